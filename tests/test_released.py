@@ -1,0 +1,115 @@
+"""The two promises: what release 1 offered still works, and what it stored still opens."""
+
+import json
+import pickle
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import baldur_fast as bf
+from baldur_fast.execution.checkpoint import Checkpoint
+from support import interface
+from support.released import FOLDER, METHODS, STORED, fragments
+from support.small_runs import output_of
+
+NAMES, FLAGS = (json.loads((STORED / f"{kind}-v1.json").read_text("utf-8")) for kind in ("names", "flags"))
+HEADINGS = {
+    "exact": "Baldur: features",
+    "weak": "Baldur: features",
+    "linear": "Linear model: features",
+    "mixed": "Mixed model: proteins",
+    "ropeca": "ROPECA: proteins",
+    "ttest": "t-test: features",
+    "shrinkage": "Shrinkage t-test: precursors",
+    "fragments": "t-test on fragments: precursors",
+}
+
+
+def still_takes(released, current):
+    """Old parameters keep their kind, default and place, and a new one is optional."""
+    old_by_place, new_by_place = (
+        [p for p in one if p[1].startswith("POSITIONAL")] for one in (released, current)
+    )
+    return (
+        all(parameter in current for parameter in released)
+        and new_by_place[: len(old_by_place)] == old_by_place
+        and all(len(p) == 3 or p[1].startswith("VAR") for p in current if p not in released)
+    )
+
+
+def test_every_released_name_takes_the_calls_that_it_took():
+    current = interface.names()
+    assert [name for name in NAMES if name not in current] == []
+    for name, released in NAMES.items():
+        if name.endswith(" is a"):
+            assert set(released) <= set(current[name]), name
+        elif released is not None:
+            assert still_takes(released, current[name]), name
+
+
+@pytest.mark.parametrize(
+    ("changed", "compatible"),
+    [
+        (lambda a, b=1, c=2, *, d=3: None, True),
+        (lambda a, b=2: None, False),
+        (lambda a, c=2, b=1: None, False),
+        (lambda a, *, b=1: None, False),
+        (lambda a, b=1, *, c: None, False),
+        (lambda renamed, b=1: None, False),
+    ],
+)
+def test_a_break_is_told_from_an_addition(changed, compatible):
+    released = interface.parameters(lambda a, b=1: None)
+    assert still_takes(released, interface.parameters(changed)) == compatible
+
+
+def test_every_released_flag_is_as_it_was_and_no_new_one_is_required():
+    current = interface.flags()
+    assert {flag: current.get(flag) for flag in FLAGS} == FLAGS
+    assert [flag for flag in current if flag not in FLAGS and current[flag]["required"]] == []
+
+
+@pytest.mark.parametrize("name", METHODS)
+def test_each_methods_released_checkpoint_is_used_and_gives_the_released_table(name, tmp_path, monkeypatch):
+    shutil.copytree(FOLDER / name / "checkpoint", tmp_path, dirs_exist_ok=True)
+    monkeypatch.setattr(Checkpoint, "store", lambda *given: pytest.fail("A batch was computed again."))
+    resumed = bf.analyze(fragments(), method=METHODS[name], checkpoint=tmp_path)
+    # Another processor may differ in the last digits of what is not stored.
+    released = bf.load_result(FOLDER / name).table
+    pd.testing.assert_frame_equal(resumed.table, released, check_dtype=False, rtol=1e-9, atol=0)
+
+
+@pytest.mark.parametrize("name", METHODS)
+def test_a_released_folder_is_reported_under_its_method_and_unit(name, tmp_path):
+    loaded = bf.load_result(FOLDER / name)
+    assert f"{HEADINGS[name]} that changed" in loaded._repr_html_()
+    loaded.save(tmp_path)
+    for file in ("results.csv", "run.json"):
+        assert (tmp_path / file).read_bytes() == (FOLDER / name / file).read_bytes()
+
+
+def test_released_pickles_load_and_work(tmp_path):
+    stored = pickle.loads((FOLDER / "objects.pickle").read_bytes())
+    assert stored["methods"] == METHODS
+    assert np.array_equal(stored["experiment"].values, fragments().values, equal_nan=True)
+    assert [type(error) for error in stored["errors"]] == [bf.InputError, bf.Cancelled]
+    assert isinstance(stored["result"], bf.Result)
+    stored["result"].report(tmp_path / "report.html")
+    assert "4 proteins" in (tmp_path / "report.html").read_text("utf-8")
+    assert len(stored["simulation"].truth_for()) == 5
+    assert stored["builtin"] == bf.lgmr_model
+    assert stored["draws"]["x"].shape == (1, 1, 20)
+    assert bf.sample(stored["model"], [{}])["x"].mean() == pytest.approx(3, abs=0.02)
+    for regression in (stored["gamma"], stored["lgmr"]):
+        assert (bf.estimate_beta(regression, stored["lgmr"].data["mean"]) > 0).all()
+
+
+def test_a_released_pickle_loads_before_the_package_is_imported():
+    code = """
+        import subprocess
+        load = "import pickle, sys; print(pickle.load(open(sys.argv[1], 'rb'))['methods']['ttest'])"
+        subprocess.run([sys.executable, "-c", load, sys.argv[1]], check=True)
+    """
+    assert output_of(code, FOLDER / "objects.pickle") == "TTest(paired=True)"

@@ -1,6 +1,6 @@
 from collections.abc import Sequence
 
-from .arrays import Floats
+from .core.arrays import Floats
 
 def instruction_sets() -> list[str]:
     """Those that this CPU can run, which all give the same bits. ``isa=None`` means the last and fastest."""

@@ -1,6 +1,6 @@
 from collections.abc import Callable
 
-from .arrays import Floats, Ints
+from .core.arrays import Floats, Ints
 
 def fit(
     values: Floats,

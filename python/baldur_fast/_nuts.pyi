@@ -1,6 +1,6 @@
 from collections.abc import Callable, Sequence
 
-from .arrays import Floats
+from .core.arrays import Floats
 from .sampling.settings import SamplerSettings
 
 STATISTICS: tuple[str, ...]

@@ -10,21 +10,21 @@ from pathlib import Path
 
 import numpy as np
 
-from .arrays import Mask
+from .core.arrays import Mask
+from .core.errors import InputError, check_number
+from .core.experiment import Experiment, check_experiment
 from .design import build_design
-from .errors import InputError, check_number
 from .execution import Run
 from .execution.checkpoint import Checkpoint
 from .execution.progress import Progress, check_progress
 from .execution.streams import check_seed
 from .execution.threads import resolve_threads, single_threaded_blas
-from .experiment import Experiment, check_experiment
 from .methods.base import Method
 from .methods.registry import resolve_method
 from .preprocess.normalize import normalize as normalize_experiment
-from .provenance import design_checksum, input_checksum, plain, settings_record, versions
-from .result import Result
-from .table import lay_out
+from .results.provenance import design_checksum, input_checksum, plain, settings_record, versions
+from .results.record import Result
+from .results.table import lay_out
 
 logger = logging.getLogger(__name__)
 

@@ -8,10 +8,10 @@ import logging
 import os
 from pathlib import Path
 
-from .errors import InputError, import_extra
-from .experiment import Experiment
+from .core.errors import InputError, import_extra
+from .core.experiment import Experiment
+from .core.storage import cache_folder, write_atomically
 from .readers import read
-from .storage import cache_folder, write_atomically
 
 __all__ = ["ups", "yeast"]
 

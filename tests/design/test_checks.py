@@ -2,8 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from baldur_fast.core.errors import InputError
 from baldur_fast.design import build_design
-from baldur_fast.errors import InputError
 
 
 def sheet(**columns):

@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from baldur_fast.core.errors import InputError
 from baldur_fast.design import build_design
-from baldur_fast.errors import InputError
 
 CROSSED = pd.DataFrame({"genotype": list("aaaaabbbbbb"), "treatment": list("xxxyyxxyyyy")})
 

@@ -8,8 +8,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from baldur_fast.core.errors import InputError
 from baldur_fast.design import build_design
-from baldur_fast.errors import InputError
 
 SHEET = pd.DataFrame(
     {

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import baldur_fast as bf
-from baldur_fast.report.cautions import cautions
+from baldur_fast.quality.cautions import cautions
 from baldur_fast.report.findings import closing_lines
 from support.reporting import analysed, changed, experiment, with_table
 

@@ -12,9 +12,9 @@ from matplotlib import _pylab_helpers
 import baldur_fast as bf
 from baldur_fast import plots
 from baldur_fast.methods.registry import METHODS
-from baldur_fast.profiles import feature_values
 from baldur_fast.report import figures
 from baldur_fast.report.methods_text import methods_paragraph
+from baldur_fast.results.profiles import feature_values
 from support.reporting import analysed, experiment, new_axes
 
 

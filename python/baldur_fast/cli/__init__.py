@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from ..errors import InputError
+from ..core.errors import InputError
 from .demo import demo
 from .inspect import inspect
 from .options import with_flags

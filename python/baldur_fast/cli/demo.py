@@ -8,7 +8,7 @@ import click
 
 import baldur_fast as bf
 
-from ..storage import check_folder
+from ..core.storage import check_folder
 from .output import write_outputs
 
 FDR = 0.05

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from ..errors import InputError
-from ..storage import check_folder
+from ..core.errors import InputError
+from ..core.storage import check_folder
 from .options import reading_options
 
 if TYPE_CHECKING:
@@ -27,9 +27,9 @@ _PATH = click.Path(path_type=Path)
 @reading_options
 def inspect(table: Path, samples: Path | None, write_samples: Path | None, **options: Any) -> None:
     """Show what is recognised in TABLE: format, quantity, samples, conditions and share missing."""
+    from ..core.spreadsheet import write_csv
     from ..readers.options import make_options
     from ..readers.reading import read_table
-    from ..spreadsheet import write_csv
 
     if write_samples is not None:
         if write_samples.exists():

@@ -6,7 +6,7 @@ import dataclasses
 from collections.abc import Sequence
 from typing import Any
 
-from ..errors import InputError, did_you_mean, listing
+from ..core.errors import InputError, did_you_mean, listing
 from ..methods.base import Method
 from ..methods.registry import resolve_method
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import click
 
 if TYPE_CHECKING:
-    from ..result import Result
+    from ..results.record import Result
 
 logger = logging.getLogger(__name__)
 
@@ -18,7 +18,7 @@ REPORT_FILE = "report.html"
 
 def write_outputs(result: Result, folder: Path, *, report: bool) -> None:
     from ..report.findings import closing_lines
-    from ..result import RUN_FILE, TABLE_FILE
+    from ..results.record import RUN_FILE, TABLE_FILE
 
     result.save(folder)
     written = [TABLE_FILE, RUN_FILE]

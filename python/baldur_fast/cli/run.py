@@ -13,9 +13,9 @@ import click
 
 import baldur_fast as bf
 
-from ..errors import InputError, import_extra
+from ..core.errors import InputError, import_extra
+from ..core.storage import check_folder
 from ..methods.registry import METHODS
-from ..storage import check_folder
 from .method import method_settings
 from .options import reading_options
 from .output import write_outputs

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats, Ints
-from ..errors import InputError
+from ..core.arrays import Floats, Ints
+from ..core.errors import InputError
 from . import checks
 from .contrasts import Contrasts, build_contrasts
 from .estimability import independent_columns

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats, Mask
-from ..errors import InputError, listing
+from ..core.arrays import Floats, Mask
+from ..core.errors import InputError, listing
 from .contrasts import Contrast
 from .estimability import RANK_TOLERANCE
 from .layout import Layout

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats
-from ..errors import InputError, listing
+from ..core.arrays import Floats
+from ..core.errors import InputError, listing
 from .expression import CONSTANT, Linear, Part, parse_expression
 from .layout import Layout
 from .symbols import Symbols

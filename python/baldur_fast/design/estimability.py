@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Mask
+from ..core.arrays import Floats, Ints, Mask
 
 if TYPE_CHECKING:
     from .build import Design

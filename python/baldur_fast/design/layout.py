@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Mask
-from ..errors import InputError
+from ..core.arrays import Floats, Ints, Mask
+from ..core.errors import InputError
 from .formula import Term
 from .variables import Covariate, Factor, Variable
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable
 
-from ..errors import InputError, did_you_mean, listing
+from ..core.errors import InputError, did_you_mean, listing
 from .expression import Part, Symbol
 from .layout import Layout
 from .tokens import is_number, quote

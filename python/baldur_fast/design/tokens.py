@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from typing import NamedTuple
 
-from ..errors import InputError
+from ..core.errors import InputError
 
 MAX_LENGTH = 10_000
 MAX_NESTING = 30

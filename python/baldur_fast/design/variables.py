@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats, Ints
-from ..errors import InputError, did_you_mean, listing
+from ..core.arrays import Floats, Ints
+from ..core.errors import InputError, did_you_mean, listing
 from .formula import COVARIATE, FACTOR, Formula
 from .tokens import NUMBER, quote
 

@@ -1,10 +1,10 @@
 """Simulators with known truth, and scores against it."""
 
-from .decisions import decision_curve
+from ..scoring.decisions import decision_curve
+from ..scoring.ranking import auroc, roc_curve
+from ..scoring.table import score
 from .fragments import simulate_fragments
 from .power import empirical_power
-from .ranking import auroc, roc_curve
-from .scoring import score
 from .simulation import Simulation, simulate
 
 __all__ = [

@@ -8,11 +8,11 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats
-from ..errors import InputError, check_integer, check_number
+from ..core.arrays import Floats
+from ..core.errors import InputError, check_integer, check_number
+from ..core.experiment import Experiment
 from ..execution.streams import check_seed
-from ..experiment import Experiment
-from .inputs import check_between
+from ..scoring.inputs import check_between
 from .simulation import Simulation, _sample_sheet
 
 

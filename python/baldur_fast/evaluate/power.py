@@ -11,14 +11,14 @@ import numpy as np
 import pandas as pd
 
 from ..analysis import analyze
+from ..core.errors import InputError, check_integer
+from ..core.experiment import Experiment, check_experiment
 from ..design import Design, build_design
 from ..design.variables import column_of, labels_of
-from ..errors import InputError, check_integer
 from ..execution.streams import check_seed
-from ..experiment import Experiment, check_experiment
 from ..preprocess.normalize import normalize as normalize_experiment
-from .inputs import as_labels, check_between
-from .scoring import score, truth_by_comparison
+from ..scoring.inputs import as_labels, check_between
+from ..scoring.table import score, truth_by_comparison
 
 # Subsets that the design refuses, such as those confounded with a batch, are replaced up to this many times each.
 _ATTEMPTS = 20

@@ -9,12 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats, Ints, Mask
+from ..core.arrays import Floats, Ints, Mask
+from ..core.errors import InputError, check_integer
+from ..core.experiment import Experiment
 from ..design import build_design
-from ..errors import InputError, check_integer
 from ..execution.streams import check_seed
-from ..experiment import Experiment
-from .inputs import check_between
+from ..scoring.inputs import check_between
 
 # In log2 units, of the size seen in label-free experiments.
 _CENTRE = 22.0

@@ -13,9 +13,9 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Arrays, Floats
-from ..errors import InputError, listing
-from ..storage import check_folder, check_format_version, is_unfinished, write_atomically
+from ..core.arrays import Arrays, Floats
+from ..core.errors import InputError, listing
+from ..core.storage import check_folder, check_format_version, is_unfinished, write_atomically
 
 logger = logging.getLogger(__name__)
 

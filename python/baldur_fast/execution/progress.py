@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import Cancelled, InputError
+from ..core.errors import Cancelled, InputError
 
 Progress = bool | Callable[[int, int], object] | None
 

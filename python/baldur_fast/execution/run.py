@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Arrays
+from ..core.arrays import Arrays
 from .checkpoint import Checkpoint
 from .progress import Progress, Tally, tracking
 from .threads import single_threaded_blas

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import InputError, check_integer
+from ..core.errors import InputError, check_integer
 
 
 def stream_keys(ids: Iterable[object]) -> NDArray[np.uint64]:

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from ..errors import check_integer
+from ..core.errors import check_integer
 
 
 def resolve_threads(threads: int | None) -> int:

@@ -11,21 +11,21 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ..arrays import Floats, Mask
+from ..core.arrays import Floats, Mask
+from ..core.errors import InputError
+from ..core.experiment import Experiment, check_experiment
 from ..design import Design, build_design
 from ..design.estimability import estimable
-from ..errors import InputError
 from ..execution import Run
 from ..execution.run import Arrays, Tick
 from ..execution.threads import resolve_threads, single_threaded_blas
-from ..experiment import Experiment, check_experiment
 from ..preprocess.normalize import normalize as normalize_experiment
+from ..statistics.fdr import benjamini_hochberg
+from ..statistics.least_squares import batch_size, regress, residual_variance
+from ..statistics.mixed.marginal import marginal_tests
+from ..statistics.mixed.proteins import gather_proteins
+from ..statistics.status import NO_VALUES, NO_VARIANCE, NOT_ESTIMABLE
 from .base import OK
-from .fdr import benjamini_hochberg
-from .linear.least_squares import batch_size, regress, residual_variance
-from .linear.status import NO_VALUES, NO_VARIANCE, NOT_ESTIMABLE
-from .mixed.marginal import marginal_tests
-from .mixed.proteins import gather_proteins
 from .mixed.settings import Mixed
 
 logger = logging.getLogger(__name__)

@@ -10,9 +10,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 if TYPE_CHECKING:
+    from ..core.experiment import Experiment
     from ..design import Design
     from ..execution import Run
-    from ..experiment import Experiment
 
 OK = "ok"
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import importlib
 
-from ..errors import check_choice
+from ..core.errors import check_choice
 from .base import Method
 
 # Imported on first use: module and class of each one's settings.

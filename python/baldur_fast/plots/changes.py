@@ -9,13 +9,13 @@ import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
-from ..arrays import Floats, Mask
-from ..errors import InputError, check_integer, check_number
-from ..evaluate.inputs import check_between
+from ..core.arrays import Floats, Mask
+from ..core.errors import InputError, check_integer, check_number
 from ..methods.baldur.trend import mean_and_sd
 from ..methods.base import OK
-from ..profiles import feature_values, number_features
-from ..result import Result
+from ..results.profiles import feature_values, number_features
+from ..results.record import Result
+from ..scoring.inputs import check_between
 from .lettering import shortened
 from .palette import DOWN, FAINT, MUTED, UP
 from .point_labels import label_points

@@ -7,8 +7,8 @@ import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
-from ..errors import InputError
-from ..result import Result
+from ..core.errors import InputError
+from ..results.record import Result
 from .style import GUIDE, colour_of, heading, key, prepare
 from .tables import floats, rows_of
 

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from ..errors import InputError, check_choice
+from ..core.errors import InputError, check_choice
 from ..evaluate import auroc, decision_curve, roc_curve
-from ..evaluate.inputs import check_between
-from ..evaluate.scoring import aligned_rows, truth_by_comparison
-from ..result import Result
+from ..results.record import Result
+from ..scoring.inputs import check_between
+from ..scoring.table import aligned_rows, truth_by_comparison
 from .lettering import shortened
 from .palette import COLOURS
 from .style import GUIDE, colour_of, heading, marker_of, prepare

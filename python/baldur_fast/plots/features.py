@@ -8,13 +8,13 @@ from matplotlib import colormaps
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
-from ..arrays import Floats, Ints
-from ..errors import InputError, check_integer, did_you_mean, listing
-from ..experiment import Experiment
+from ..core.arrays import Floats, Ints
+from ..core.errors import InputError, check_integer, did_you_mean, listing
+from ..core.experiment import Experiment
 from ..methods.baldur.trend import mean_and_sd
-from ..profiles import feature_values, mean_profiles, number_features, sides_of
-from ..quality import experiment_of, samples_of
-from ..result import Result
+from ..quality.samples import experiment_of, samples_of
+from ..results.profiles import feature_values, mean_profiles, number_features, sides_of
+from ..results.record import Result
 from .lettering import as_typed, shortened, shortened_together
 from .palette import FAINT, INK
 from .sample_axis import frame_heatmap, group_borders, label_samples

@@ -8,11 +8,11 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
-from ..arrays import Floats, Ints
-from ..experiment import Experiment
+from ..core.arrays import Floats, Ints
+from ..core.experiment import Experiment
 from ..methods.baldur.trend import mean_and_sd
-from ..quality import samples_of
-from ..result import Result
+from ..quality.samples import samples_of
+from ..results.record import Result
 from .palette import DOWN, FAINT
 from .sample_axis import frame_heatmap
 from .style import CURVE, colour_bar, heading, prepare, say

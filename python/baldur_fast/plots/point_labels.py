@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..arrays import Floats
+from ..core.arrays import Floats
 from .lettering import as_typed
 from .palette import MUTED
 from .style import size_in_points, text_width

@@ -9,7 +9,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 
-from ..quality import Samples
+from ..quality.samples import Samples
 from .lettering import shortened_together
 from .style import colour_of, key, name_ticks
 

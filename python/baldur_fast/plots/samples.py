@@ -6,13 +6,13 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 
-from ..arrays import Floats
+from ..core.arrays import Floats
+from ..core.experiment import Experiment
 from ..execution.threads import single_threaded_blas
-from ..experiment import Experiment
 from ..methods.baldur.trend import mean_and_sd
 from ..preprocess.normalize import normalize
-from ..quality import correlations, log2_values, samples_of
-from ..result import Result
+from ..quality.samples import correlations, log2_values, samples_of
+from ..results.record import Result
 from .lettering import shortened_together
 from .palette import DARK, FAINT, INK
 from .point_labels import label_points

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats, Ints
-from ..errors import InputError, check_choice, listing
-from ..result import Result
+from ..core.arrays import Floats, Ints
+from ..core.errors import InputError, check_choice, listing
+from ..results.record import Result
 
 
 def rows_of(results: Result | pd.DataFrame, contrast: str | None, *needed: str) -> pd.DataFrame:

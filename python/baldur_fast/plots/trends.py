@@ -9,17 +9,17 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
-from ..arrays import Floats
-from ..errors import InputError, check_integer
-from ..evaluate.inputs import check_between
-from ..experiment import Experiment
+from ..core.arrays import Floats
+from ..core.errors import InputError, check_integer
+from ..core.experiment import Experiment
 from ..methods.baldur.offsets import without_large_offsets
-from ..methods.baldur.regression import Regression
 from ..methods.baldur.trend import LgmrTrend, fit_trend, mean_and_sd
 from ..methods.baldur.trend.base import has_spread
 from ..preprocess.normalize import normalize
-from ..quality import experiment_of
-from ..result import Result
+from ..quality.samples import experiment_of
+from ..results.record import Result
+from ..scoring.inputs import check_between
+from ..statistics.regression import Regression
 from ..steps.columns import check_table, column, numbers, standard_deviations
 from ..steps.lgmr import LgmrRegression
 from ..steps.preparation import calculate_mean_sd_trends

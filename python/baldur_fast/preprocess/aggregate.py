@@ -7,9 +7,9 @@ from functools import partial
 
 import numpy as np
 
-from ..errors import InputError, check_choice, check_integer, listing
+from ..core.errors import InputError, check_choice, check_integer, listing
+from ..core.experiment import Experiment, check_experiment, derive
 from ..execution.threads import single_threaded_blas
-from ..experiment import Experiment, check_experiment, derive
 from .hierarchy import LEVELS, label_codes, units_at
 from .scale import linear_values, log2_values
 from .summaries.huber import huber_regression

@@ -8,9 +8,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ..arrays import Mask
-from ..errors import InputError, check_integer, check_number
-from ..experiment import Experiment, check_experiment, derive
+from ..core.arrays import Mask
+from ..core.errors import InputError, check_integer, check_number
+from ..core.experiment import Experiment, check_experiment, derive
 from .groups import sample_groups
 from .hierarchy import label_codes
 

@@ -7,8 +7,8 @@ from concurrent.futures import Executor, ThreadPoolExecutor
 
 import numpy as np
 
-from ..arrays import Floats, Mask
-from ..errors import import_extra
+from ..core.arrays import Floats, Mask
+from ..core.errors import import_extra
 
 # missForest's defaults.
 _TREES, _MAX_ROUNDS, _SMALLEST_SPLIT = 100, 10, 6

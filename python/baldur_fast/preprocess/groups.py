@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ..arrays import Mask
-from ..errors import InputError, did_you_mean, listing
+from ..core.arrays import Mask
+from ..core.errors import InputError, did_you_mean, listing
 
 
 def sample_groups(samples: pd.DataFrame, by: str | Sequence[str] | None) -> Mask:

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from ..arrays import Ints
-from ..errors import InputError, listing
+from ..core.arrays import Ints
+from ..core.errors import InputError, listing
 
 NESTING = ("protein", "peptide", "precursor", "fragment")
 LEVELS = ("gene", *NESTING)

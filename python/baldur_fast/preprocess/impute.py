@@ -6,11 +6,11 @@ import logging
 
 import numpy as np
 
-from ..arrays import Floats
-from ..errors import InputError, check_choice
+from ..core.arrays import Floats
+from ..core.errors import InputError, check_choice
+from ..core.experiment import Experiment, check_experiment, derive
 from ..execution.streams import check_seed
 from ..execution.threads import resolve_threads
-from ..experiment import Experiment, check_experiment, derive
 from .forest import forest_imputation
 from .scale import log2_values, measured_samples
 

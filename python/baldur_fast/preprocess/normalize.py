@@ -7,9 +7,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..arrays import Floats, Mask
-from ..errors import InputError, check_choice, listing
-from ..experiment import Experiment, check_experiment, derive
+from ..core.arrays import Floats, Mask
+from ..core.errors import InputError, check_choice, listing
+from ..core.experiment import Experiment, check_experiment, derive
 from .psrn import log2_size_factors
 from .reference import Reference, reference_mask
 from .scale import log2_values, measured_samples

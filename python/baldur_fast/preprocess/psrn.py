@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Floats, Mask
-from ..errors import InputError
+from ..core.arrays import Floats, Mask
+from ..core.errors import InputError
 
 ENOUGH_FEATURES = 50
 _MAX_SWEEPS = 500

@@ -8,9 +8,9 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from ..arrays import Mask
-from ..errors import InputError, did_you_mean, listing
-from ..experiment import Experiment
+from ..core.arrays import Mask
+from ..core.errors import InputError, did_you_mean, listing
+from ..core.experiment import Experiment
 
 logger = logging.getLogger(__name__)
 

@@ -6,9 +6,9 @@ import logging
 
 import numpy as np
 
-from ..arrays import Floats, Mask
-from ..errors import listing
-from ..experiment import Experiment
+from ..core.arrays import Floats, Mask
+from ..core.errors import listing
+from ..core.experiment import Experiment
 
 logger = logging.getLogger(__name__)
 

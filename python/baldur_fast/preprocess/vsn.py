@@ -6,8 +6,8 @@ import functools
 
 import numpy as np
 
-from ..arrays import Floats, Mask
-from ..errors import InputError
+from ..core.arrays import Floats, Mask
+from ..core.errors import InputError
 from ..execution.threads import single_threaded_blas
 
 _MAX_STEPS = 200

@@ -11,8 +11,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..arrays import Floats, Ints, Mask
-from ..errors import InputError, counted
+from ..core.arrays import Floats, Ints, Mask
+from ..core.errors import InputError, counted
 from . import limits
 from .features import Names, feature_table, identifying, tidy_names
 from .formats import plain

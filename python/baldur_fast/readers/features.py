@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..experiment import ANNOTATIONS
+from ..core.experiment import ANNOTATIONS
 from .formats.description import MS1_TRACES
 from .spelling import INVISIBLE, tidy
 from .tables.decoding import UNDECODED, refuse_undecoded

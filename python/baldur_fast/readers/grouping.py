@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..arrays import Ints
+from ..core.arrays import Ints
 from .features import Names, tidy_names
 from .tables.table import Slab
 

@@ -1,6 +1,6 @@
 """Sizes far above real use, past which a file is refused instead of filling the memory."""
 
-from ..errors import InputError
+from ..core.errors import InputError
 
 TEXT_BYTES = 200 * 2**30
 WORKBOOK_BYTES = 2 * 2**30  # Also gzipped Parquet: both are unpacked in memory.

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ..errors import InputError, check_choice, check_number
-from ..experiment import SCALES
+from ..core.errors import InputError, check_choice, check_number
+from ..core.experiment import SCALES
 from .features import ROLES_OF_LEVEL
 from .formats import FORMATS
 from .samples.runs import RUN_ROLES

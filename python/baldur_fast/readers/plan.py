@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
-from ..errors import InputError, did_you_mean, listing
+from ..core.errors import InputError, did_you_mean, listing
 from .features import ROLES_OF_LEVEL
 from .formats import FORMATS, mztab, plain, present, recognise
 from .formats.description import Format, Quantity

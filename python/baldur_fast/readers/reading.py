@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, counted, listing
-from ..experiment import Experiment
+from ..core.errors import InputError, counted, listing
+from ..core.experiment import Experiment
 from .engine import Matrix, extract
 from .formats.description import Format
 from .notes import Notes

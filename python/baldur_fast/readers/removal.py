@@ -9,8 +9,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..arrays import Floats, Ints, Mask
-from ..errors import InputError, counted
+from ..core.arrays import Floats, Ints, Mask
+from ..core.errors import InputError, counted
 from .formats.description import CONTAMINANTS, DECOYS, Flag, QValue
 from .grouping import encode
 from .notes import Notes

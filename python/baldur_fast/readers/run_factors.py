@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable
 import numpy as np
 import pyarrow as pa
 
-from ..arrays import Ints, Mask
+from ..core.arrays import Ints, Mask
 from .grouping import group_rows
 from .plan import Plan
 from .spelling import tidy

@@ -10,7 +10,7 @@ from statistics import median
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..errors import InputError, listing
+from ..core.errors import InputError, listing
 from . import limits
 from .formats import plain
 from .formats.description import Format

@@ -6,8 +6,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..arrays import Floats
-from ..errors import InputError, counted
+from ..core.arrays import Floats
+from ..core.errors import InputError, counted
 from ..preprocess.scale import LARGEST_LOG, looks_logarithmic
 from .notes import Notes
 

@@ -15,13 +15,13 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 from .. import plots
-from ..errors import InputError
+from ..core.errors import InputError
 from ..plots.palette import INK, MUTED
 from ..plots.style import FIGURE_SIZE
 from ..plots.tables import strongest_first
-from ..quality import log2_values, samples_of
-from ..result import Result
-from .wording import unit_of
+from ..quality.samples import log2_values, samples_of
+from ..results.record import Result
+from ..results.wording import unit_of
 
 logger = logging.getLogger(__name__)
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import counted
-from ..result import Result
-from .cautions import cautions
-from .wording import FDR, percent, unit_of
+from ..core.errors import counted
+from ..quality.cautions import cautions
+from ..results.record import Result
+from ..results.wording import FDR, percent, unit_of
 
 
 @dataclass(frozen=True)

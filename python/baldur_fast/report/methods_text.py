@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from typing import Any
 
-from ..errors import counted
+from ..core.errors import counted
 from ..plots.tables import evidence_column
-from ..quality import samples_of
-from ..result import Result
+from ..quality.samples import samples_of
+from ..results.record import Result
+from ..results.wording import in_words, percent, unit_of
 from .history import steps_for_a_paper
-from .wording import in_words, percent, unit_of
 
 CITATION = (
     "Benjamini Y, Hochberg Y (1995). Controlling the false discovery rate: a practical and powerful approach "

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..errors import counted, listing
-from ..experiment import Experiment
-from ..result import Result
-from .cautions import cautions
+from ..core.errors import counted, listing
+from ..core.experiment import Experiment
+from ..quality.cautions import cautions
+from ..results.record import Result
+from ..results.wording import FDR, method_name, percent, unit_of
 from .findings import findings
 from .rendering import render
-from .wording import FDR, method_name, percent, unit_of
 
 _MOST_ROWS = 12
 

@@ -8,22 +8,22 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import InputError, counted
-from ..evaluate.inputs import check_between
+from ..core.errors import InputError, counted
+from ..core.storage import check_folder, write_atomically
 from ..plots import palette, plot_volcano
 from ..plots.tables import evidence_name, names_of, strongest_first
-from ..profiles import number_features, pooled_level
-from ..quality import samples_of
-from ..result import Result
-from ..storage import check_folder, write_atomically
+from ..quality.cautions import cautions
+from ..quality.samples import samples_of
+from ..results.profiles import number_features, pooled_level
+from ..results.record import Result
+from ..results.wording import method_name, unit_of
+from ..scoring.inputs import check_between
 from . import methods_text
-from .cautions import cautions
 from .figures import Plan, draw, pictures
 from .findings import findings
 from .history import reading_log
 from .payload import pack
 from .rendering import render
-from .wording import method_name, unit_of
 
 
 def write_report(result: Result, path: str | os.PathLike[str], fdr: float) -> None:

@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats, Ints
+from ..core.arrays import Floats, Ints
 from ..methods.baldur.trend import mean_and_sd
 from ..plots import palette
 from ..plots.tables import evidence_column, evidence_name, floats, strongest_first
-from ..profiles import feature_values, number_features
-from ..quality import samples_of
-from ..result import Result
-from .wording import unit_of
+from ..quality.samples import samples_of
+from ..results.profiles import feature_values, number_features
+from ..results.record import Result
+from ..results.wording import unit_of
 
 # A row costs about 10 bytes of the page, and a value about 2. These keep any page small enough to mail.
 MOST_ROWS = 450_000

@@ -6,8 +6,8 @@ from typing import Any
 
 import jinja2
 
-from ..errors import counted
-from .wording import percent
+from ..core.errors import counted
+from ..results.wording import percent
 
 
 def render(template: str, **values: Any) -> str:

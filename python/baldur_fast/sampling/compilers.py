@@ -16,8 +16,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..errors import InputError
-from ..storage import cache_folder, write_atomically
+from ..core.errors import InputError
+from ..core.storage import cache_folder, write_atomically
 from .source import derived_variables
 
 logger = logging.getLogger(__name__)

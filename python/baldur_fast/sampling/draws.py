@@ -14,8 +14,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .._nuts import STATISTICS
-from ..arrays import Floats
-from ..errors import InputError, did_you_mean, import_extra, listing
+from ..core.arrays import Floats
+from ..core.errors import InputError, did_you_mean, import_extra, listing
 from ..execution.progress import Progress, check_progress, tracking
 from ..execution.streams import check_seed
 from ..execution.threads import resolve_threads

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from pathlib import Path
 
-from ..errors import InputError, check_choice, listing
+from ..core.errors import InputError, check_choice, listing
 from .builtin import FOLDER, BuiltinModel
 from .compilers import BACKENDS
 from .model import LibraryModel, Model, SourceModel

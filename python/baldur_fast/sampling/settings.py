@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from ..errors import InputError, check_integer, check_number
+from ..core.errors import InputError, check_integer, check_number
 
 _LARGEST_COUNT = 10**9
 _DEEPEST_TREE = 20

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from pathlib import Path
 
-from ..errors import InputError
+from ..core.errors import InputError
 
 # Comments and strings come first in each pattern, so that what they hold is passed over.
 _NOT_CODE = r'//[^\n]*|/\*.*?\*/|"[^"\n]*"'

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..arrays import Floats
+from ..core.arrays import Floats
 
 QUANTILES = {"q025": 0.025, "q50": 0.5, "q975": 0.975}
 SUMMARIES = ("mean", "sd", *QUANTILES, "ess", "rhat")

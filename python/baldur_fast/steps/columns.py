@@ -7,9 +7,9 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats
-from ..errors import InputError, did_you_mean, listing
-from ..experiment import Experiment
+from ..core.arrays import Floats
+from ..core.errors import InputError, did_you_mean, listing
+from ..core.experiment import Experiment
 
 ADDED_BY = {
     "mean": "calculate_mean_sd_trends",

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats
-from ..errors import InputError, did_you_mean, listing
+from ..core.arrays import Floats
+from ..core.errors import InputError, did_you_mean, listing
 
 # Thirds typed with seven digits pass.
 _TOLERANCE = 1e-6

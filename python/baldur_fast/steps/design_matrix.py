@@ -7,9 +7,9 @@ from collections.abc import Collection, Hashable, Sequence
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats
+from ..core.arrays import Floats
+from ..core.errors import InputError, did_you_mean, listing
 from ..design.estimability import independent_columns
-from ..errors import InputError, did_you_mean, listing
 from .columns import ADDED_BY, is_numeric, numbers
 
 

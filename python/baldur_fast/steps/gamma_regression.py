@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats
+from ..core.arrays import Floats
+from ..core.errors import InputError
 from ..design.estimability import independent_columns
-from ..errors import InputError
 from ..execution.threads import single_threaded_blas
 from ..methods.baldur.trend.base import rows_to_fit
 from ..methods.baldur.trend.gamma import fit_gamma_glm

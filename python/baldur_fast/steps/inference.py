@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats
-from ..errors import InputError, check_integer, check_number, listing
+from ..core.arrays import Floats
+from ..core.errors import InputError, check_integer, check_number, listing
 from ..execution import Arrays, Run
 from ..execution.progress import Progress, check_progress
 from ..execution.streams import check_seed, stream_keys
@@ -20,9 +20,9 @@ from ..methods.baldur.exact import exact_draws
 from ..methods.baldur.posterior import error_probability, posterior
 from ..methods.baldur.problem import Problem
 from ..methods.base import OK
+from ..results.table import check_some_row_is_fitted
 from ..sampling.builtin import empirical_bayes
 from ..sampling.loading import ModelSource
-from ..table import check_some_row_is_fitted
 from .columns import column, feature_ids, intensities, numbers
 from .contrast_matrix import contrast_weights
 from .design_matrix import check_design, conditions_first, design_values, sample_columns

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats
-from ..errors import InputError, check_choice, check_integer
+from ..core.arrays import Floats
+from ..core.errors import InputError, check_choice, check_integer
 from ..execution.streams import check_seed
 from ..execution.threads import resolve_threads
 from ..methods.baldur.trend import LgmrTrend

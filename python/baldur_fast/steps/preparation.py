@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, listing
+from ..core.errors import InputError, listing
 from ..methods.baldur.trend import mean_and_sd
 from ..preprocess.psrn import log2_size_factors
 from ..preprocess.scale import looks_logarithmic

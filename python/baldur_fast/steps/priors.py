@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats
-from ..errors import InputError, check_number
+from ..core.arrays import Floats
+from ..core.errors import InputError, check_number
 from ..methods.baldur.trend import mean_and_sd
 from .columns import check_table, column, feature_ids, intensities, numbers, standard_deviations
 from .design_matrix import sample_columns

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats
+from ..core.arrays import Floats
+from ..core.errors import InputError, listing
 from ..design.tokens import Token, shown, tokenize
-from ..errors import InputError, listing
 from .columns import column, is_numeric, numbers
 
 _FUNCTIONS = ("C", "I", "exp", "log", "log2", "log10", "poly", "sqrt")

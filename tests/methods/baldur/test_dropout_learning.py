@@ -6,9 +6,9 @@ from scipy.optimize import approx_fprime
 
 import baldur_fast as bf
 from baldur_fast.methods.baldur.dropout import learn_model
-from baldur_fast.methods.baldur.dropout.curve import _Posterior
 from baldur_fast.methods.baldur.dropout.model import NARROW
-from baldur_fast.methods.baldur.regression import Regression
+from baldur_fast.statistics.detection_curve import _Posterior
+from baldur_fast.statistics.regression import Regression
 from support import gappy
 
 SAMPLES = gappy.sheet("ab", 4)

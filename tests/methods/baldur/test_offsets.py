@@ -9,7 +9,7 @@ import pytest
 
 import baldur_fast as bf
 from baldur_fast.methods.baldur.offsets import without_large_offsets
-from baldur_fast.methods.baldur.regression import Regression
+from baldur_fast.statistics.regression import Regression
 from support import gappy
 
 

@@ -9,7 +9,7 @@ import statsmodels.formula.api as smf
 from scipy import stats
 
 import baldur_fast as bf
-from baldur_fast.methods.mixed import kernel
+from baldur_fast.statistics.mixed import kernel
 from support.dense_reml import DenseReml
 from support.linear_models import log2_experiment, table_of
 

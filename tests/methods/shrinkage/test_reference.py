@@ -7,13 +7,14 @@ from numpy.testing import assert_allclose
 
 import baldur_fast as bf
 from baldur_fast.design import build_design
-from baldur_fast.methods.pairing import pair_samples
-from baldur_fast.methods.shrinkage import bootstrap, lfdr
+from baldur_fast.design.pairing import pair_samples
+from baldur_fast.methods.shrinkage import bootstrap
 from baldur_fast.methods.shrinkage.batch import stacks
 from baldur_fast.methods.shrinkage.comparisons import paired_differences
 from baldur_fast.methods.shrinkage.precursors import group_fragments
 from baldur_fast.methods.shrinkage.shared_error import estimate_shared_error
 from baldur_fast.methods.shrinkage.statistic import shrunken_covariance
+from baldur_fast.statistics import lfdr
 
 LOG2_OF_10 = np.log2(10)
 SETTING_OF_SOURCE = {"all": "estimate", "pair": "per_contrast", "zero": 0}

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ... import _exact
-from ...arrays import Floats
+from ...core.arrays import Floats
 from .problem import Problem
 
 _SUMMARIES = ("lfc", "lfc_sd", "lfc_025", "lfc_50", "lfc_975", "sigma")

@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Floats, Mask
+from ...core.arrays import Floats, Mask
+from ...core.errors import InputError
+from ...core.experiment import Experiment
 from ...design import Design
-from ...errors import InputError
 from ...execution import Arrays, Run
 from ...execution.streams import stream_keys
-from ...experiment import Experiment
 from ...preprocess.psrn import ENOUGH_FEATURES
+from ...statistics.regression import Regression
 from ..base import OK, Fit
 from .description import CITATIONS, OBSERVED_ONLY_WARNING, describe
 from .dropout import dropout_posterior, learn_model
@@ -22,7 +23,6 @@ from .observed_only import observed_only_posterior
 from .offsets import without_large_offsets
 from .posterior import error_probability, posterior, with_status
 from .problem import Problem
-from .regression import Regression
 from .settings import Baldur
 from .trend import LgmrTrend, Trend, fit_trend, mean_and_sd
 from .trend.base import FEWEST_FEATURES, has_spread

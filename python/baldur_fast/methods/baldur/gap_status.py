@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...arrays import Mask
+from ...core.arrays import Mask
 from ...design import Design
 from ...design.estimability import estimable, gap_patterns
 from ..base import OK

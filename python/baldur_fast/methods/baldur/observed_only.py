@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from ...arrays import Mask
+from ...core.arrays import Mask
 from ...design.estimability import independent_columns
 from ...execution import Arrays, Run, Tick
 from ...sampling import Model

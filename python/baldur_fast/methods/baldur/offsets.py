@@ -9,8 +9,8 @@ import logging
 
 import numpy as np
 
-from ...arrays import Floats
-from .regression import Regression, log_variance
+from ...core.arrays import Floats
+from ...statistics.regression import Regression, log_variance
 
 logger = logging.getLogger(__name__)
 

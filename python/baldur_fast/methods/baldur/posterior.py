@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from ...arrays import Floats, Mask
+from ...core.arrays import Floats, Mask
 from ...execution import Arrays, Run, Tick
 from ...sampling.builtin import BuiltinModel
 from ..base import OK

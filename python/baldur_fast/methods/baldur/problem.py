@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from ...arrays import Floats, Ints, Mask
+from ...core.arrays import Floats, Ints, Mask
 from ...execution import Arrays
 
 _PER_FEATURE = ("y", "u", "alpha", "beta", "keys")

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Floats
-from ...errors import InputError
+from ...core.arrays import Floats
+from ...core.errors import InputError
 from ...execution import Arrays, Tick
 from ...sampling import Model
 from ...sampling.sampler import Posterior, Sampler, variable_layout

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar
 
-from ...errors import InputError, check_choice, check_integer
+from ...core.errors import InputError, check_choice, check_integer
 from ...sampling import Model
 from ...sampling.builtin import BuiltinModel
 from ...sampling.loading import ModelSource, load_model
@@ -14,9 +14,9 @@ from ...sampling.summaries import FEWEST_DRAWS
 from ..base import Fit, Method
 
 if TYPE_CHECKING:
+    from ...core.experiment import Experiment
     from ...design import Design
     from ...execution import Run
-    from ...experiment import Experiment
 
 CHOICES = {
     "trend": ("lgmr", "gamma"),

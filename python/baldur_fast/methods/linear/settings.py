@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
-from ...errors import InputError, check_choice
+from ...core.errors import InputError, check_choice
 from ..base import Fit, Method
 
 if TYPE_CHECKING:
+    from ...core.experiment import Experiment
     from ...design import Design
     from ...execution import Run
-    from ...experiment import Experiment
 
 MODERATIONS = ("plain", "none", "trend", "robust", "prolfqua")
 
@@ -38,7 +38,7 @@ class Linear(Method):
             check_choice("fallback", self.fallback, ("lod",))
 
     def _fit(self, experiment: Experiment, design: Design, null: float, run: Run) -> Fit:
-        from .fitting import fit_linear
+        from ...statistics.linear_model import fit_linear
 
         return fit_linear(self, experiment, design, null, run)
 
@@ -50,7 +50,7 @@ class Ropeca(Method):
     name: ClassVar[str] = "ropeca"
 
     def _fit(self, experiment: Experiment, design: Design, null: float, run: Run) -> Fit:
-        from .ropeca import fit_ropeca
+        from ..ropeca import fit_ropeca
 
         return fit_ropeca(experiment, design, null, run)
 
@@ -68,6 +68,6 @@ class TTest(Method):
             raise InputError(f"paired must be True or False, not {self.paired!r}.")
 
     def _fit(self, experiment: Experiment, design: Design, null: float, run: Run) -> Fit:
-        from .ttest import fit_ttest
+        from ..ttest import fit_ttest
 
         return fit_ttest(self, experiment, design, null, run)

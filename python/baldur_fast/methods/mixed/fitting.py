@@ -4,18 +4,18 @@ from __future__ import annotations
 
 import numpy as np
 
+from ...core.errors import listing
+from ...core.experiment import Experiment
 from ...design import Design
 from ...design.estimability import estimable
-from ...errors import listing
 from ...execution import Run
 from ...execution.run import Arrays
-from ...experiment import Experiment
+from ...statistics.mixed.kernel import fit_proteins
+from ...statistics.mixed.proteins import gather_proteins
+from ...statistics.status import explain_missing
+from ...statistics.student import student_columns
 from ..base import Fit
 from ..linear.description import WOLSKI
-from ..linear.status import explain_missing
-from ..student import student_columns
-from .kernel import fit_proteins
-from .proteins import gather_proteins
 from .settings import Mixed
 
 

@@ -6,13 +6,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar
 
-from ...errors import InputError, listing
+from ...core.errors import InputError, listing
 from ..base import Fit, Method
 
 if TYPE_CHECKING:
+    from ...core.experiment import Experiment
     from ...design import Design
     from ...execution import Run
-    from ...experiment import Experiment
 
 
 @dataclass(frozen=True)

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...arrays import Floats
+from ...core.arrays import Floats
+from ...core.errors import InputError
+from ...core.experiment import Experiment
 from ...design import Design
-from ...errors import InputError
-from ...experiment import Experiment
+from ...design.pairing import pair_samples
 from ..base import Fit
-from ..pairing import pair_samples
 from .comparisons import Difference, PairedDifference, differences, paired_differences
 from .outcome import CITATION, table_columns
 from .precursors import Precursors, group_fragments

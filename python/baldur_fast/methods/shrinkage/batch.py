@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ...arrays import Floats, Ints, Mask
+from ...core.arrays import Floats, Ints, Mask
 from ...execution.run import Arrays, Tick
 from .bootstrap import degrees_of_freedom, resample, resample_count
 from .comparisons import PairedDifference

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ...arrays import Floats
+from ...core.arrays import Floats
 from .statistic import FEWEST_PAIRS, complete_counts, shared_variance, standard_error, summed_log_ratio
 
 # Six replicates have 462 distinct resamples, and seven have 1,716.

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import Floats, Ints, Mask
+from ...core.arrays import Floats, Ints, Mask
+from ...core.errors import InputError, listing
 from ...design import Design
-from ...errors import InputError, listing
-from ..pairing import Pairing
+from ...design.pairing import Pairing
 from .statistic import FEWEST_PAIRS
 
 

@@ -8,13 +8,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...core.experiment import Experiment
 from ...design import Design
+from ...design.pairing import pair_samples
 from ...execution import Run
 from ...execution.run import Arrays
 from ...execution.streams import stream_keys
-from ...experiment import Experiment
 from ..base import Fit
-from ..pairing import pair_samples
 from .batch import ShrinkageWork
 from .comparisons import Difference, paired_differences
 from .outcome import CITATION, table_columns

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ...arrays import Floats, Mask
-from ...errors import InputError
+from ...core.arrays import Floats, Mask
+from ...core.errors import InputError
+from ...statistics.student import student_columns
 from ..base import OK
-from ..student import student_columns
 from .comparisons import Difference
 from .precursors import LOG10_OF_2, Precursors
 

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ...arrays import Floats, Ints
-from ...errors import InputError, listing
-from ...experiment import Experiment
+from ...core.arrays import Floats, Ints
+from ...core.errors import InputError, listing
+from ...core.experiment import Experiment
 from ...preprocess.hierarchy import label_codes, units_at
 
 logger = logging.getLogger(__name__)

@@ -5,13 +5,13 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar
 
-from ...errors import InputError, check_number, did_you_mean
+from ...core.errors import InputError, check_number, did_you_mean
 from ..base import Fit, Method
 
 if TYPE_CHECKING:
+    from ...core.experiment import Experiment
     from ...design import Design
     from ...execution import Run
-    from ...experiment import Experiment
 
 _WAYS_TO_ESTIMATE = ("estimate", "per_contrast")
 

@@ -8,8 +8,8 @@ from statistics import NormalDist
 import numpy as np
 import pandas as pd
 
-from ...arrays import Floats, Ints
-from ...errors import InputError
+from ...core.arrays import Floats, Ints
+from ...core.errors import InputError
 
 _GRID_POINTS = 512
 # The 40% and 90% points of a half-normal are the 70% and 95% points of the normal.

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import Floats
+from ...core.arrays import Floats
 
 FEWEST_PAIRS = 3
 # A variance below this is the rounding error of a constant column's mean.

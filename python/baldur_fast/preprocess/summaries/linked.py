@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...arrays import Ints, Mask
+from ...core.arrays import Ints, Mask
 
 
 def linked_sets(seen: Mask) -> tuple[Ints, Ints]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...arrays import Floats
+from ...core.arrays import Floats
 from .linked import linked_sets, same_set
 from .stacks import last_axis_median
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...arrays import Floats
+from ...core.arrays import Floats
 from .stacks import last_axis_median
 
 _MAX_SWEEPS, _TOLERANCE = 10, 0.01

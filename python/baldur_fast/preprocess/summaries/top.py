@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...arrays import Floats
+from ...core.arrays import Floats
 
 
 def top_features(stack: Floats, n: int | None, average: bool) -> Floats:

@@ -8,7 +8,7 @@ from dataclasses import replace
 from functools import partial
 from itertools import chain
 
-from ...errors import InputError
+from ...core.errors import InputError
 from ..notes import Notes
 from ..samples.runs import Run
 from ..spelling import run_name, tidy

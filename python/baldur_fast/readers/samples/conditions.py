@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from ...errors import listing
+from ...core.errors import listing
 from ..notes import Notes
 from ..spelling import lookalikes
 from .runs import Sample

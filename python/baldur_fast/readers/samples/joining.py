@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from ...errors import InputError, counted, did_you_mean, listing
+from ...core.errors import InputError, counted, did_you_mean, listing
 from ..notes import Notes
 from ..spelling import header_key, is_run_file, lookalikes
 from .conditions import with_replicates

@@ -8,7 +8,7 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 
-from ...errors import InputError, listing
+from ...core.errors import InputError, listing
 from ..spelling import run_name
 
 _GAPS = r"[\s._:,/\\()\[\]#-]+"

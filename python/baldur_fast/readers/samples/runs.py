@@ -9,8 +9,8 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from ...arrays import Floats
-from ...errors import InputError, listing
+from ...core.arrays import Floats
+from ...core.errors import InputError, listing
 from ..spelling import lookalikes, run_name
 
 

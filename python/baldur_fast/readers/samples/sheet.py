@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from ...errors import InputError, listing
-from ...spreadsheet import unguard
+from ...core.errors import InputError, listing
+from ...core.spreadsheet import unguard
 from ..notes import Notes
 from ..spelling import header_key, run_name, tidy
 from ..tables.decoding import refuse_undecoded

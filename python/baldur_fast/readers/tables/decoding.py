@@ -9,7 +9,7 @@ import zlib
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from ...errors import InputError
+from ...core.errors import InputError
 from .. import limits
 from ..notes import Notes
 

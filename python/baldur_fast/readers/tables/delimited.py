@@ -9,7 +9,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator
 import pyarrow as pa
 import pyarrow.csv
 
-from ...errors import InputError, counted
+from ...core.errors import InputError, counted
 from .. import limits
 from ..notes import Notes
 from ..spelling import INVISIBLE, MISSING_WORDS

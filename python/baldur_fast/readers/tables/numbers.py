@@ -11,8 +11,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...arrays import Floats
-from ...errors import InputError
+from ...core.arrays import Floats
+from ...core.errors import InputError
 from ..spelling import INVISIBLE, MISSING_WORDS
 from .table import Table, as_text, holds_numbers, slab_length
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import pandas as pd
 import pyarrow as pa
 
-from ...errors import InputError, did_you_mean
+from ...core.errors import InputError, did_you_mean
 from .. import limits
 from ..notes import Notes
 from .decoding import GZIP, chunks, text_blocks

@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable, Iterator
 
 import pyarrow as pa
 
-from ...errors import InputError, did_you_mean, listing
+from ...core.errors import InputError, did_you_mean, listing
 from .. import limits
 from ..notes import Notes
 from ..spelling import header_key, tidy

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet
 
-from ...errors import InputError
+from ...core.errors import InputError
 from .. import limits
 from ..notes import Notes
 from .table import Slab, Table, holds_numbers

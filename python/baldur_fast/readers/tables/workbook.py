@@ -10,7 +10,7 @@ import zlib
 from collections.abc import Collection
 from typing import Any
 
-from ...errors import InputError, counted, listing
+from ...core.errors import InputError, counted, listing
 from .. import limits
 from ..notes import Notes
 from ..spelling import header_key, is_number

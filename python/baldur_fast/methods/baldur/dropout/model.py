@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from .... import _dropout
-from ....arrays import Floats
+from ....core.arrays import Floats
 from ....execution import Arrays, Tick
-from ..regression import Regression
-from .curve import Curve, fit_curve
+from ....statistics.detection_curve import Curve, fit_curve
+from ....statistics.regression import Regression
 from .noise import Noise, fit_noise
 
 SPREADS = 0.05 * 2.0 ** np.arange(8)

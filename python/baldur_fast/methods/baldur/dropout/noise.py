@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ....arrays import Floats, Mask
-from ....errors import InputError
+from ....core.arrays import Floats, Mask
+from ....core.errors import InputError
 from ....execution import Arrays
-from ..regression import Regression, log_variance
+from ....statistics.regression import Regression, log_variance
 
 # Features' log variances scatter round a trend with a variance near 1 in real experiments. That value
 # weighs the estimates, and counts as a few features in the scatter's own estimate.

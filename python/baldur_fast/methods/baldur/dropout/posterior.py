@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from ....arrays import Floats
+from ....core.arrays import Floats
 from ....execution import Arrays, Run, Tick
 from ....sampling.builtin import BuiltinModel
 from ..sampled import FEATURES_PER_BATCH, FeatureSampler

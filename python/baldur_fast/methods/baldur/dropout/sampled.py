@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ....arrays import Floats, Ints
+from ....core.arrays import Floats, Ints
 from ....execution import Arrays
 from ..sampled import json_datasets
 from .model import LEVEL_SD, NARROW, SPREADS, DropoutModel, Integrals

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from ....arrays import Floats
-from ....errors import check_choice
+from ....core.arrays import Floats
+from ....core.errors import check_choice
 from .base import Trend, mean_and_sd
 from .gamma import GammaTrend, fit_gamma_trend
 from .lgmr import LgmrTrend

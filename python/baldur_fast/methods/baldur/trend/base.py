@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ....arrays import Floats, Mask
-from ....errors import InputError
+from ....core.arrays import Floats, Mask
+from ....core.errors import InputError
 
 FEWEST_FEATURES = 5
 # A spread this small, relative to the values, is rounding error.

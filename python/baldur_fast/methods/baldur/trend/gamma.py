@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ....arrays import Floats
-from ....errors import InputError
+from ....core.arrays import Floats
+from ....core.errors import InputError
 from .base import Trend, nrmse, rows_to_fit
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ....arrays import Floats
+from ....core.arrays import Floats
 
 Density = Callable[[Floats], tuple[Floats, Floats]]
 """Points (M × D) to their log densities (M) and gradients (M × D)."""

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ....arrays import Floats, Mask
+from ....core.arrays import Floats, Mask
 from .base import Trend, has_spread
 from .theta import integrate_theta
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ....arrays import Floats
+from ....core.arrays import Floats
 from .theta import integrate_theta
 
 _SLOPES, _ALPHA = [1, 3], 4

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ....arrays import Floats
-from ....errors import InputError
+from ....core.arrays import Floats
+from ....core.errors import InputError
 from ....sampling import Draws, Model, sample
 from ....sampling.builtin import lgmr_model
 from ....sampling.settings import SamplerSettings

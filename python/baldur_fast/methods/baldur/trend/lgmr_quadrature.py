@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ....arrays import Floats
+from ....core.arrays import Floats
 from .base import nrmse, rows_to_fit
 from .importance import find_mode, importance_sample, laplace_covariance
 from .lgmr import KAPPA, LgmrTrend, spread_theta, standardise, summarise_coefficients

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.polynomial.legendre import leggauss
 
 from .... import _exact
-from ....arrays import Floats
+from ....core.arrays import Floats
 
 # Gauss-Legendre on (−1, 1). The kernel lays a rule over the θ that matter, so the usual one serves every α;
 # the fine one is for a latent trend that spans more orders of magnitude than real data show.

@@ -1,0 +1,1 @@
+"""What every layer uses: errors, array types, the Experiment, and safe writing."""

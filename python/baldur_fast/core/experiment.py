@@ -1,0 +1,205 @@
+"""The immutable table of intensities that every step takes and gives."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .arrays import Floats
+from .errors import InputError, check_choice, listing
+
+SCALES = ("linear", "log2")
+ANNOTATIONS = ("protein", "peptide", "precursor", "fragment", "gene")
+
+
+class Experiment:
+    """Intensities of features in samples, with what is known about both.
+
+    ``values`` is features × samples, with NaN for missing; on the linear scale zero is missing too.
+    ``samples`` is indexed by sample name and has a column per factor. ``features`` is indexed like
+    ``values`` and holds any of ``protein``, ``peptide``, ``precursor``, ``fragment`` and ``gene``.
+    Feature ids may repeat. ``history`` lists, as sentences, how the values were read and changed.
+    """
+
+    __slots__ = ("_features", "_history", "_matrix", "_samples", "_scale")
+
+    def __init__(
+        self,
+        values: pd.DataFrame,
+        samples: pd.DataFrame | None = None,
+        features: pd.DataFrame | None = None,
+        scale: str = "linear",
+        *,
+        history: Sequence[str] = (),
+    ) -> None:
+        check_choice("scale", scale, SCALES)
+        if not isinstance(values, pd.DataFrame):
+            if np.ndim(values) != 2:
+                raise InputError("values must be a table with a row per feature and a column per sample.")
+            values = pd.DataFrame(values)
+        self._matrix = _checked_matrix(values, scale)
+        self._samples = _aligned_samples(samples, values.columns)
+        self._features = _aligned_features(features, values.index)
+        self._scale = scale
+        self._history = tuple(history)
+
+    @property
+    def values(self) -> pd.DataFrame:
+        """A read-only view; copy it to change it."""
+        index, columns = self._features.index.copy(), self._samples.index.rename(None)
+        return pd.DataFrame(self._matrix.view(), index=index, columns=columns, copy=False)
+
+    @property
+    def samples(self) -> pd.DataFrame:
+        return self._samples.copy()
+
+    @property
+    def features(self) -> pd.DataFrame:
+        return self._features.copy()
+
+    @property
+    def scale(self) -> str:
+        return self._scale
+
+    @property
+    def history(self) -> tuple[str, ...]:
+        return self._history
+
+    @classmethod
+    def from_anndata(cls, data: Any, *, layer: str | None = None, scale: str | None = None) -> Experiment:
+        """From samples × features in ``X`` or a ``layer``; ``obs`` is the sample sheet, ``var`` the annotation.
+
+        Without ``scale``, it is the one that ``to_anndata`` recorded; else scanpy's ``log1p`` is undone; else it
+        is noticed from the values. In data from other tools, zero is missing on either scale.
+        """
+        from .anndata_exchange import from_anndata
+
+        return from_anndata(data, layer, scale)
+
+    def to_anndata(self) -> Any:
+        """An AnnData of samples × features, with the scale and history in ``uns["baldur_fast"]``."""
+        from .anndata_exchange import to_anndata
+
+        return to_anndata(self)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Through the constructor, because unpickled arrays come back writable.
+        return _restore, (self.values, self._samples, self._features, self._scale, self._history)
+
+    def _repr_html_(self) -> str:
+        from ..report.notebook import experiment_html
+
+        return experiment_html(self)
+
+    def __repr__(self) -> str:
+        rows, columns = self._matrix.shape
+        return (
+            f"<Experiment: {rows:,} features × {columns} samples, {self._scale} scale, "
+            f"{np.isnan(self._matrix).mean():.0%} missing; factors: {listing(self._samples.columns) or 'none'}>"
+        )
+
+
+def derive(
+    experiment: Experiment,
+    values: pd.DataFrame | Floats,
+    step: str,
+    *,
+    features: pd.DataFrame | None = None,
+    scale: str | None = None,
+) -> Experiment:
+    """The experiment after one more step. Give ``features`` when the rows have changed."""
+    features = experiment.features if features is None else features
+    samples = experiment.samples
+    if not isinstance(values, pd.DataFrame):
+        values = pd.DataFrame(values, index=features.index, columns=samples.index, copy=False)
+    history = (*experiment.history, step)
+    return Experiment(values, samples, features, scale or experiment.scale, history=history)
+
+
+def check_experiment(experiment: object) -> None:
+    if not isinstance(experiment, Experiment):
+        raise InputError(
+            f"Expected an Experiment, not a {type(experiment).__name__}. Make one with baldur_fast.read()."
+        )
+
+
+def _restore(
+    values: pd.DataFrame, samples: pd.DataFrame, features: pd.DataFrame, scale: str, history: Sequence[str]
+) -> Experiment:
+    return Experiment(values, samples, features, scale, history=history)
+
+
+def _as_numbers(values: pd.DataFrame) -> Floats:
+    if all(isinstance(dtype, np.dtype) and dtype.kind in "fiu" for dtype in values.dtypes):
+        return np.array(values.to_numpy(), dtype=float, order="C")
+    matrix = np.empty(values.shape)
+    for position, (sample, column) in enumerate(values.items()):
+        numbers = pd.to_numeric(column, errors="coerce")
+        text = np.flatnonzero(numbers.isna().to_numpy() & column.notna().to_numpy())
+        if text.size:
+            raise InputError(
+                f"Sample {sample!r} holds the text {column.iloc[text[0]]!r} for feature "
+                f"{values.index[text[0]]!r}. Intensities must be numbers; leave missing ones empty."
+            )
+        matrix[:, position] = numbers.to_numpy(dtype=float, na_value=np.nan)
+    return matrix
+
+
+def _checked_matrix(values: pd.DataFrame, scale: str) -> Floats:
+    if values.empty:
+        raise InputError(f"The table is empty: it has {len(values)} features and {values.shape[1]} samples.")
+    matrix = _as_numbers(values)
+    matrix[matrix == (0.0 if scale == "linear" else -np.inf)] = np.nan
+    refused = [(np.isinf(matrix), "an infinite value", "Leave missing values empty.")]
+    if scale == "linear":
+        refused.append((matrix < 0, "a negative value", "If the values are logarithms, give scale='log2'."))
+    for cells, what, advice in refused:
+        if cells.any():
+            row, position = np.argwhere(cells)[0]
+            raise InputError(
+                f"Sample {values.columns[position]!r} has {what} for feature {values.index[row]!r}. {advice}"
+            )
+    matrix.flags.writeable = False
+    return matrix
+
+
+def _aligned_samples(samples: pd.DataFrame | None, columns: pd.Index) -> pd.DataFrame:
+    names = pd.Index([str(name) for name in columns], name="sample")
+    if names.has_duplicates:
+        raise InputError(f"Sample names must differ, but {listing(names[names.duplicated()])} repeat.")
+    if samples is None:
+        return pd.DataFrame(index=names)
+    if not isinstance(samples, pd.DataFrame):
+        raise InputError("samples must be a DataFrame indexed by sample name; read() also takes a path.")
+    if "sample" in samples.columns:
+        samples = samples.set_index("sample")
+    listed = pd.Index([str(name) for name in samples.index], name="sample")
+    if listed.has_duplicates:
+        raise InputError(f"The sample sheet lists {listing(listed[listed.duplicated()])} more than once.")
+    faults = []
+    if len(absent := names.difference(listed, sort=False)):
+        faults.append(f"has no row for {listing(absent)}")
+    if len(unknown := listed.difference(names, sort=False)):
+        faults.append(f"lists {listing(unknown)}, which the table does not have")
+    if faults:
+        raise InputError(f"The sample sheet {', and '.join(faults)}.")
+    return samples.set_axis(listed).loc[names].copy()
+
+
+def _aligned_features(features: pd.DataFrame | None, ids: pd.Index) -> pd.DataFrame:
+    if isinstance(ids, pd.MultiIndex):
+        raise InputError("Feature ids must be a plain index. Put the hierarchy in `features`.")
+    if features is None:
+        return pd.DataFrame(index=ids.copy())
+    if not isinstance(features, pd.DataFrame):
+        raise InputError("features must be a DataFrame indexed like values.")
+    if features.index.equals(ids):
+        return features.set_axis(ids.copy()).copy()
+    if features.index.has_duplicates:
+        raise InputError("With repeated ids, features must have the same rows as values, in the same order.")
+    if len(absent := ids.difference(features.index, sort=False)):
+        raise InputError(f"features has no row for {listing(absent)}.")
+    return features.loc[ids].set_axis(ids.copy()).copy()

@@ -1,0 +1,63 @@
+"""Decides which samples of different conditions belong together."""
+
+from __future__ import annotations
+
+import logging
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ..core.arrays import Ints
+from ..core.errors import InputError, listing
+from . import Design
+from .variables import labels_of
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Pairing:
+    pair_of_sample: Ints
+    """Counted from 0. Samples of one group that share a pair are repeats, which the caller should average."""
+    sentence: str
+    """How the pairs were found, for the methods paragraph."""
+    guessed: bool
+    """Whether only the order of the samples says so."""
+
+
+def pair_samples(design: Design, group_of_sample: Ints | None = None) -> Pairing:
+    """Pair across groups, which are the design's cells unless given, and log how.
+
+    The formula's other factors decide if they single out each sample of a group. Otherwise a ``replicate``
+    column does, within those factors. With neither, a sample's place in its group does.
+    """
+    groups = design.cell_of_sample if group_of_sample is None else group_of_sample
+    sheet = pd.DataFrame({str(name): labels_of(column) for name, column in design.samples.items()})
+    keys = [name for name in design_factors(design) if (sheet[name].groupby(groups).nunique() > 1).any()]
+    if not keys or sheet[keys].set_index(groups).reset_index(allow_duplicates=True).duplicated().any():
+        keys += [name for name in sheet.columns if name.casefold() == "replicate" and name not in keys][:1]
+
+    if keys:
+        if (blank := (sheet[keys] == "").any(axis=1).to_numpy()).any():
+            raise InputError(
+                f"Samples are paired by {listing(keys)}, which is blank for "
+                f"{listing(design.samples.index[blank])}. Fill it in."
+            )
+        pairs = sheet.groupby(keys, sort=False).ngroup()
+        sentence = f"Samples were paired by {' and '.join(map(repr, keys))}."
+    else:
+        pairs = pd.Series(groups).groupby(groups).cumcount()
+        sentence = "Samples were paired by their order within each condition."
+    logger.info(sentence)
+    return Pairing(np.asarray(pairs, dtype=np.intp), sentence, guessed=not keys)
+
+
+def design_factors(design: Design) -> list[str]:
+    """The sample sheet's columns that the formula uses as labels."""
+    auxiliary = design.columns[len(design.cells) :]
+    return [
+        name
+        for name in map(str, design.samples.columns)
+        if name in design.factors or any(f":{name}[" in f":{column}" for column in auxiliary)
+    ]

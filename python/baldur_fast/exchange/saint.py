@@ -1,0 +1,169 @@
+"""The files of SAINTexpress (Teo et al. 2014), a separate program that scores protein interactions."""
+
+from __future__ import annotations
+
+import logging
+import os
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ..core.arrays import Floats
+from ..core.errors import InputError, check_choice, did_you_mean, listing
+from ..core.experiment import Experiment, check_experiment
+from ..core.storage import check_folder, write_atomically
+from ..methods.base import OK
+from ..preprocess.groups import sample_groups
+from ..preprocess.scale import linear_values
+from ..readers.tables.numbers import parse_numbers
+from ..readers.tables.opening import open_table
+from ..readers.tables.table import as_text, join_slabs
+
+logger = logging.getLogger(__name__)
+
+# The prey file must hold a length. Where none is known, every prey gets this one, so that none is favoured.
+_NOMINAL_LENGTH = 500
+
+_TEXT_COLUMNS = {"feature": ("Prey",), "bait": ("Bait",), "gene": ("PreyGene",)}
+_NUMBER_COLUMNS = {
+    "fold_change": ("FoldChange",),
+    "fdr": ("BFDR",),
+    "saint_score": ("SaintScore",),
+    "mean": ("AvgSpec", "AvgIntensity"),
+}
+
+
+def write_saint(
+    experiment: Experiment,
+    folder: str | os.PathLike[str],
+    *,
+    controls: str | Sequence[str],
+    bait: str = "condition",
+    lengths: Mapping[str, float] | pd.Series | None = None,
+) -> None:
+    """Write interactions.txt, preys.txt and baits.txt, from counts or intensities with one row for each protein.
+
+    The factor ``bait`` gives each sample's bait, and ``controls`` are those of its levels that are controls.
+    ``lengths`` maps feature ids to sequence lengths; a protein without one gets their mean.
+    """
+    check_experiment(experiment)
+    check_folder(folder := Path(folder))
+    samples, features = experiment.samples, experiment.features
+    check_choice("bait", bait, list(samples.columns))
+    sample_groups(samples, bait)  # Refuses a sample without a bait.
+    _check_one_row_per_protein(features)
+    levels = [str(level) for level in samples[bait]]
+    runs, baits = _words("Sample", samples.index), _words("Bait", levels)
+    preys = _words("Feature", features.index)
+    genes = features.get("gene", pd.Series(index=features.index, dtype=object)).astype("string").fillna("")
+    gene_words = [_word(gene.strip()) or prey for gene, prey in zip(genes, preys, strict=True)]
+
+    values = linear_values(experiment)
+    found = np.argwhere(values.T > 0).tolist()
+    tables = {
+        "interactions.txt": ((runs[j], baits[j], preys[i], f"{values[i, j]:.15g}") for j, i in found),
+        "preys.txt": zip(preys, map(str, _lengths(lengths, features.index)), gene_words, strict=True),
+        "baits.txt": zip(runs, baits, _roles(levels, controls), strict=True),
+    }
+    write_atomically(
+        {
+            folder / name: "".join("\t".join(row) + "\n" for row in rows).encode()
+            for name, rows in tables.items()
+        }
+    )
+
+
+def read_saint(source: str | os.PathLike[str] | pd.DataFrame) -> pd.DataFrame:
+    """SAINTexpress's list.txt, under the result table's names: a row for each prey and bait, with BFDR as ``fdr``."""
+    table = open_table(source, ["saintscore"])
+    positions = {}
+    for name, spellings in (_TEXT_COLUMNS | _NUMBER_COLUMNS).items():
+        if (position := table.find(spellings)) is not None:
+            positions[name] = position
+        elif name != "gene":
+            raise InputError(
+                f"{table.name} has no column {' or '.join(map(repr, spellings))}. Give SAINTexpress's list.txt."
+            )
+    slabs = list(table.slabs(list(positions.values())))
+    if not slabs:
+        raise InputError(f"{table.name} lists no interactions.")
+    cells = join_slabs(slabs)
+    text = {name: as_text(cells[at]).to_pylist() for name, at in positions.items() if name in _TEXT_COLUMNS}
+    number = {
+        name: parse_numbers(table, positions[name], cells[positions[name]], ".", 0)
+        for name in _NUMBER_COLUMNS
+    }
+    lfc = _log2(number["fold_change"])
+    columns = {
+        "feature": text["feature"],
+        "comparison": [f"{bait} - control" for bait in text["bait"]],
+        "lfc": lfc,
+        "fdr": number["fdr"],
+        "status": np.where(np.isnan(lfc), "no fold change", OK).astype(object),
+        "saint_score": number["saint_score"],
+        "log2_mean": _log2(number["mean"]),
+    }
+    return pd.DataFrame(columns | {name: text[name] for name in ("bait", "gene") if name in text})
+
+
+def _log2(values: Floats) -> Floats:
+    return np.log2(np.where(values > 0, values, np.nan))
+
+
+def _check_one_row_per_protein(features: pd.DataFrame) -> None:
+    for names in (features.index, pd.Index(features.get("protein", [])).dropna()):
+        if names.has_duplicates:
+            raise InputError(
+                f"SAINTexpress takes one row for each protein, but {listing(names[names.duplicated()].unique())} "
+                "have several. Use aggregate() first."
+            )
+
+
+def _word(name: str) -> str:
+    return re.sub(r"\s", "_", name)
+
+
+def _words(kind: str, given: Iterable[object]) -> list[str]:
+    """The program splits its files at any white space."""
+    names = [str(name) for name in given]
+    owners: dict[str, str] = {}
+    for name in names:
+        if not name:
+            raise InputError(f"{kind} names cannot be empty in SAINTexpress's files.")
+        if (other := owners.setdefault(_word(name), name)) != name:
+            raise InputError(f"{kind} names {other!r} and {name!r} differ only in white space. Rename one.")
+    if changed := [name for word, name in owners.items() if word != name]:
+        logger.warning("%s names are written with underscores for their spaces: %s.", kind, listing(changed))
+    return [_word(name) for name in names]
+
+
+def _roles(levels: list[str], controls: str | Sequence[str]) -> list[str]:
+    several = isinstance(controls, Iterable) and not isinstance(controls, str)
+    names = [str(name) for name in controls] if several else [str(controls)]
+    for name in names:
+        if name not in levels:
+            raise InputError(
+                f"The control {name!r} is not among the baits, {listing(dict.fromkeys(levels))}."
+                + did_you_mean(name, levels)
+            )
+    roles = ["C" if level in names else "T" for level in levels]
+    if len(set(roles)) < 2:
+        raise InputError("SAINTexpress needs at least one control and one bait that is not a control.")
+    return roles
+
+
+def _lengths(lengths: Mapping[str, float] | pd.Series | None, ids: pd.Index) -> list[int]:
+    if lengths is None:
+        return [_NOMINAL_LENGTH] * len(ids)
+    if not isinstance(lengths, Mapping | pd.Series):
+        raise InputError("lengths must map feature ids to sequence lengths, as a dict or a Series.")
+    given = pd.Series([lengths.get(name) for name in ids], dtype=object)
+    known = pd.to_numeric(given, errors="coerce").astype(float)
+    if (bad := (given.notna() & ~known.between(1, np.inf, inclusive="left")).to_numpy()).any():
+        raise InputError(f"The length of {listing(ids[bad])} is not a positive number.")
+    if known.isna().all():
+        raise InputError(f"lengths has none of the feature ids, such as {listing(ids[:3])}.")
+    return [round(length) for length in known.fillna(known.mean())]

@@ -1,0 +1,126 @@
+"""Student's t tests on the compared groups alone: pooled, or paired."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+
+from ..core.arrays import Floats, Ints
+from ..core.errors import InputError, listing
+from ..core.experiment import Experiment
+from ..design import Design
+from ..design.pairing import Pairing, pair_samples
+from ..execution import Run
+from ..execution.run import Arrays, Tick
+from ..statistics.groups import GroupContrast, group_contrasts, group_moments
+from ..statistics.least_squares import compare_means, residual_variance
+from ..statistics.status import NOT_ESTIMABLE, statuses
+from ..statistics.student import student_columns
+from .base import Fit
+from .linear.settings import TTest
+
+_BATCH_SIZE = 20_000
+
+
+def fit_ttest(settings: TTest, experiment: Experiment, design: Design, null: float, run: Run) -> Fit:
+    contrasts = _contrasts_of_groups(design)
+    pairings = _pairings(design, contrasts) if settings.paired else []
+    y = experiment.values.to_numpy()
+    observed = ~np.isnan(y)
+    work = partial(_test_batch, contrasts, [pairing.pair_of_sample for pairing in pairings])
+    fit = run.map_batches("t tests", work, {"y": y}, _BATCH_SIZE)
+
+    columns: Arrays = student_columns(
+        fit["lfc"], fit["unscaled_se"] * np.sqrt(fit["variance"]), fit["df"], null
+    )
+    status = columns["status"] = statuses(observed, design, fit["lfc"], fit["variance"])
+    columns["n_observed"] = np.broadcast_to(observed.sum(axis=1)[:, None], status.shape)
+    if not settings.paired:
+        description = (
+            "Each feature was tested with Student's t test, on the compared groups' pooled variance."
+        )
+        return Fit(experiment.features, columns, description, warnings=_ignored_terms(design, contrasts))
+
+    status[status == NOT_ESTIMABLE] = "no complete pair"
+    sentences = " ".join(dict.fromkeys(pairing.sentence for pairing in pairings))
+    warnings = [
+        f"{pairing.sentence} If that is wrong, add a 'replicate' column to the sample sheet."
+        for pairing in pairings
+        if pairing.guessed
+    ]
+    description = f"Each feature was tested with a paired t test, on its complete pairs. {sentences}"
+    return Fit(experiment.features, columns, description, warnings=tuple(warnings[:1]))
+
+
+def _contrasts_of_groups(design: Design) -> list[GroupContrast]:
+    contrasts = group_contrasts(design)
+    if others := [name for name, c in zip(design.contrast_names, contrasts, strict=True) if c is None]:
+        raise InputError(
+            f"A t test compares group means, which {listing(others)} does not. Use method='linear'."
+        )
+    return list(filter(None, contrasts))
+
+
+def _pairings(design: Design, contrasts: list[GroupContrast]) -> list[Pairing]:
+    groupings = {contrast.group_of_sample.tobytes(): contrast.group_of_sample for contrast in contrasts}
+    by_grouping = {key: pair_samples(design, groups) for key, groups in groupings.items()}
+    pairings = [by_grouping[contrast.group_of_sample.tobytes()] for contrast in contrasts]
+    everywhere = np.zeros((1, len(design.matrix)))
+    for name, contrast, pairing in zip(design.contrast_names, contrasts, pairings, strict=True):
+        if (~np.isnan(_differences(everywhere, contrast, pairing.pair_of_sample))).sum() < 2:
+            raise InputError(
+                f"{pairing.sentence} That leaves fewer than two pairs for {name!r}. Give the samples of a "
+                "pair the same 'replicate' in the sample sheet, or use paired=False."
+            )
+    return pairings
+
+
+def _ignored_terms(design: Design, contrasts: list[GroupContrast]) -> tuple[str, ...]:
+    def varies_within(block: Floats, groups: Ints) -> bool:
+        return bool((block != block[np.unique(groups, return_index=True)[1]][groups]).any())
+
+    ignored = [
+        term
+        for term, block in design.terms.items()
+        if any(varies_within(block, contrast.group_of_sample) for contrast in contrasts)
+    ]
+    advice = "Use method='linear', or a paired t test."
+    return (f"The pooled t test does not adjust for {listing(ignored)}. {advice}",) if ignored else ()
+
+
+def _differences(y: Floats, contrast: GroupContrast, pair_of_sample: Ints) -> Floats:
+    """Features × pairs: the contrast within each pair, NaN if it is incomplete. Repeats are averaged."""
+    differences = np.zeros((len(y), pair_of_sample.max() + 1))
+    for group in np.flatnonzero(contrast.weights):
+        members = contrast.group_of_sample == group
+        pairs = group_moments(y[:, members], pair_of_sample[members])
+        means = np.full(differences.shape, np.nan)
+        means[:, : pairs.mean.shape[1]] = np.where(pairs.count > 0, pairs.mean, np.nan)
+        differences += contrast.weights[group] * means
+    return differences
+
+
+def _test(y: Floats, contrast: GroupContrast, pair_of_sample: Ints | None) -> Arrays:
+    if pair_of_sample is None:
+        compared = np.flatnonzero(contrast.weights)
+        members = np.isin(contrast.group_of_sample, compared)
+        values, weights = y[:, members], contrast.weights[compared]
+        groups = np.searchsorted(compared, contrast.group_of_sample[members])
+    else:
+        values, weights = _differences(y, contrast, pair_of_sample), np.ones(1)
+        groups = np.zeros(values.shape[1], dtype=np.intp)
+    fit = compare_means(values, groups, weights[:, None])
+    return {
+        "lfc": fit["lfc"][:, 0],
+        "unscaled_se": fit["unscaled_se"][:, 0],
+        "variance": residual_variance(fit["squares"], fit["df"], y),
+        "df": fit["df"],
+    }
+
+
+def _test_batch(
+    contrasts: list[GroupContrast], pairs: list[Ints], batch: Arrays, threads: int, tick: Tick
+) -> Arrays:
+    tests = [_test(batch["y"], c, pairs[position] if pairs else None) for position, c in enumerate(contrasts)]
+    return {name: np.column_stack([test[name] for test in tests]) for name in tests[0]}

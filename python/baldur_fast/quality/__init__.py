@@ -1,0 +1,1 @@
+"""Facts about the samples, and the advice drawn from them."""

@@ -1,0 +1,91 @@
+"""How alike an experiment's samples are: the numbers behind the quality plots and the report's warnings."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ..core.arrays import Floats, Ints
+from ..core.errors import check_choice
+from ..core.experiment import Experiment, check_experiment
+from ..execution.threads import single_threaded_blas
+from ..results.record import Result
+
+_FEWEST_SHARED = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """Log2 values (features × samples), and the group that each sample is a replicate of."""
+
+    values: Floats
+    names: tuple[str, ...]
+    groups: tuple[str, ...]
+    group_of: Ints
+
+    @property
+    def order(self) -> Ints:
+        """Positions that put replicates side by side."""
+        return np.argsort(self.group_of, kind="stable")
+
+    def replicates_of(self, sample: int) -> Ints:
+        together = np.flatnonzero(self.group_of == self.group_of[sample])
+        return together[together != sample]
+
+
+def experiment_of(source: Experiment | Result) -> Experiment:
+    if isinstance(source, Result):
+        return source._require_experiment()
+    check_experiment(source)
+    return source
+
+
+def log2_values(experiment: Experiment) -> Floats:
+    values = experiment.values.to_numpy()
+    return np.log2(values) if experiment.scale == "linear" else values
+
+
+def samples_of(source: Experiment | Result, by: str | None = None) -> Samples:
+    """Grouped by the factor ``by``; otherwise by a result's design, by condition, or by the first factor."""
+    experiment = experiment_of(source)
+    sheet = experiment.samples
+    if by is None and isinstance(source, Result) and source._design is not None:
+        groups, group_of = source._design.cells, source._design.cell_of_sample
+    elif by is None and sheet.columns.empty:
+        groups, group_of = ("all samples",), np.zeros(len(sheet), dtype=int)
+    else:
+        sheet = sheet.rename(columns=str)
+        by = by or ("condition" if "condition" in sheet else sheet.columns[0])
+        check_choice("by", by, list(sheet.columns))
+        group_of, levels = pd.factorize(sheet[by], use_na_sentinel=False)
+        groups = tuple("not given" if pd.isna(level) else str(level) for level in levels)
+    return Samples(log2_values(experiment), tuple(sheet.index), groups, group_of)
+
+
+def correlations(values: Floats) -> Floats:
+    """Pearson's r of each pair of samples, over the features that both have."""
+    variance, covariance, _ = _pairwise_moments(values)
+    spread = np.sqrt(variance * variance.T)
+    return np.clip(covariance / np.where(spread > 0, spread, np.nan), -1, 1)
+
+
+def distances(values: Floats, fewest_shared: int) -> Floats:
+    """The sd of the log2 ratios of each pair of samples; NaN where they share too few features."""
+    variance, covariance, shared = _pairwise_moments(values)
+    squared = np.maximum(variance + variance.T - 2 * covariance, 0)
+    return np.where(shared >= fewest_shared, np.sqrt(squared), np.nan)
+
+
+def _pairwise_moments(values: Floats) -> tuple[Floats, Floats, Floats]:
+    """Over the features that samples i and j share: the variance of i, their covariance, and how many."""
+    seen = (~np.isnan(values)).astype(float)
+    filled = np.nan_to_num(values)
+    filled -= seen * filled.sum(axis=0) / np.maximum(seen.sum(axis=0), 1)
+    with single_threaded_blas():
+        shared = seen.T @ seen
+        count = np.where(shared >= _FEWEST_SHARED, shared, np.nan)
+        mean = filled.T @ seen / count
+        variance = np.maximum((filled**2).T @ seen / count - mean**2, 0)
+        return variance, filled.T @ filled / count - mean * mean.T, shared

@@ -1,0 +1,76 @@
+"""What a run records about its data and settings."""
+
+from __future__ import annotations
+
+import dataclasses
+import hashlib
+import json
+import math
+import platform
+from collections.abc import Mapping
+from importlib import metadata
+from typing import Any
+
+import numpy as np
+
+from ..core.experiment import Experiment
+from ..design import Design
+from ..methods.base import Method
+from ..sampling import Model
+
+
+def versions() -> dict[str, str]:
+    packages = ("baldur-fast", "numpy", "scipy", "pandas")
+    return {name: metadata.version(name) for name in packages} | {"python": platform.python_version()}
+
+
+def input_checksum(experiment: Experiment) -> str:
+    """SHA-256 of the values, ids, annotation and sample sheet, whatever file they came from."""
+    values = experiment.values.to_numpy()
+    digest = hashlib.sha256(np.where(np.isnan(values), np.nan, values).astype("<f8").tobytes())
+    for frame in (experiment.samples, experiment.features):
+        cells = frame.astype(object).where(frame.notna(), None)
+        columns = [[name, column.tolist()] for name, column in cells.items()]
+        digest.update(json.dumps([frame.index.tolist(), columns], default=str).encode())
+    digest.update(experiment.scale.encode())
+    return digest.hexdigest()
+
+
+def design_checksum(design: Design) -> str:
+    """SHA-256 of the model matrix and contrasts, which the formula alone does not fix."""
+    numbers = np.concatenate([design.matrix.ravel(), design.weights.ravel()]) + 0.0  # no negative zero
+    return hashlib.sha256(f"{design.weights.shape}".encode() + numbers.astype("<f8").tobytes()).hexdigest()
+
+
+def settings_record(method: Method, design: Design, normalization: str | None, null: float) -> dict[str, Any]:
+    contrasts = {
+        name: {column: weight for column, weight in zip(design.columns, weights, strict=True) if weight}
+        for name, weights in zip(design.contrast_names, design.weights.T, strict=True)
+    }
+    options = {field.name: getattr(method, field.name) for field in dataclasses.fields(method)}  # type: ignore[arg-type]
+    record: dict[str, Any] = plain(
+        {
+            "method": {"name": method.name, **options},
+            "design": design.formula,
+            "comparisons": design.contrast_names,
+            "contrasts": contrasts,
+            "normalize": normalization,
+            "null": null,
+        }
+    )
+    return record
+
+
+def plain(value: Any) -> Any:
+    """The value in what strict JSON can hold: NaN becomes null, and infinity its name."""
+    if isinstance(value, Model):
+        return value._describe()
+    if isinstance(value, np.ndarray | np.generic):
+        return plain(value.tolist())
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(value)
+    return value

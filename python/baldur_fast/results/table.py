@@ -1,0 +1,55 @@
+"""Lays a method's fit out as the result table."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.arrays import Arrays, Mask
+from ..core.errors import InputError
+from ..methods.base import Fit
+from ..statistics.fdr import benjamini_hochberg
+
+_COMMON = ("lfc", "lfc_sd", "lfc_025", "lfc_975", "fdr", "n_observed", "status")
+_ANNOTATION = ("protein", "gene")
+
+
+def lay_out(fit: Fit, comparisons: tuple[str, ...], constant: Mask | None = None) -> pd.DataFrame:
+    """A row per feature and contrast. Features marked ``constant`` lose their numbers."""
+    columns = dict(fit.columns)
+    if constant is not None and constant.any():
+        blank = constant[:, None] & ~np.isnan(columns["lfc"])
+        columns = {
+            n: np.where(blank, np.nan, v) if v.dtype.kind == "f" and n != "n_observed" else v
+            for n, v in columns.items()
+        }
+        columns["status"] = np.where(blank, "constant before normalisation", columns["status"].astype(object))
+    check_some_row_is_fitted(columns)
+    evidence = columns["err" if "err" in columns else "p_value"]
+    columns["fdr"] = np.column_stack([benjamini_hochberg(contrast) for contrast in evidence.T])
+
+    rows = np.repeat(np.arange(len(fit.features)), len(comparisons))
+    table: dict[str, Any] = {
+        "feature": fit.features.index[rows],
+        "comparison": np.tile(np.array(comparisons, dtype=object), len(fit.features)),
+    }
+    for name in dict.fromkeys([*_COMMON, *columns]):
+        values = columns.pop(name).ravel()
+        table[name] = _shared_strings(values) if values.dtype.kind == "U" else values
+    table |= {name: fit.features[name].array[rows] for name in _ANNOTATION if name in fit.features}
+    return pd.DataFrame(table)
+
+
+def check_some_row_is_fitted(columns: Arrays) -> None:
+    if np.isnan(columns["lfc"]).all():
+        reasons = pd.Series(columns["status"].ravel()).value_counts()
+        causes = "; ".join(f"{status} ({count} rows)" for status, count in reasons.head(3).items())
+        raise InputError(f"No feature could be fitted: {causes}.")
+
+
+def _shared_strings(texts: np.ndarray) -> np.ndarray:
+    """One object for each distinct text, not one for each row."""
+    codes, distinct = pd.factorize(texts)
+    return np.asarray(distinct, dtype=object)[codes]

@@ -1,0 +1,1 @@
+"""Scores of a result against a known truth. ``evaluate`` makes them public."""

@@ -1,0 +1,126 @@
+"""Score a result table against the truth, one row for each comparison."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from ..core.arrays import Floats, Mask
+from ..core.errors import InputError, listing
+from ..results.record import Result
+from .decisions import decision_curve
+from .inputs import as_labels, as_numbers, check_between
+from .ranking import auroc
+
+
+def score(
+    result: Result | pd.DataFrame, truth: pd.DataFrame | pd.Series, *, fdr: float = 0.05
+) -> pd.DataFrame:
+    """Ranking, calls at ``fdr`` and fold-change errors of a result or its table.
+
+    ``truth`` is indexed by feature. It has ``changed`` (missing leaves a feature out), and may have the true
+    ``lfc`` and, where the truth differs between them, ``comparison``. A Series is taken as ``changed``.
+    A feature of ``truth`` that the result lacks counts as not scored.
+    """
+    check_between("fdr", fdr, 0, 1)
+    table = result.table if isinstance(result, Result) else result
+    if not isinstance(table, pd.DataFrame) or table.empty:
+        raise InputError("result must be a Result, or a table with rows like those of Result.table.")
+    if absent := [name for name in ("feature", "comparison", "lfc", "fdr") if name not in table]:
+        raise InputError(f"The result table lacks the columns {listing(absent)}.")
+    truths = truth_by_comparison(truth, list(table["comparison"].unique()))
+    scores = []
+    for comparison, known in truths.items():
+        rows = aligned_rows(table[table["comparison"] == comparison], known.index)
+        labels = as_labels(known["changed"])
+        used = ~np.isnan(labels)
+        if not used.any():
+            raise InputError(f"truth says of no feature whether it changed in {comparison!r}.")
+        rows, known, changed = rows[used], known[used], labels[used] == 1
+        calls = decision_curve(rows["fdr"].to_numpy(), changed, thresholds=fdr).drop(columns="threshold")
+        ranking = pd.DataFrame([{"comparison": comparison, **_ranking(rows, changed)}])
+        scores.append(ranking.join(calls).assign(**_fold_change_errors(rows, known, changed)))
+    return pd.concat(scores, ignore_index=True)
+
+
+def truth_by_comparison(
+    truth: pd.DataFrame | pd.Series, comparisons: Sequence[str]
+) -> dict[str, pd.DataFrame]:
+    frame = truth.to_frame("changed") if isinstance(truth, pd.Series) else truth
+    if not isinstance(frame, pd.DataFrame) or "changed" not in frame:
+        raise InputError(
+            "truth must be a table indexed by feature, with a column 'changed' of True or False."
+        )
+    if "comparison" in frame:
+        given = frame["comparison"].unique()
+        if absent := [name for name in comparisons if name not in set(given)]:
+            raise InputError(
+                f"truth has no rows for {listing(absent)}; its comparisons are {listing(given)}."
+            )
+        return {name: frame[frame["comparison"] == name] for name in comparisons}
+    if "lfc" in frame and len(comparisons) > 1:
+        raise InputError(
+            f"truth has one lfc per feature, but the comparisons are {listing(comparisons)}. Add a 'comparison' "
+            "column, as Simulation.truth_for(contrasts) does, or give truth['changed'] alone."
+        )
+    return dict.fromkeys(comparisons, frame)
+
+
+def aligned_rows(rows: pd.DataFrame, ids: pd.Index) -> pd.DataFrame:
+    """The result's rows in the truth's order, blank where it has none."""
+    rows = rows.set_index("feature")
+    if rows.index.equals(ids):
+        return rows
+    if rows.index.has_duplicates or ids.has_duplicates:
+        raise InputError(
+            "With repeated ids, truth must have the same features as the result, in the same order."
+        )
+    if len(unknown := rows.index.difference(ids, sort=False)):
+        raise InputError(
+            f"truth has no row for {listing(unknown)}. To leave a feature out, give it a missing 'changed'."
+        )
+    return rows.reindex(ids)
+
+
+def _column(rows: pd.DataFrame, name: str) -> Floats:
+    return as_numbers(name, rows[name]) if name in rows else np.full(len(rows), np.nan)
+
+
+def _ranking(rows: pd.DataFrame, changed: Mask) -> dict[str, float]:
+    evidence = _column(rows, next(name for name in ("err", "p_value", "fdr") if name in rows))
+    scored = ~np.isnan(evidence)
+    # Strong changes underflow to a probability of 0, and |lfc|/sd still orders those.
+    with np.errstate(divide="ignore", invalid="ignore"):
+        distance = np.nan_to_num(np.abs(_column(rows, "lfc") / _column(rows, "lfc_sd")))
+    keys = np.column_stack([-evidence, np.where(evidence == 0, distance, 0)])
+    ranks = np.full(len(rows), np.nan)
+    ranks[scored] = np.unique(keys[scored], axis=0, return_inverse=True)[1].reshape(-1)
+    both_kinds = changed.any() and not changed.all()
+    return {
+        "features": len(rows),
+        "scored": float(scored.mean()),
+        "auroc": auroc(ranks, changed) if both_kinds else np.nan,
+        "pauc10": auroc(ranks, changed, max_fpr=0.1) if both_kinds else np.nan,
+    }
+
+
+def _fold_change_errors(rows: pd.DataFrame, truth: pd.DataFrame, changed: Mask) -> dict[str, float]:
+    true = _column(truth, "lfc")
+    error = _column(rows, "lfc") - true
+    low, high = _column(rows, "lfc_025"), _column(rows, "lfc_975")
+    covered = np.where(
+        np.isnan(low) | np.isnan(high) | np.isnan(true), np.nan, (low <= true) & (true <= high)
+    )
+    return {
+        "bias_changed": _mean((np.sign(true) * error)[changed]),
+        "bias_unchanged": _mean(error[~changed]),
+        "rmse": float(np.sqrt(_mean(error**2))),
+        "coverage": _mean(covered),
+    }
+
+
+def _mean(values: Floats) -> float:
+    known = values[~np.isnan(values)]
+    return float(known.mean()) if known.size else np.nan

@@ -1,0 +1,1 @@
+"""What several methods share: least squares, moderation, detection curves and false discovery rates."""

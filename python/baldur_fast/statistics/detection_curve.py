@@ -1,0 +1,128 @@
+"""The detection curves: the chance that a sample records a value, given its intensity."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.arrays import Floats, Mask
+from .regression import Regression
+
+# Normal priors, as (mean, sd), that decide the curve only where there are hardly any gaps. The slopes of
+# real experiments lie between 0.3 and 1 per log2 unit, their faintest values are near the detection limit, and
+# few values are lost at random.
+_PRIORS = {
+    "probit_of_faintest": (0.5, 1.0),
+    "slope": (0.7, 1.0),
+    "feature_sd": (0.0, 0.5),
+    "logit_at_random": (-5.0, 1.5),
+}
+# The sign of feature_sd does not matter. A bound at 0, where its gradient vanishes, would trap the search.
+_BOUNDS = [(-10.0, 100.0), (0.0, 20.0), (-3.0, 3.0), (-9.0, 3.0)]
+_SAMPLE_SD = 1.0
+_FITTING_NODES = 7
+_FEATURE_GRID = np.linspace(-4, 4, 21)
+_NORMAL_PEAK = 1 / np.sqrt(2 * np.pi)
+
+
+@dataclass(frozen=True)
+class Curve:
+    """P(seen) = (1 − at_random)·Φ(intercepts[sample] + slope·intensity + ν), with ν ~ N(0, feature_sd)."""
+
+    intercepts: Floats
+    """NaN for a sample with no value at all, whose gaps say nothing."""
+    slope: float
+    feature_sd: float
+    at_random: float
+
+    def feature_shifts(self, intensity: Floats, missing: Mask) -> Floats:
+        """The posterior mean of ν: how much more readily than its intensity suggests a feature is seen."""
+        from scipy.special import ndtr, softmax
+
+        probit, sign = self.intercepts + self.slope * intensity, np.where(missing, -1.0, 1.0)
+        floor = np.where(missing, self.at_random / (1 - self.at_random), 1e-300)
+        log_density = np.column_stack(
+            [
+                np.nansum(np.log(floor + ndtr(sign * (probit + self.feature_sd * z))), axis=1) - z * z / 2
+                for z in _FEATURE_GRID
+            ]
+        )
+        return np.asarray(self.feature_sd * (softmax(log_density, axis=1) * _FEATURE_GRID).sum(axis=1))
+
+
+def fit_curve(regression: Regression, intensity: Floats, missing: Mask, measured: Mask) -> Curve:
+    """``intensity`` is each sample's fitted value, and ``measured`` marks the samples that have any value."""
+    from scipy.optimize import minimize
+    from scipy.special import expit
+
+    centre = float(intensity[~missing].mean())
+    posterior = _Posterior(regression, intensity - centre, missing, measured)
+    # In units of rough standard errors, so that the search takes few steps.
+    gaps = (missing & posterior.used).sum() + 1.0
+    errors = np.r_[
+        np.array([2.0, 1.0, 2.0, 6.0]) / np.sqrt(gaps), np.full(len(measured), np.sqrt(len(measured) / gaps))
+    ]
+    errors = np.minimum(errors, 0.5)
+    bounds = np.array(_BOUNDS + [(-np.inf, np.inf)] * len(measured)) / errors[:, None]
+
+    def cost(scaled: Floats) -> tuple[float, Floats]:
+        value, gradient = posterior(scaled * errors)
+        return -value, -gradient * errors
+
+    start = np.r_[1.5, 0.5, 0.5, -4.0, np.zeros(len(measured))] / errors
+    options = {"maxiter": 100, "gtol": 0.05, "ftol": 1e-9, "maxcor": 30}
+    found = minimize(cost, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options).x * errors
+    intercept, slope, feature_sd, logit_at_random = found[:4].tolist()
+    intercepts = np.where(measured, intercept + found[4:] - slope * centre, np.nan)
+    return Curve(intercepts, slope, abs(feature_sd), float(expit(logit_at_random)))
+
+
+class _Posterior:
+    """The curves' log posterior, from the pattern of gaps in those cells that have a value.
+
+    An empty cell's intensity is unknown, so it is left out and the others are conditioned on not being
+    empty. So proteins that are absent in a condition do not flatten the curve.
+    """
+
+    def __init__(self, regression: Regression, intensity: Floats, missing: Mask, measured: Mask) -> None:
+        self.cells, self.intensity, self.missing = regression.cells, intensity, missing
+        self.has_value = ~missing @ self.cells > 0
+        self.used = (self.has_value @ self.cells.T > 0) & measured
+        self.nodes, weights = np.polynomial.hermite_e.hermegauss(_FITTING_NODES)
+        self.log_weights = np.log(weights)[:, None]
+        priors = np.array([*_PRIORS.values(), *[(0.0, _SAMPLE_SD)] * len(measured)])
+        self.prior_mean, self.prior_sd = priors.T
+        self.faintest = np.quantile(intensity[~missing], 0.005)
+
+    def __call__(self, parameters: Floats) -> tuple[float, Floats]:
+        from scipy.special import expit, logsumexp, ndtr
+
+        intercept, slope, feature_sd, logit_at_random = parameters[:4]
+        kept = expit(-logit_at_random)
+        probit = intercept + parameters[4:] + slope * self.intensity + feature_sd * self.nodes[:, None, None]
+        probit = np.maximum(probit, -30)
+        seen = kept * ndtr(probit)
+        log_lost = np.log1p(-seen) * self.used
+        log_pattern = np.where(self.missing, log_lost, np.log(seen)).sum(axis=2) + self.log_weights
+        not_empty = np.where(self.has_value, -np.expm1(log_lost @ self.cells), 1.0)
+        log_condition = np.log(not_empty).sum(axis=2) + self.log_weights
+        pattern, condition = logsumexp(log_pattern, axis=0), logsumexp(log_condition, axis=0)
+
+        in_pattern = np.exp(log_pattern - pattern)[..., None]
+        in_condition = (np.exp(log_condition - condition)[..., None] * (1 / not_empty - 1)) @ self.cells.T
+        by_seen = (
+            in_pattern * ~self.missing / seen - (in_pattern * self.missing + in_condition) / (1 - seen)
+        ) * self.used
+        by_probit = by_seen * np.exp(-0.5 * probit**2) * (kept * _NORMAL_PEAK)
+        by_value = by_probit.sum(axis=0)
+        shared = [
+            by_value.sum(),
+            (by_value * self.intensity).sum(),
+            by_probit.sum(axis=(1, 2)) @ self.nodes,
+            (by_seen * seen).sum() * (kept - 1),
+        ]
+        z = (np.r_[intercept + slope * self.faintest, parameters[1:]] - self.prior_mean) / self.prior_sd
+        gradient = np.r_[shared, by_value.sum(axis=0)] - z / self.prior_sd
+        gradient[1] -= self.faintest * z[0] / self.prior_sd[0]
+        return float((pattern - condition).sum() - z @ z / 2), gradient

@@ -1,0 +1,79 @@
+"""Contrasts as weights on plain group means, and the means themselves."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ..core.arrays import Floats, Ints
+from ..design import Design
+from ..design.pairing import design_factors
+from ..design.variables import labels_of
+
+_NEGLIGIBLE_WEIGHT = 1e-9
+
+
+@dataclass(frozen=True)
+class GroupContrast:
+    group_of_sample: Ints
+    weights: Floats
+    """One for each group."""
+
+
+@dataclass(frozen=True)
+class GroupMoments:
+    """Each array is features × groups."""
+
+    count: Ints
+    mean: Floats
+    """Zero in an empty group."""
+    squares: Floats
+    """The sum of squares about the mean."""
+
+
+def group_moments(y: Floats, group_of_sample: Ints) -> GroupMoments:
+    shape = (len(y), group_of_sample.max() + 1)
+    count, mean, squares = np.empty(shape, dtype=np.intp), np.empty(shape), np.empty(shape)
+    for group in range(shape[1]):
+        values = np.ascontiguousarray(y[:, group_of_sample == group])
+        count[:, group] = (~np.isnan(values)).sum(axis=1)
+        mean[:, group] = np.nansum(values, axis=1) / np.maximum(count[:, group], 1)
+        squares[:, group] = np.nansum((values - mean[:, [group]]) ** 2, axis=1)
+    return GroupMoments(count, mean, squares)
+
+
+def group_contrasts(design: Design) -> list[GroupContrast | None]:
+    """Each contrast on the coarsest groups that can express it; None if there are none.
+
+    The groups are the cells, unless the contrast is about a later factor, as ``y - x`` is in
+    ``~ genotype + treatment``.
+    """
+    factors = design_factors(design)
+    later = [name for name in factors if name not in design.factors]
+    sheet = pd.DataFrame({str(name): labels_of(column) for name, column in design.samples.items()})
+    choices = [*([name] for name in later), later, factors] if later else []
+    groupings = [np.asarray(sheet.groupby(names, sort=False).ngroup(), dtype=np.intp) for names in choices]
+
+    def express(weights: Floats) -> GroupContrast | None:
+        if not weights[len(design.cells) :].any():
+            return GroupContrast(design.cell_of_sample, weights[: len(design.cells)])
+        return next(filter(None, (_on_groups(design, weights, groups) for groups in groupings)), None)
+
+    return [express(weights) for weights in design.weights.T]
+
+
+def _on_groups(design: Design, weights: Floats, group_of_sample: Ints) -> GroupContrast | None:
+    """Solve for the group weights that put ``weights`` on the columns which are constant within groups."""
+    rows = design.matrix[np.unique(group_of_sample, return_index=True)[1]]
+    constant = (rows[group_of_sample] == design.matrix).all(axis=0)
+    if weights[~constant].any():
+        return None
+    system = np.vstack([np.ones(len(rows)), rows[:, constant].T])
+    target = np.append(weights[: len(design.cells)].sum(), weights[constant])
+    solution = np.linalg.lstsq(system, target)[0]
+    negligible = _NEGLIGIBLE_WEIGHT * np.abs(weights).max()
+    if np.abs(system @ solution - target).max() > negligible:
+        return None
+    return GroupContrast(group_of_sample, np.where(np.abs(solution) > negligible, solution, 0.0))

@@ -1,0 +1,137 @@
+"""An experiment's rows gathered by protein, with the levels of the random terms."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ...core.arrays import Floats, Ints
+from ...core.errors import InputError, did_you_mean, listing
+from ...core.experiment import Experiment
+from ...design import Design
+from ...design.estimability import independent_columns
+from ...design.variables import labels_of
+from ...preprocess.hierarchy import NESTING, label_codes, units_at
+
+
+@dataclass(frozen=True)
+class Proteins:
+    annotation: pd.DataFrame
+    values: Floats
+    """Features × samples, with each protein's rows together."""
+    starts: Ints
+    sizes: Ints
+    feature_labels: Ints
+    """Features × random terms. A term's level is the pair of a feature's label and a sample's."""
+    sample_labels: Ints
+    warnings: tuple[str, ...]
+
+    def counts(self) -> Ints:
+        """Proteins × samples: the number of values."""
+        return np.add.reduceat(~np.isnan(self.values), self.starts, dtype=np.intp)
+
+
+def gather_proteins(experiment: Experiment, design: Design, random: Sequence[str]) -> Proteins:
+    """Without a protein annotation, each row is a protein."""
+    features = experiment.features
+    protein, annotation = (
+        units_at(features, "protein") if "protein" in features else (np.arange(len(features)), features)
+    )
+    labels = [_labels_of_term(term, features, design) for term in random]
+    feature_labels, sample_labels = (np.column_stack(side) for side in zip(*labels, strict=True))
+
+    order, sizes = np.argsort(protein, kind="stable"), np.bincount(protein)
+    return Proteins(
+        annotation,
+        experiment.values.to_numpy()[order],
+        np.cumsum(sizes) - sizes,
+        sizes,
+        feature_labels[order],
+        sample_labels,
+        _warnings(protein, feature_labels[:, ~sample_labels.any(axis=0)]),
+    )
+
+
+def _names(term: str, features: pd.DataFrame, samples: pd.DataFrame) -> tuple[list[str], list[str]]:
+    """A term's names that describe features, and those that describe samples."""
+    of_samples = ["sample", *map(str, samples.columns)]
+    of_features = [name for name in features.columns if name != "protein"]
+    known = list(dict.fromkeys(["peptide", *of_features, *of_samples]))
+    names = [term] if term in known else [name.strip() for name in term.split(":")]
+    for name in names:
+        if name in of_features and name in of_samples:
+            raise InputError(f"Both the features and the sample sheet have a column {name!r}. Rename one.")
+        if name == "peptide" and name not in of_samples and "protein" not in features:
+            raise InputError(
+                "The random term 'peptide' needs features with a 'protein' annotation. Read a table of peptides "
+                "or precursors. On proteins, use method='linear', or terms such as Mixed(random=['subject'])."
+            )
+        if name not in known:
+            raise InputError(
+                f"The random term {name!r} is none of {listing(known, 20)}.{did_you_mean(name, known)}"
+            )
+    return [name for name in names if name not in of_samples], [name for name in names if name in of_samples]
+
+
+def _labels_of_term(term: str, features: pd.DataFrame, design: Design) -> tuple[Ints, Ints]:
+    of_features, of_samples = _names(term, features, design.samples)
+    of_sample = _crossed([_sample_codes(design.samples, name) for name in of_samples], len(design.samples))
+    if not of_features:
+        _check_not_fixed(term, of_sample, design)
+    return _crossed([_feature_codes(features, name) for name in of_features], len(features)), of_sample
+
+
+def _crossed(codes: list[Ints], size: int) -> Ints:
+    joint = np.zeros(size, dtype=np.intp)
+    for code in codes:
+        joint = pd.factorize(joint * (size + 1) + code)[0]
+    return joint
+
+
+def _feature_codes(features: pd.DataFrame, name: str) -> Ints:
+    """A row without a label is a level by itself: so in a table without peptide names, rows are peptides."""
+    if name not in features:
+        return np.arange(len(features))
+    # A fragment's name, such as y7, means something only within its precursor.
+    path = NESTING[1 : NESTING.index(name) + 1] if name in NESTING else (name,)
+    codes = [label_codes(features, level) for level in path if level in features]
+    joint = _crossed(codes, len(features))
+    return pd.factorize(np.where(codes[-1] < 0, -1 - np.arange(len(joint)), joint))[0]
+
+
+def _sample_codes(samples: pd.DataFrame, name: str) -> Ints:
+    if name == "sample":
+        return np.arange(len(samples))
+    labels = np.array(labels_of(samples.iloc[:, list(map(str, samples.columns)).index(name)]))
+    if (labels == "").any():
+        raise InputError(
+            f"Column {name!r} of the sample sheet is blank for {listing(samples.index[labels == ''])}. "
+            "Fill it in, or take it out of random."
+        )
+    return pd.factorize(labels)[0]
+
+
+def _check_not_fixed(term: str, level: Ints, design: Design) -> None:
+    if not level.any():
+        raise InputError(f"Every sample has the same {term!r}. Take it out of random.")
+    indicators = level[:, None] == np.arange(level.max() + 1)
+    if independent_columns(np.column_stack([design.matrix, indicators])).sum() == len(design.columns):
+        raise InputError(
+            f"The design {design.formula!r} already accounts for every level of the random term {term!r}, so "
+            "its variance cannot be estimated. Take it out of the design, or out of random."
+        )
+
+
+def _warnings(protein: Ints, labels: Ints) -> tuple[str, ...]:
+    """``labels`` are those of the terms that describe features alone."""
+    alike = pd.DataFrame(np.column_stack([protein, labels])).duplicated(keep=False).sum()
+    if not alike:
+        return ()
+    return (
+        f"No random term tells {alike:,} features from others of their protein, so their differences in "
+        "intensity count as noise. Add the table's own level, such as 'peptide' or 'precursor', to random, or "
+        "aggregate first.",
+    )

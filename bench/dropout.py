@@ -12,7 +12,8 @@ from baldur_fast.execution import Run
 from baldur_fast.methods.baldur.dropout import dropout_posterior, learn_model
 from baldur_fast.methods.baldur.posterior import posterior
 from baldur_fast.methods.baldur.problem import Problem
-from baldur_fast.methods.baldur.trend import fit_trend, mean_and_sd
+from baldur_fast.methods.baldur.trend import fit_trend
+from baldur_fast.statistics.groups import mean_and_sd
 from baldur_fast.statistics.regression import Regression
 from unit import measure_p, spike_in
 

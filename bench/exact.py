@@ -8,9 +8,9 @@ import numpy as np
 import baldur_fast as bf
 from baldur_fast import _exact
 from baldur_fast.methods.baldur.exact import exact_posterior
-from baldur_fast.methods.baldur.trend import mean_and_sd
 from baldur_fast.methods.baldur.trend.lgmr import standardise
 from baldur_fast.methods.baldur.trend.theta import integrate_theta
+from baldur_fast.statistics.groups import mean_and_sd
 from unit import measure_p, spike_in, yeast_problem
 
 FEATURES = 10_000

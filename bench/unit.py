@@ -22,7 +22,8 @@ def spike_in(name):
 def yeast_problem(count):
     """Baldur's inputs, with the gamma trend, for ``count`` complete features spread over the yeast table."""
     from baldur_fast.methods.baldur.problem import Problem
-    from baldur_fast.methods.baldur.trend import fit_trend, mean_and_sd
+    from baldur_fast.methods.baldur.trend import fit_trend
+    from baldur_fast.statistics.groups import mean_and_sd
 
     y = bf.normalize(bf.read(spike_in("yeast") / "intensities.csv")).values.dropna().to_numpy()
     mean, sd = mean_and_sd(y)

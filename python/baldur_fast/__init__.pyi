@@ -33,8 +33,8 @@ from .preprocess.filters import filter_features as filter_features
 from .preprocess.impute import impute as impute
 from .preprocess.normalize import normalize as normalize
 from .readers import read as read
-from .results.record import Result as Result
-from .results.record import load_result as load_result
+from .result import Result as Result
+from .result import load_result as load_result
 from .sampling import Draws as Draws
 from .sampling import Model as Model
 from .sampling import load_model as load_model

@@ -8,7 +8,6 @@ from types import ModuleType
 _HOMES = {
     "errors": {"InputError": "core.errors", "Cancelled": "core.errors"},
     "experiment": {"Experiment": "core.experiment", "_restore": "core.experiment"},
-    "result": {"Result": "results.record"},
 }
 
 

@@ -21,9 +21,9 @@ from .execution.streams import check_seed
 from .execution.threads import resolve_threads, single_threaded_blas
 from .methods.base import Method
 from .methods.registry import resolve_method
-from .preprocess.normalize import normalize as normalize_experiment
+from .preprocess.normalize import as_analysed, chosen_method
+from .result import Result
 from .results.provenance import design_checksum, input_checksum, plain, settings_record, versions
-from .results.record import Result
 from .results.table import lay_out
 
 logger = logging.getLogger(__name__)
@@ -59,14 +59,13 @@ def analyze(
         raise InputError(f"executor must be a concurrent.futures.Executor, not a {type(executor).__name__}.")
     if checkpoint is not None and not isinstance(checkpoint, str | os.PathLike):
         raise InputError(f"checkpoint must be the path of a folder, not {checkpoint!r}.")
-    if normalize is None and experiment.scale == "linear":
-        normalize = "psrn"
+    normalize = chosen_method(experiment, normalize)
 
     with single_threaded_blas():
         layout = build_design(experiment.samples, design, contrasts, random=getattr(settings, "random", ()))
         if normalize is None:
             logger.info("The values are log2 already, so they are not normalised.")
-        normalized = experiment if normalize is None else normalize_experiment(experiment, normalize)
+        normalized = as_analysed(experiment, normalize)
         record = settings_record(settings, layout, normalize, null)
         identity = {"input_checksum": input_checksum(experiment), "seed": seed}
         whole_identity = identity | record | {"design_matrix": design_checksum(layout)}

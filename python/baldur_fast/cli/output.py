@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import click
 
 if TYPE_CHECKING:
-    from ..results.record import Result
+    from ..result import Result
 
 logger = logging.getLogger(__name__)
 
@@ -18,7 +18,7 @@ REPORT_FILE = "report.html"
 
 def write_outputs(result: Result, folder: Path, *, report: bool) -> None:
     from ..report.findings import closing_lines
-    from ..results.record import RUN_FILE, TABLE_FILE
+    from ..results.folder import RUN_FILE, TABLE_FILE
 
     result.save(folder)
     written = [TABLE_FILE, RUN_FILE]

@@ -76,14 +76,14 @@ def run(
     **options: Any,
 ) -> None:
     """Analyse TABLE, a search engine's export or any table of intensities."""
+    from ..preprocess.normalize import as_analysed
+
     check_folder(out)
     settings = method_settings(method, {name: options.pop(name) for name in _BALDUR_OPTIONS}, assignments)
     experiment = bf.read(table, samples=samples, **options)
     if aggregate:
         # Peptides are normalised first: a protein's summary mixes its samples.
-        if normalize or experiment.scale == "linear":
-            experiment, normalize = bf.normalize(experiment, normalize or "psrn"), None
-        experiment = bf.aggregate(experiment, method=aggregate)
+        experiment, normalize = bf.aggregate(as_analysed(experiment, normalize), method=aggregate), None
 
     with _checkpoint_in(out, resume) as store:
         with _cluster(scheduler) as executor, closing(ProgressWatch(settings)) as watch:

@@ -7,18 +7,17 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
-from ..preprocess.scale import looks_logarithmic
+from .contents import Contents
 from .errors import InputError, import_extra, listing
-from .experiment import Experiment
+from .logarithms import looks_logarithmic
 
 logger = logging.getLogger(__name__)
 
 _KEY = "baldur_fast"
 
 
-def to_anndata(experiment: Experiment) -> Any:
+def to_anndata(experiment: Contents) -> Any:
     features = experiment.features
     return import_extra("anndata", "anndata").AnnData(
         X=experiment.values.to_numpy().T.copy(),
@@ -34,7 +33,9 @@ def to_anndata(experiment: Experiment) -> Any:
     )
 
 
-def from_anndata(data: Any, layer: str | None, scale: str | None) -> Experiment:
+def from_anndata(data: Any, layer: str | None, scale: str | None) -> Contents:
+    from scipy import sparse
+
     if not isinstance(data, import_extra("anndata", "anndata").AnnData):
         raise InputError(f"Expected an AnnData, not a {type(data).__name__}.")
     data = data.to_memory() if data.isbacked else data
@@ -70,4 +71,4 @@ def from_anndata(data: Any, layer: str | None, scale: str | None) -> Experiment:
     values = pd.DataFrame(matrix, index=data.var_names, columns=data.obs_names)
     # A column called "sample" would be taken for the samples' names.
     samples = data.obs.rename(columns={"sample": "sample_label"})
-    return Experiment(values, samples, data.var, scale or "linear", history=history)
+    return Contents(values, samples, data.var, scale or "linear", history)

@@ -9,6 +9,8 @@ import numbers
 from collections.abc import Collection, Iterable
 from types import ModuleType
 
+import numpy as np
+
 
 class InputError(ValueError):
     """The data or the settings cannot be used. The message names the cause and what to do."""
@@ -27,6 +29,10 @@ def listing(names: Iterable[object], limit: int = 8) -> str:
 
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.3g}%"
 
 
 def did_you_mean(name: object, known: Iterable[object]) -> str:
@@ -55,9 +61,22 @@ def check_number(setting: str, value: object) -> float:
     return float(value)
 
 
+def check_flag(setting: str, value: object) -> None:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{setting} must be True or False, not {value!r}.")
+
+
 def import_extra(module: str, extra: str) -> ModuleType:
     """Import an optional dependency, or say which extra brings it."""
     try:
         return importlib.import_module(module)
     except ImportError as error:
         raise ImportError(f"This needs {module}: install baldur-fast with its [{extra}] extra.") from error
+
+
+def check_between(setting: str, value: object, low: float, high: float) -> float:
+    number = check_number(setting, value)
+    if not low <= number <= high:
+        bounds = f"at least {low:g}" if high == math.inf else f"between {low:g} and {high:g}"
+        raise InputError(f"{setting} must be {bounds}, not {value!r}.")
+    return number

@@ -8,8 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .anndata_exchange import from_anndata, to_anndata
 from .arrays import Floats
+from .contents import Contents
 from .errors import InputError, check_choice, listing
+from .html import experiment_html
 
 SCALES = ("linear", "log2")
 ANNOTATIONS = ("protein", "peptide", "precursor", "fragment", "gene")
@@ -75,24 +78,21 @@ class Experiment:
         Without ``scale``, it is the one that ``to_anndata`` recorded; else scanpy's ``log1p`` is undone; else it
         is noticed from the values. In data from other tools, zero is missing on either scale.
         """
-        from .anndata_exchange import from_anndata
-
-        return from_anndata(data, layer, scale)
+        return _restore(*from_anndata(data, layer, scale))
 
     def to_anndata(self) -> Any:
         """An AnnData of samples × features, with the scale and history in ``uns["baldur_fast"]``."""
-        from .anndata_exchange import to_anndata
+        return to_anndata(self._contents())
 
-        return to_anndata(self)
+    def _contents(self) -> Contents:
+        return Contents(self.values, self.samples, self.features, self._scale, self._history)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Through the constructor, because unpickled arrays come back writable.
-        return _restore, (self.values, self._samples, self._features, self._scale, self._history)
+        return _restore, tuple(self._contents())
 
     def _repr_html_(self) -> str:
-        from ..report.notebook import experiment_html
-
-        return experiment_html(self)
+        return experiment_html(self._contents())
 
     def __repr__(self) -> str:
         rows, columns = self._matrix.shape

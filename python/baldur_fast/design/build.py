@@ -12,9 +12,9 @@ from ..core.arrays import Floats, Ints
 from ..core.errors import InputError
 from . import checks
 from .contrasts import Contrasts, build_contrasts
-from .estimability import independent_columns
 from .formula import parse_formula
 from .layout import Layout
+from .rank import independent_columns
 from .variables import read_variables
 
 

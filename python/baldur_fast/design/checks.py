@@ -8,8 +8,8 @@ import pandas as pd
 from ..core.arrays import Floats, Mask
 from ..core.errors import InputError, listing
 from .contrasts import Contrast
-from .estimability import RANK_TOLERANCE
 from .layout import Layout
+from .rank import RANK_TOLERANCE
 from .variables import SUBJECT_WORDS, is_named, labels_of
 
 _TECHNICAL_WORDS = frozenset({"technicalrep", "technicalreplicate", "techrep", "techreplicate"})

@@ -1,18 +1,13 @@
-"""Which columns and contrasts the observed samples can determine."""
+"""Which contrasts a feature's observed samples can determine."""
 
 from __future__ import annotations
-
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..core.arrays import Floats, Ints, Mask
+from .build import Design
+from .rank import RANK_TOLERANCE
 
-if TYPE_CHECKING:
-    from .build import Design
-
-# Of a vector's length, the share outside a span that still counts as rounding.
-RANK_TOLERANCE = 1e-7
 _RIDGE = 1e-13
 _CHUNK_NUMBERS = 2_000_000
 
@@ -33,22 +28,6 @@ def estimable(design: Design, observed: Mask) -> Mask:
         return np.asarray(empty_cells @ np.abs(design.weights) == 0)
     patterns, pattern_of_feature = gap_patterns(observed)
     return _in_row_space(design.matrix, design.weights, patterns)[pattern_of_feature]
-
-
-def independent_columns(matrix: Floats) -> Mask:
-    """The columns that are no combination of those before them."""
-    basis = np.empty((min(matrix.shape), len(matrix)))
-    kept = np.zeros(matrix.shape[1], dtype=bool)
-    rank = 0
-    for position, column in enumerate(matrix.T):
-        rest = column
-        for _ in range(2):  # Gram-Schmidt needs a second pass to stay orthogonal.
-            rest = rest - (basis[:rank] @ rest) @ basis[:rank]
-        if (length := np.linalg.norm(rest)) > RANK_TOLERANCE * np.linalg.norm(column):
-            basis[rank] = rest / length
-            kept[position] = True
-            rank += 1
-    return kept
 
 
 def _in_row_space(matrix: Floats, weights: Floats, patterns: Mask) -> Mask:

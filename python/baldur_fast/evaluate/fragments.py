@@ -9,10 +9,9 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Floats
-from ..core.errors import InputError, check_integer, check_number
+from ..core.errors import InputError, check_between, check_integer, check_number
 from ..core.experiment import Experiment
 from ..execution.streams import check_seed
-from ..scoring.inputs import check_between
 from .simulation import Simulation, _sample_sheet
 
 

@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 
 from ..analysis import analyze
-from ..core.errors import InputError, check_integer
+from ..core.errors import InputError, check_between, check_integer
 from ..core.experiment import Experiment, check_experiment
 from ..design import Design, build_design
 from ..design.variables import column_of, labels_of
 from ..execution.streams import check_seed
-from ..preprocess.normalize import normalize as normalize_experiment
-from ..scoring.inputs import as_labels, check_between
+from ..preprocess.normalize import as_analysed
+from ..scoring.inputs import as_labels
 from ..scoring.table import score, truth_by_comparison
 
 # Subsets that the design refuses, such as those confounded with a batch, are replaced up to this many times each.
@@ -61,8 +61,7 @@ def empirical_power(
     pools = _pools(whole, paired_by)
     subsets = {size: _usable_subsets(whole, contrasts, pools, size, repeats, seed) for size in sizes}
 
-    if normalize is not None or experiment.scale == "linear":
-        experiment = normalize_experiment(experiment, normalize or "psrn")
+    experiment = as_analysed(experiment, normalize)
     scores = []
     for size in sizes:
         for repeat, positions in enumerate(subsets[size], start=1):

@@ -12,7 +12,7 @@ from ..core.arrays import Floats
 from ..core.errors import InputError, check_number
 from ..core.experiment import Experiment
 from ..preprocess.groups import sample_groups
-from ..preprocess.normalize import normalize
+from ..preprocess.normalize import as_analysed
 
 Numbers = float | Iterable[float]
 
@@ -87,7 +87,7 @@ def _cases(
 def _within_group_sd(pilot: Experiment, by: str | Sequence[str] | None) -> Floats:
     """Pooled over the groups; NaN for a feature that no group saw twice."""
     groups = sample_groups(pilot.samples, by)
-    values = (normalize(pilot) if pilot.scale == "linear" else pilot).values.to_numpy()
+    values = as_analysed(pilot).values.to_numpy()
     squares, df = np.zeros((2, len(values)))
     for members in groups:
         own = values[:, members]

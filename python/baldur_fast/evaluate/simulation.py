@@ -10,11 +10,10 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Floats, Ints, Mask
-from ..core.errors import InputError, check_integer
+from ..core.errors import InputError, check_between, check_integer
 from ..core.experiment import Experiment
 from ..design import build_design
 from ..execution.streams import check_seed
-from ..scoring.inputs import check_between
 
 # In log2 units, of the size seen in label-free experiments.
 _CENTRE = 22.0

@@ -15,12 +15,12 @@ from ..core.arrays import Floats
 from ..core.errors import InputError, check_choice, did_you_mean, listing
 from ..core.experiment import Experiment, check_experiment
 from ..core.storage import check_folder, write_atomically
-from ..methods.base import OK
 from ..preprocess.groups import sample_groups
 from ..preprocess.scale import linear_values
 from ..readers.tables.numbers import parse_numbers
 from ..readers.tables.opening import open_table
 from ..readers.tables.table import as_text, join_slabs
+from ..statistics.status import OK
 
 logger = logging.getLogger(__name__)
 

@@ -19,13 +19,12 @@ from ..design.estimability import estimable
 from ..execution import Run
 from ..execution.run import Arrays, Tick
 from ..execution.threads import resolve_threads, single_threaded_blas
-from ..preprocess.normalize import normalize as normalize_experiment
+from ..preprocess.normalize import as_analysed
 from ..statistics.fdr import benjamini_hochberg
 from ..statistics.least_squares import batch_size, regress, residual_variance
 from ..statistics.mixed.marginal import marginal_tests
 from ..statistics.mixed.proteins import gather_proteins
-from ..statistics.status import NO_VALUES, NO_VARIANCE, NOT_ESTIMABLE
-from .base import OK
+from ..statistics.status import NO_VALUES, NO_VARIANCE, NOT_ESTIMABLE, OK
 from .mixed.settings import Mixed
 
 logger = logging.getLogger(__name__)
@@ -51,8 +50,7 @@ def anova(
     run = Run(threads=resolve_threads(threads))
     with single_threaded_blas():
         layout = build_design(experiment.samples, design, random=settings.random if settings else ())
-        if normalize is not None or experiment.scale == "linear":
-            experiment = normalize_experiment(experiment, "psrn" if normalize is None else normalize)
+        experiment = as_analysed(experiment, normalize)
         warnings = layout.warnings
         if settings is None:
             units, y = experiment.features, experiment.values.to_numpy()

@@ -14,8 +14,6 @@ if TYPE_CHECKING:
     from ..design import Design
     from ..execution import Run
 
-OK = "ok"
-
 
 @dataclass(frozen=True)
 class Fit:

@@ -13,8 +13,8 @@ from ..execution import Run
 from ..execution.run import Arrays
 from ..preprocess.hierarchy import units_at
 from ..statistics.linear_model import fit_linear
-from ..statistics.status import NOT_ESTIMABLE, explain_missing
-from .base import OK, Fit
+from ..statistics.status import NOT_ESTIMABLE, OK, explain_missing
+from .base import Fit
 from .linear.description import WOLSKI
 from .linear.settings import Linear
 

@@ -10,12 +10,11 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 from ..core.arrays import Floats, Mask
-from ..core.errors import InputError, check_integer, check_number
-from ..methods.baldur.trend import mean_and_sd
-from ..methods.base import OK
+from ..core.errors import InputError, check_between, check_integer, check_number
 from ..results.profiles import feature_values, number_features
-from ..results.record import Result
-from ..scoring.inputs import check_between
+from ..results.record import ResultRecord
+from ..statistics.groups import mean_and_sd
+from ..statistics.status import OK
 from .lettering import shortened
 from .palette import DOWN, FAINT, MUTED, UP
 from .point_labels import label_points
@@ -38,7 +37,7 @@ _COMPRESSED_TICKS = (0, 1, 2, 5, 10, 20, 50, 100, 200, 300)
 
 
 def plot_volcano(
-    results: Result | pd.DataFrame,
+    results: ResultRecord | pd.DataFrame,
     alpha: float = 0.05,
     lfc: float | None = None,
     *,
@@ -84,7 +83,7 @@ def plot_volcano(
 
 
 def plot_sa(
-    results: Result | pd.DataFrame,
+    results: ResultRecord | pd.DataFrame,
     alpha: float = 0.05,
     lfc: float | None = None,
     *,
@@ -111,10 +110,10 @@ def plot_sa(
 
 
 def plot_ma(
-    result: Result, *, alpha: float = 0.05, contrast: str | None = None, ax: Axes | None = None
+    result: ResultRecord, *, alpha: float = 0.05, contrast: str | None = None, ax: Axes | None = None
 ) -> Axes:
     """Fold change against the mean log2 intensity over all samples."""
-    if not isinstance(result, Result):
+    if not isinstance(result, ResultRecord):
         raise InputError(f"plot_ma needs a Result, not a {type(result).__name__}. Make one with analyze().")
     mean = mean_and_sd(feature_values(result))[0][number_features(result.table)[0]]
     rows = rows_of(result.table.assign(mean=mean), contrast)
@@ -127,7 +126,7 @@ def plot_ma(
 
 
 def plot_p_values(
-    results: Result | pd.DataFrame, *, contrast: str | None = None, ax: Axes | None = None
+    results: ResultRecord | pd.DataFrame, *, contrast: str | None = None, ax: Axes | None = None
 ) -> Axes:
     """A histogram of ``err`` or ``p_value``."""
     rows = rows_of(results, contrast)

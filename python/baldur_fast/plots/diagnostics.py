@@ -8,7 +8,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 from ..core.errors import InputError
-from ..results.record import Result
+from ..results.record import ResultRecord
 from .style import GUIDE, colour_of, heading, key, prepare
 from .tables import floats, rows_of
 
@@ -16,13 +16,17 @@ from .tables import floats, rows_of
 _ENOUGH_DRAWS, _MIXED = 400, 1.01
 
 
-def plot_ess(results: Result | pd.DataFrame, *, contrast: str | None = None, ax: Axes | None = None) -> Axes:
+def plot_ess(
+    results: ResultRecord | pd.DataFrame, *, contrast: str | None = None, ax: Axes | None = None
+) -> Axes:
     """Histograms of the effective sample sizes of the fold change and of σ."""
     rows = rows_of(results, contrast)
     return _histograms(rows, "eff", "Effective sample size (draws)", _ENOUGH_DRAWS, "At least", ax)
 
 
-def plot_rhat(results: Result | pd.DataFrame, *, contrast: str | None = None, ax: Axes | None = None) -> Axes:
+def plot_rhat(
+    results: ResultRecord | pd.DataFrame, *, contrast: str | None = None, ax: Axes | None = None
+) -> Axes:
     """Histograms of R-hat, which is 1 where the chains agree."""
     return _histograms(rows_of(results, contrast), "rhat", "R-hat", _MIXED, "At most", ax)
 

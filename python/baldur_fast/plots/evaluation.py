@@ -8,17 +8,16 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from ..core.errors import InputError, check_choice
+from ..core.errors import InputError, check_between, check_choice
 from ..evaluate import auroc, decision_curve, roc_curve
-from ..results.record import Result
-from ..scoring.inputs import check_between
+from ..results.record import ResultRecord
 from ..scoring.table import aligned_rows, truth_by_comparison
 from .lettering import shortened
 from .palette import COLOURS
 from .style import GUIDE, colour_of, heading, marker_of, prepare
 from .tables import evidence_column, floats, rows_of
 
-Results = Result | pd.DataFrame | Mapping[str, Result | pd.DataFrame]
+Results = ResultRecord | pd.DataFrame | Mapping[str, ResultRecord | pd.DataFrame]
 _DASHES = ("solid", "dashed", "dotted", "dashdot")
 _METRICS = {
     "tpr": "Power (true positive rate)",

@@ -11,10 +11,10 @@ from matplotlib.axes import Axes
 from ..core.arrays import Floats, Ints
 from ..core.errors import InputError, check_integer, did_you_mean, listing
 from ..core.experiment import Experiment
-from ..methods.baldur.trend import mean_and_sd
-from ..quality.samples import experiment_of, samples_of
+from ..quality.samples import samples_of
 from ..results.profiles import feature_values, mean_profiles, number_features, sides_of
-from ..results.record import Result
+from ..results.record import ResultRecord, experiment_of
+from ..statistics.groups import mean_and_sd
 from .lettering import as_typed, shortened, shortened_together
 from .palette import FAINT, INK
 from .sample_axis import frame_heatmap, group_borders, label_samples
@@ -26,7 +26,7 @@ _MOST_NAMED_LINES = 6
 
 
 def plot_heatmap(
-    source: Experiment | Result,
+    source: Experiment | ResultRecord,
     *,
     top: int = 25,
     contrast: str | None = None,
@@ -35,7 +35,7 @@ def plot_heatmap(
 ) -> Axes:
     """Z-scores of a Result's ``top`` strongest changes, or of an Experiment's most variable features."""
     top, samples = check_integer("top", top, 1), samples_of(source, by)
-    if isinstance(source, Result):
+    if isinstance(source, ResultRecord):
         rows = _numbered_rows(source, contrast).dropna(subset="fdr")
         rows = rows.iloc[strongest_first(rows)].drop_duplicates("number").head(top)
         values, names = feature_values(source)[rows["number"]], names_of(rows)
@@ -65,7 +65,7 @@ def plot_heatmap(
 
 
 def plot_feature(
-    source: Experiment | Result,
+    source: Experiment | ResultRecord,
     feature: object,
     *,
     contrast: str | None = None,
@@ -78,7 +78,7 @@ def plot_feature(
     the normal one with the estimate's mean and sd.
     """
     samples, row = samples_of(source, by), None
-    if isinstance(source, Result):
+    if isinstance(source, ResultRecord):
         rows = _numbered_rows(source, contrast)
         rows = rows[rows["number"] == _find(rows.set_index("feature"), feature, rows["number"].to_numpy())]
         row = rows.iloc[strongest_first(rows)[0]]
@@ -97,7 +97,7 @@ def plot_feature(
             ax.hlines(means[group], group - 0.3, group + 0.3, color=INK, linewidth=1.2, zorder=1)
         names[group] += f"\n({seen.size}/{own.size})"
     title = str(feature)
-    if isinstance(source, Result) and row is not None:
+    if isinstance(source, ResultRecord) and row is not None:
         if np.isfinite(row["lfc"]):
             _estimate(ax, row, len(names), _baseline(source, row, values))
             names.append("Estimate")
@@ -110,7 +110,7 @@ def plot_feature(
 
 
 def plot_peptides(
-    source: Experiment | Result, protein: object, *, by: str | None = None, ax: Axes | None = None
+    source: Experiment | ResultRecord, protein: object, *, by: str | None = None, ax: Axes | None = None
 ) -> Axes:
     """A line across the samples for each peptide (or other row) of a protein, named by id or gene."""
     samples, features = samples_of(source, by), experiment_of(source).features
@@ -137,7 +137,7 @@ def plot_peptides(
     return ax
 
 
-def _numbered_rows(result: Result, contrast: str | None) -> pd.DataFrame:
+def _numbered_rows(result: ResultRecord, contrast: str | None) -> pd.DataFrame:
     return rows_of(result.table.assign(number=number_features(result.table)[0]), contrast)
 
 
@@ -162,7 +162,7 @@ def _similar_together(scores: Floats) -> Ints:
     return np.asarray(hierarchy.leaves_list(hierarchy.linkage(np.nan_to_num(scores), "average")))
 
 
-def _baseline(result: Result, row: pd.Series, values: Floats) -> float:
+def _baseline(result: ResultRecord, row: pd.Series, values: Floats) -> float:
     """The intensity at which the fold change's axis has its zero: that of the side which is subtracted."""
     signs = sides_of(result, row["comparison"])
     for members, shift in ((signs < 0, 0.0), (signs > 0, row["lfc"])):

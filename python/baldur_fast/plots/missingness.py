@@ -10,16 +10,16 @@ from matplotlib.axes import Axes
 
 from ..core.arrays import Floats, Ints
 from ..core.experiment import Experiment
-from ..methods.baldur.trend import mean_and_sd
 from ..quality.samples import samples_of
-from ..results.record import Result
+from ..results.record import ResultRecord
+from ..statistics.groups import mean_and_sd
 from .palette import DOWN, FAINT
 from .sample_axis import frame_heatmap
 from .style import CURVE, colour_bar, heading, prepare, say
 
 
 def plot_missing_by_sample(
-    source: Experiment | Result, *, by: str | None = None, ax: Axes | None = None
+    source: Experiment | ResultRecord, *, by: str | None = None, ax: Axes | None = None
 ) -> Axes:
     """The share of values that each sample lacks, from the faintest features to the most intense."""
     samples = samples_of(source, by)
@@ -44,7 +44,7 @@ def plot_missing_by_sample(
     return ax
 
 
-def plot_missing_by_intensity(source: Experiment | Result, *, ax: Axes | None = None) -> Axes:
+def plot_missing_by_intensity(source: Experiment | ResultRecord, *, ax: Axes | None = None) -> Axes:
     """The share of missing values against the features' mean, and the dropout curve if one was fitted."""
     values = samples_of(source).values
     mean = mean_and_sd(values)[0]
@@ -55,10 +55,10 @@ def plot_missing_by_intensity(source: Experiment | Result, *, ax: Axes | None = 
     shares = [100 * np.isnan(values[rows]).mean() for rows in bands]
     points = ax.scatter([mean[rows].mean() for rows in bands], shares, s=20, color=DOWN, linewidths=0)
     entries: list[tuple[Artist, str]] = [(points, "Features, by their observed mean")]
-    if isinstance(source, Result) and source.info.get("dropout"):
+    if dropout := detection_curves(source):
         low, high = np.nanquantile(mean, (0.001, 0.999))
         grid = np.linspace(low - 0.1 * (high - low), high, 200)
-        curves = 100 * _chance_missing(source.info["dropout"], grid)
+        curves = 100 * _chance_missing(dropout, grid)
         edges = curves.min(axis=0), curves.max(axis=0)
         band = ax.fill_between(grid, *edges, color=FAINT, alpha=0.4, linewidth=0, zorder=0)
         line = ax.plot(grid, curves.mean(axis=0), **CURVE, zorder=0.5)[0]
@@ -66,6 +66,11 @@ def plot_missing_by_intensity(source: Experiment | Result, *, ax: Axes | None = 
     ax.set_ylim(-3, 103)
     heading(ax, entries)
     return ax
+
+
+def detection_curves(source: Experiment | ResultRecord) -> dict[str, Any] | None:
+    dropout = source.info.get("dropout") if isinstance(source, ResultRecord) else None
+    return dropout if isinstance(dropout, dict) and "intercepts" in dropout else None
 
 
 def _chance_missing(dropout: dict[str, Any], intensity: Floats) -> Floats:

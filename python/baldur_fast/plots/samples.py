@@ -9,10 +9,10 @@ from matplotlib.axes import Axes
 from ..core.arrays import Floats
 from ..core.experiment import Experiment
 from ..execution.threads import single_threaded_blas
-from ..methods.baldur.trend import mean_and_sd
-from ..preprocess.normalize import normalize
+from ..preprocess.normalize import as_analysed
 from ..quality.samples import correlations, log2_values, samples_of
-from ..results.record import Result
+from ..results.record import ResultRecord, original_of
+from ..statistics.groups import mean_and_sd
 from .lettering import shortened_together
 from .palette import DARK, FAINT, INK
 from .point_labels import label_points
@@ -24,7 +24,7 @@ _MOST_NAMED_POINTS = 12
 
 
 def plot_intensities(
-    source: Experiment | Result,
+    source: Experiment | ResultRecord,
     *,
     normalized: bool | None = None,
     by: str | None = None,
@@ -35,12 +35,12 @@ def plot_intensities(
     By default an Experiment is shown as it is, and a Result as its method saw it. ``normalized=False`` shows a
     Result's input, and ``normalized=True`` applies PSRN to an Experiment of linear values.
     """
-    if normalized and isinstance(source, Experiment) and source.scale == "linear":
-        source = normalize(source)
+    if normalized and isinstance(source, Experiment):
+        source = as_analysed(source)
     samples = samples_of(source, by)
     values = samples.values
-    if normalized is False and isinstance(source, Result) and source._original is not None:
-        values = log2_values(source._original)
+    if normalized is False and (original := original_of(source)) is not None:
+        values = log2_values(original)
     ax = prepare(ax, "Sample", "Intensity (log₂)")
     if not _boxes(ax, [values[:, sample] for sample in samples.order], sample_colours(samples)):
         return say(ax, "Every value is missing")
@@ -50,7 +50,7 @@ def plot_intensities(
 
 
 def plot_feature_counts(
-    source: Experiment | Result, *, by: str | None = None, ax: Axes | None = None
+    source: Experiment | ResultRecord, *, by: str | None = None, ax: Axes | None = None
 ) -> Axes:
     """How many features have a value in each sample."""
     samples = samples_of(source, by)
@@ -64,7 +64,9 @@ def plot_feature_counts(
     return ax
 
 
-def plot_correlation(source: Experiment | Result, *, by: str | None = None, ax: Axes | None = None) -> Axes:
+def plot_correlation(
+    source: Experiment | ResultRecord, *, by: str | None = None, ax: Axes | None = None
+) -> Axes:
     """Pearson's correlation of each pair of samples, over the log2 intensities that both have."""
     samples = samples_of(source, by)
     matrix = correlations(samples.values)[np.ix_(samples.order, samples.order)]
@@ -83,7 +85,7 @@ def plot_correlation(source: Experiment | Result, *, by: str | None = None, ax: 
     return ax
 
 
-def plot_pca(source: Experiment | Result, *, by: str | None = None, ax: Axes | None = None) -> Axes:
+def plot_pca(source: Experiment | ResultRecord, *, by: str | None = None, ax: Axes | None = None) -> Axes:
     """The samples on the first two principal components of the complete features, centred but not scaled.
 
     With under 50 complete features all are used, and a missing value counts as its feature's mean.
@@ -117,7 +119,7 @@ def plot_pca(source: Experiment | Result, *, by: str | None = None, ax: Axes | N
     return ax
 
 
-def plot_cv(source: Experiment | Result, *, by: str | None = None, ax: Axes | None = None) -> Axes:
+def plot_cv(source: Experiment | ResultRecord, *, by: str | None = None, ax: Axes | None = None) -> Axes:
     """The features' coefficients of variation within each group, on the linear scale."""
     samples = samples_of(source, by)
     # Relative to each feature's highest value, so that no logarithm can overflow.

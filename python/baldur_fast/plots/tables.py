@@ -7,12 +7,12 @@ import pandas as pd
 
 from ..core.arrays import Floats, Ints
 from ..core.errors import InputError, check_choice, listing
-from ..results.record import Result
+from ..results.record import ResultRecord
 
 
-def rows_of(results: Result | pd.DataFrame, contrast: str | None, *needed: str) -> pd.DataFrame:
+def rows_of(results: ResultRecord | pd.DataFrame, contrast: str | None, *needed: str) -> pd.DataFrame:
     """The rows of one contrast, or of all."""
-    table = results.table if isinstance(results, Result) else results
+    table = results.table if isinstance(results, ResultRecord) else results
     if not isinstance(table, pd.DataFrame):
         raise InputError(
             f"Expected a Result or its table, not a {type(results).__name__}. Make one with analyze()."
@@ -61,5 +61,5 @@ def title_of(rows: pd.DataFrame) -> str:
     return str(contrasts[0]) if len(contrasts) == 1 else f"All {len(contrasts)} contrasts"
 
 
-def null_of(results: Result | pd.DataFrame) -> float:
-    return float(results.info["settings"]["null"]) if isinstance(results, Result) else 0.0
+def null_of(results: ResultRecord | pd.DataFrame) -> float:
+    return float(results.info["settings"]["null"]) if isinstance(results, ResultRecord) else 0.0

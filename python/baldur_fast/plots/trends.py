@@ -10,18 +10,17 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from ..core.arrays import Floats
-from ..core.errors import InputError, check_integer
+from ..core.errors import InputError, check_between, check_integer
 from ..core.experiment import Experiment
 from ..methods.baldur.offsets import without_large_offsets
-from ..methods.baldur.trend import LgmrTrend, fit_trend, mean_and_sd
+from ..methods.baldur.trend import LgmrTrend, fit_trend
 from ..methods.baldur.trend.base import has_spread
-from ..preprocess.normalize import normalize
-from ..quality.samples import experiment_of
-from ..results.record import Result
-from ..scoring.inputs import check_between
+from ..preprocess.normalize import as_analysed
+from ..results.record import ResultRecord, design_of, experiment_of
+from ..statistics.groups import mean_and_sd
 from ..statistics.regression import Regression
 from ..steps.columns import check_table, column, numbers, standard_deviations
-from ..steps.lgmr import LgmrRegression
+from ..steps.lgmr import LgmrRegression, fitted_trend
 from ..steps.preparation import calculate_mean_sd_trends
 from .palette import DOWN
 from .style import CURVE, colour_bar, dots, heading, plain_log_axis, prepare
@@ -29,7 +28,7 @@ from .style import CURVE, colour_bar, dots, heading, plain_log_axis, prepare
 _MEAN, _SD = "Mean intensity (log₂)", "Standard deviation (log₂)"
 
 
-def plot_gamma(data: pd.DataFrame | Experiment | Result, *, ax: Axes | None = None) -> Axes:
+def plot_gamma(data: pd.DataFrame | Experiment | ResultRecord, *, ax: Axes | None = None) -> Axes:
     """Each feature's sd against its mean, and their gamma regression. A table needs ``mean`` and ``sd``."""
     mean, sd = _points(data)
     grid = np.linspace(mean.min(initial=np.inf), mean.max(initial=-np.inf), 200) if mean.size else mean
@@ -47,7 +46,10 @@ def plot_gamma(data: pd.DataFrame | Experiment | Result, *, ax: Axes | None = No
 
 
 def plot_gamma_regression(
-    data: pd.DataFrame | Experiment | Result, design: pd.DataFrame | None = None, *, ax: Axes | None = None
+    data: pd.DataFrame | Experiment | ResultRecord,
+    design: pd.DataFrame | None = None,
+    *,
+    ax: Axes | None = None,
 ) -> Axes:
     """``plot_gamma`` for a table without ``mean`` and ``sd``: the design matrix says which columns are samples."""
     if isinstance(data, pd.DataFrame):
@@ -59,7 +61,9 @@ def plot_gamma_regression(
     return plot_gamma(data, ax=ax)
 
 
-def plot_lgmr_regression(model: LgmrRegression | Experiment | Result, *, ax: Axes | None = None) -> Axes:
+def plot_lgmr_regression(
+    model: LgmrRegression | Experiment | ResultRecord, *, ax: Axes | None = None
+) -> Axes:
     """The features coloured by their share θ of the latent trend, and the curves for θ = 0 and θ = 1."""
     mean, sd, trend = _lgmr(model)
     ax = prepare(ax, _MEAN, _SD)
@@ -78,7 +82,7 @@ def plot_lgmr_regression(model: LgmrRegression | Experiment | Result, *, ax: Axe
 
 
 def plot_regression_field(
-    model: LgmrRegression | Experiment | Result, n: int = 10, rng: float = 10, *, ax: Axes | None = None
+    model: LgmrRegression | Experiment | ResultRecord, n: int = 10, rng: float = 10, *, ax: Axes | None = None
 ) -> Axes:
     """Each feature's own LGMR curve near its mean, coloured by its slope there.
 
@@ -107,27 +111,31 @@ def _scale_to(ax: Axes, sd: Floats) -> None:
     plain_log_axis(ax)
 
 
+def trend_kind(source: object) -> str | None:
+    """ "gamma" or "lgmr", if this is a result that records one of Baldur's trends."""
+    trend = source.info.get("trend") if isinstance(source, ResultRecord) else None
+    return trend.get("kind") if isinstance(trend, dict) and "nrmse" in trend else None
+
+
 def _recorded(source: object, kind: str) -> dict[str, Any] | None:
-    trend = source.info.get("trend") if isinstance(source, Result) else None
-    return trend if isinstance(trend, dict) and trend.get("kind") == kind else None
+    return source.info["trend"] if isinstance(source, ResultRecord) and trend_kind(source) == kind else None
 
 
-def _points(source: pd.DataFrame | Experiment | Result) -> tuple[Floats, Floats]:
+def _points(source: pd.DataFrame | Experiment | ResultRecord) -> tuple[Floats, Floats]:
     """The means and sds that show a spread. Linear intensities are normalised first, as ``analyze`` would."""
     if isinstance(source, pd.DataFrame):
         check_table(source)
         mean, sd = numbers(column(source, "mean")), standard_deviations(source)
     else:
-        experiment = experiment_of(source)
-        values = (normalize(experiment) if experiment.scale == "linear" else experiment).values.to_numpy()
-        mean, sd = mean_and_sd(_as_fitted(source, values) if isinstance(source, Result) else values)
+        values = as_analysed(experiment_of(source)).values.to_numpy()
+        mean, sd = mean_and_sd(_as_fitted(source, values) if isinstance(source, ResultRecord) else values)
     used = has_spread(mean, sd)
     return mean[used], sd[used]
 
 
-def _as_fitted(result: Result, values: Floats) -> Floats:
+def _as_fitted(result: ResultRecord, values: Floats) -> Floats:
     """Baldur fits its trend after removing large batch or subject effects, and mostly to complete features."""
-    design, fitted = result._design, _recorded(result, "lgmr") or _recorded(result, "gamma")
+    design, fitted = design_of(result), _recorded(result, "lgmr") or _recorded(result, "gamma")
     if design is None or fitted is None:
         return values
     if corrected := without_large_offsets(Regression.of(design.matrix, len(design.cells)), values):
@@ -136,12 +144,12 @@ def _as_fitted(result: Result, values: Floats) -> Floats:
     return complete if has_spread(*mean_and_sd(complete)).sum() == fitted["n_features"] else values
 
 
-def _lgmr(model: LgmrRegression | Experiment | Result) -> tuple[Floats, Floats, LgmrTrend]:
+def _lgmr(model: LgmrRegression | Experiment | ResultRecord) -> tuple[Floats, Floats, LgmrTrend]:
     if isinstance(model, LgmrRegression):
         mean, sd = model.data["mean"].to_numpy(), model.data["sd"].to_numpy()
         used = has_spread(mean, sd)
-        return mean[used], sd[used], model._trend.with_theta(model._trend.theta[used])
-    if not isinstance(model, Experiment | Result):
+        return mean[used], sd[used], fitted_trend(model).with_theta(model.theta.to_numpy()[used])
+    if not isinstance(model, Experiment | ResultRecord):
         raise InputError(
             f"Expected what fit_lgmr returns, an Experiment or a Result, not a {type(model).__name__}."
         )

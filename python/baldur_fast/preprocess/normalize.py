@@ -49,6 +49,17 @@ def normalize(
     return derive(experiment, values, step, scale="log2")
 
 
+def chosen_method(experiment: Experiment, method: str | None) -> str | None:
+    """With no ``method``, linear values get PSRN, and log2 values are taken as normalised already."""
+    return "psrn" if method is None and experiment.scale == "linear" else method
+
+
+def as_analysed(experiment: Experiment, method: str | None = None) -> Experiment:
+    """The log2 values that ``analyze`` tests, given its ``normalize``."""
+    method = chosen_method(experiment, method)
+    return experiment if method is None else normalize(experiment, method)
+
+
 def _check_samples(experiment: Experiment, measured: Mask, chosen: Mask | None, method: str) -> None:
     seen = ~np.isnan(experiment.values.to_numpy())
     if chosen is not None:

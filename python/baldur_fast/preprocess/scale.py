@@ -9,11 +9,9 @@ import numpy as np
 from ..core.arrays import Floats, Mask
 from ..core.errors import listing
 from ..core.experiment import Experiment
+from ..core.logarithms import looks_logarithmic
 
 logger = logging.getLogger(__name__)
-
-# No instrument reports 2^64, and no table of intensities stays below 64.
-LARGEST_LOG = 64.0
 
 
 def log2_values(experiment: Experiment) -> Floats:
@@ -34,14 +32,6 @@ def linear_values(experiment: Experiment) -> Floats:
     """The values on the linear scale. Do not write to the result."""
     values = experiment.values.to_numpy()
     return values if experiment.scale == "linear" else np.exp2(values)
-
-
-def looks_logarithmic(values: Floats) -> bool:
-    """Counts are whole, and ratios and shares lie about or below 1."""
-    if not np.fmax.reduce(values, axis=None) <= LARGEST_LOG:
-        return False
-    seen = values[~np.isnan(values)]
-    return bool(np.median(seen) > 3 and (seen != np.round(seen)).any())
 
 
 def measured_samples(experiment: Experiment) -> Mask:

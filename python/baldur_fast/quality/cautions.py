@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from ..core.errors import counted, listing
-from ..methods.base import OK
 from ..results.profiles import feature_values, number_features, sides_of
-from ..results.record import Result
+from ..results.record import ResultRecord
 from ..results.wording import FDR, unit_of
+from ..statistics.status import OK
 from .odd_samples import odd_samples
 from .samples import samples_of
 
@@ -24,7 +24,7 @@ _SAMPLER_TROUBLE = {
 }
 
 
-def cautions(result: Result, fdr: float = FDR) -> list[str]:
+def cautions(result: ResultRecord, fdr: float = FDR) -> list[str]:
     found = [*result.info.get("warnings", ()), *_sampling(result)]
     if result.experiment is not None:
         found += _data(result)
@@ -32,7 +32,7 @@ def cautions(result: Result, fdr: float = FDR) -> list[str]:
     return list(dict.fromkeys(found))
 
 
-def _data(result: Result) -> Iterator[str]:
+def _data(result: ResultRecord) -> Iterator[str]:
     samples = samples_of(result)
     yield from odd_samples(samples)
     if (missing := np.isnan(samples.values).mean()) >= _MUCH_MISSING:
@@ -49,7 +49,7 @@ def _data(result: Result) -> Iterator[str]:
         )
 
 
-def _on_or_off(result: Result) -> Iterator[str]:
+def _on_or_off(result: ResultRecord) -> Iterator[str]:
     """Untested features that one side of a contrast mostly has, and the other never."""
     untested = result.table["fdr"].isna().to_numpy()
     if not untested.any():
@@ -70,7 +70,7 @@ def _on_or_off(result: Result) -> Iterator[str]:
         )
 
 
-def _sampling(result: Result) -> Iterator[str]:
+def _sampling(result: ResultRecord) -> Iterator[str]:
     table = result.table
     for status, trouble in _SAMPLER_TROUBLE.items():
         if affected := table.loc[table["status"].str.contains(status, na=False), "feature"].nunique():
@@ -80,7 +80,7 @@ def _sampling(result: Result) -> Iterator[str]:
             )
 
 
-def _flagged_hits(result: Result, fdr: float) -> Iterator[str]:
+def _flagged_hits(result: ResultRecord, fdr: float) -> Iterator[str]:
     statuses = result.table.loc[result.table["fdr"] <= fdr, "status"]
     flagged = statuses[~statuses.isin([OK, *_SAMPLER_TROUBLE])].value_counts()
     if len(flagged):
@@ -90,7 +90,7 @@ def _flagged_hits(result: Result, fdr: float) -> Iterator[str]:
         )
 
 
-def _untested(result: Result) -> Iterator[str]:
+def _untested(result: ResultRecord) -> Iterator[str]:
     untested = result.table["fdr"].isna()
     if untested.mean() >= _MANY_UNTESTED:
         reasons = result.table.loc[untested, "status"].value_counts().drop(OK, errors="ignore")
@@ -101,7 +101,7 @@ def _untested(result: Result) -> Iterator[str]:
         )
 
 
-def _majority_changed(result: Result, fdr: float) -> Iterator[str]:
+def _majority_changed(result: ResultRecord, fdr: float) -> Iterator[str]:
     settings = result.info["settings"]
     if settings["normalize"] == "none" or settings["null"] != 0:
         return

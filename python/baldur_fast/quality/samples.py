@@ -9,9 +9,9 @@ import pandas as pd
 
 from ..core.arrays import Floats, Ints
 from ..core.errors import check_choice
-from ..core.experiment import Experiment, check_experiment
+from ..core.experiment import Experiment
 from ..execution.threads import single_threaded_blas
-from ..results.record import Result
+from ..results.record import ResultRecord, design_of, experiment_of
 
 _FEWEST_SHARED = 3
 
@@ -35,24 +35,17 @@ class Samples:
         return together[together != sample]
 
 
-def experiment_of(source: Experiment | Result) -> Experiment:
-    if isinstance(source, Result):
-        return source._require_experiment()
-    check_experiment(source)
-    return source
-
-
 def log2_values(experiment: Experiment) -> Floats:
     values = experiment.values.to_numpy()
     return np.log2(values) if experiment.scale == "linear" else values
 
 
-def samples_of(source: Experiment | Result, by: str | None = None) -> Samples:
+def samples_of(source: Experiment | ResultRecord, by: str | None = None) -> Samples:
     """Grouped by the factor ``by``; otherwise by a result's design, by condition, or by the first factor."""
-    experiment = experiment_of(source)
+    experiment, design = experiment_of(source), design_of(source)
     sheet = experiment.samples
-    if by is None and isinstance(source, Result) and source._design is not None:
-        groups, group_of = source._design.cells, source._design.cell_of_sample
+    if by is None and design is not None:
+        groups, group_of = design.cells, design.cell_of_sample
     elif by is None and sheet.columns.empty:
         groups, group_of = ("all samples",), np.zeros(len(sheet), dtype=int)
     else:

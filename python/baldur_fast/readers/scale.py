@@ -8,7 +8,7 @@ import numpy as np
 
 from ..core.arrays import Floats
 from ..core.errors import InputError, counted
-from ..preprocess.scale import LARGEST_LOG, looks_logarithmic
+from ..core.logarithms import LARGEST_LOG, looks_logarithmic
 from .notes import Notes
 
 _LARGEST_LOG_OF_HIGHER_BASE = 26.0

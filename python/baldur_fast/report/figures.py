@@ -16,11 +16,13 @@ from matplotlib.text import Text
 
 from .. import plots
 from ..core.errors import InputError
+from ..plots.missingness import detection_curves
 from ..plots.palette import INK, MUTED
 from ..plots.style import FIGURE_SIZE
 from ..plots.tables import strongest_first
+from ..plots.trends import trend_kind
 from ..quality.samples import log2_values, samples_of
-from ..results.record import Result
+from ..results.record import ResultRecord, experiment_of, original_of
 from ..results.wording import unit_of
 
 logger = logging.getLogger(__name__)
@@ -45,7 +47,7 @@ class Picture:
     """In base 64; empty if the plot could not be drawn, and then the caption says why."""
 
 
-def pictures(result: Result) -> dict[str, list[Picture]]:
+def pictures(result: ResultRecord) -> dict[str, list[Picture]]:
     """By the heading of their part of the page."""
     parts = {
         "The strongest changes": _strongest,
@@ -58,7 +60,7 @@ def pictures(result: Result) -> dict[str, list[Picture]]:
     return {heading: found for heading, found in drawn.items() if found}
 
 
-def draw(plan: Plan, result: Result) -> Picture:
+def draw(plan: Plan, result: ResultRecord) -> Picture:
     """One plot that fails does not cost the reader the rest of the page."""
     figure = Figure(plan.size, _DPI, facecolor="white", layout="constrained")
     png = io.BytesIO()
@@ -84,7 +86,7 @@ def _ink_on_paper(figure: Figure) -> None:
         text.set(color=INK, usetex=False)
 
 
-def _strongest(result: Result) -> Iterator[Plan]:
+def _strongest(result: ResultRecord) -> Iterator[Plan]:
     unit = unit_of(result)
     yield Plan(
         f"The {unit}s with the strongest evidence",
@@ -93,7 +95,7 @@ def _strongest(result: Result) -> Iterator[Plan]:
         plots.plot_heatmap,
         _TALL,
     )
-    features = result._require_experiment().features
+    features = experiment_of(result).features
     if "protein" not in features:
         return
     best = result.table.iloc[strongest_first(result.table)[:500]]
@@ -109,9 +111,9 @@ def _strongest(result: Result) -> Iterator[Plan]:
         )
 
 
-def _samples(result: Result) -> Iterator[Plan]:
+def _samples(result: ResultRecord) -> Iterator[Plan]:
     boxes = "Median, quartiles and central 95%"
-    given, seen = result._original, samples_of(result).values
+    given, seen = original_of(result), samples_of(result).values
     if given is not None and not np.array_equal(log2_values(given), seen, equal_nan=True):
         yield Plan(
             "Intensities before normalisation",
@@ -146,7 +148,7 @@ def _samples(result: Result) -> Iterator[Plan]:
     )
 
 
-def _missing(result: Result) -> Iterator[Plan]:
+def _missing(result: ResultRecord) -> Iterator[Plan]:
     if not np.isnan(samples_of(result).values).any():
         return
     yield Plan(
@@ -160,20 +162,16 @@ def _missing(result: Result) -> Iterator[Plan]:
         + (
             " The curve need not follow the points there: a faint feature's observed mean overstates its "
             "intensity, and features that were never seen are not in the table."
-            if result.info.get("dropout")
+            if detection_curves(result)
             else ""
         ),
         plots.plot_missing_by_intensity,
     )
 
 
-def _fit(result: Result) -> Iterator[Plan]:
+def _fit(result: ResultRecord) -> Iterator[Plan]:
     if result.experiment is not None:
-        kind = (
-            result.info.get("trend", {}).get("kind")
-            if result.info["settings"]["method"]["name"] == "baldur"
-            else None
-        )
+        kind = trend_kind(result)
         use = "Baldur takes its priors from this trend." if kind else "The curve only describes the data."
         yield Plan(
             "Mean-variance trend",

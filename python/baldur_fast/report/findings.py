@@ -1,4 +1,4 @@
-"""What was found in each contrast, and the lines with which the command ends."""
+"""What was found in each contrast, as the command's closing lines and as a notebook's summary."""
 
 from __future__ import annotations
 
@@ -6,10 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.errors import counted
+from ..core.errors import counted, percent
+from ..core.html import summary_html
 from ..quality.cautions import cautions
-from ..results.record import Result
-from ..results.wording import FDR, percent, unit_of
+from ..results.record import ResultRecord
+from ..results.wording import FDR, method_name, unit_of
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,7 @@ class Finding:
         return self.up + self.down
 
 
-def findings(result: Result, fdr: float = FDR) -> list[Finding]:
+def findings(result: ResultRecord, fdr: float = FDR) -> list[Finding]:
     """A hit is up or down according to its side of the null hypothesis."""
     found = []
     for contrast, rows in result.table[["comparison", "lfc", "fdr"]].groupby("comparison", sort=False):
@@ -36,7 +37,7 @@ def findings(result: Result, fdr: float = FDR) -> list[Finding]:
     return found
 
 
-def closing_lines(result: Result) -> list[str]:
+def closing_lines(result: ResultRecord) -> list[str]:
     """Hits per contrast, then the warnings."""
     unit = unit_of(result)
     lines = [
@@ -45,3 +46,9 @@ def closing_lines(result: Result) -> list[str]:
         for one in findings(result)
     ]
     return lines + [f"Warning: {caution}" for caution in cautions(result)]
+
+
+def result_html(result: ResultRecord) -> str:
+    rows = [[one.contrast, *map("{:,}".format, (one.tested, one.up, one.down))] for one in findings(result)]
+    title = f"{method_name(result)}: {unit_of(result)}s that changed at {percent(FDR)} FDR"
+    return summary_html(title, ["Contrast", "Tested", "Up", "Down"], rows, cautions(result))

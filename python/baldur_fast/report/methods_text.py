@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from typing import Any
 
-from ..core.errors import counted
+from ..core.errors import counted, percent
 from ..plots.tables import evidence_column
 from ..quality.samples import samples_of
-from ..results.record import Result
-from ..results.wording import in_words, percent, unit_of
+from ..results.info import presentation_of
+from ..results.record import ResultRecord
+from ..results.wording import in_words, unit_of
 from .history import steps_for_a_paper
 
 CITATION = (
@@ -17,9 +18,11 @@ CITATION = (
 )
 
 
-def methods_paragraph(result: Result, fdr: float) -> str:
+def methods_paragraph(result: ResultRecord, fdr: float) -> str:
     info, settings = result.info, result.info["settings"]
     evidence = "Error probabilities" if evidence_column(result.table) == "err" else "P-values"
+    adjusted = f"{evidence} were adjusted within each contrast (Benjamini and Hochberg 1995)"
+    called = f"{unit_of(result)}s with a false discovery rate of at most {percent(fdr)} were called changed."
     sentences = [
         f"Differential abundance was analysed with baldur-fast {info['package_version']} (Python "
         f"{info['versions']['python']}, random seed {info['seed']}).",
@@ -28,20 +31,20 @@ def methods_paragraph(result: Result, fdr: float) -> str:
         f"The design was {settings['design']}, with {_contrasts(settings['contrasts'])}.",
         info["description"],
         f"Each contrast was tested against a log2 fold change of {settings['null']:g}.",
-        f"{evidence} were adjusted within each contrast (Benjamini and Hochberg 1995), and {unit_of(result)}s "
-        f"with a false discovery rate of at most {percent(fdr)} were called changed.",
+        called.capitalize() if presentation_of(info)["own_fdr"] else f"{adjusted}, and {called}",
     ]
     return " ".join(sentence.strip() for sentence in sentences)
 
 
-def citations(result: Result) -> list[str]:
+def citations(result: ResultRecord) -> list[str]:
     own = result.info["citations"]
-    return sorted(own if any(text.startswith("Benjamini Y") for text in own) else [*own, CITATION])
+    needless = presentation_of(result.info)["own_fdr"] or any(text.startswith("Benjamini Y") for text in own)
+    return sorted(own if needless else [*own, CITATION])
 
 
-def settings_rows(result: Result) -> dict[str, str]:
+def settings_rows(result: ResultRecord) -> dict[str, str]:
     info, settings = result.info, result.info["settings"]
-    unused = ("chains", "warmup", "draws") if settings["method"].get("engine") == "exact" else ()
+    unused = presentation_of(info)["unused_settings"]
     options = {name: value for name, value in settings["method"].items() if name not in ("name", *unused)}
     versions = {"baldur-fast": info["package_version"], **info["versions"]}
     return {
@@ -64,7 +67,7 @@ def _contrasts(weights: dict[str, dict[str, float]]) -> str:
     return f"the contrast{'s' * (len(weights) > 1)} {in_words(list(weights))}"
 
 
-def _data(result: Result) -> list[str]:
+def _data(result: ResultRecord) -> list[str]:
     if result.experiment is None:
         return []
     samples = samples_of(result)

@@ -8,25 +8,25 @@ from pathlib import Path
 
 import numpy as np
 
-from ..core.errors import InputError, counted
+from ..core.errors import InputError, check_between, counted
+from ..core.html import render
 from ..core.storage import check_folder, write_atomically
 from ..plots import palette, plot_volcano
 from ..plots.tables import evidence_name, names_of, strongest_first
 from ..quality.cautions import cautions
 from ..quality.samples import samples_of
-from ..results.profiles import number_features, pooled_level
-from ..results.record import Result
+from ..results.info import presentation_of
+from ..results.profiles import number_features
+from ..results.record import ResultRecord
 from ..results.wording import method_name, unit_of
-from ..scoring.inputs import check_between
 from . import methods_text
 from .figures import Plan, draw, pictures
 from .findings import findings
 from .history import reading_log
 from .payload import pack
-from .rendering import render
 
 
-def write_report(result: Result, path: str | os.PathLike[str], fdr: float) -> None:
+def write_report(result: ResultRecord, path: str | os.PathLike[str], fdr: float) -> None:
     path, fdr = Path(path), check_between("fdr", fdr, 0, 1)
     if path.is_dir():
         raise InputError(f"{path} is a folder. Give the report's file name, such as {path / 'report.html'}.")
@@ -34,7 +34,7 @@ def write_report(result: Result, path: str | os.PathLike[str], fdr: float) -> No
     write_atomically({path: _page(result, fdr).encode(errors="replace")})
 
 
-def _page(result: Result, fdr: float) -> str:
+def _page(result: ResultRecord, fdr: float) -> str:
     table = result.table
     if table.empty:
         raise InputError("The result's table has no rows to report.")
@@ -45,6 +45,7 @@ def _page(result: Result, fdr: float) -> str:
     opening = max(found, key=lambda one: one.hits) if not found[0].hits else found[0]
     volcano = partial(plot_volcano, alpha=fdr, contrast=opening.contrast)
     return render(
+        __package__,
         "report.html",
         palette=palette,
         fdr=fdr,
@@ -61,7 +62,7 @@ def _page(result: Result, fdr: float) -> str:
         },
         cautions=cautions(result, fdr),
         has_values=result.experiment is not None,
-        pooled=pooled_level(result) is not None,
+        pooled=presentation_of(result.info)["level"] is not None,
         opening=found.index(opening),
         still_volcano=draw(Plan("Volcano plot", "", volcano), result),
         pictures=pictures(result),
@@ -74,7 +75,7 @@ def _page(result: Result, fdr: float) -> str:
     )
 
 
-def _facts(result: Result, features: int, contrasts: int) -> list[str]:
+def _facts(result: ResultRecord, features: int, contrasts: int) -> list[str]:
     facts = [method_name(result), counted(features, unit_of(result))]
     if result.experiment is not None:
         samples = samples_of(result)

@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Floats, Ints
-from ..methods.baldur.trend import mean_and_sd
 from ..plots import palette
 from ..plots.tables import evidence_column, evidence_name, floats, strongest_first
 from ..quality.samples import samples_of
 from ..results.profiles import feature_values, number_features
-from ..results.record import Result
+from ..results.record import ResultRecord
 from ..results.wording import unit_of
+from ..statistics.groups import mean_and_sd
 
 # A row costs about 10 bytes of the page, and a value about 2. These keep any page small enough to mail.
 MOST_ROWS = 450_000
@@ -25,7 +25,7 @@ MOST_VALUES = 1_000_000
 _SCORE_OF_ZERO = 400
 
 
-def pack(result: Result, fdr: float) -> dict[str, Any]:
+def pack(result: ResultRecord, fdr: float) -> dict[str, Any]:
     """``text`` is JSON and ``numbers`` the columns that it lists, both compressed; templates/data.js reads them."""
     table = result.table
     numbers = number_features(table)[0]

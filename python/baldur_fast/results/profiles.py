@@ -6,21 +6,11 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Floats, Ints
-from ..methods.baldur.trend import mean_and_sd
+from ..core.experiment import Experiment
 from ..preprocess.hierarchy import units_at
-from .record import Result
-
-_LEVEL_OF_METHOD = {
-    "mixed": "protein",
-    "ropeca": "protein",
-    "shrinkage": "precursor",
-    "fragment_ttest": "precursor",
-}
-
-
-def pooled_level(result: Result) -> str | None:
-    """What the table's features are, where the method tests several of the experiment's rows as one."""
-    return _LEVEL_OF_METHOD.get(result.info["settings"]["method"]["name"])
+from ..statistics.groups import mean_and_sd
+from .info import presentation_of
+from .record import ResultRecord, design_of, experiment_of
 
 
 def number_features(table: pd.DataFrame) -> tuple[Ints, Ints]:
@@ -38,18 +28,33 @@ def mean_profiles(values: Floats, owners: Ints) -> Floats:
     return profiles.add(pd.Series(mean).groupby(owners, sort=False).mean(), axis=0).to_numpy()
 
 
-def feature_values(result: Result) -> Floats:
+def feature_values(result: ResultRecord) -> Floats:
     """Log2 values by ``number_features``' numbers. A protein or precursor gets the mean profile of its rows."""
-    experiment = result._require_experiment()
-    values, ids = experiment.values.to_numpy(), experiment.features.index
-    if (level := pooled_level(result)) and level in experiment.features:
-        unit, annotation = units_at(experiment.features, level)
-        values, ids = mean_profiles(values, unit), annotation.index
-    wanted = result.table["feature"].to_numpy()[number_features(result.table)[1]]
-    codes = pd.factorize(np.concatenate([ids.to_numpy(dtype=object), wanted]), use_na_sentinel=False)[0]
-    have, want = (part + len(codes) * _repeats(part) for part in np.split(codes, [len(ids)]))
-    rows = pd.Index(have).get_indexer(pd.Index(want))
+    experiment = experiment_of(result)
+    values, level = experiment.values.to_numpy(), presentation_of(result.info)["level"]
+    unit, ids = units_of(experiment, level)
+    if level in experiment.features:
+        values = mean_profiles(values, unit)
+    rows = positions(ids, pd.Index(result.table["feature"].to_numpy()[number_features(result.table)[1]]))
     return np.where(rows[:, None] >= 0, values[rows], np.nan)
+
+
+def units_of(experiment: Experiment, level: str | None) -> tuple[Ints, pd.Index]:
+    """Each row's unit, and the units' ids. Without an annotation at that ``level``, each row is a unit."""
+    features = experiment.features
+    if level is None or level not in features:
+        return np.arange(len(features)), features.index
+    unit, annotation = units_at(features, level)
+    return unit, annotation.index
+
+
+def positions(ids: pd.Index, wanted: pd.Index) -> Ints:
+    """Where each wanted id is, or −1. The second of a repeated id goes with the second."""
+    codes = pd.factorize(np.concatenate([ids.astype(object), wanted.astype(object)]), use_na_sentinel=False)[
+        0
+    ]
+    have, want = (part + len(codes) * _repeats(part) for part in np.split(codes, [len(ids)]))
+    return pd.Index(have).get_indexer(pd.Index(want))
 
 
 def _repeats(codes: Ints) -> Ints:
@@ -57,9 +62,9 @@ def _repeats(codes: Ints) -> Ints:
     return np.asarray(pd.Series(codes).groupby(codes).cumcount(), dtype=np.intp)
 
 
-def sides_of(result: Result, contrast: str) -> Floats:
+def sides_of(result: ResultRecord, contrast: str) -> Floats:
     """For each sample: 1 if the contrast adds its group, −1 if it subtracts it, and otherwise 0."""
-    design = result._design
+    design = design_of(result)
     if design is None or contrast not in design.contrast_names:
-        return np.zeros(len(result._require_experiment().samples))
+        return np.zeros(len(experiment_of(result).samples))
     return np.sign(design.weights[design.cell_of_sample, design.contrast_names.index(contrast)])

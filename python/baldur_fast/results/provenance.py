@@ -16,7 +16,7 @@ import numpy as np
 from ..core.experiment import Experiment
 from ..design import Design
 from ..methods.base import Method
-from ..sampling import Model
+from ..sampling.model import Model, fingerprint
 
 
 def versions() -> dict[str, str]:
@@ -64,7 +64,7 @@ def settings_record(method: Method, design: Design, normalization: str | None, n
 def plain(value: Any) -> Any:
     """The value in what strict JSON can hold: NaN becomes null, and infinity its name."""
     if isinstance(value, Model):
-        return value._describe()
+        return fingerprint(value)
     if isinstance(value, np.ndarray | np.generic):
         return plain(value.tolist())
     if isinstance(value, Mapping):

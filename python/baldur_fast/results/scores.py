@@ -3,19 +3,16 @@
 from __future__ import annotations
 
 import itertools
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from ..core.errors import InputError, listing
 from ..statistics.lfdr import checked_p_values, local_fdr
-
-if TYPE_CHECKING:
-    from .record import Result
+from .record import ResultRecord
 
 
-def protein_scores(result: Result | pd.DataFrame) -> pd.DataFrame:
+def protein_scores(result: ResultRecord | pd.DataFrame) -> pd.DataFrame:
     """Each protein's best feature in each comparison, with its local FDR as ``score``.
 
     A table that has a ``score`` already, as ``dose_response`` gives, keeps it. ``n_tested`` counts the
@@ -35,7 +32,7 @@ def protein_scores(result: Result | pd.DataFrame) -> pd.DataFrame:
     return best.drop_duplicates("group").filter(shown).reset_index(drop=True)
 
 
-def dose_response(result: Result | pd.DataFrame) -> pd.DataFrame:
+def dose_response(result: ResultRecord | pd.DataFrame) -> pd.DataFrame:
     """Combine each feature's comparisons, which are steps from one dose to the next, into a ranking ``score``.
 
     The step with the smallest p-value sets the ``direction``. Steps that agree with it contribute p, and the
@@ -65,7 +62,7 @@ def _rates_if_tested(p: pd.Series) -> pd.Series:
     return p if p.isna().all() else pd.Series(local_fdr(p), p.index)
 
 
-def _table_of(result: Result | pd.DataFrame, *needed: str) -> pd.DataFrame:
+def _table_of(result: ResultRecord | pd.DataFrame, *needed: str) -> pd.DataFrame:
     table = result if isinstance(result, pd.DataFrame) else getattr(result, "table", None)
     if not isinstance(table, pd.DataFrame):
         raise InputError(f"Expected what analyze() returns, or its table, not a {type(result).__name__}.")

@@ -1,31 +1,18 @@
-"""Small pieces of the report's sentences."""
+"""Small pieces of the sentences about a result."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 
-from .profiles import pooled_level
-from .record import Result
+from .info import presentation_of
+from .record import ResultRecord
 
 FDR = 0.05
-_METHOD_NAMES = {
-    "baldur": "Baldur",
-    "linear": "Linear model",
-    "mixed": "Mixed model",
-    "ropeca": "ROPECA",
-    "shrinkage": "Shrinkage t-test",
-    "fragment_ttest": "t-test on fragments",
-    "ttest": "t-test",
-}
 
 
-def percent(share: float) -> str:
-    return f"{100 * share:.3g}%"
-
-
-def unit_of(result: Result) -> str:
+def unit_of(result: ResultRecord) -> str:
     """What a row of the table is about, as far as that is known."""
-    if unit := pooled_level(result):
+    if unit := presentation_of(result.info)["level"]:
         return unit
     table = result.table
     is_protein = "protein" in table and table["feature"].astype(str).equals(table["protein"].astype(str))
@@ -36,6 +23,5 @@ def in_words(names: Sequence[str]) -> str:
     return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]}"
 
 
-def method_name(result: Result) -> str:
-    name: str = result.info["settings"]["method"]["name"]
-    return _METHOD_NAMES.get(name, name)
+def method_name(result: ResultRecord) -> str:
+    return presentation_of(result.info)["title"]

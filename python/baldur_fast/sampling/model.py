@@ -27,8 +27,13 @@ class Model(ABC):
     @abstractmethod
     def _compiled(self) -> compilers.Compiled: ...
 
-    def _describe(self) -> dict[str, str]:
-        return {"name": self.name, "sha256": hashlib.sha256(self._content).hexdigest()}
+
+def compiled(model: Model) -> compilers.Compiled:
+    return model._compiled()
+
+
+def fingerprint(model: Model) -> dict[str, str]:
+    return {"name": model.name, "sha256": hashlib.sha256(model._content).hexdigest()}
 
 
 @dataclass(frozen=True)

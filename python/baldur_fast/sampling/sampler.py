@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from .. import _nuts
 from ..core.arrays import Floats
 from ..core.errors import InputError
-from .model import Model
+from .model import Model, compiled
 from .settings import SamplerSettings
 
 logger = logging.getLogger(__name__)
@@ -24,10 +24,6 @@ class Posterior:
     values: Floats
     """(elements and then statistics, chains, draws)"""
     gradients: int
-
-    @property
-    def elements(self) -> Floats:
-        return self.values[: -len(_nuts.STATISTICS)]
 
     def statistic(self, name: str) -> Floats:
         return self.values[_nuts.STATISTICS.index(name) - len(_nuts.STATISTICS)]
@@ -42,7 +38,7 @@ class Description:
 class Sampler:
     def __init__(self, model: Model) -> None:
         self._name = model.name
-        self._compiled = model._compiled()
+        self._compiled = compiled(model)
         try:
             self._library = _nuts.Library(os.fsencode(self._compiled.library.absolute()))
         except ValueError as error:

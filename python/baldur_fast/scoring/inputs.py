@@ -2,22 +2,12 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..core.arrays import Floats, Mask
-from ..core.errors import InputError, check_number
-
-
-def check_between(setting: str, value: object, low: float, high: float) -> float:
-    number = check_number(setting, value)
-    if not low <= number <= high:
-        bounds = f"at least {low:g}" if high == math.inf else f"between {low:g} and {high:g}"
-        raise InputError(f"{setting} must be {bounds}, not {value!r}.")
-    return number
+from ..core.errors import InputError
 
 
 def as_numbers(name: str, values: ArrayLike) -> Floats:

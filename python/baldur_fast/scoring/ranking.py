@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..core.errors import InputError
-from .inputs import check_between, with_known_truth
+from ..core.errors import InputError, check_between
+from .inputs import with_known_truth
 
 
 def roc_curve(scores: ArrayLike, changed: ArrayLike) -> pd.DataFrame:

@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Floats, Mask
-from ..core.errors import InputError, listing
-from ..results.record import Result
+from ..core.errors import InputError, check_between, listing
+from ..results.record import ResultRecord
 from .decisions import decision_curve
-from .inputs import as_labels, as_numbers, check_between
+from .inputs import as_labels, as_numbers
 from .ranking import auroc
 
 
 def score(
-    result: Result | pd.DataFrame, truth: pd.DataFrame | pd.Series, *, fdr: float = 0.05
+    result: ResultRecord | pd.DataFrame, truth: pd.DataFrame | pd.Series, *, fdr: float = 0.05
 ) -> pd.DataFrame:
     """Ranking, calls at ``fdr`` and fold-change errors of a result or its table.
 
@@ -25,7 +25,7 @@ def score(
     A feature of ``truth`` that the result lacks counts as not scored.
     """
     check_between("fdr", fdr, 0, 1)
-    table = result.table if isinstance(result, Result) else result
+    table = result.table if isinstance(result, ResultRecord) else result
     if not isinstance(table, pd.DataFrame) or table.empty:
         raise InputError("result must be a Result, or a table with rows like those of Result.table.")
     if absent := [name for name in ("feature", "comparison", "lfc", "fdr") if name not in table]:

@@ -6,11 +6,10 @@ import numpy as np
 
 from ..core.arrays import Floats, Ints
 from ..design import Design
-from .groups import GroupContrast, group_contrasts, group_moments
+from .groups import NEGLIGIBLE_WEIGHT, GroupContrast, group_contrasts, group_moments
 from .least_squares import Estimates, residual_variance
 
 _LOW_QUANTILE = 0.01
-_NEGLIGIBLE_WEIGHT = 1e-9
 
 
 def detection_limit(y: Floats, cell_of_sample: Ints) -> float:
@@ -41,7 +40,7 @@ def estimate_at_limit(y: Floats, design: Design, limit: float) -> Estimates:
 def _difference(mean: Floats, count: Ints, contrast: GroupContrast, limit: float) -> Floats:
     """An unobserved group cannot come out higher than an observed one; such a difference is zero."""
     weights, empty = contrast.weights, count == 0
-    negligible = _NEGLIGIBLE_WEIGHT * np.abs(weights).max()
+    negligible = NEGLIGIBLE_WEIGHT * np.abs(weights).max()
     lfc = (np.where(empty, limit, mean) * weights).sum(axis=1)
     on_empty = (empty * weights).sum(axis=1)
     return np.where((np.abs(on_empty) > negligible) & (on_empty * lfc > 0), 0.0, lfc)

@@ -12,7 +12,9 @@ from ..design import Design
 from ..design.pairing import design_factors
 from ..design.variables import labels_of
 
-_NEGLIGIBLE_WEIGHT = 1e-9
+NEGLIGIBLE_WEIGHT = 1e-9
+# A spread this small, relative to the values, is rounding error.
+ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
@@ -73,7 +75,17 @@ def _on_groups(design: Design, weights: Floats, group_of_sample: Ints) -> GroupC
     system = np.vstack([np.ones(len(rows)), rows[:, constant].T])
     target = np.append(weights[: len(design.cells)].sum(), weights[constant])
     solution = np.linalg.lstsq(system, target)[0]
-    negligible = _NEGLIGIBLE_WEIGHT * np.abs(weights).max()
+    negligible = NEGLIGIBLE_WEIGHT * np.abs(weights).max()
     if np.abs(system @ solution - target).max() > negligible:
         return None
     return GroupContrast(group_of_sample, np.where(np.abs(solution) > negligible, solution, 0.0))
+
+
+def mean_and_sd(values: Floats) -> tuple[Floats, Floats]:
+    """Of each row's observed values. The mean needs one value and the sd two; otherwise they are NaN."""
+    seen = ~np.isnan(values)
+    counts = seen.sum(axis=1)
+    mean = np.where(seen, values, 0.0).sum(axis=1) / np.where(counts > 0, counts, np.nan)
+    squares = np.where(seen, (values - mean[:, None]) ** 2, 0.0).sum(axis=1)
+    sd = np.sqrt(squares / np.where(counts > 1, counts - 1, np.nan))
+    return mean, np.where(sd <= ROUNDING * np.abs(mean), 0.0, sd)

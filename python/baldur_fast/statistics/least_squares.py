@@ -12,11 +12,10 @@ from ..design import Design
 from ..design.estimability import estimable, gap_patterns
 from ..execution import Run
 from ..execution.run import Arrays, Tick
-from .groups import group_moments
+from .groups import ROUNDING, group_moments
 
 # Of XᵀX in an orthonormal basis of the whole design, where the eigenvalues lie in [0, 1].
 _NULL_EIGENVALUE = 1e-11
-_ROUNDING = 1e-12
 _BATCH_NUMBERS = 2_000_000
 
 
@@ -44,7 +43,7 @@ def batch_size(matrix: Floats) -> int:
 def residual_variance(squares: Floats, df: Floats, y: Floats) -> Floats:
     """Exactly zero where the residuals are only the rounding of ``y``, and NaN without degrees of freedom."""
     variance = squares / np.where(df > 0, df, np.nan)
-    return np.where(np.sqrt(variance) <= _ROUNDING * np.fmax.reduce(np.abs(y), axis=1), 0.0, variance)
+    return np.where(np.sqrt(variance) <= ROUNDING * np.fmax.reduce(np.abs(y), axis=1), 0.0, variance)
 
 
 def regress(y: Floats, matrix: Floats, weights: Floats) -> Arrays:

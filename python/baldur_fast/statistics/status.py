@@ -1,4 +1,4 @@
-"""Says why a row of a frequentist method has no numbers, or needs care."""
+"""Says why a row has no numbers, or needs care."""
 
 from __future__ import annotations
 
@@ -7,9 +7,9 @@ from numpy.typing import NDArray
 
 from ..core.arrays import Floats, Mask
 from ..design import Design
-from ..methods.base import OK
 from .groups import group_contrasts
 
+OK = "ok"
 NO_VALUES = "no values"
 EMPTY_GROUP = "a group never observed"
 NOT_ESTIMABLE = "not estimable"

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..core.arrays import Floats
 from ..core.errors import InputError, did_you_mean, listing
-from ..design.estimability import independent_columns
+from ..design.rank import independent_columns
 from .columns import ADDED_BY, is_numeric, numbers
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..core.arrays import Floats
 from ..core.errors import InputError
-from ..design.estimability import independent_columns
+from ..design.rank import independent_columns
 from ..execution.threads import single_threaded_blas
 from ..methods.baldur.trend.base import rows_to_fit
 from ..methods.baldur.trend.gamma import fit_gamma_glm
@@ -29,6 +29,12 @@ class GammaRegression:
     def predict(self, data: pd.DataFrame) -> Floats:
         """The expected sd of each row, from the columns that the formula names."""
         return np.exp((self._terms.predictors(data) * [*self.coef.values()]).sum(axis=1))
+
+
+def expected_sd_at(reg: GammaRegression, data: pd.DataFrame, y: Floats) -> Floats:
+    """With each column of ``y`` in the place of the rows' means."""
+    others = data.filter(items=list(reg._terms.columns.values()))
+    return np.column_stack([reg.predict(others.assign(mean=values)) for values in y.T])
 
 
 def fit_gamma_regression(data: pd.DataFrame, formula: str = "sd ~ mean") -> GammaRegression:

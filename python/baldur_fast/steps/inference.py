@@ -19,10 +19,10 @@ from ..methods.baldur import Baldur
 from ..methods.baldur.exact import exact_draws
 from ..methods.baldur.posterior import error_probability, posterior
 from ..methods.baldur.problem import Problem
-from ..methods.base import OK
 from ..results.table import check_some_row_is_fitted
 from ..sampling.builtin import empirical_bayes
 from ..sampling.loading import ModelSource
+from ..statistics.status import OK
 from .columns import column, feature_ids, intensities, numbers
 from .contrast_matrix import contrast_weights
 from .design_matrix import check_design, conditions_first, design_values, sample_columns

@@ -56,6 +56,10 @@ class LgmrRegression:
         return "\n".join([f"LGMR of {len(self.data):,} features", table.round(3).to_string(), *self.warnings])
 
 
+def fitted_trend(reg: LgmrRegression) -> LgmrTrend:
+    return reg._trend
+
+
 def trend_for(reg: LgmrRegression, ids: pd.Index, mean: Floats, sd: Floats) -> LgmrTrend:
     """The trend for these rows. An id that the fit lacks, or had twice, gets its θ from its mean and sd."""
     fitted = reg.theta

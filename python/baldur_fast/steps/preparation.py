@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from ..core.errors import InputError, listing
-from ..methods.baldur.trend import mean_and_sd
+from ..core.logarithms import looks_logarithmic
 from ..preprocess.psrn import log2_size_factors
-from ..preprocess.scale import looks_logarithmic
+from ..statistics.groups import mean_and_sd
 from .columns import check_table, column, feature_ids, intensities, is_numeric
 from .design_matrix import sample_columns
 

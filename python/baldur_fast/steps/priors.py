@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike
 
 from ..core.arrays import Floats
 from ..core.errors import InputError, check_number
-from ..methods.baldur.trend import mean_and_sd
+from ..statistics.groups import mean_and_sd
 from .columns import check_table, column, feature_ids, intensities, numbers, standard_deviations
 from .design_matrix import sample_columns
-from .gamma_regression import GammaRegression
-from .lgmr import LgmrRegression, trend_for
+from .gamma_regression import GammaRegression, expected_sd_at
+from .lgmr import LgmrRegression, fitted_trend, trend_for
 
 Regression = GammaRegression | LgmrRegression
 
@@ -59,9 +59,8 @@ def estimate_beta(reg: Regression, mean: ArrayLike, *positional: float, **named:
             f"LGMR was fitted to {len(reg.data)} features, so it needs that many means, not {len(means)}. "
             "For other rows use estimate_gamma_hyperparameters, which matches them by id."
         )
-    trend = replace(
-        reg._trend, centre=given.get("m", reg._trend.centre), scale=given.get("s", reg._trend.scale)
-    )
+    trend = fitted_trend(reg)
+    trend = replace(trend, centre=given.get("m", trend.centre), scale=given.get("s", trend.scale))
     return trend.alpha / trend.expected_sd(means)
 
 
@@ -74,8 +73,7 @@ def estimate_uncertainty(
     samples = sample_columns(data, design_matrix, id_col)
     y = intensities(data, samples, ids)
     if isinstance(reg, GammaRegression):
-        others = data.filter(items=list(reg._terms.columns.values()))
-        expected = np.column_stack([reg.predict(others.assign(mean=values)) for values in y.T])
+        expected = expected_sd_at(reg, data, y)
     else:
         expected = trend_for(reg, ids, *mean_and_sd(y)).expected_sd(y)
     return pd.DataFrame(np.where(np.isnan(y), np.nan, expected), index=ids.copy(), columns=pd.Index(samples))

@@ -8,7 +8,8 @@ import pandas as pd
 import pytest
 
 from baldur_fast import InputError
-from baldur_fast.methods.baldur.trend import fit_trend, mean_and_sd
+from baldur_fast.methods.baldur.trend import fit_trend
+from baldur_fast.statistics.groups import mean_and_sd
 from support.r_steps import public_study, simulated_study
 
 

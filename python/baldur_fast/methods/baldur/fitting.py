@@ -14,8 +14,10 @@ from ...design import Design
 from ...execution import Arrays, Run
 from ...execution.streams import stream_keys
 from ...preprocess.psrn import ENOUGH_FEATURES
+from ...statistics.groups import mean_and_sd
 from ...statistics.regression import Regression
-from ..base import OK, Fit
+from ...statistics.status import OK
+from ..base import Fit
 from .description import CITATIONS, OBSERVED_ONLY_WARNING, describe
 from .dropout import dropout_posterior, learn_model
 from .gap_status import NO_VARIATION, gap_status
@@ -24,7 +26,7 @@ from .offsets import without_large_offsets
 from .posterior import error_probability, posterior, with_status
 from .problem import Problem
 from .settings import Baldur
-from .trend import LgmrTrend, Trend, fit_trend, mean_and_sd
+from .trend import LgmrTrend, Trend, fit_trend
 from .trend.base import FEWEST_FEATURES, has_spread
 
 logger = logging.getLogger(__name__)

@@ -7,9 +7,8 @@ import numpy as np
 from ...core.arrays import Mask
 from ...design import Design
 from ...design.estimability import estimable, gap_patterns
-from ..base import OK
+from ...statistics.status import NO_VALUES, NOT_ESTIMABLE, OK
 
-NO_VALUES = "no values"
 NO_VARIATION = "no variation within conditions"
 
 
@@ -26,5 +25,5 @@ def gap_status(design: Design, observed: Mask) -> tuple[np.ndarray, Mask]:
     status[~informed] = "never observed in either condition"
     status[~observed.any(axis=1)] = NO_VALUES
     confounded = (status == OK) & ~estimable(design, observed)
-    status[confounded] = "not estimable"
+    status[confounded] = NOT_ESTIMABLE
     return status, informed & ~confounded

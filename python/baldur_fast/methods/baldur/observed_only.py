@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from ...core.arrays import Mask
-from ...design.estimability import independent_columns
+from ...design.rank import independent_columns
 from ...execution import Arrays, Run, Tick
 from ...sampling import Model
 from .posterior import OWN_PROGRAM_WARMUP

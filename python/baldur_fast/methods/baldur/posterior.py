@@ -9,7 +9,7 @@ import numpy as np
 from ...core.arrays import Floats, Mask
 from ...execution import Arrays, Run, Tick
 from ...sampling.builtin import BuiltinModel
-from ..base import OK
+from ...statistics.status import OK
 from .exact import exact_posterior
 from .problem import Problem
 from .sampled import FEATURES_PER_BATCH, FeatureSampler, stan_data

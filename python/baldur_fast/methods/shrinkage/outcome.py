@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from ...core.arrays import Floats, Mask
 from ...core.errors import InputError
+from ...statistics.status import OK
 from ...statistics.student import student_columns
-from ..base import OK
 from .comparisons import Difference
 from .precursors import LOG10_OF_2, Precursors
 

@@ -11,8 +11,7 @@ from ... import _mixed
 from ...core.arrays import Floats, Ints
 from ...execution import Run
 from ...execution.run import Arrays, Tick
-from ...methods.base import OK
-from ..status import NO_DF, NO_VARIANCE
+from ..status import NO_DF, NO_VARIANCE, OK
 from .proteins import Proteins
 
 # In the order of Outcome in cpp/mixed/fit.hpp.

@@ -10,7 +10,7 @@ from ...design.formula import parse_formula
 from ...design.pairing import design_factors
 from ...execution import Run
 from ...execution.run import Arrays
-from ...methods.base import OK
+from ..status import OK
 from .kernel import fit_proteins
 from .proteins import Proteins
 

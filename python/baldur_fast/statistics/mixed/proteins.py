@@ -12,7 +12,7 @@ from ...core.arrays import Floats, Ints
 from ...core.errors import InputError, did_you_mean, listing
 from ...core.experiment import Experiment
 from ...design import Design
-from ...design.estimability import independent_columns
+from ...design.rank import independent_columns
 from ...design.variables import labels_of
 from ...preprocess.hierarchy import NESTING, label_codes, units_at
 

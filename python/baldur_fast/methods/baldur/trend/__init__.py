@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from ....core.arrays import Floats
 from ....core.errors import check_choice
-from .base import Trend, mean_and_sd
+from .base import Trend
 from .gamma import GammaTrend, fit_gamma_trend
 from .lgmr import LgmrTrend
 from .lgmr_quadrature import fit_lgmr_by_quadrature
 
-__all__ = ["GammaTrend", "LgmrTrend", "Trend", "fit_trend", "mean_and_sd"]
+__all__ = ["GammaTrend", "LgmrTrend", "Trend", "fit_trend"]
 
 
 def fit_trend(kind: str, mean: Floats, sd: Floats, *, seed: int = 0, threads: int = 1) -> Trend:

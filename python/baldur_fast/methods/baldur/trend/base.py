@@ -9,10 +9,9 @@ import numpy as np
 
 from ....core.arrays import Floats, Mask
 from ....core.errors import InputError
+from ....statistics.groups import ROUNDING
 
 FEWEST_FEATURES = 5
-# A spread this small, relative to the values, is rounding error.
-_ROUNDING = 1e-12
 
 
 class Trend(ABC):
@@ -30,16 +29,6 @@ class Trend(ABC):
         """The experiment-wide estimates, as plain numbers and text."""
 
 
-def mean_and_sd(values: Floats) -> tuple[Floats, Floats]:
-    """Of each row's observed values. The mean needs one value and the sd two; otherwise they are NaN."""
-    seen = ~np.isnan(values)
-    counts = seen.sum(axis=1)
-    mean = np.where(seen, values, 0.0).sum(axis=1) / np.where(counts > 0, counts, np.nan)
-    squares = np.where(seen, (values - mean[:, None]) ** 2, 0.0).sum(axis=1)
-    sd = np.sqrt(squares / np.where(counts > 1, counts - 1, np.nan))
-    return mean, np.where(sd <= _ROUNDING * np.abs(mean), 0.0, sd)
-
-
 def has_spread(mean: Floats, sd: Floats) -> Mask:
     return np.isfinite(mean) & np.isfinite(sd) & (sd > 0)
 
@@ -53,7 +42,7 @@ def rows_to_fit(mean: Floats, sd: Floats) -> Mask:
             f"samples, and there are {used.sum()}. Analyse the whole experiment rather than a selection."
         )
     for name, column in (("mean", mean[used]), ("standard deviation", sd[used])):
-        if np.ptp(column) <= 1e3 * _ROUNDING * max(np.abs(column).max(), 1.0):
+        if np.ptp(column) <= 1e3 * ROUNDING * max(np.abs(column).max(), 1.0):
             raise InputError(
                 f"Every feature has the same {name}, so there is no mean-variance trend to fit. "
                 "Give intensities that have not been centred or scaled per feature."

@@ -1,0 +1,65 @@
+"""A result's folder on disk."""
+
+from __future__ import annotations
+
+import json
+from pathlib import Path
+
+import pandas as pd
+
+from ..core.errors import InputError
+from ..core.spreadsheet import csv_bytes, guard, unguard
+from ..core.storage import check_folder, check_format_version, write_atomically
+from .info import RunInfo
+
+FORMAT_VERSION = 1
+TABLE_FILE, RUN_FILE = "results.csv", "run.json"
+_STORED_TYPES = {"f": "float64", "i": "int64", "u": "uint64", "b": "bool"}
+
+
+def write_folder(folder: Path, table: pd.DataFrame, info: RunInfo) -> None:
+    check_folder(folder)
+    types = {str(name): _STORED_TYPES.get(dtype.kind, "text") for name, dtype in table.dtypes.items()}
+    run = {"format_version": FORMAT_VERSION, **info, "rows": len(table), "columns": types}
+    text = json.dumps(run, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
+    write_atomically(
+        {folder / TABLE_FILE: csv_bytes(table), folder / RUN_FILE: text.encode(errors="replace")}
+    )
+
+
+def read_folder(folder: Path) -> tuple[pd.DataFrame, RunInfo]:
+    for name in (RUN_FILE, TABLE_FILE):
+        if not (folder / name).is_file():
+            raise InputError(f"{folder} is not a saved result: it has no {name}.")
+    try:
+        info = json.loads((folder / RUN_FILE).read_bytes())
+        check_format_version(folder / RUN_FILE, info.pop("format_version"), FORMAT_VERSION)
+        rows = info.pop("rows")
+        table = _read_table(folder / TABLE_FILE, info.pop("columns"))
+    except InputError:
+        raise
+    except (ValueError, KeyError, TypeError, AttributeError) as error:
+        raise InputError(f"The result in {folder} is damaged: {error!r}") from error
+    if len(table) != rows:
+        raise InputError(f"{folder / TABLE_FILE} has {len(table)} rows, but {rows} were saved.")
+    return table, info
+
+
+def _read_table(path: Path, types: dict[str, str]) -> pd.DataFrame:
+    from pyarrow import csv
+
+    # Only an unquoted empty cell is missing, so that ids such as NA and 007 stay as typed.
+    conversion = csv.ConvertOptions(
+        column_types={guard(name): "string" if kind == "text" else kind for name, kind in types.items()},
+        include_columns=[guard(name) for name in types],
+        null_values=[""],
+        strings_can_be_null=True,
+        quoted_strings_can_be_null=False,
+    )
+    parsing = csv.ParseOptions(newlines_in_values=True)
+    stored = csv.read_csv(path, csv.ReadOptions(use_threads=False), parsing, conversion)
+    table: pd.DataFrame = stored.rename_columns(list(types)).to_pandas(use_threads=False)
+    for name in (name for name, kind in types.items() if kind == "text"):
+        texts = table[name].map(unguard, na_action="ignore")
+        table[name] = texts.where(texts.notna(), float("nan"))
+    return table

@@ -21,6 +21,7 @@ lint: $(VENV)/.group-test $(VENV)/.group-lint $(PACKAGE)
 	ruff check .
 	ruff format --check .
 	mypy
+	PYTHONPATH=python lint-imports --no-cache
 	find cpp -name '*.[ch]pp' | xargs clang-format --dry-run --Werror
 
 sanitize: $(VENV)/.group-build

@@ -110,8 +110,8 @@ def approximation(count=30, draws=10_000):
     rows = {}
     for name, (experiment, formula) in cases.items():
         model, contrast, y, _ = prepared(experiment, formula, count)
-        exact = gappy_posterior(model, contrast, y, engine="exact")
-        sampled = gappy_posterior(model, contrast, y, draws=draws)
+        exact = gappy_posterior(model, contrast, y, engine="exact").arrays()
+        sampled = gappy_posterior(model, contrast, y, draws=draws).arrays()
         width = (sampled["lfc_975"] - sampled["lfc_025"]) / 3.92
         errors = {column: np.abs(exact[column] - sampled[column]) / width for column in exact}
         errors["interval"] = np.r_[errors["lfc_025"], errors["lfc_975"]]

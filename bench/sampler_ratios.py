@@ -21,10 +21,10 @@ def built_in(p):
     posterior(problem.select(slice(2)), bf.Baldur(), Run())  # imports
     for prior, suffix in [("empirical_bayes", ""), ("weakly_informative", "_weak_prior")]:
         start = time.process_time()
-        columns = posterior(problem, bf.Baldur(prior=prior), Run(seed=_fresh_seed()))
+        columns, _ = posterior(problem, bf.Baldur(prior=prior), Run(seed=_fresh_seed()))
         figures[f"sampled_features_per_p{suffix}"] = FEATURES * p / (time.process_time() - start)
-        figures[f"median_ess_lfc{suffix}"] = np.median(columns["lfc_eff"])
-        figures[f"median_ess_sigma{suffix}"] = np.median(columns["sigma_eff"])
+        figures[f"median_ess_lfc{suffix}"] = np.median(columns.lfc_eff)
+        figures[f"median_ess_sigma{suffix}"] = np.median(columns.sigma_eff)
 
     # The same program on the same runtime as P, so that only the sampler differs.
     interpreted = bf.load_model("paper_form", backend="stanli")

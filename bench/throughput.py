@@ -24,7 +24,7 @@ class Throughput:
 
 def _least_ess(series):
     """``series`` is (variables, chains, draws); constants have no ESS."""
-    return np.nanmin(summarise(series)["ess"])
+    return np.nanmin(summarise(series).ess)
 
 
 def ours(model, datasets, seed=0, warmup=WARMUP):

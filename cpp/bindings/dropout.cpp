@@ -16,11 +16,16 @@ using Array = py::array_t<double, py::array::c_style | py::array::forcecast>;
 
 Values all(const Array& array) { return {array.data(), static_cast<std::size_t>(array.size())}; }
 
-py::tuple integrate(const Array& cell_of_sample, const Array& contrasts, const Array& spreads,
-                    const Array& log_shares, std::size_t narrow, double level_sd, double log_sigma_sd,
-                    double slope, double at_random, const Array& information, const Array& score,
-                    const Array& detection, const Array& squares, const Array& count,
-                    const Array& log_sigma_mean, std::size_t threads, const py::object& tick) {
+// The two records are KernelModel and Inputs in methods/baldur/dropout/model.py.
+py::tuple integrate(const py::object& shared, const py::object& features, std::size_t threads,
+                    const py::object& tick) {
+  const Array cell_of_sample(shared.attr("cell_of_sample")), contrasts(shared.attr("contrasts")),
+      spreads(shared.attr("spreads")), log_shares(shared.attr("log_shares"));
+  const Array information(features.attr("information")), score(features.attr("score")),
+      detection(features.attr("detection")), squares(features.attr("squares")), count(features.attr("count")),
+      log_sigma_mean(features.attr("log_sigma_mean"));
+  const auto narrow = shared.attr("narrow").cast<std::size_t>();
+  const auto number = [&](const char* name) { return shared.attr(name).cast<double>(); };
   const auto k = static_cast<std::size_t>(score.shape(1)), c = static_cast<std::size_t>(contrasts.shape(0));
   const std::size_t f = all(count).size(), n = all(cell_of_sample).size(), t = all(spreads).size();
   const auto has = [](const Array& array, std::size_t size) { return all(array).size() == size; };
@@ -28,8 +33,9 @@ py::tuple integrate(const Array& cell_of_sample, const Array& contrasts, const A
         has(score, f * k) && has(detection, f * n) && has(squares, f) && has(log_sigma_mean, f))) {
     throw py::value_error("the arrays' shapes do not agree");
   }
-  const Model model{k,        all(cell_of_sample), all(contrasts), all(spreads), all(log_shares), narrow,
-                    level_sd, log_sigma_sd,        slope,          at_random};
+  const Model model{
+      k,      all(cell_of_sample), all(contrasts),         all(spreads),    all(log_shares),
+      narrow, number("level_sd"),  number("log_sigma_sd"), number("slope"), number("at_random")};
   Array summaries({f, c, kSummaries}), sigma(count.size()), scalars({f, t, kScalars}), centres({f, t, k}),
       covariances({f, t, k, k});
   const Answer to{summaries.mutable_data(), sigma.mutable_data(), scalars.mutable_data(),

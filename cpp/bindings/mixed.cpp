@@ -20,9 +20,11 @@ Floats missing(std::size_t rows, std::size_t columns) {
   return array;
 }
 
-py::tuple fit(const Floats& values, const Ints& starts, const Ints& sizes, const Ints& feature_labels,
-              const Ints& sample_labels, const Floats& design, const Floats& weights, const Ints& tests,
-              std::size_t threads, const py::object& tick) {
+// The two records are Work and Spans in statistics/mixed/kernel.py.
+py::tuple fit(const py::object& work, const py::object& spans, std::size_t threads, const py::object& tick) {
+  const Floats values(work.attr("values")), design(work.attr("matrix")), weights(work.attr("weights"));
+  const Ints feature_labels(work.attr("feature_labels")), sample_labels(work.attr("sample_labels")),
+      tests(work.attr("tests")), starts(spans.attr("starts")), sizes(spans.attr("sizes"));
   const auto extent = [](const py::array& array, int axis) {
     return static_cast<std::size_t>(array.shape(axis));
   };

@@ -13,15 +13,15 @@ from .exchange.saint import read_saint as read_saint
 from .exchange.saint import write_saint as write_saint
 from .methods.anova import anova as anova
 from .methods.baldur import Baldur as Baldur
+from .methods.base import Fit as Fit
+from .methods.base import Method as Method
+from .methods.base import Task as Task
 from .methods.linear import Linear as Linear
-from .methods.linear import Ropeca as Ropeca
-from .methods.linear import TTest as TTest
 from .methods.mixed import Mixed as Mixed
+from .methods.ropeca import Ropeca as Ropeca
 from .methods.shrinkage import FragmentTTest as FragmentTTest
 from .methods.shrinkage import Shrinkage as Shrinkage
-from .methods.shrinkage import dose_response as dose_response
-from .methods.shrinkage import local_fdr as local_fdr
-from .methods.shrinkage import protein_scores as protein_scores
+from .methods.ttest import TTest as TTest
 from .plots import plot_gamma as plot_gamma
 from .plots import plot_gamma_regression as plot_gamma_regression
 from .plots import plot_lgmr_regression as plot_lgmr_regression
@@ -35,6 +35,8 @@ from .preprocess.normalize import normalize as normalize
 from .readers import read as read
 from .result import Result as Result
 from .result import load_result as load_result
+from .results.scores import dose_response as dose_response
+from .results.scores import protein_scores as protein_scores
 from .sampling import Draws as Draws
 from .sampling import Model as Model
 from .sampling import load_model as load_model
@@ -42,6 +44,7 @@ from .sampling import sample as sample
 from .sampling.builtin import empirical_bayes as empirical_bayes
 from .sampling.builtin import lgmr_model as lgmr_model
 from .sampling.builtin import weakly_informative as weakly_informative
+from .statistics.lfdr import local_fdr as local_fdr
 from .steps import calculate_mean_sd_trends as calculate_mean_sd_trends
 from .steps import estimate_beta as estimate_beta
 from .steps import estimate_gamma_hyperparameters as estimate_gamma_hyperparameters

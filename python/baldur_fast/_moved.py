@@ -8,6 +8,14 @@ from types import ModuleType
 _HOMES = {
     "errors": {"InputError": "core.errors", "Cancelled": "core.errors"},
     "experiment": {"Experiment": "core.experiment", "_restore": "core.experiment"},
+    "methods.baldur.settings": {"Baldur": "methods.baldur"},
+    "methods.linear.settings": {
+        "Linear": "methods.linear",
+        "Ropeca": "methods.ropeca",
+        "TTest": "methods.ttest",
+    },
+    "methods.mixed.settings": {"Mixed": "methods.mixed"},
+    "methods.shrinkage.settings": dict.fromkeys(("Shrinkage", "FragmentTTest"), "methods.shrinkage"),
 }
 
 

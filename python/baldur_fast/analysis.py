@@ -19,10 +19,12 @@ from .execution.checkpoint import Checkpoint
 from .execution.progress import Progress, check_progress
 from .execution.streams import check_seed
 from .execution.threads import resolve_threads, single_threaded_blas
-from .methods.base import Method
+from .methods.base import Method, Task, traits_of
 from .methods.registry import resolve_method
 from .preprocess.normalize import as_analysed, chosen_method
 from .result import Result
+from .results.columns import checked_columns, level_of, with_common_columns
+from .results.info import Presentation, RunInfo
 from .results.provenance import design_checksum, input_checksum, plain, settings_record, versions
 from .results.table import lay_out
 
@@ -53,6 +55,7 @@ def analyze(
     """
     check_experiment(experiment)
     settings, null, seed = resolve_method(method), check_number("null", null), check_seed(seed)
+    traits = traits_of(settings)
     local_threads = resolve_threads(threads)
     check_progress(progress)
     if executor is not None and not callable(getattr(executor, "submit", None)):
@@ -62,35 +65,53 @@ def analyze(
     normalize = chosen_method(experiment, normalize)
 
     with single_threaded_blas():
-        layout = build_design(experiment.samples, design, contrasts, random=getattr(settings, "random", ()))
+        layout = build_design(experiment.samples, design, contrasts, random=traits.modelled_terms)
         if normalize is None:
             logger.info("The values are log2 already, so they are not normalised.")
         normalized = as_analysed(experiment, normalize)
         record = settings_record(settings, layout, normalize, null)
-        identity = {"input_checksum": input_checksum(experiment), "seed": seed}
-        whole_identity = identity | record | {"design_matrix": design_checksum(layout)}
-        store = None if checkpoint is None else Checkpoint.open(Path(checkpoint), whole_identity)
+        checksum = input_checksum(experiment)
+        identity = {
+            "input_checksum": checksum,
+            "seed": seed,
+            **record,
+            "design_matrix": design_checksum(layout),
+        }
+        store = None if checkpoint is None else Checkpoint.open(Path(checkpoint), identity)
         run = Run(seed, local_threads, progress, executor, store, worker_threads=threads or 1)
-        fit = settings._fit(normalized, layout, null, run)
+        task = Task(normalized, null, layout, run)
+        fit = settings.fit(task)
 
+    given = checked_columns(fit, settings.name, len(layout.contrast_names))
+    level = level_of(fit, normalized)
+    columns = with_common_columns(given, task, fit.features.index, level)
     per_feature = normalize is not None and fit.features.index.equals(experiment.values.index)
-    table = lay_out(fit, layout.contrast_names, _constant_rows(experiment) if per_feature else None)
+    table = lay_out(
+        fit.features, columns, layout.contrast_names, _constant_rows(experiment) if per_feature else None
+    )
     warnings = [*layout.warnings, *fit.warnings]
     for warning in warnings:
         logger.warning(warning)
     installed = versions()
-    info = {
-        "package_version": installed.pop("baldur-fast"),
-        "versions": installed,
-        "settings": record,
-        **identity,
-        "history": normalized.history,
-        "description": fit.description,
-        "citations": fit.citations,
-        "warnings": warnings,
-        **fit.details,
-    }
-    return Result(table, plain(info), normalized, original=experiment, design=layout)
+    info = RunInfo(
+        package_version=installed.pop("baldur-fast"),
+        versions=installed,
+        settings=record,
+        input_checksum=checksum,
+        seed=seed,
+        history=list(normalized.history),
+        description=fit.description,
+        citations=list(fit.citations),
+        warnings=warnings,
+        presentation=Presentation(
+            title=settings.title or settings.name,
+            level=level,
+            own_fdr="fdr" in given,
+            unused_settings=list(traits.unused_settings),
+        ),
+    )
+    info.update(plain(fit.details))
+    return Result(table, info, normalized, original=experiment, design=layout)
 
 
 def _constant_rows(experiment: Experiment) -> Mask:

@@ -23,11 +23,11 @@ def test_summaries_equal_arviz_and_numpy(chains, length):
     )
     found = summarise(series)
     pooled = series.reshape(len(series), -1)
-    assert found["ess"] == pytest.approx([arviz.ess(one, method="mean") for one in series], rel=1e-9)
-    assert found["rhat"] == pytest.approx([arviz.rhat(one, method="split") for one in series], rel=1e-9)
-    assert found["mean"] == pytest.approx(pooled.mean(axis=1))
-    assert found["sd"] == pytest.approx(pooled.std(axis=1, ddof=1))
-    quantiles = np.array([found[name] for name in ("q025", "q50", "q975")])
+    assert found.ess == pytest.approx([arviz.ess(one, method="mean") for one in series], rel=1e-9)
+    assert found.rhat == pytest.approx([arviz.rhat(one, method="split") for one in series], rel=1e-9)
+    assert found.mean == pytest.approx(pooled.mean(axis=1))
+    assert found.sd == pytest.approx(pooled.std(axis=1, ddof=1))
+    quantiles = np.array([found.q025, found.q50, found.q975])
     assert quantiles == pytest.approx(np.quantile(pooled, [0.025, 0.5, 0.975], axis=1))
 
 
@@ -35,13 +35,13 @@ def test_a_series_has_the_same_bits_alone_as_in_any_batch():
     series = np.random.default_rng(0).normal(size=(21, 4, 1000))
     together = summarise(series)
     for index, one in enumerate(series):
-        assert summarise(one) == {name: values[index] for name, values in together.items()}
+        assert summarise(one) == tuple(values[index] for values in together)
 
 
 def test_constant_and_failed_series_have_no_diagnostics():
     series = np.full((2, 4, 100), 0.1)
     series[1, 0, 0] = np.nan
     found = summarise(series)
-    assert found["q50"][0] == 0.1
-    assert np.isnan([found["ess"], found["rhat"]]).all()
-    assert np.isnan([values[1] for values in found.values()]).all()
+    assert found.q50[0] == 0.1
+    assert np.isnan([found.ess, found.rhat]).all()
+    assert np.isnan([values[1] for values in found]).all()

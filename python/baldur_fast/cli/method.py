@@ -7,14 +7,14 @@ from collections.abc import Sequence
 from typing import Any
 
 from ..core.errors import InputError, did_you_mean, listing
-from ..methods.base import Method
+from ..methods.base import Method, settings_of
 from ..methods.registry import resolve_method
 
 
 def method_settings(method: str, flags: dict[str, Any], assignments: Sequence[str]) -> Method:
     """``flags`` are the settings that have a flag of their own; ``assignments`` are NAME=VALUE."""
     default: Any = resolve_method(method)
-    defaults = {field.name: getattr(default, field.name) for field in dataclasses.fields(default)}
+    defaults = settings_of(default)
     given = {name: value for name, value in flags.items() if value is not None}
     for assignment in assignments:
         name, equals, text = (part.strip() for part in assignment.partition("="))

@@ -24,7 +24,8 @@ from .progress import ProgressWatch
 logger = logging.getLogger(__name__)
 
 _PATH = click.Path(path_type=Path)
-_BALDUR_OPTIONS = ("trend", "prior", "missing", "engine", "model")
+# Settings with a flag of their own. Any other is given by --set.
+_SETTING_FLAGS = ("trend", "prior", "missing", "engine", "model")
 
 
 @click.command()
@@ -79,7 +80,7 @@ def run(
     from ..preprocess.normalize import as_analysed
 
     check_folder(out)
-    settings = method_settings(method, {name: options.pop(name) for name in _BALDUR_OPTIONS}, assignments)
+    settings = method_settings(method, {name: options.pop(name) for name in _SETTING_FLAGS}, assignments)
     experiment = bf.read(table, samples=samples, **options)
     if aggregate:
         # Peptides are normalised first: a protein's summary mixes its samples.

@@ -1,6 +1,10 @@
-"""Names for the array types in annotations."""
+"""Names for the array types in annotations, and the base of records of arrays."""
 
-from typing import Any
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,4 +12,40 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.intp]
 Mask = NDArray[np.bool_]
+Keys = NDArray[np.uint64]
+Texts = NDArray[np.object_]
 Arrays = dict[str, NDArray[Any]]
+"""Only where the names are data: a table's columns, a Stan program's variables, or a stored batch."""
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """A record of arrays that each have a row per unit. A checkpoint stores them under their fields' names."""
+
+    SHARED: ClassVar[tuple[str, ...]] = ()
+    """The fields that are the same for all rows."""
+
+    def arrays(self) -> Arrays:
+        found = {field.name: getattr(self, field.name) for field in fields(self)}
+        return {name: array for name, array in found.items() if array is not None and name not in self.SHARED}
+
+    def map(self, change: Callable[[NDArray[Any]], NDArray[Any]]) -> Self:
+        return replace(self, **{name: change(array) for name, array in self.arrays().items()})
+
+    def select(self, rows: Mask | Ints | slice) -> Self:
+        return self.map(lambda array: array[rows])
+
+    def put(self, rows: Mask | Ints, part: Self) -> None:
+        for name, array in part.arrays().items():
+            getattr(self, name)[rows] = array
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self], join: Callable[..., NDArray[Any]] = np.concatenate) -> Self:
+        names = parts[0].arrays()
+        return replace(parts[0], **{name: join([getattr(part, name) for part in parts]) for name in names})
+
+
+@dataclass(frozen=True, eq=False)
+class Values(Rows):
+    y: Floats
+    """Features × samples."""

@@ -1,5 +1,5 @@
 """How per-feature work is carried out: threads, batches, progress, checkpoints and executors."""
 
-from .run import Arrays, Run, Tick
+from .run import Run, Tick
 
-__all__ = ["Arrays", "Run", "Tick"]
+__all__ = ["Run", "Tick"]

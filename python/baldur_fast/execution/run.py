@@ -7,11 +7,12 @@ import itertools
 import logging
 from collections.abc import Callable, Generator, Iterator
 from contextlib import closing, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import TypeVar
 
 import numpy as np
 
-from ..core.arrays import Arrays
+from ..core.arrays import Arrays, Rows
 from .checkpoint import Checkpoint
 from .progress import Progress, Tally, tracking
 from .threads import single_threaded_blas
@@ -19,8 +20,10 @@ from .threads import single_threaded_blas
 logger = logging.getLogger(__name__)
 
 Tick = Callable[[int], None]
-Work = Callable[[Arrays, int, Tick], Arrays]
-"""A pure, picklable function of (batch, threads, tick) that gives arrays with a row for each row of the batch."""
+In = TypeVar("In", bound=Rows)
+Out = TypeVar("Out", bound=Rows)
+Work = Callable[[In, int, Tick], Out]
+"""A pure, picklable function of (batch, threads, tick) that gives a row for each row of the batch."""
 
 # Enough to keep a large cluster busy, few enough that a huge table is never pickled all at once.
 _MOST_IN_FLIGHT = 1024
@@ -37,6 +40,8 @@ class Run:
     worker_threads: int = 1
     """Threads for each batch on the executor."""
     tally: Tally | None = None
+    steps: Iterator[int] = field(default_factory=itertools.count)
+    """Numbers for steps that have no label of their own."""
 
     @contextmanager
     def counted_together(self, label: str, total: int) -> Iterator[Run]:
@@ -47,13 +52,13 @@ class Run:
         with tracking(self.progress, label, total) as tally:
             yield replace(self, tally=tally)
 
-    def map_batches(self, label: str, work: Work, arrays: Arrays, batch_size: int) -> Arrays:
-        """Apply ``work`` to slices of ``arrays`` and join the results. ``label`` must be unique in a run."""
-        total = len(next(iter(arrays.values())))
-        batches = {
-            start: {name: array[start : start + batch_size] for name, array in arrays.items()}
-            for start in range(0, max(total, 1), batch_size)
-        }
+    def map_batches(
+        self, label: str, work: Work[In, Out], rows: In, batch_size: int, gives: Callable[..., Out]
+    ) -> Out:
+        """Apply ``work`` to slices of ``rows`` and join the results. ``label`` must be unique in a run."""
+        total = len(next(iter(rows.arrays().values())))
+        starts = range(0, max(total, 1), batch_size)
+        batches = {start: rows.select(slice(start, start + batch_size)) for start in starts}
         results = self._restore(label, batches)
         pending = {start: batch for start, batch in batches.items() if start not in results}
 
@@ -70,17 +75,17 @@ class Run:
             with closing(finished):
                 for start, result in finished:
                     if self.checkpoint:
-                        self.checkpoint.store(label, start, batches[start], result)
-                    results[start] = result
+                        self.checkpoint.store(label, start, batches[start].arrays(), result.arrays())
+                    results[start] = result.arrays()
                     tally.add(min(batch_size, total - start))
-        return {
-            name: np.concatenate([results[start].pop(name) for start in batches]) for name in [*results[0]]
-        }
+        return gives(
+            **{name: np.concatenate([results[s].pop(name) for s in starts]) for name in [*results[0]]}
+        )
 
-    def _restore(self, label: str, batches: dict[int, Arrays]) -> dict[int, Arrays]:
+    def _restore(self, label: str, batches: dict[int, In]) -> dict[int, Arrays]:
         if self.checkpoint is None:
             return {}
-        stored = {start: self.checkpoint.load(label, start, b) for start, b in batches.items()}
+        stored = {start: self.checkpoint.load(label, start, b.arrays()) for start, b in batches.items()}
         results = {start: result for start, result in stored.items() if result is not None}
         if results:
             logger.info("%s: %d of %d batches are in the checkpoint.", label, len(results), len(batches))
@@ -88,10 +93,14 @@ class Run:
 
 
 def _on_executor(
-    executor: concurrent.futures.Executor, work: Work, batches: dict[int, Arrays], threads: int, tick: Tick
-) -> Generator[tuple[int, Arrays], None, None]:
+    executor: concurrent.futures.Executor,
+    work: Work[In, Out],
+    batches: dict[int, In],
+    threads: int,
+    tick: Tick,
+) -> Generator[tuple[int, Out], None, None]:
     waiting = iter(batches.items())
-    running: dict[concurrent.futures.Future[Arrays], int] = {}
+    running: dict[concurrent.futures.Future[Out], int] = {}
     try:
         while True:
             for start, batch in itertools.islice(waiting, _MOST_IN_FLIGHT - len(running)):
@@ -107,6 +116,6 @@ def _on_executor(
             future.cancel()
 
 
-def _work_remotely(work: Work, batch: Arrays, threads: int) -> Arrays:
+def _work_remotely(work: Work[In, Out], batch: In, threads: int) -> Out:
     with single_threaded_blas():
         return work(batch, threads, lambda done: None)

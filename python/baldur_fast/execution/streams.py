@@ -6,12 +6,12 @@ import hashlib
 from collections.abc import Iterable
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ..core.arrays import Keys
 from ..core.errors import InputError, check_integer
 
 
-def stream_keys(ids: Iterable[object]) -> NDArray[np.uint64]:
+def stream_keys(ids: Iterable[object]) -> Keys:
     digests = (hashlib.blake2b(str(name).encode(errors="replace"), digest_size=8).digest() for name in ids)
     return np.frombuffer(b"".join(digests), dtype="<u8").astype(np.uint64)
 

@@ -11,21 +11,19 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ..core.arrays import Floats, Mask
+from ..core.arrays import Floats, Mask, Values
 from ..core.errors import InputError
 from ..core.experiment import Experiment, check_experiment
 from ..design import Design, build_design
 from ..design.estimability import estimable
-from ..execution import Run
-from ..execution.run import Arrays, Tick
+from ..execution import Run, Tick
 from ..execution.threads import resolve_threads, single_threaded_blas
 from ..preprocess.normalize import as_analysed
 from ..statistics.fdr import benjamini_hochberg
-from ..statistics.least_squares import batch_size, regress, residual_variance
-from ..statistics.mixed.marginal import marginal_tests
-from ..statistics.mixed.proteins import gather_proteins
+from ..statistics.least_squares import LeastSquares, batch_size, regress, residual_variance
+from ..statistics.mixed.marginal import FTests, marginal_tests
+from ..statistics.mixed.proteins import checked_terms, gather_proteins
 from ..statistics.status import NO_VALUES, NO_VARIANCE, NOT_ESTIMABLE, OK
-from .mixed.settings import Mixed
 
 logger = logging.getLogger(__name__)
 
@@ -46,25 +44,25 @@ def anova(
     ``Mixed``, they are type III, in a mixed model of each protein. The other arguments are those of ``analyze``.
     """
     check_experiment(experiment)
-    settings = None if random is None else Mixed(random)
+    terms = () if random is None else checked_terms(random)
     run = Run(threads=resolve_threads(threads))
     with single_threaded_blas():
-        layout = build_design(experiment.samples, design, random=settings.random if settings else ())
+        layout = build_design(experiment.samples, design, random=terms)
         experiment = as_analysed(experiment, normalize)
         warnings = layout.warnings
-        if settings is None:
+        if random is None:
             units, y = experiment.features, experiment.values.to_numpy()
             observed, tests = ~np.isnan(y), _sequential_tests(y, layout, run)
         else:
-            proteins = gather_proteins(experiment, layout, settings.random)
+            proteins = gather_proteins(experiment, layout, terms)
             units, observed = proteins.annotation, proteins.counts() > 0
             tests = marginal_tests(proteins, layout, run)
             warnings += proteins.warnings
-        tests["status"] = np.where(_has_full_rank(observed, layout), tests["status"], NOT_ESTIMABLE)
-    tests["status"][~observed.any(axis=1)] = NO_VALUES
+        status = np.where(_has_full_rank(observed, layout), tests.status, NOT_ESTIMABLE)
+    status[~observed.any(axis=1)] = NO_VALUES
     for warning in warnings:
         logger.warning(warning)
-    return _lay_out(units, layout, tests)
+    return _lay_out(units, layout, replace(tests, status=status))
 
 
 def _has_full_rank(observed: Mask, design: Design) -> Mask:
@@ -73,36 +71,39 @@ def _has_full_rank(observed: Mask, design: Design) -> Mask:
     return np.asarray(estimable(each_coefficient, observed).all(axis=1, keepdims=True))
 
 
-def _sequential_tests(y: Floats, design: Design, run: Run) -> Arrays:
+def _sequential_tests(y: Floats, design: Design, run: Run) -> FTests:
     blocks = [np.ones((len(design.matrix), 1)), *design.terms.values()]
-    fit = run.map_batches("ANOVA", partial(_nested_fits, blocks), {"y": y}, batch_size(design.matrix))
-    sum_sq = np.maximum(-np.diff(fit["squares"], axis=1), 0)
-    variance = residual_variance(fit["squares"][:, -1], fit["df"], y)[:, None]
+    fit = run.map_batches(
+        "ANOVA", partial(_nested_fits, blocks), Values(y), batch_size(design.matrix), LeastSquares
+    )
+    sum_sq = np.maximum(-np.diff(fit.squares, axis=1), 0)
+    variance = residual_variance(fit.squares[:, -1], fit.df, y)[:, None]
     status = np.full(sum_sq.shape, OK, dtype=object)
     status[variance[:, 0] == 0] = NO_VARIANCE
-    status[fit["df"] < _FEWEST_DF] = "fewer than two residual degrees of freedom"
+    status[fit.df < _FEWEST_DF] = "fewer than two residual degrees of freedom"
     mean_sq = sum_sq / [block.shape[1] for block in blocks[1:]]
-    return {
-        "df_residual": np.broadcast_to(fit["df"][:, None], sum_sq.shape),
-        "sum_sq": sum_sq,
-        "statistic": mean_sq / np.where(variance > 0, variance, np.nan),
-        "status": status,
-    }
+    statistic = mean_sq / np.where(variance > 0, variance, np.nan)
+    df = np.broadcast_to(fit.df[:, None], sum_sq.shape)
+    return FTests(statistic=statistic, df_residual=df, status=status, sum_sq=sum_sq)
 
 
-def _nested_fits(blocks: list[Floats], batch: Arrays, threads: int, tick: Tick) -> Arrays:
-    """The residual sum of squares after each block, and the residual df after the last."""
+def _nested_fits(blocks: list[Floats], batch: Values, threads: int, tick: Tick) -> LeastSquares:
+    """The fit of all blocks, with the residual sum of squares after each."""
     matrices = (np.column_stack(blocks[: count + 1]) for count in range(len(blocks)))
-    fits = [regress(batch["y"], matrix, np.empty((matrix.shape[1], 0))) for matrix in matrices]
-    return {"squares": np.column_stack([fit["squares"] for fit in fits]), "df": fits[-1]["df"]}
+    fits = [regress(batch.y, matrix, np.empty((matrix.shape[1], 0))) for matrix in matrices]
+    return replace(fits[-1], squares=np.column_stack([fit.squares for fit in fits]))
 
 
-def _lay_out(units: pd.DataFrame, design: Design, tests: Arrays) -> pd.DataFrame:
-    status = tests.pop("status")
+def _lay_out(units: pd.DataFrame, design: Design, tests: FTests) -> pd.DataFrame:
+    status = tests.status
     if (status != OK).all():
         raise InputError(f"No feature could be tested: {pd.Series(status.ravel()).mode()[0]}.")
     df = np.broadcast_to([block.shape[1] for block in design.terms.values()], status.shape)
-    columns = {"df": df} | {name: np.where(status == OK, values, np.nan) for name, values in tests.items()}
+    sequential = (
+        {"df_residual": tests.df_residual, "sum_sq": tests.sum_sq} if tests.sum_sq is not None else {}
+    )
+    numbers = sequential | {"statistic": tests.statistic, "df_residual": tests.df_residual}
+    columns = {"df": df} | {name: np.where(status == OK, values, np.nan) for name, values in numbers.items()}
     columns["p_value"] = special.fdtrc(df, columns["df_residual"], columns["statistic"])
     columns["fdr"] = np.column_stack([benjamini_hochberg(term) for term in columns["p_value"].T])
     rows = np.repeat(np.arange(len(units)), len(design.terms))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import importlib
 
-from ..core.errors import check_choice
+from ..core.errors import InputError, check_choice
 from .base import Method
 
 # Imported on first use: module and class of each one's settings.
@@ -12,14 +12,20 @@ METHODS = {
     "baldur": ("baldur", "Baldur"),
     "linear": ("linear", "Linear"),
     "mixed": ("mixed", "Mixed"),
-    "ropeca": ("linear", "Ropeca"),
-    "ttest": ("linear", "TTest"),
+    "ropeca": ("ropeca", "Ropeca"),
+    "ttest": ("ttest", "TTest"),
     "shrinkage": ("shrinkage", "Shrinkage"),
 }
 
 
 def resolve_method(method: str | Method) -> Method:
+    if isinstance(method, type) and issubclass(method, Method):
+        raise InputError(f"method must be an instance: write {method.__name__}(), with the brackets.")
     if isinstance(method, Method):
+        if not isinstance(getattr(method, "name", None), str) or not method.name:
+            raise InputError(
+                f"{type(method).__name__} has no name. Add a line such as name = 'mine' to the class."
+            )
         return method
     check_choice("method", method, METHODS)
     module, settings = METHODS[method]

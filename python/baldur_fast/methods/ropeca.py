@@ -2,61 +2,70 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from ..core.arrays import Floats, Ints
-from ..core.experiment import Experiment
-from ..design import Design
-from ..execution import Run
-from ..execution.run import Arrays
 from ..preprocess.hierarchy import units_at
-from ..statistics.linear_model import fit_linear
+from ..statistics.least_squares import estimate_contrasts
+from ..statistics.linear_model import WOLSKI, Moderation
 from ..statistics.status import NOT_ESTIMABLE, OK, explain_missing
-from .base import Fit
-from .linear.description import WOLSKI
-from .linear.settings import Linear
+from .base import Fit, Method, Task
 
 # Peptides of one protein are far from independent, so more than these add no evidence.
 _MOST_PEPTIDES = 10
-_MEDIANS = ("lfc", "lfc_sd", "lfc_025", "lfc_975", "statistic", "df")
 
 
-def fit_ropeca(experiment: Experiment, design: Design, null: float, run: Run) -> Fit:
-    protein, annotation = units_at(experiment.features, "protein")
-    fit = fit_linear(Linear("prolfqua"), experiment, design, null, run)
-    peptides = fit.columns
-    tested = ~np.isnan(peptides["p_value"])
+@dataclass(frozen=True)
+class Ropeca(Method):
+    """A moderated linear model for each peptide, and a test of each protein's median p-value."""
 
-    columns: Arrays = {
-        name: pd.DataFrame(np.where(tested, peptides[name], np.nan)).groupby(protein).median().to_numpy()
-        for name in _MEDIANS
-    }
-    count = columns["n_peptides"] = pd.DataFrame(tested).groupby(protein).sum().to_numpy()
-    median_p = np.column_stack(
-        [
-            _median_p(p, t, protein)
-            for p, t in zip(peptides["p_value"].T, peptides["statistic"].T, strict=True)
-        ]
-    )
-    shape = (np.minimum(count, _MOST_PEPTIDES) + 1) / 2
-    columns["p_value"] = special.betainc(shape, shape, median_p)
+    name = "ropeca"
+    title = "ROPECA"
 
-    values = experiment.values.notna().groupby(protein).sum().to_numpy()
-    columns["n_observed"] = np.broadcast_to(values.sum(axis=1)[:, None], count.shape)
-    status = explain_missing(np.full(count.shape, OK, dtype=object), values > 0, design, columns["lfc"])
-    columns["status"] = np.where(status == NOT_ESTIMABLE, "no peptide could be tested", status)
-    description = (
-        f"{fit.description} Each protein was then tested by the median of its features' signed p-values, against "
-        "the beta distribution of that median (ROPECA, as in Wolski et al. 2023)."
-    )
-    warning = (
-        "ROPECA takes a protein's peptides as independent, so its p-values and fdr rank proteins but are not "
-        "calibrated."
-    )
-    citations = tuple(dict.fromkeys([*fit.citations, WOLSKI]))
-    return Fit(annotation, columns, description, citations, fit.details, (*fit.warnings, warning))
+    def fit(self, task: Task) -> Fit:
+        protein, annotation = units_at(task.experiment.features, "protein")
+        y = task.experiment.values.to_numpy()
+        model = estimate_contrasts(y, task.design, task.run)
+        moderation = Moderation.learn("prolfqua", model, y)
+        peptides = moderation.test(model, task.null)
+        tested = ~np.isnan(peptides.p_value)
+
+        medians = peptides.map(
+            lambda own: pd.DataFrame(np.where(tested, own, np.nan)).groupby(protein).median().to_numpy()
+        )
+        count = pd.DataFrame(tested).groupby(protein).sum().to_numpy()
+        by_contrast = zip(peptides.p_value.T, peptides.statistic.T, strict=True)
+        median_p = np.column_stack([_median_p(p, t, protein) for p, t in by_contrast])
+        shape = (np.minimum(count, _MOST_PEPTIDES) + 1) / 2
+        seen = task.experiment.values.notna().groupby(protein).any().to_numpy()
+        status = explain_missing(np.full(count.shape, OK, dtype=object), seen, task.design, medians.lfc)
+        columns = {name: values for name, values in medians.arrays().items() if name != "p_value"} | {
+            "n_peptides": count,
+            "p_value": special.betainc(shape, shape, median_p),
+            "status": np.where(status == NOT_ESTIMABLE, "no peptide could be tested", status),
+        }
+        linear, citations = moderation.describe()
+        description = (
+            f"{linear} Each protein was then tested by the median of its features' signed p-values, against "
+            "the beta distribution of that median (ROPECA, as in Wolski et al. 2023)."
+        )
+        warning = (
+            "ROPECA takes a protein's peptides as independent, so its p-values and fdr rank proteins but are not "
+            "calibrated."
+        )
+        return Fit(
+            annotation,
+            columns,
+            description,
+            citations=[*dict.fromkeys([*citations, WOLSKI])],
+            details=moderation.details(),
+            warnings=[*moderation.warnings(), warning],
+            level="protein",
+        )
 
 
 def _median_p(p: Floats, statistic: Floats, protein: Ints) -> Floats:

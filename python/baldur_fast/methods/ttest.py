@@ -2,55 +2,63 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
-from ..core.arrays import Floats, Ints
-from ..core.errors import InputError, listing
-from ..core.experiment import Experiment
+from ..core.arrays import Floats, Ints, Values
+from ..core.errors import InputError, check_flag, listing
 from ..design import Design
 from ..design.pairing import Pairing, pair_samples
-from ..execution import Run
-from ..execution.run import Arrays, Tick
+from ..execution import Tick
 from ..statistics.groups import GroupContrast, group_contrasts, group_moments
-from ..statistics.least_squares import compare_means, residual_variance
+from ..statistics.least_squares import Estimates, compare_means
 from ..statistics.status import NOT_ESTIMABLE, statuses
-from ..statistics.student import student_columns
-from .base import Fit
-from .linear.settings import TTest
+from ..statistics.student import student_test
+from .base import Fit, Method, Task
 
 _BATCH_SIZE = 20_000
 
 
-def fit_ttest(settings: TTest, experiment: Experiment, design: Design, null: float, run: Run) -> Fit:
-    contrasts = _contrasts_of_groups(design)
-    pairings = _pairings(design, contrasts) if settings.paired else []
-    y = experiment.values.to_numpy()
-    observed = ~np.isnan(y)
-    work = partial(_test_batch, contrasts, [pairing.pair_of_sample for pairing in pairings])
-    fit = run.map_batches("t tests", work, {"y": y}, _BATCH_SIZE)
+@dataclass(frozen=True)
+class TTest(Method):
+    """Student's t test for each feature, with the compared groups' pooled variance, or on paired samples."""
 
-    columns: Arrays = student_columns(
-        fit["lfc"], fit["unscaled_se"] * np.sqrt(fit["variance"]), fit["df"], null
-    )
-    status = columns["status"] = statuses(observed, design, fit["lfc"], fit["variance"])
-    columns["n_observed"] = np.broadcast_to(observed.sum(axis=1)[:, None], status.shape)
-    if not settings.paired:
-        description = (
-            "Each feature was tested with Student's t test, on the compared groups' pooled variance."
-        )
-        return Fit(experiment.features, columns, description, warnings=_ignored_terms(design, contrasts))
+    name = "ttest"
+    title = "t-test"
 
-    status[status == NOT_ESTIMABLE] = "no complete pair"
-    sentences = " ".join(dict.fromkeys(pairing.sentence for pairing in pairings))
-    warnings = [
-        f"{pairing.sentence} If that is wrong, add a 'replicate' column to the sample sheet."
-        for pairing in pairings
-        if pairing.guessed
-    ]
-    description = f"Each feature was tested with a paired t test, on its complete pairs. {sentences}"
-    return Fit(experiment.features, columns, description, warnings=tuple(warnings[:1]))
+    paired: bool = False
+
+    def __post_init__(self) -> None:
+        check_flag("paired", self.paired)
+
+    def fit(self, task: Task) -> Fit:
+        experiment, design = task.experiment, task.design
+        contrasts = _contrasts_of_groups(design)
+        pairings = _pairings(design, contrasts) if self.paired else []
+        y = experiment.values.to_numpy()
+        work = partial(_test_batch, contrasts, [pairing.pair_of_sample for pairing in pairings])
+        fit = task.run.map_batches("t tests", work, Values(y), _BATCH_SIZE, Estimates)
+
+        test = student_test(fit.lfc, fit.unscaled_se * np.sqrt(fit.variance), fit.df, task.null)
+        status = statuses(~np.isnan(y), design, fit.lfc, fit.variance)
+        columns = test.arrays() | {"status": status}
+        if not self.paired:
+            description = (
+                "Each feature was tested with Student's t test, on the compared groups' pooled variance."
+            )
+            return Fit(experiment.features, columns, description, warnings=_ignored_terms(design, contrasts))
+
+        status[status == NOT_ESTIMABLE] = "no complete pair"
+        sentences = " ".join(dict.fromkeys(pairing.sentence for pairing in pairings))
+        warnings = [
+            f"{pairing.sentence} If that is wrong, add a 'replicate' column to the sample sheet."
+            for pairing in pairings
+            if pairing.guessed
+        ]
+        description = f"Each feature was tested with a paired t test, on its complete pairs. {sentences}"
+        return Fit(experiment.features, columns, description, warnings=warnings[:1])
 
 
 def _contrasts_of_groups(design: Design) -> list[GroupContrast]:
@@ -101,7 +109,7 @@ def _differences(y: Floats, contrast: GroupContrast, pair_of_sample: Ints) -> Fl
     return differences
 
 
-def _test(y: Floats, contrast: GroupContrast, pair_of_sample: Ints | None) -> Arrays:
+def _test(y: Floats, contrast: GroupContrast, pair_of_sample: Ints | None) -> Estimates:
     if pair_of_sample is None:
         compared = np.flatnonzero(contrast.weights)
         members = np.isin(contrast.group_of_sample, compared)
@@ -110,17 +118,11 @@ def _test(y: Floats, contrast: GroupContrast, pair_of_sample: Ints | None) -> Ar
     else:
         values, weights = _differences(y, contrast, pair_of_sample), np.ones(1)
         groups = np.zeros(values.shape[1], dtype=np.intp)
-    fit = compare_means(values, groups, weights[:, None])
-    return {
-        "lfc": fit["lfc"][:, 0],
-        "unscaled_se": fit["unscaled_se"][:, 0],
-        "variance": residual_variance(fit["squares"], fit["df"], y),
-        "df": fit["df"],
-    }
+    return compare_means(values, groups, weights[:, None]).estimates(y)
 
 
 def _test_batch(
-    contrasts: list[GroupContrast], pairs: list[Ints], batch: Arrays, threads: int, tick: Tick
-) -> Arrays:
-    tests = [_test(batch["y"], c, pairs[position] if pairs else None) for position, c in enumerate(contrasts)]
-    return {name: np.column_stack([test[name] for test in tests]) for name in tests[0]}
+    contrasts: list[GroupContrast], pairs: list[Ints], batch: Values, threads: int, tick: Tick
+) -> Estimates:
+    tests = [_test(batch.y, c, pairs[position] if pairs else None) for position, c in enumerate(contrasts)]
+    return Estimates.joined(tests, np.hstack)

@@ -9,8 +9,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from ..core.errors import InputError, check_between, check_choice
-from ..evaluate import auroc, decision_curve, roc_curve
 from ..results.record import ResultRecord
+from ..scoring.decisions import decision_curve
+from ..scoring.ranking import auroc, roc_curve
 from ..scoring.table import aligned_rows, truth_by_comparison
 from .lettering import shortened
 from .palette import COLOURS

@@ -14,6 +14,7 @@ from .info import RunInfo
 
 FORMAT_VERSION = 1
 TABLE_FILE, RUN_FILE = "results.csv", "run.json"
+RESERVED_KEYS = RunInfo.__required_keys__ | {"presentation", "format_version", "rows", "columns"}
 _STORED_TYPES = {"f": "float64", "i": "int64", "u": "uint64", "b": "bool"}
 
 

@@ -1,7 +1,5 @@
 """``Result.info``, which is also what run.json holds."""
 
-from __future__ import annotations
-
 from typing import Any, NotRequired, TypedDict
 
 

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import dataclasses
 import hashlib
+import inspect
 import json
 import math
 import platform
@@ -12,11 +12,13 @@ from importlib import metadata
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..core.experiment import Experiment
 from ..design import Design
-from ..methods.base import Method
+from ..methods.base import Method, settings_of
 from ..sampling.model import Model, fingerprint
+from .info import Settings
 
 
 def versions() -> dict[str, str]:
@@ -42,27 +44,23 @@ def design_checksum(design: Design) -> str:
     return hashlib.sha256(f"{design.weights.shape}".encode() + numbers.astype("<f8").tobytes()).hexdigest()
 
 
-def settings_record(method: Method, design: Design, normalization: str | None, null: float) -> dict[str, Any]:
+def settings_record(method: Method, design: Design, normalization: str | None, null: float) -> Settings:
     contrasts = {
         name: {column: weight for column, weight in zip(design.columns, weights, strict=True) if weight}
         for name, weights in zip(design.contrast_names, design.weights.T, strict=True)
     }
-    options = {field.name: getattr(method, field.name) for field in dataclasses.fields(method)}  # type: ignore[arg-type]
-    record: dict[str, Any] = plain(
-        {
-            "method": {"name": method.name, **options},
-            "design": design.formula,
-            "comparisons": design.contrast_names,
-            "contrasts": contrasts,
-            "normalize": normalization,
-            "null": null,
-        }
+    return Settings(
+        method=plain({"name": method.name, **settings_of(method)}),
+        design=design.formula,
+        comparisons=list(design.contrast_names),
+        contrasts=plain(contrasts),
+        normalize=normalization,
+        null=null,
     )
-    return record
 
 
 def plain(value: Any) -> Any:
-    """The value in what strict JSON can hold: NaN becomes null, and infinity its name."""
+    """The value in what strict JSON can hold: NaN becomes null, infinity its name, and other objects text."""
     if isinstance(value, Model):
         return fingerprint(value)
     if isinstance(value, np.ndarray | np.generic):
@@ -73,4 +71,10 @@ def plain(value: Any) -> Any:
         return [plain(item) for item in value]
     if isinstance(value, float) and not math.isfinite(value):
         return None if math.isnan(value) else str(value)
-    return value
+    if isinstance(value, set | frozenset):
+        return sorted(map(plain, value), key=str)
+    if isinstance(value, pd.Series | pd.DataFrame | pd.Index):
+        return plain(value.tolist() if isinstance(value, pd.Index) else value.to_dict())
+    if inspect.isroutine(value):  # its repr holds an address, by which no checkpoint could be resumed
+        return f"{value.__module__}.{value.__name__}"
+    return value if value is None or isinstance(value, str | int | float) else str(value)

@@ -7,18 +7,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Arrays, Mask
+from ..core.arrays import Arrays, Floats, Mask, Texts
 from ..core.errors import InputError
-from ..methods.base import Fit
 from ..statistics.fdr import benjamini_hochberg
 
 _COMMON = ("lfc", "lfc_sd", "lfc_025", "lfc_975", "fdr", "n_observed", "status")
 _ANNOTATION = ("protein", "gene")
 
 
-def lay_out(fit: Fit, comparisons: tuple[str, ...], constant: Mask | None = None) -> pd.DataFrame:
+def lay_out(
+    features: pd.DataFrame, columns: Arrays, comparisons: tuple[str, ...], constant: Mask | None
+) -> pd.DataFrame:
     """A row per feature and contrast. Features marked ``constant`` lose their numbers."""
-    columns = dict(fit.columns)
+    columns = dict(columns)
     if constant is not None and constant.any():
         blank = constant[:, None] & ~np.isnan(columns["lfc"])
         columns = {
@@ -26,27 +27,28 @@ def lay_out(fit: Fit, comparisons: tuple[str, ...], constant: Mask | None = None
             for n, v in columns.items()
         }
         columns["status"] = np.where(blank, "constant before normalisation", columns["status"].astype(object))
-    check_some_row_is_fitted(columns)
-    evidence = columns["err" if "err" in columns else "p_value"]
-    columns["fdr"] = np.column_stack([benjamini_hochberg(contrast) for contrast in evidence.T])
+    check_some_row_is_fitted(columns["lfc"], columns["status"])
+    if "fdr" not in columns:
+        evidence = columns["err" if "err" in columns else "p_value"]
+        columns["fdr"] = np.column_stack([benjamini_hochberg(contrast) for contrast in evidence.T])
 
-    rows = np.repeat(np.arange(len(fit.features)), len(comparisons))
+    rows = np.repeat(np.arange(len(features)), len(comparisons))
     table: dict[str, Any] = {
-        "feature": fit.features.index[rows],
-        "comparison": np.tile(np.array(comparisons, dtype=object), len(fit.features)),
+        "feature": features.index[rows],
+        "comparison": np.tile(np.array(comparisons, dtype=object), len(features)),
     }
     for name in dict.fromkeys([*_COMMON, *columns]):
         values = columns.pop(name).ravel()
         table[name] = _shared_strings(values) if values.dtype.kind == "U" else values
-    table |= {name: fit.features[name].array[rows] for name in _ANNOTATION if name in fit.features}
+    table |= {name: features[name].array[rows] for name in _ANNOTATION if name in features}
     return pd.DataFrame(table)
 
 
-def check_some_row_is_fitted(columns: Arrays) -> None:
-    if np.isnan(columns["lfc"]).all():
-        reasons = pd.Series(columns["status"].ravel()).value_counts()
+def check_some_row_is_fitted(lfc: Floats, status: Texts) -> None:
+    if np.isnan(lfc).all():
+        reasons = pd.Series(status.ravel()).value_counts()
         causes = "; ".join(f"{status} ({count} rows)" for status, count in reasons.head(3).items())
-        raise InputError(f"No feature could be fitted: {causes}.")
+        raise InputError(f"No feature could be fitted: {causes or 'the method gave no rows'}.")
 
 
 def _shared_strings(texts: np.ndarray) -> np.ndarray:

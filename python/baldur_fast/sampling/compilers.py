@@ -50,7 +50,8 @@ def compile_with_stanli(name: str, code: str) -> Compiled:
     build = stanli.build_id()
     program = _compile(name, f"stanli {build}\n{code}", ".mir", translate).read_text(encoding="utf-8")
     manifest = json.dumps({"build_id": build, "mir": program, "name": "model"})
-    return Compiled(Path(stanli._runtime_lib_path()), f'"__stanli":{manifest}', derived_variables(code))
+    runtime = Path(stanli._runtime_lib_path())  # noqa: SLF001  (stanli has no public name for it)
+    return Compiled(runtime, f'"__stanli":{manifest}', derived_variables(code))
 
 
 def compile_with_bridgestan(name: str, code: str) -> Compiled:

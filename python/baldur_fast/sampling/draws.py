@@ -73,9 +73,7 @@ class Draws(Mapping[str, Floats]):
         for name, values in self.items():
             indices = (",".join(str(i + 1) for i in index) for index in np.ndindex(values.shape[3:]))
             names += [f"{name}[{index}]" if index else name for index in indices]
-            blocks.append(
-                np.array([*summarise(np.moveaxis(values.reshape(*self._shape, -1), 3, 1)).values()])
-            )
+            blocks.append(np.array(summarise(np.moveaxis(values.reshape(*self._shape, -1), 3, 1))))
         columns = np.concatenate(blocks, axis=2).reshape(len(SUMMARIES), -1)
         labels = {"dataset": np.repeat(np.arange(datasets), len(names)), "variable": names * datasets}
         return pd.DataFrame(labels | dict(zip(SUMMARIES, columns, strict=True)))

@@ -6,19 +6,33 @@ ArviZ's ``rhat(method="split")`` and ``ess(method="mean")`` (Vehtari et al. 2021
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..core.arrays import Floats
 
-QUANTILES = {"q025": 0.025, "q50": 0.5, "q975": 0.975}
-SUMMARIES = ("mean", "sd", *QUANTILES, "ess", "rhat")
+_QUANTILES = (0.025, 0.5, 0.975)
 FEWEST_DRAWS = 8
 """For ESS and R-hat."""
 # Draws summarised at a time, so that the temporaries stay in the processor's cache.
 _BLOCK = 32_000
 
 
-def summarise(draws: Floats) -> dict[str, Floats]:
+class Summary(NamedTuple):
+    mean: Floats
+    sd: Floats
+    q025: Floats
+    q50: Floats
+    q975: Floats
+    ess: Floats
+    rhat: Floats
+
+
+SUMMARIES = Summary._fields
+
+
+def summarise(draws: Floats) -> Summary:
     """Summaries over the last two axes, (chains, draws)."""
     *shape, chains, length = draws.shape
     series = np.ascontiguousarray(draws, dtype=float).reshape(-1, chains, length)
@@ -31,7 +45,7 @@ def summarise(draws: Floats) -> dict[str, Floats]:
             if length >= FEWEST_DRAWS:
                 rows += _convergence(block)
             table[: len(rows), start : start + step] = rows
-    return {name: row.reshape(shape) for name, row in zip(SUMMARIES, table, strict=True)}
+    return Summary(*(row.reshape(shape) for row in table))
 
 
 def _marginal(pooled: Floats) -> list[Floats]:
@@ -42,7 +56,7 @@ def _marginal(pooled: Floats) -> list[Floats]:
     # One vectorised sort is several times faster than np.quantile's repeated partitioning.
     ordered = np.sort(pooled, axis=1)
     quantiles = []
-    for probability in QUANTILES.values():
+    for probability in _QUANTILES:
         index, fraction = divmod(probability * (count - 1), 1)
         below, above = ordered[:, int(index)], ordered[:, min(int(index) + 1, count - 1)]
         quantiles.append(np.where(np.isnan(ordered[:, -1]), np.nan, below + fraction * (above - below)))

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.arrays import Floats, Mask
-from .regression import Regression
 
 # Normal priors, as (mean, sd), that decide the curve only where there are hardly any gaps. The slopes of
 # real experiments lie between 0.3 and 1 per log2 unit, their faintest values are near the detection limit, and
@@ -51,13 +50,13 @@ class Curve:
         return np.asarray(self.feature_sd * (softmax(log_density, axis=1) * _FEATURE_GRID).sum(axis=1))
 
 
-def fit_curve(regression: Regression, intensity: Floats, missing: Mask, measured: Mask) -> Curve:
+def fit_curve(cells: Floats, intensity: Floats, missing: Mask, measured: Mask) -> Curve:
     """``intensity`` is each sample's fitted value, and ``measured`` marks the samples that have any value."""
     from scipy.optimize import minimize
     from scipy.special import expit
 
     centre = float(intensity[~missing].mean())
-    posterior = _Posterior(regression, intensity - centre, missing, measured)
+    posterior = _Posterior(cells, intensity - centre, missing, measured)
     # In units of rough standard errors, so that the search takes few steps.
     gaps = (missing & posterior.used).sum() + 1.0
     errors = np.r_[
@@ -85,8 +84,8 @@ class _Posterior:
     empty. So proteins that are absent in a condition do not flatten the curve.
     """
 
-    def __init__(self, regression: Regression, intensity: Floats, missing: Mask, measured: Mask) -> None:
-        self.cells, self.intensity, self.missing = regression.cells, intensity, missing
+    def __init__(self, cells: Floats, intensity: Floats, missing: Mask, measured: Mask) -> None:
+        self.cells, self.intensity, self.missing = cells, intensity, missing
         self.has_value = ~missing @ self.cells > 0
         self.used = (self.has_value @ self.cells.T > 0) & measured
         self.nodes, weights = np.polynomial.hermite_e.hermegauss(_FITTING_NODES)

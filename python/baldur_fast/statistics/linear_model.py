@@ -1,67 +1,88 @@
-"""``Linear`` on an experiment: least squares, moderation, the fallback, and the columns of the table."""
+"""A linear model of each feature with moderated variances: the tests that ``linear`` gives and ROPECA pools."""
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ..core.arrays import Floats
-from ..core.errors import listing
-from ..core.experiment import Experiment
-from ..design import Design
-from ..execution import Run
-from ..methods.base import Fit
-from ..methods.linear.description import describe_linear
-from ..methods.linear.settings import Linear
-from .detection_limit import detection_limit, estimate_at_limit
-from .least_squares import Estimates, estimate_contrasts
+from .least_squares import Estimates
 from .moderation import Prior, can_inform, fit_prior, no_prior
-from .status import statuses
-from .student import student_columns
+from .student import StudentTest, student_test
+
+WOLSKI = (
+    "Wolski WE, Nanni P, Grossmann J, d'Errico M, Schlapbach R, Panse C (2023). prolfqua: a comprehensive "
+    "R-package for proteomics differential expression analysis. Journal of Proteome Research."
+)
+SMYTH = (
+    "Smyth GK (2004). Linear models and empirical Bayes methods for assessing differential expression in "
+    "microarray experiments. Statistical Applications in Genetics and Molecular Biology."
+)
+_PHIPSON = (
+    "Phipson B, Lee S, Majewski IJ, Alexander WS, Smyth GK (2016). Robust hyperparameter estimation protects "
+    "against hypervariable genes and improves power to detect differential expression. Annals of Applied "
+    "Statistics."
+)
+_MODERATED = "Variances were moderated by empirical Bayes (Smyth 2004)"
+MODERATIONS = {
+    "plain": (f"{_MODERATED}.", (SMYTH,)),
+    "none": ("Variances were not moderated.", ()),
+    "trend": (f"{_MODERATED} towards a trend in mean intensity.", (SMYTH,)),
+    "robust": (
+        f"{_MODERATED} towards a trend in mean intensity, robustly (Phipson et al. 2016).",
+        (SMYTH, _PHIPSON),
+    ),
+    "prolfqua": (f"{_MODERATED}, in the variant of prolfqua (Wolski et al. 2023).", (SMYTH, WOLSKI)),
+}
 
 
-def fit_linear(settings: Linear, experiment: Experiment, design: Design, null: float, run: Run) -> Fit:
-    y = experiment.values.to_numpy()
-    observed = ~np.isnan(y)
-    model = estimate_contrasts(y, design, run)
-    details: dict[str, Any] = {}
-    warnings = []
+@dataclass(frozen=True)
+class Moderation:
+    """What all features together say about each one's variance."""
 
-    moderation = settings.moderation
-    prior = _variance_prior(moderation, model.variance[:, 0], model.df[:, 0], y)
-    if prior is not None:
-        details["variance_prior"] = {"variance": np.median(prior.variance), "df": np.median(prior.df)}
-    elif moderation != "none":
-        moderation = "none"
-        warnings.append("Too few features have a residual variance to learn from, so none was moderated.")
-    # All features together know no more about a variance than their pooled residuals do.
-    most_df = np.inf if moderation in ("none", "prolfqua") else model.df.sum()
+    kind: str
+    prior: Prior | None
+    df: Floats
+    """Each feature's own, in the linear model."""
 
-    def test(estimates: Estimates) -> dict[str, Any]:
-        used = prior or no_prior(len(y))
-        variance = used.posterior_variance(estimates.variance, estimates.df)
-        if moderation == "prolfqua":
+    @classmethod
+    def learn(cls, kind: str, model: Estimates, y: Floats) -> Moderation:
+        return cls(kind, _variance_prior(kind, model.variance[:, 0], model.df[:, 0], y), model.df)
+
+    def test(self, estimates: Estimates, null: float) -> StudentTest:
+        prior = self.prior or no_prior(len(self.df))
+        variance, prior_df = prior.posterior_variance(estimates.variance, estimates.df), prior.df[:, None]
+        if self.prior is None:
+            df = estimates.df
+        elif self.kind == "prolfqua":
             # Its finite stand-in for an infinite df leaves the variance fully shrunk.
-            shared = np.isinf(used.df[:, None])
-            prior_df = np.where(shared, model.df[model.df > 1].mean() * len(y) / 10, used.df[:, None])
+            prior_df = np.where(np.isinf(prior_df), self.df[self.df > 1].mean() * len(self.df) / 10, prior_df)
             df = np.where(estimates.df > 0, estimates.df + prior_df, np.nan)
         else:
-            df = np.minimum(estimates.df + used.df[:, None], most_df)
-        return student_columns(estimates.lfc, estimates.unscaled_se * np.sqrt(variance), df, null)
+            # All features together know no more about a variance than their pooled residuals do.
+            df = np.minimum(estimates.df + prior_df, self.df.sum())
+        return student_test(estimates.lfc, estimates.unscaled_se * np.sqrt(variance), df, null)
 
-    columns = test(model)
-    columns["status"] = statuses(observed, design, model.lfc, model.variance)
-    if settings.fallback and observed.any():
-        limit = details["detection_limit"] = detection_limit(y, design.cell_of_sample)
-        fallback = estimate_at_limit(y, design, limit)
-        columns = _merge(columns, test(fallback))
-        if (unserved := np.isnan(fallback.lfc).all(axis=0)).any():
-            names = np.array(design.contrast_names)[unserved]
-            warnings.append(f"There is no fallback for {listing(names)}: it needs a contrast of group means.")
-    columns["n_observed"] = np.broadcast_to(observed.sum(axis=1)[:, None], model.lfc.shape)
-    description, citations = describe_linear(moderation, settings.fallback)
-    return Fit(experiment.features, columns, description, citations, details, tuple(warnings))
+    def details(self) -> dict[str, Any]:
+        if self.prior is None:
+            return {}
+        return {
+            "variance_prior": {"variance": np.median(self.prior.variance), "df": np.median(self.prior.df)}
+        }
+
+    def warnings(self) -> list[str]:
+        failed = self.prior is None and self.kind != "none"
+        return ["Too few features have a residual variance to learn from, so none was moderated."] * failed
+
+    def describe(self) -> tuple[str, tuple[str, ...]]:
+        """The sentences for a methods paragraph, and the papers that they cite."""
+        sentence, citations = MODERATIONS[self.kind if self.prior else "none"]
+        return (
+            "A linear model was fitted to each feature's observed values by least squares, and each estimable "
+            f"contrast was tested with a t test. {sentence}"
+        ), citations
 
 
 def _variance_prior(moderation: str, variance: Floats, df: Floats, y: Floats) -> Prior | None:
@@ -78,10 +99,3 @@ def _variance_prior(moderation: str, variance: Floats, df: Floats, y: Floats) ->
     from .robust_moderation import fit_robust_prior
 
     return fit_robust_prior(variance, df, informing, intensity)
-
-
-def _merge(model: dict[str, Any], fallback: dict[str, Any]) -> dict[str, Any]:
-    """The model's row where it has a test, else the fallback's. The status keeps the model's reason."""
-    replaced = np.isnan(model["statistic"]) & ~np.isnan(fallback["statistic"])
-    merged = model | {name: np.where(replaced, values, model[name]) for name, values in fallback.items()}
-    return merged | {"source": np.where(replaced, "lod", "lm")}

@@ -6,14 +6,36 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.arrays import Floats
-from ..execution import Arrays
+from ..core.arrays import Floats, Rows
 
 # Relative to a column's weight in the data. It decides only what the observed samples leave open.
 _RIDGE = 1e-11
 # A residual this small, in log2 units, is the ridge's or rounding's.
 _ROUNDING = 1e-7
 _CHUNK_NUMBERS = 2_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class RegressionFit(Rows):
+    level: Floats
+    """The mean of the values."""
+    means: Floats
+    """Of the cells, relative to ``level``; 0 for an empty one."""
+    offsets: Floats
+    """The samples' auxiliary effects."""
+    residuals: Floats
+    freedom: Floats
+    """The share of the degrees of freedom in each of the weighted residuals."""
+
+
+@dataclass(frozen=True, eq=False)
+class WeightedFit(RegressionFit):
+    """The log likelihood of the means μ is −count·log σ − (squares − 2·scoreᵀμ + μᵀ·information·μ) / 2σ²."""
+
+    information: Floats
+    score: Floats
+    squares: Floats
+    count: Floats
 
 
 @dataclass(frozen=True)
@@ -38,22 +60,29 @@ class Regression:
     def cell_of_sample(self) -> np.ndarray:
         return np.asarray(self.cells.argmax(axis=1))
 
-    def fit(self, y: Floats, weights: Floats | None = None) -> Arrays:
-        """For rows with at least one value. The cells' ``means`` μ are relative to ``level``, the values' mean.
+    def fit(self, y: Floats) -> RegressionFit:
+        """For rows with at least one value."""
+        weights = np.where(np.isnan(y), 0.0, 1.0)
+        return RegressionFit.joined([self._fit(y[rows], weights[rows])[0] for rows in self._chunks(len(y))])
 
-        An empty cell's mean is 0. ``offsets`` are the samples' auxiliary effects, and ``freedom`` is the share of
-        the degrees of freedom in each of the weighted ``residuals``. With ``weights`` come the terms of the log
-        likelihood, −count·log σ − (squares − 2·scoreᵀμ + μᵀ·information·μ) / 2σ².
-        """
-        filled = np.where(np.isnan(y), 0.0, 1.0 if weights is None else weights)
+    def fit_weighted(self, y: Floats, weights: Floats) -> WeightedFit:
+        weights, parts = np.where(np.isnan(y), 0.0, weights), []
+        for rows in self._chunks(len(y)):
+            fit, x, values, count = self._fit(y[rows], weights[rows])
+            information, score, squares = x.mT @ x, (x.mT @ values)[..., 0], (values[..., 0] ** 2).sum(axis=1)
+            parts.append(
+                WeightedFit(
+                    **fit.arrays(), information=information, score=score, squares=squares, count=count
+                )
+            )
+        return WeightedFit.joined(parts)
+
+    def _chunks(self, rows: int) -> list[slice]:
         step = max(1, _CHUNK_NUMBERS // (self.cells.size + self.auxiliary.size))
-        parts = [
-            self._fit(y[i : i + step], filled[i : i + step], likelihood=weights is not None)
-            for i in range(0, max(len(y), 1), step)
-        ]
-        return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        return [slice(start, start + step) for start in range(0, max(rows, 1), step)]
 
-    def _fit(self, y: Floats, weights: Floats, *, likelihood: bool) -> Arrays:
+    def _fit(self, y: Floats, weights: Floats) -> tuple[RegressionFit, Floats, Floats, Floats]:
+        """Also the cells and the values with the auxiliary effects taken out, and how many values that leaves."""
         seen, root = weights > 0, np.sqrt(weights)[:, :, None]
         counts = seen.sum(axis=1)
         level = np.nan_to_num(y).sum(axis=1) / counts
@@ -76,21 +105,9 @@ class Regression:
         residuals = (values - x @ means)[..., 0]
         freedom = np.maximum(np.round(seen - auxiliary_leverage - leverage, 4), 0)
         real = (freedom > 0) & (np.abs(residuals) > _ROUNDING * root[..., 0])
-        fit = {
-            "level": level,
-            "means": means[..., 0],
-            "offsets": (auxiliary @ (effects[..., -1:] - effects[..., :-1] @ means))[..., 0],
-            "residuals": np.where(real, residuals, 0.0),
-            "freedom": freedom,
-        }
-        if likelihood:
-            fit |= {
-                "information": x.swapaxes(1, 2) @ x,
-                "score": (x.swapaxes(1, 2) @ values)[..., 0],
-                "squares": (values[..., 0] ** 2).sum(axis=1),
-                "count": counts - np.round(auxiliary_leverage.sum(axis=1)),
-            }
-        return fit
+        offsets = (auxiliary @ (effects[..., -1:] - effects[..., :-1] @ means))[..., 0]
+        fit = RegressionFit(level, means[..., 0], offsets, np.where(real, residuals, 0.0), freedom)
+        return fit, x, values, counts - np.round(auxiliary_leverage.sum(axis=1))
 
 
 def log_variance(squares: Floats, freedom: Floats) -> Floats:

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..core.arrays import Floats, Mask
+from ..core.arrays import Floats, Mask, Texts
 from ..design import Design
 from .groups import group_contrasts
 
@@ -27,7 +26,7 @@ def _in_empty_group(observed: Mask, design: Design) -> Mask:
     return empty
 
 
-def statuses(observed: Mask, design: Design, lfc: Floats, variance: Floats) -> NDArray[np.object_]:
+def statuses(observed: Mask, design: Design, lfc: Floats, variance: Floats) -> Texts:
     """``variance`` is the row's own, before any moderation: NaN without degrees of freedom."""
     status = np.full(lfc.shape, OK, dtype=object)
     status[np.broadcast_to(variance == 0, lfc.shape)] = NO_VARIANCE
@@ -35,9 +34,7 @@ def statuses(observed: Mask, design: Design, lfc: Floats, variance: Floats) -> N
     return explain_missing(status, observed, design, lfc)
 
 
-def explain_missing(
-    status: NDArray[np.object_], observed: Mask, design: Design, lfc: Floats
-) -> NDArray[np.object_]:
+def explain_missing(status: Texts, observed: Mask, design: Design, lfc: Floats) -> Texts:
     """``status``, with the reason in each row that has no ``lfc``."""
     status = status.copy()
     status[np.isnan(lfc)] = NOT_ESTIMABLE

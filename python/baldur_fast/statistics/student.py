@@ -2,13 +2,26 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy import special
 
-from ..core.arrays import Floats
+from ..core.arrays import Floats, Rows
 
 
-def student_columns(lfc: Floats, se: Floats, df: Floats, null: float) -> dict[str, Floats]:
+@dataclass(frozen=True, eq=False)
+class StudentTest(Rows):
+    lfc: Floats
+    lfc_sd: Floats
+    lfc_025: Floats
+    lfc_975: Floats
+    p_value: Floats
+    statistic: Floats
+    df: Floats
+
+
+def student_test(lfc: Floats, se: Floats, df: Floats, null: float) -> StudentTest:
     """The two-sided test of ``lfc == null`` and the 95% interval. ``df`` may be infinite.
 
     A row without a positive ``se`` and positive ``df`` keeps its ``lfc`` and has NaN elsewhere.
@@ -20,12 +33,5 @@ def student_columns(lfc: Floats, se: Floats, df: Floats, null: float) -> dict[st
     distinct, position = np.unique(df, return_inverse=True)
     quantiles = np.where(np.isinf(distinct), special.ndtri(0.975), special.stdtrit(distinct, 0.975))
     margin = quantiles[position].reshape(df.shape) * se
-    return {
-        "lfc": lfc,
-        "lfc_sd": se,
-        "lfc_025": lfc - margin,
-        "lfc_975": lfc + margin,
-        "p_value": 2 * special.stdtr(df, -np.abs(statistic)),
-        "statistic": statistic,
-        "df": df,
-    }
+    p_value = 2 * special.stdtr(df, -np.abs(statistic))
+    return StudentTest(lfc, se, lfc - margin, lfc + margin, p_value, statistic, df)

@@ -9,16 +9,16 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..core.arrays import Floats
+from ..core.arrays import Floats, Texts
 from ..core.errors import InputError, check_integer, check_number, listing
-from ..execution import Arrays, Run
+from ..execution import Run
 from ..execution.progress import Progress, check_progress
 from ..execution.streams import check_seed, stream_keys
 from ..execution.threads import resolve_threads, single_threaded_blas
 from ..methods.baldur import Baldur
 from ..methods.baldur.exact import exact_draws
 from ..methods.baldur.posterior import error_probability, posterior
-from ..methods.baldur.problem import Problem
+from ..methods.baldur.problem import Problem, Summaries
 from ..results.table import check_some_row_is_fitted
 from ..sampling.builtin import empirical_bayes
 from ..sampling.loading import ModelSource
@@ -88,10 +88,10 @@ def infer_data_and_decision_model(
         keys=stream_keys(ids),
     )
     with single_threaded_blas():
-        found = posterior(problem, settings, run, full=True)
-    check_some_row_is_fitted(found)
-    table = _table(found, id_col, ids, weights.columns, null)
-    return (table, _draws(problem, settings, run, found["lfc"])) if return_draws else table
+        found, status = posterior(problem, settings, run, full=True)
+    check_some_row_is_fitted(found.lfc, status)
+    table = _table(found, status.ravel(), id_col, ids, weights.columns, null)
+    return (table, _draws(problem, settings, run, found.lfc)) if return_draws else table
 
 
 def _settings(source: ModelSource, engine: str, chains: int, iter: int | None, warmup: int | None) -> Baldur:
@@ -128,23 +128,27 @@ def _uncertainties(
     return np.column_stack([numbers(given[name]) for name in samples])
 
 
-def _table(found: Arrays, id_col: str, ids: pd.Index, comparisons: pd.Index, null: float) -> pd.DataFrame:
-    status = found["status"].ravel()
+def _table(
+    found: Summaries, status: Texts, id_col: str, ids: pd.Index, comparisons: pd.Index, null: float
+) -> pd.DataFrame:
+    columns = found.arrays()
     return pd.DataFrame(
         {
             id_col: ids.repeat(len(comparisons)),
             "comparison": np.tile(comparisons, len(ids)),
-            "err": error_probability(found["lfc"], found["lfc_sd"], null).ravel(),
-            **{name: found[name].ravel() if name in found else np.nan for name in _SUMMARIES},
+            "err": error_probability(found.lfc, found.lfc_sd, null).ravel(),
+            **{name: columns[name].ravel() if name in columns else np.nan for name in _SUMMARIES},
             "warnings": np.where(status == OK, "", status),
-            "lfc_sd": found["lfc_sd"].ravel(),
+            "lfc_sd": found.lfc_sd.ravel(),
         }
     )
 
 
 def _draws(problem: Problem, settings: Baldur, run: Run, lfc: Floats) -> dict[str, Floats]:
     count = settings.chains * settings.draws
-    draws = exact_draws(problem, settings.prior, count, run.seed, run.threads)
+    draws = dict(
+        zip(("lfc", "sigma"), exact_draws(problem, settings.prior, count, run.seed, run.threads), strict=True)
+    )
     for values in draws.values():
         values[np.isnan(lfc)] = np.nan
     return {name: values.reshape(-1, count) for name, values in draws.items()}

@@ -83,7 +83,7 @@ def expected():
 
 def posterior(model, contrasts, y, threads=1, **settings):
     keys = np.arange(len(y), dtype=np.uint64)
-    return dropout_posterior(model, contrasts, y, keys, bf.Baldur(**settings), Run(threads=threads))
+    return dropout_posterior(model, contrasts, y, keys, bf.Baldur(**settings), Run(threads=threads)).arrays()
 
 
 def error(found, expected, name):
@@ -172,4 +172,4 @@ def test_a_features_bits_depend_on_neither_threads_nor_its_batch(with_covariates
 def test_the_kernel_refuses_arrays_that_do_not_agree():
     inputs = MODEL.inputs(ROWS)
     with pytest.raises(ValueError, match="shapes"):
-        MODEL.integrate(inputs | {"detection": inputs["detection"][:2]}, CONTRAST, 1)
+        MODEL.integrate(replace(inputs, detection=inputs.detection[:2]), CONTRAST, 1)

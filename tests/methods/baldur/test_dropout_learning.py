@@ -53,7 +53,9 @@ def test_gaps_unrelated_to_intensity_do_not_move_the_estimates():
 def test_the_curves_gradient_matches_finite_differences():
     y = gappy.drop_low(gappy.values(SAMPLES, 60)[0])
     y = y[~np.isnan(y).all(axis=1)]
-    posterior = _Posterior(REGRESSION, np.nan_to_num(y - 22, nan=-2), np.isnan(y), np.ones(8, dtype=bool))
+    posterior = _Posterior(
+        REGRESSION.cells, np.nan_to_num(y - 22, nan=-2), np.isnan(y), np.ones(8, dtype=bool)
+    )
     point = np.r_[1.5, 0.8, 0.6, -3, np.linspace(-0.3, 0.3, 8)]
     np.testing.assert_allclose(
         posterior(point)[1], approx_fprime(point, lambda p: posterior(p)[0]), atol=1e-3
@@ -65,14 +67,14 @@ def test_the_regression_matches_weighted_least_squares_on_the_observed_samples()
     x = np.column_stack([REGRESSION.cells, np.tile([0, 1], 4), random.normal(1e4, 1e3, 8)])
     y, weights = random.normal(20, 1, 8), random.uniform(1, 9, 8)
     y[2], seen = np.nan, np.arange(8) != 2
-    fit = Regression.of(x, 2).fit(y[None], weights)
+    fit = Regression.of(x, 2).fit_weighted(y[None], weights)
     root = np.sqrt(weights[seen])
     coefficients, (squares,), *_ = np.linalg.lstsq(x[seen] * root[:, None], y[seen] * root)
-    fitted = fit["level"] + REGRESSION.cells @ fit["means"][0] + fit["offsets"][0]
+    fitted = fit.level + REGRESSION.cells @ fit.means[0] + fit.offsets[0]
     np.testing.assert_allclose(fitted, x @ coefficients)
-    np.testing.assert_allclose(fit["squares"] - fit["score"][0] @ fit["means"][0], squares)
-    assert fit["count"] == 5
-    assert fit["freedom"].sum() == pytest.approx(3, abs=1e-3)
+    np.testing.assert_allclose(fit.squares - fit.score[0] @ fit.means[0], squares)
+    assert fit.count == 5
+    assert fit.freedom.sum() == pytest.approx(3, abs=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -115,7 +117,7 @@ def test_degrees_of_freedom_are_right_where_gaps_break_up_pairs():
     x = np.column_stack([np.repeat(np.eye(2), 10, axis=0), np.tile(np.eye(10), (2, 1))[:, 1:]])
     y = np.where(random.random((300, 20)) < 0.65, np.nan, random.normal(20, 2, (300, 20)))
     y = y[~np.isnan(y).all(axis=1)]
-    fit = Regression.of(x, 2).fit(y, random.uniform(1, 100, y.shape))
+    fit = Regression.of(x, 2).fit_weighted(y, random.uniform(1, 100, y.shape))
     expected = np.array([seen.sum() - np.linalg.matrix_rank(x[seen]) for seen in ~np.isnan(y)])
-    np.testing.assert_allclose(fit["freedom"].sum(axis=1), expected, atol=0.01)
-    assert not fit["residuals"][expected == 0].any()
+    np.testing.assert_allclose(fit.freedom.sum(axis=1), expected, atol=0.01)
+    assert not fit.residuals[expected == 0].any()

@@ -32,14 +32,14 @@ def assert_matches_dense_grid(problem, prior, nodes=4001):
     found = exact_posterior(problem, prior, 1, full=True)
     for feature in range(len(problem.y)):
         expected = posterior_on_grid(problem, prior, feature, nodes)
-        for name, values in found.items():
+        for name, values in found.arrays().items():
             unit = expected["lfc_sd"] if name.startswith("lfc") else expected[name]
             np.testing.assert_allclose((values[feature] - expected[name]) / unit, 0, atol=1e-6, err_msg=name)
 
 
 def assert_matches_file(study, prior, path):
     expected = pd.read_csv(path)
-    for name, values in exact_posterior(study.only(expected[ID]).problem(), prior, 1).items():
+    for name, values in exact_posterior(study.only(expected[ID]).problem(), prior, 1).arrays().items():
         np.testing.assert_allclose(values.ravel(), expected[name], rtol=0, atol=1e-6, err_msg=name)
 
 
@@ -91,7 +91,7 @@ def test_both_modes_of_sigma_are_found():
     problem = simulate(features=1, sigma=0.01, prior_sigma=100, alpha=1.0, level=0.0)
     problem = replace(problem.select(np.zeros(61, int)), y=problem.y + np.linspace(50, 80, 61)[:, None])
     found = exact_posterior(problem, WEAK, 1, full=True)
-    bimodal = (found["sigma_025"] < 0.1) & (found["sigma_975"] > 5)
+    bimodal = (found.sigma_025 < 0.1) & (found.sigma_975 > 5)
     assert bimodal.sum() >= 3
     assert_matches_dense_grid(problem.select(bimodal[:, 0]), WEAK, nodes=8001)
 
@@ -103,15 +103,15 @@ def test_a_flat_prior_on_sigma_gives_a_student_t():
     t = stats.t(8, np.diff(groups.mean(axis=1))[0], np.sqrt(5 * groups.var(axis=1).sum() / 8 * variance))
     found = exact_posterior(problem, EB, 1)
     expected = {"lfc": t.mean(), "lfc_sd": t.std(), "lfc_025": t.ppf(0.025), "lfc_975": t.ppf(0.975)}
-    assert {name: found[name].item() for name in expected} == pytest.approx(expected, abs=1e-8)
+    assert {name: getattr(found, name).item() for name in expected} == pytest.approx(expected, abs=1e-8)
 
 
 def test_changes_too_certain_for_a_double_still_rank():
     problem = simulate(features=1, sigma=1e-4).select(np.zeros(2, int))
     found = exact_posterior(replace(problem, y=problem.y + np.outer([5, 6], problem.x[:, 1])), EB, 1)
-    scores = (found["lfc"] / found["lfc_sd"]).ravel()
+    scores = (found.lfc / found.lfc_sd).ravel()
     assert special.ndtr(-scores).max() == 0
-    assert scores[1] - scores[0] == pytest.approx(1 / found["lfc_sd"][0, 0], rel=1e-6)
+    assert scores[1] - scores[0] == pytest.approx(1 / found.lfc_sd[0, 0], rel=1e-6)
 
 
 @both_priors
@@ -122,9 +122,9 @@ def test_a_feature_without_a_posterior_is_nan_and_harms_no_other(prior):
     problem.y[1, 2] = problem.alpha[2] = np.nan
     problem.u[3, 0] = problem.beta[4] = 0
     problem.y[5, 0] = np.inf
-    for name, values in exact_posterior(problem, prior, 1, full=True).items():
+    for name, values in exact_posterior(problem, prior, 1, full=True).arrays().items():
         assert np.isnan(values[:6]).all()
-        assert values[6] == expected[name][6]
+        assert values[6] == getattr(expected, name)[6]
 
 
 @both_priors
@@ -132,9 +132,9 @@ def test_bits_do_not_depend_on_batch_position_or_threads(prior):
     problem = simulate((4, 3, 4), features=300, auxiliary=np.arange(11) % 2)
     rows = np.random.default_rng(0).permutation(300)[:37]
     whole = exact_posterior(problem, prior, 3, full=True)
-    for name, values in exact_posterior(problem.select(rows), prior, 1, full=True).items():
-        np.testing.assert_array_equal(values, whole[name][rows])
-    assert exact_posterior(problem.select(slice(0)), prior, 2)["lfc"].shape == (0, 2)
+    for name, values in exact_posterior(problem.select(rows), prior, 1, full=True).arrays().items():
+        np.testing.assert_array_equal(values, getattr(whole, name)[rows])
+    assert exact_posterior(problem.select(slice(0)), prior, 2).lfc.shape == (0, 2)
 
 
 @both_priors
@@ -143,8 +143,8 @@ def test_every_instruction_set_gives_the_scalar_bits(isa, prior):
     for problem in CASES.values():
         found, expected = (
             [
-                *exact_posterior(problem, prior, 1, full=True, isa=path).values(),
-                *exact_draws(problem, prior, 21, 0, 1, isa=path).values(),
+                *exact_posterior(problem, prior, 1, full=True, isa=path).arrays().values(),
+                *exact_draws(problem, prior, 21, 0, 1, isa=path),
             ]
             for path in (isa, "scalar")
         )
@@ -156,8 +156,7 @@ def test_draws_follow_the_posterior_and_are_independent(prior):
     problem, count = CASES["batch"], 40_000
     draws = exact_draws(problem, prior, count, 1, 1)
     expected = posterior_on_grid(problem, prior)
-    for name in ("lfc", "sigma"):
-        values = draws[name][0]
+    for name, (values,) in zip(("lfc", "sigma"), draws, strict=True):
         for suffix, p in (("025", 0.025), ("50", 0.5), ("975", 0.975)):
             shares = (values < expected[f"{name}_{suffix}"][:, None]).mean(axis=1)
             np.testing.assert_allclose(shares, p, atol=4 * np.sqrt(p * (1 - p) / count))
@@ -167,14 +166,14 @@ def test_draws_follow_the_posterior_and_are_independent(prior):
 def test_draws_of_contrasts_with_a_common_control_are_correlated():
     problem = replace(simulate((4, 4, 4), features=1), u=np.ones((1, 12)))
     of_a_mean = 1 / (4 + 1 / (2 + 2 / 4))
-    lfc = exact_draws(problem, EB, 40_000, 0, 1)["lfc"][0]
+    lfc = exact_draws(problem, EB, 40_000, 0, 1)[0][0]
     assert np.corrcoef(lfc)[0, 1] == pytest.approx(of_a_mean / (2 * of_a_mean + 2 / 4), abs=0.02)
 
 
 def test_draws_belong_to_the_seed_and_the_feature():
     problem = simulate(features=200)
-    draws = exact_draws(problem, EB, 10, 7, 2)["lfc"]
+    draws = exact_draws(problem, EB, 10, 7, 2)[0]
     np.testing.assert_array_equal(
-        exact_draws(problem.select(slice(150, 151)), EB, 10, 7, 1)["lfc"][0], draws[150]
+        exact_draws(problem.select(slice(150, 151)), EB, 10, 7, 1)[0][0], draws[150]
     )
-    assert (exact_draws(problem, EB, 10, 8, 2)["lfc"] != draws).all()
+    assert (exact_draws(problem, EB, 10, 8, 2)[0] != draws).all()

@@ -7,8 +7,8 @@ import statsmodels.formula.api as smf
 from scipy import stats
 
 import baldur_fast as bf
-from baldur_fast.methods.linear.settings import MODERATIONS
 from baldur_fast.statistics import least_squares
+from baldur_fast.statistics.linear_model import MODERATIONS
 from support.linear_models import log2_experiment, noise_with_gaps, table_of
 
 nan = np.nan

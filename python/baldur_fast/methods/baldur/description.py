@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from .settings import Baldur
+from .options import Options, own_program
 
 CITATIONS = (
     "Berg P, Popescu G (2023). Baldur: Bayesian hierarchical modeling for label-free proteomics with gamma "
@@ -29,10 +29,11 @@ OBSERVED_ONLY_WARNING = (
 )
 
 
-def describe(settings: Baldur, *, has_gaps: bool, offsets_removed: bool) -> str:
-    observed_only = settings.missing == "model" and settings._own_program
+def describe(settings: Options, *, has_gaps: bool, offsets_removed: bool) -> str:
+    program = own_program(settings)
+    observed_only = settings.missing == "model" and program
     missing = _OBSERVED_ONLY if observed_only else _MISSING[settings.missing]
-    own_program = settings._own_program and f"the Stan program {settings._own_program.name}"
+    using = f"the Stan program {program.name}" if program else _PRIORS[settings.prior]
     computed = (
         f"sampled by the No-U-Turn sampler ({settings.chains} chains of {settings.draws} draws)"
         if settings.engine == "nuts"
@@ -40,6 +41,6 @@ def describe(settings: Baldur, *, has_gaps: bool, offsets_removed: bool) -> str:
     )
     return (
         "Fold changes were estimated with Baldur's hierarchical Bayesian model (Berg and Popescu 2023), using "
-        f"{own_program or _PRIORS[settings.prior]} and {_TRENDS[settings.trend]} for the mean-variance trend. "
+        f"{using} and {_TRENDS[settings.trend]} for the mean-variance trend. "
         f"{_OFFSETS if offsets_removed else ''}{missing if has_gaps else ''}Posteriors were {computed}."
     )

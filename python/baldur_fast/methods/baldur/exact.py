@@ -6,7 +6,7 @@ import numpy as np
 
 from ... import _exact
 from ...core.arrays import Floats
-from .problem import Problem
+from .problem import Problem, Summaries
 
 _SUMMARIES = ("lfc", "lfc_sd", "lfc_025", "lfc_50", "lfc_975", "sigma")
 _SIGMA_QUANTILES = ("sigma_025", "sigma_50", "sigma_975")
@@ -15,25 +15,24 @@ _WEAK_PRIOR_VARIANCE = 100.0
 
 def exact_posterior(
     problem: Problem, prior: str, threads: int, *, full: bool = False, isa: str | None = None
-) -> dict[str, Floats]:
-    """Summaries, each features × contrasts, and NaN for a feature without a proper posterior.
+) -> Summaries:
+    """NaN for a feature without a proper posterior.
 
     ``full`` adds sigma's quantiles. ``isa`` picks an instruction set, which changes the speed alone.
     """
     layout = _layout(problem, prior)
     table = layout.summarise(problem.y, problem.u, problem.alpha, problem.beta, full, threads, isa)
     names = _SUMMARIES + _SIGMA_QUANTILES if full else _SUMMARIES
-    return {name: table[:, :, position].copy() for position, name in enumerate(names)}
+    return Summaries(**{name: table[:, :, position].copy() for position, name in enumerate(names)})
 
 
 def exact_draws(
     problem: Problem, prior: str, draws: int, seed: int, threads: int, *, isa: str | None = None
-) -> dict[str, Floats]:
+) -> tuple[Floats, Floats]:
     """Independent draws of lfc and sigma, each features × contrasts × draws, joint over the contrasts."""
-    lfc, sigma = _layout(problem, prior).draw(
+    return _layout(problem, prior).draw(
         problem.y, problem.u, problem.alpha, problem.beta, problem.keys.tolist(), draws, seed, threads, isa
     )
-    return {"lfc": lfc, "sigma": sigma}
 
 
 def _layout(problem: Problem, prior: str) -> _exact.Layout:

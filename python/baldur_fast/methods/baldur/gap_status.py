@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...core.arrays import Mask
+from ...core.arrays import Mask, Texts
 from ...design import Design
 from ...design.estimability import estimable, gap_patterns
 from ...statistics.status import NO_VALUES, NOT_ESTIMABLE, OK
@@ -12,7 +12,7 @@ from ...statistics.status import NO_VALUES, NOT_ESTIMABLE, OK
 NO_VARIATION = "no variation within conditions"
 
 
-def gap_status(design: Design, observed: Mask) -> tuple[np.ndarray, Mask]:
+def gap_status(design: Design, observed: Mask) -> tuple[Texts, Mask]:
     """Each (feature, contrast)'s status, and whether the observed values say anything about it."""
     cells = len(design.cells)
     involved = design.weights[:cells] != 0

@@ -2,44 +2,46 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from ...core.arrays import Mask
 from ...design.rank import independent_columns
-from ...execution import Arrays, Run, Tick
+from ...execution import Run, Tick
 from ...sampling import Model
+from .options import Options, sampler_settings
 from .posterior import OWN_PROGRAM_WARMUP
-from .problem import Problem
+from .problem import Problem, Summaries
 from .sampled import FEATURES_PER_BATCH, FeatureSampler, stan_data
-from .settings import Baldur
+
+
+@dataclass(frozen=True)
+class _Gappy(Problem):
+    estimable: Mask
 
 
 def observed_only_posterior(
-    problem: Problem, estimable: Mask, model: Model, settings: Baldur, run: Run
-) -> Arrays:
-    """The sampler's columns. Each feature needs an ``estimable`` contrast; the others' entries mean nothing."""
+    problem: Problem, estimable: Mask, model: Model, settings: Options, run: Run
+) -> Summaries:
+    """Each feature needs an ``estimable`` contrast; the others' entries mean nothing."""
     sampler = FeatureSampler(
-        model, settings._sampler_settings(OWN_PROGRAM_WARMUP), run.seed, estimable.shape[1]
+        model, sampler_settings(settings, OWN_PROGRAM_WARMUP), run.seed, estimable.shape[1]
     )
-    if len(problem.y):
-        first = slice(FEATURES_PER_BATCH)
-        sampler.check(_datasets(problem.select(first), estimable[first]), run.threads)
-    work = partial(_sample, problem.select(slice(0)), sampler)
-    return run.map_batches(
-        "Sampling gaps", work, problem.arrays() | {"estimable": estimable}, FEATURES_PER_BATCH
-    )
+    gappy = _Gappy(**vars(problem), estimable=estimable)
+    sampler.check(_datasets(gappy.select(slice(FEATURES_PER_BATCH))), run.threads)
+    return run.map_batches("Sampling gaps", partial(_sample, sampler), gappy, FEATURES_PER_BATCH, Summaries)
 
 
-def _sample(design: Problem, sampler: FeatureSampler, batch: Arrays, threads: int, tick: Tick) -> Arrays:
-    datasets = _datasets(design.with_arrays(batch), batch["estimable"])
-    return sampler.run(datasets, batch["keys"].tolist(), threads, tick)
+def _sample(sampler: FeatureSampler, batch: _Gappy, threads: int, tick: Tick) -> Summaries:
+    return sampler.run(_datasets(batch), batch.keys.tolist(), threads, tick)
 
 
-def _datasets(problem: Problem, estimable: Mask) -> list[str]:
-    return [stan_data(_observed(problem.select(slice(i, i + 1)), row))[0] for i, row in enumerate(estimable)]
+def _datasets(gappy: _Gappy) -> list[str]:
+    return [
+        stan_data(_observed(gappy.select(slice(i, i + 1)), row))[0] for i, row in enumerate(gappy.estimable)
+    ]
 
 
 def _observed(feature: Problem, estimable: Mask) -> Problem:

@@ -29,8 +29,8 @@ def without_large_offsets(regression: Regression, y: Floats) -> tuple[Floats, Fl
     rows = ~np.isnan(y).all(axis=1)
     after = regression.fit(y[rows])
     before = Regression(regression.cells, regression.auxiliary[:, :0]).fit(y[rows])
-    squares = np.array([(fit["residuals"] ** 2).sum(axis=1) for fit in (before, after)])
-    freedom = np.array([fit["freedom"].sum(axis=1).round() for fit in (before, after)])
+    squares = np.array([(fit.residuals**2).sum(axis=1) for fit in (before, after)])
+    freedom = np.array([fit.freedom.sum(axis=1).round() for fit in (before, after)])
     used = (freedom[1] > 0) & (squares > 0).all(axis=0)
     if not used.any():
         return None
@@ -43,9 +43,9 @@ def without_large_offsets(regression: Regression, y: Floats) -> tuple[Floats, Fl
         "are subtracted from each feature first.",
         ratio,
     )
-    means = after["level"][:, None] + after["means"][:, regression.cell_of_sample]
+    means = after.level[:, None] + after.means[:, regression.cell_of_sample]
     adjusted, restored = y.copy(), y.copy()
-    adjusted[rows] = means + after["residuals"]
-    restored[rows] = means + after["residuals"] * np.sqrt(freedom[0] / np.maximum(freedom[1], 1))[:, None]
+    adjusted[rows] = means + after.residuals
+    restored[rows] = means + after.residuals * np.sqrt(freedom[0] / np.maximum(freedom[1], 1))[:, None]
     adjusted[np.isnan(y)] = restored[np.isnan(y)] = np.nan
     return adjusted, restored

@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from ...core.arrays import Floats, Mask
-from ...execution import Arrays, Run, Tick
+from ...core.arrays import Floats, Mask, Texts
+from ...execution import Run, Tick
 from ...sampling.builtin import BuiltinModel
 from ...statistics.status import OK
 from .exact import exact_posterior
-from .problem import Problem
+from .gap_status import NO_VARIATION
+from .options import Options, own_program, sampler_settings
+from .problem import Problem, Summaries
 from .sampled import FEATURES_PER_BATCH, FeatureSampler, stan_data
-from .settings import Baldur
 
 # The collapsed programs standardise their one parameter, so the warm-up has little but the step size to find.
 _COLLAPSED_WARMUP = 100
@@ -24,36 +26,35 @@ _WORST_RHAT = 1.05
 _MOST_DIVERGENT_SHARE = 0.01
 
 
-def posterior(problem: Problem, settings: Baldur, run: Run, *, full: bool = False) -> Arrays:
-    """Table columns, each (features, contrasts). A feature that cannot be fitted has NaN and a ``status``."""
+def posterior(
+    problem: Problem, settings: Options, run: Run, *, full: bool = False
+) -> tuple[Summaries, Texts]:
+    """The numbers and their status. A feature that cannot be fitted has NaN."""
     status = np.full((len(problem.y), problem.contrasts.shape[1]), OK, dtype=object)
     priors = np.column_stack([problem.u, problem.alpha, problem.beta])
     status[~(np.isfinite(priors) & (priors > 0)).all(axis=1)] = "no usable prior"
-    status[_fits_perfectly(problem, settings.prior)] = "no variation within conditions"
+    status[_fits_perfectly(problem, settings.prior)] = NO_VARIATION
     status[np.isnan(problem.y).any(axis=1)] = "has missing values"
     usable = status[:, 0] == OK
-    return with_status(_run_engine(problem.select(usable), settings, run, full), settings, usable, status)
+    found, status[usable] = judge(
+        _run_engine(problem.select(usable), settings, run, full), settings, status[usable]
+    )
+    numbers = found.map(lambda _: np.full(status.shape, np.nan))
+    numbers.put(usable, found)
+    return numbers, status
 
 
-def with_status(found: Arrays, settings: Baldur, rows: Mask, status: np.ndarray) -> Arrays:
-    """Put an engine's columns for ``rows`` among all the features', and judge each result."""
-    failure = found.pop("failure", np.full(rows.sum(), ""))
-    judged = status[rows]
-    if "divergences" in found:
-        judged[found["divergences"] > _MOST_DIVERGENT_SHARE * settings.chains * settings.draws] = (
-            "divergences"
-        )
-        judged[~(found["lfc_rhat"] <= _WORST_RHAT) | (found["sigma_rhat"] > _WORST_RHAT)] = "not converged"
-    judged[~np.isfinite(found["lfc"] + found["lfc_sd"])] = "could not be computed"
-    for feature in np.flatnonzero(failure != ""):
-        judged[feature] = "sampling failed: " + " ".join(failure[feature].split())
-    columns: Arrays = {}
-    for name, values in found.items():
-        columns[name] = np.full(status.shape, np.nan)
-        columns[name][rows] = values
-    columns["status"] = status.copy()
-    columns["status"][rows] = judged
-    return columns
+def judge(found: Summaries, settings: Options, status: Texts) -> tuple[Summaries, Texts]:
+    """An engine's numbers, and ``status`` with whatever went wrong in it."""
+    judged = status.copy()
+    if found.divergences is not None and found.lfc_rhat is not None and found.sigma_rhat is not None:
+        judged[found.divergences > _MOST_DIVERGENT_SHARE * settings.chains * settings.draws] = "divergences"
+        judged[~(found.lfc_rhat <= _WORST_RHAT) | (found.sigma_rhat > _WORST_RHAT)] = "not converged"
+    judged[~np.isfinite(found.lfc + found.lfc_sd)] = "could not be computed"
+    if found.failure is not None:
+        for feature in np.flatnonzero(found.failure != ""):
+            judged[feature] = "sampling failed: " + " ".join(found.failure[feature].split())
+    return replace(found, failure=None), judged
 
 
 def error_probability(lfc: Floats, lfc_sd: Floats, null: float | Floats) -> Floats:
@@ -72,30 +73,27 @@ def _fits_perfectly(problem: Problem, prior: str) -> Mask:
     return np.asarray(np.abs(residuals).max(axis=1) <= 1e-12 * np.abs(problem.y).max(axis=1))
 
 
-def _run_engine(problem: Problem, settings: Baldur, run: Run, full: bool) -> Arrays:
-    design = problem.select(slice(0))
+def _run_engine(problem: Problem, settings: Options, run: Run, full: bool) -> Summaries:
     if settings.engine == "exact":
-        integrate = partial(_integrate_batch, design, settings.prior, full)
-        return run.map_batches("Integrating", integrate, problem.arrays(), _EXACT_BATCH)
-    model = settings._own_program or BuiltinModel(settings.prior)
-    collapsed = settings._own_program is None
+        integrate = partial(_integrate_batch, settings.prior, full)
+        return run.map_batches("Integrating", integrate, problem, _EXACT_BATCH, Summaries)
+    model = own_program(settings) or BuiltinModel(settings.prior)
+    collapsed = own_program(settings) is None
     tuning = (_COLLAPSED_WARMUP, _COLLAPSED_ACCEPTANCE) if collapsed else (OWN_PROGRAM_WARMUP, 0.8)
     sampler = FeatureSampler(
-        model, settings._sampler_settings(*tuning), run.seed, problem.contrasts.shape[1], full
+        model, sampler_settings(settings, *tuning), run.seed, problem.contrasts.shape[1], full
     )
     if len(problem.y):
         sampler.check(stan_data(problem.select(slice(FEATURES_PER_BATCH))), run.threads)
-    work = partial(_sample_batch, design, sampler, problem.decision_scales() if collapsed else None)
-    return run.map_batches("Sampling", work, problem.arrays(), FEATURES_PER_BATCH)
+    work = partial(_sample_batch, sampler, problem.decision_scales() if collapsed else None)
+    return run.map_batches("Sampling", work, problem, FEATURES_PER_BATCH, Summaries)
 
 
 def _sample_batch(
-    design: Problem, sampler: FeatureSampler, xi: Floats | None, batch: Arrays, threads: int, tick: Tick
-) -> Arrays:
-    return sampler.run(stan_data(design.with_arrays(batch)), batch["keys"].tolist(), threads, tick, xi)
+    sampler: FeatureSampler, xi: Floats | None, batch: Problem, threads: int, tick: Tick
+) -> Summaries:
+    return sampler.run(stan_data(batch), batch.keys.tolist(), threads, tick, xi)
 
 
-def _integrate_batch(
-    design: Problem, prior: str, full: bool, batch: Arrays, threads: int, tick: Tick
-) -> Arrays:
-    return exact_posterior(design.with_arrays(batch), prior, threads, full=full)
+def _integrate_batch(prior: str, full: bool, batch: Problem, threads: int, tick: Tick) -> Summaries:
+    return exact_posterior(batch, prior, threads, full=full)

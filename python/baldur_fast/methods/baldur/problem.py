@@ -1,20 +1,20 @@
-"""The inputs of Baldur's model, for many features that share a design."""
+"""The inputs of Baldur's model, for many features that share a design, and what an engine makes of them."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.arrays import Floats, Ints, Mask
-from ...execution import Arrays
-
-_PER_FEATURE = ("y", "u", "alpha", "beta", "keys")
+from ...core.arrays import Floats, Keys, Mask, Rows
 
 
 @dataclass(frozen=True)
-class Problem:
+class Problem(Rows):
+    SHARED = ("x", "contrasts", "n_cells")
+
     x: Floats
     """N × K: an indicator for each of the first ``n_cells`` columns, then the auxiliary ones."""
     contrasts: Floats
@@ -26,18 +26,8 @@ class Problem:
     """F × N uncertainties."""
     alpha: Floats
     beta: Floats
-    keys: NDArray[np.uint64]
+    keys: Keys
     """Each feature's random stream."""
-
-    def arrays(self) -> Arrays:
-        """What has a row per feature; ``with_arrays`` puts a batch of it back."""
-        return {name: getattr(self, name) for name in _PER_FEATURE}
-
-    def with_arrays(self, arrays: Arrays) -> Problem:
-        return replace(self, **{name: arrays[name] for name in _PER_FEATURE})  # type: ignore[arg-type]
-
-    def select(self, rows: Mask | Ints | slice) -> Problem:
-        return self.with_arrays({name: array[rows] for name, array in self.arrays().items()})
 
     def samples_per_column(self) -> Floats:
         """n_k: the samples in a condition, or all of them for a continuous covariate."""
@@ -59,3 +49,34 @@ class Problem:
                 count += ~np.isnan(values)
             means[:, cell] = total / np.where(count > 0, count, np.nan)
         return means
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Summaries(Rows):
+    """Each array is features × contrasts, and is a column of the table. An engine leaves out what it lacks."""
+
+    lfc: Floats
+    lfc_sd: Floats
+    lfc_025: Floats
+    lfc_50: Floats
+    lfc_975: Floats
+    lfc_eff: Floats | None = None
+    lfc_rhat: Floats | None = None
+    sigma: Floats
+    sigma_025: Floats | None = None
+    sigma_50: Floats | None = None
+    sigma_975: Floats | None = None
+    sigma_eff: Floats | None = None
+    sigma_rhat: Floats | None = None
+    lp: Floats | None = None
+    lp_025: Floats | None = None
+    lp_50: Floats | None = None
+    lp_975: Floats | None = None
+    lp_eff: Floats | None = None
+    lp_rhat: Floats | None = None
+    divergences: Floats | None = None
+    failure: NDArray[Any] | None = None
+    """For each feature, the sampler's message if it has no draws."""
+
+    def only_where(self, wanted: Mask) -> Summaries:
+        return self.map(lambda values: np.where(wanted, values, np.nan))

@@ -5,36 +5,25 @@ from __future__ import annotations
 import json
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from ...core.arrays import Floats
+from ...core.arrays import Arrays, Floats
 from ...core.errors import InputError
-from ...execution import Arrays, Tick
+from ...execution import Tick
 from ...sampling import Model
 from ...sampling.sampler import Posterior, Sampler, variable_layout
 from ...sampling.settings import SamplerSettings
-from ...sampling.summaries import summarise
-from .problem import Problem
+from ...sampling.summaries import Summary, summarise
+from .problem import Problem, Summaries
 
 FEATURES_PER_BATCH = 512
 """The unit of checkpoints and of work sent to an executor."""
 # Draws are held for at most this many features per thread, and this many numbers in all.
 _FEATURES_PER_THREAD = 64
 _MOST_VALUES_HELD = 2**25
-_SUFFIXES = {
-    "mean": "",
-    "sd": "_sd",
-    "q025": "_025",
-    "q50": "_50",
-    "q975": "_975",
-    "ess": "_eff",
-    "rhat": "_rhat",
-}
-_LEFT_OUT = {"sigma_sd", "lp_sd"}
-_ONLY_IF_FULL = {"sigma_025", "sigma_50", "sigma_975"}
 
 
 def stan_data(problem: Problem) -> list[str]:
@@ -80,16 +69,13 @@ class FeatureSampler:
 
     def run(
         self, datasets: Sequence[str], keys: Sequence[int], threads: int, tick: Tick, xi: Floats | None = None
-    ) -> Arrays:
-        """Table columns, each (features, contrasts), and ``failure``: the message of a feature with no draws.
-
-        Where ``sigma_lfc`` is just the program's ``sigma`` times ``xi``, giving ``xi`` saves summarising each.
-        """
+    ) -> Summaries:
+        """Where ``sigma_lfc`` is just the program's ``sigma`` times ``xi``, giving ``xi`` saves summarising each."""
         sampler = Sampler(self.model)
         variables = ["y_diff", "sigma_lfc" if xi is None else "sigma"]
         values_per_feature = (2 * self.contrasts + 8) * self.settings.chains * self.settings.draws
         step = max(threads, min(_FEATURES_PER_THREAD * threads, _MOST_VALUES_HELD // values_per_feature))
-        parts: list[Arrays] = []
+        parts: list[Summaries] = []
         start = 0
 
         def tick_in_batch(done: int) -> None:
@@ -102,17 +88,14 @@ class FeatureSampler:
             )
             parts += _in_parallel(lambda some: self._summarise(some, variables[1]), posteriors, threads)
             tick_in_batch(len(posteriors))
-        parts = parts or [self._summarise([], variables[1])]
+        found = Summaries.joined(parts or [self._summarise([], variables[1])])
+        found = found.map(lambda a: np.broadcast_to(a, found.lfc.shape).copy() if a.ndim == 2 else a)
+        for values in (found.sigma, found.sigma_025, found.sigma_50, found.sigma_975):
+            if xi is not None and values is not None:
+                values *= xi
+        return found
 
-        columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-        for name, values in columns.items():
-            if xi is not None and name in {"sigma", *_ONLY_IF_FULL}:
-                columns[name] = values * xi
-            elif values.ndim == 2:
-                columns[name] = np.broadcast_to(values, (len(values), self.contrasts)).copy()
-        return columns
-
-    def _summarise(self, posteriors: Sequence[Posterior | str], sigma: str) -> Arrays:
+    def _summarise(self, posteriors: Sequence[Posterior | str], sigma: str) -> Summaries:
         widths = {"lfc": self.contrasts, "sigma": 1 if sigma == "sigma" else self.contrasts}
         widths |= {"lp": 1} if self.full else {}
         shape = (self.settings.chains, self.settings.draws)
@@ -131,22 +114,26 @@ class FeatureSampler:
                 draws["lp"][feature] = posterior.statistic("lp")
             divergences[feature] = posterior.statistic("diverging").sum()
 
-        unwanted = _LEFT_OUT if self.full else _LEFT_OUT | _ONLY_IF_FULL
-        columns: Arrays = {
-            column: values
-            for name in draws
-            for summary, values in summarise(draws[name]).items()
-            if (column := name + _SUFFIXES[summary]) not in unwanted
-        }
+        lfc, noise = summarise(draws["lfc"]), summarise(draws["sigma"])
         failure = np.array([p[:300] if isinstance(p, str) else "" for p in posteriors], dtype=str)
-        return columns | {"divergences": divergences, "failure": failure}
+        columns = _named("lfc", lfc) | _named("sigma", noise)
+        found = Summaries(**columns, lfc_sd=lfc.sd, divergences=divergences, failure=failure)
+        if self.full:
+            return replace(found, **_named("lp", summarise(draws["lp"])))
+        return replace(found, sigma_025=None, sigma_50=None, sigma_975=None)
+
+
+def _named(variable: str, summary: Summary) -> Arrays:
+    mean, _, *others = summary
+    suffixes = ("", "_025", "_50", "_975", "_eff", "_rhat")
+    return {variable + suffix: values for suffix, values in zip(suffixes, [mean, *others], strict=True)}
 
 
 def _in_parallel(
-    summarise_some: Callable[[Sequence[Posterior | str]], Arrays],
+    summarise_some: Callable[[Sequence[Posterior | str]], Summaries],
     posteriors: list[Posterior | str],
     threads: int,
-) -> list[Arrays]:
+) -> list[Summaries]:
     """NumPy releases the GIL in its sorts and transforms, so the summaries can use the sampler's cores."""
     size = 16
     slices = [posteriors[start : start + size] for start in range(0, len(posteriors), size)]

@@ -2,56 +2,82 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from ...core.arrays import Floats
-from ...core.errors import InputError
-from ...core.experiment import Experiment
-from ...design import Design
+from ...core.errors import InputError, check_flag
+from ...design.differences import Difference, differences
 from ...design.pairing import pair_samples
-from ..base import Fit
-from .comparisons import Difference, PairedDifference, differences, paired_differences
-from .outcome import CITATION, table_columns
+from ..base import Fit, Method, Task
+from .comparisons import REMEDY, PairedDifference, paired_differences
+from .outcome import CITATION, Ratios, table_columns
 from .precursors import Precursors, group_fragments
 
 _FEWEST_VALUES = 3
 
 
-def fit_baseline(paired: bool, experiment: Experiment, design: Design, null: float) -> Fit:
-    precursors = group_fragments(experiment)
-    compared = differences(design)
-    if paired:
-        pairing = pair_samples(design)
-        tests = [_paired(precursors, contrast) for contrast in paired_differences(design, pairing)]
-        too_few = f"fewer than {_FEWEST_VALUES} pairs of values"
-        how = f"a paired t-test on the log areas of all its fragment ions. {pairing.sentence}"
-    else:
-        if len(design.columns) > len(design.cells):
-            raise InputError(
-                f"The independent t-test cannot adjust for the further terms of {design.formula!r}. Take them "
-                "out, or sum the fragments and use method='linear'."
+@dataclass(frozen=True, eq=False)
+class _Tests(Ratios):
+    n: Floats
+
+
+@dataclass(frozen=True)
+class FragmentTTest(Method):
+    """A plain t-test for each precursor, as a baseline.
+
+    By default it is the pooled-variance test on log summed areas. ``paired=True`` tests the log ratios of
+    all fragments in all replicate pairs as if they were independent, which overstates the evidence.
+    """
+
+    name = "fragment_ttest"
+    title = "t-test on fragments"
+
+    paired: bool = False
+
+    def __post_init__(self) -> None:
+        check_flag("paired", self.paired)
+
+    def fit(self, task: Task) -> Fit:
+        design, precursors = task.design, group_fragments(task.experiment)
+        compared = differences(design, REMEDY)
+        if self.paired:
+            pairing = pair_samples(design)
+            tests = [_paired(precursors, contrast) for contrast in paired_differences(design, pairing)]
+            too_few = f"fewer than {_FEWEST_VALUES} pairs of values"
+            how = f"a paired t-test on the log areas of all its fragment ions. {pairing.sentence}"
+        else:
+            if len(design.columns) > len(design.cells):
+                raise InputError(
+                    f"The independent t-test cannot adjust for the further terms of {design.formula!r}. Take them "
+                    "out, or sum the fragments and use method='linear'."
+                )
+            tests = [_independent(precursors, contrast) for contrast in compared]
+            too_few = f"fewer than {_FEWEST_VALUES} replicates in a group"
+            how = "a pooled-variance t-test on the log of its summed fragment areas."
+        with task.run.counted_together("Testing", len(task.experiment.values)):
+            found = _Tests.joined(tests, np.column_stack)
+            columns = table_columns(
+                precursors, compared, found, {too_few: ~(found.n >= _FEWEST_VALUES)}, task.null
             )
-        tests = [_independent(precursors, contrast) for contrast in compared]
-        too_few = f"fewer than {_FEWEST_VALUES} replicates in a group"
-        how = "a pooled-variance t-test on the log of its summed fragment areas."
-    found = {name: np.column_stack([test[name] for test in tests]) for name in tests[0]}
-    columns = table_columns(precursors, compared, found, {too_few: ~(found["n"] >= _FEWEST_VALUES)}, null)
-    return Fit(precursors.annotation, columns, f"Each precursor was tested with {how}", (CITATION,))
+        description = f"Each precursor was tested with {how}"
+        return Fit(precursors.annotation, columns, description, citations=[CITATION], level="precursor")
 
 
-def _paired(precursors: Precursors, contrast: PairedDifference) -> dict[str, Floats]:
+def _paired(precursors: Precursors, contrast: PairedDifference) -> _Tests:
     ratios = np.subtract(*contrast.align(precursors.fragments))
     n, mean, squares = _moments(ratios, precursors.sizes)
-    return {"n": n, "ratio": mean, "se": np.sqrt(squares / _positive(n * (n - 1))), "df": n - 1}
+    return _Tests(ratio=mean, se=np.sqrt(squares / _positive(n * (n - 1))), df=n - 1, n=n)
 
 
-def _independent(precursors: Precursors, contrast: Difference) -> dict[str, Floats]:
+def _independent(precursors: Precursors, contrast: Difference) -> _Tests:
     each_row = np.ones_like(precursors.sizes)
     n1, mean1, squares1 = _moments(precursors.totals[:, contrast.first], each_row)
     n2, mean2, squares2 = _moments(precursors.totals[:, contrast.second], each_row)
     df = _positive(n1 + n2 - 2)
     se = np.sqrt((squares1 + squares2) / df * (1 / n1 + 1 / n2))
-    return {"n": np.minimum(n1, n2), "ratio": mean1 - mean2, "se": se, "df": df}
+    return _Tests(ratio=mean1 - mean2, se=se, df=df, n=np.minimum(n1, n2))
 
 
 def _moments(values: Floats, sizes: np.ndarray) -> tuple[Floats, Floats, Floats]:

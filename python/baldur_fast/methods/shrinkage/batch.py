@@ -7,12 +7,12 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ...core.arrays import Floats, Ints, Mask
-from ...execution.run import Arrays, Tick
+from ...core.arrays import Floats, Ints, Keys, Mask, Rows
+from ...execution import Tick
 from .bootstrap import degrees_of_freedom, resample, resample_count
 from .comparisons import PairedDifference
+from .outcome import Ratios
 from .precursors import LOG10_OF_2
 from .statistic import FEWEST_PAIRS, standard_error, summed_log_ratio
 
@@ -20,26 +20,38 @@ from .statistic import FEWEST_PAIRS, standard_error, summed_log_ratio
 _STACK_SIZE = 2**16
 
 
+@dataclass(frozen=True, eq=False)
+class Areas(Rows):
+    areas: Floats
+    """Precursors × fragments × samples."""
+    keys: Keys
+
+
+@dataclass(frozen=True, eq=False)
+class CountedRatios(Ratios):
+    n_fragments: Ints
+    n_shared: Ints
+    n_pairs: Ints
+
+
 @dataclass(frozen=True)
 class ShrinkageWork:
-    """For ``Run.map_batches``: takes ``areas`` (precursors × fragments × samples) and stream ``keys``."""
-
     contrasts: tuple[PairedDifference, ...]
     d: tuple[float, ...]
     null: float
     seed: int
 
-    def __call__(self, batch: Arrays, threads: int, tick: Tick) -> Arrays:
+    def __call__(self, batch: Areas, threads: int, tick: Tick) -> CountedRatios:
         results = []
         for contrast, d in zip(self.contrasts, self.d, strict=True):
             null = self.null * LOG10_OF_2 / contrast.difference.scale
-            results.append(self._compare(*contrast.align(batch["areas"]), batch["keys"], d, null, threads))
-            tick(len(batch["keys"]) * len(results) // len(self.contrasts))
-        return {name: np.column_stack([result[name] for result in results]) for name in results[0]}
+            results.append(self._compare(*contrast.align(batch.areas), batch.keys, d, null, threads))
+            tick(len(batch.keys) * len(results) // len(self.contrasts))
+        return CountedRatios.joined(results, np.column_stack)
 
     def _compare(
-        self, first: Floats, second: Floats, keys: NDArray[np.uint64], d: float, null: float, threads: int
-    ) -> Arrays:
+        self, first: Floats, second: Floats, keys: Keys, d: float, null: float, threads: int
+    ) -> CountedRatios:
         seen = ~np.isnan([first, second])
         fragments = np.asarray(seen.any(axis=(0, 3)))
         shared = seen.any(axis=3).all(axis=0).sum(axis=1)
@@ -59,8 +71,7 @@ class ShrinkageWork:
 
         with ThreadPoolExecutor(threads) as pool:
             list(pool.map(test, stacks(first, second, shared > 0)))
-        counts = {"n_fragments": fragments.sum(axis=1), "n_shared": shared, "n_pairs": pairs}
-        return {"ratio": ratio, "se": se, "df": df, **counts}
+        return CountedRatios(ratio, se, df, fragments.sum(axis=1), shared, pairs)
 
 
 def stacks(first: Floats, second: Floats, wanted: Mask) -> Iterator[tuple[Ints, Floats]]:

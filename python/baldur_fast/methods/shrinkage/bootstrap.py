@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.arrays import Floats
+from ...core.arrays import Floats, Keys
 from .statistic import FEWEST_PAIRS, complete_counts, shared_variance, standard_error, summed_log_ratio
 
 # Six replicates have 462 distinct resamples, and seven have 1,716.
@@ -31,7 +31,7 @@ def resample_count(replicates: int) -> int:
     return math.comb(2 * replicates - 1, replicates) if replicates <= MOST_ENUMERATED else RANDOM_RESAMPLES
 
 
-def resample(replicates: int, keys: NDArray[np.uint64], seed: int) -> Resamples:
+def resample(replicates: int, keys: Keys, seed: int) -> Resamples:
     """Every resample where they are few, else random ones from each precursor's own stream."""
     if replicates <= MOST_ENUMERATED:
         counts, frequencies = _all_multisets(replicates)

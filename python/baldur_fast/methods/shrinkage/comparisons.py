@@ -1,4 +1,4 @@
-"""Reads each contrast as a difference of two conditions, and lines their replicates up."""
+"""Lines up the replicates of each contrast's two conditions."""
 
 from __future__ import annotations
 
@@ -6,21 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.arrays import Floats, Ints, Mask
-from ...core.errors import InputError, listing
+from ...core.arrays import Floats, Ints
+from ...core.errors import InputError
 from ...design import Design
+from ...design.differences import Difference, differences
 from ...design.pairing import Pairing
 from .statistic import FEWEST_PAIRS
 
-
-@dataclass(frozen=True)
-class Difference:
-    """The contrast ``scale`` × (first − second); the masks mark the two conditions' samples."""
-
-    name: str
-    first: Mask
-    second: Mask
-    scale: float
+REMEDY = "sum the fragments with aggregate(to='precursor', method='sum') and use method='baldur' or 'linear'"
 
 
 @dataclass(frozen=True)
@@ -49,24 +42,12 @@ class PairedDifference:
         return len(np.intersect1d(labels[self.difference.first], labels[self.difference.second]))
 
 
-def differences(design: Design) -> list[Difference]:
-    found = []
-    for name, weights in zip(design.contrast_names, design.weights.T, strict=True):
-        used = np.flatnonzero(np.abs(weights) > 1e-12 * np.abs(weights).max())
-        if len(used) != 2 or used.max() >= len(design.cells) or not np.isclose(*(weights[used] * [1, -1])):
-            raise InputError(
-                f"This test compares two conditions at a time, but the contrast {name!r} is not the "
-                f"difference of two of {listing(design.cells)}. Write it as one, or sum the fragments with "
-                "aggregate(to='precursor', method='sum') and use method='baldur' or 'linear'."
-            )
-        first, second = (design.cell_of_sample == cell for cell in (weights.argmax(), weights.argmin()))
-        found.append(Difference(name, first, second, float(weights.max())))
-    return found
-
-
 def paired_differences(design: Design, pairing: Pairing) -> list[PairedDifference]:
     further = design.matrix[:, len(design.cells) :]
-    found = [PairedDifference(each, pairing.pair_of_sample, further.size > 0) for each in differences(design)]
+    found = [
+        PairedDifference(each, pairing.pair_of_sample, further.size > 0)
+        for each in differences(design, REMEDY)
+    ]
     for paired in found:
         involved = paired.difference.first | paired.difference.second
         _, leader, pair = np.unique(pairing.pair_of_sample[involved], return_index=True, return_inverse=True)

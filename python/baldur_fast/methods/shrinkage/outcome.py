@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from ...core.arrays import Floats, Mask
+from ...core.arrays import Arrays, Floats, Mask, Rows
 from ...core.errors import InputError
-from ...statistics.status import OK
-from ...statistics.student import student_columns
-from .comparisons import Difference
+from ...design.differences import Difference
+from ...statistics.status import EMPTY_GROUP, OK
+from ...statistics.student import student_test
 from .precursors import LOG10_OF_2, Precursors
 
 CITATION = (
@@ -24,20 +23,29 @@ CITATION = (
 _NO_ERROR = 1e-12
 
 
+@dataclass(frozen=True, eq=False)
+class Ratios(Rows):
+    """In log10, and each precursors × contrasts."""
+
+    ratio: Floats
+    se: Floats
+    df: Floats
+
+
 def table_columns(
     precursors: Precursors,
     differences: Sequence[Difference],
-    estimates: dict[str, Floats],
+    estimates: Ratios,
     obstacles: dict[str, Mask],
     null: float,
-) -> dict[str, NDArray[Any]]:
-    """``estimates`` has ``ratio`` and ``se`` in log10, and ``df``. The first obstacle that holds is the status."""
+) -> Arrays:
+    """The first obstacle that holds is the status."""
     seen = ~np.isnan(precursors.totals)
     in_both = [seen[:, each.first].any(axis=1) & seen[:, each.second].any(axis=1) for each in differences]
     obstacles = {
-        "a group never observed": ~np.column_stack(in_both),
+        EMPTY_GROUP: ~np.column_stack(in_both),
         **obstacles,
-        "no variance": ~(estimates["se"] > _NO_ERROR),
+        "no variance": ~(estimates.se > _NO_ERROR),
     }
     reason = np.select(list(obstacles.values()), range(1, len(obstacles) + 1), 0)
     status = np.array([OK, *obstacles], dtype=object)[reason]
@@ -48,9 +56,9 @@ def table_columns(
         raise InputError(f"No precursor could be tested: {causes}.")
 
     to_log2 = np.array([each.scale for each in differences]) / LOG10_OF_2
-    se = np.where(reason == 0, estimates["se"], np.nan)
+    se = np.where(reason == 0, estimates.se, np.nan)
     return {
-        **student_columns(estimates["ratio"] * to_log2, se * to_log2, estimates["df"], null),
+        **student_test(estimates.ratio * to_log2, se * to_log2, estimates.df, null).arrays(),
         "n_observed": np.broadcast_to(seen.sum(axis=1)[:, None], status.shape),
         "status": status,
     }

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from ... import _mixed
-from ...core.arrays import Floats, Ints
-from ...execution import Run
-from ...execution.run import Arrays, Tick
+from ...core.arrays import Floats, Ints, Rows, Texts
+from ...execution import Run, Tick
 from ..status import NO_DF, NO_VARIANCE, OK
 from .proteins import Proteins
 
@@ -20,40 +18,48 @@ _UNDETERMINED = "confounded with a random term"
 _BATCH_SIZE = 1024
 
 
-def fit_proteins(proteins: Proteins, matrix: Floats, weights: Floats, tests: Ints, run: Run) -> Arrays:
-    """``estimate``, ``se``, ``df`` and ``status`` for each column of ``weights``, and the ``variances``.
+@dataclass(frozen=True, eq=False)
+class MixedFit(Rows):
+    """The first three are proteins × columns of weights."""
 
-    ``tests`` cuts the columns into joint tests, within which they are rotated to be uncorrelated. Contrasts
-    that a protein cannot estimate get meaningless numbers.
-    """
-    work = _Work(replace(proteins, annotation=pd.DataFrame()), matrix, weights, tests)
-    fit = run.map_batches(
-        "Mixed models", work, {"starts": proteins.starts, "sizes": proteins.sizes}, _BATCH_SIZE
-    )
-    status = _OUTCOMES[fit.pop("outcome")][:, None]
-    return fit | {"status": np.where((status == OK) & np.isnan(fit["se"]), _UNDETERMINED, status)}
+    estimate: Floats
+    se: Floats
+    df: Floats
+    variances: Floats
+    outcome: Ints
+
+    def status(self) -> Texts:
+        status = _OUTCOMES[self.outcome][:, None]
+        return np.where((status == OK) & np.isnan(self.se), _UNDETERMINED, status)
 
 
-@dataclass(frozen=True)
-class _Work:
+@dataclass(frozen=True, eq=False)
+class Spans(Rows):
     """Proteins differ in size, so a batch names their rows, and the values travel with the work."""
 
-    proteins: Proteins
+    starts: Ints
+    sizes: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Work:
+    values: Floats
+    feature_labels: Ints
+    sample_labels: Ints
     matrix: Floats
     weights: Floats
     tests: Ints
 
-    def __call__(self, batch: Arrays, threads: int, tick: Tick) -> Arrays:
-        results = _mixed.fit(
-            self.proteins.values,
-            batch["starts"],
-            batch["sizes"],
-            self.proteins.feature_labels,
-            self.proteins.sample_labels,
-            self.matrix,
-            self.weights.T,
-            self.tests,
-            threads,
-            tick,
-        )
-        return dict(zip(("estimate", "se", "df", "variances", "outcome"), results, strict=True))
+    def __call__(self, batch: Spans, threads: int, tick: Tick) -> MixedFit:
+        return MixedFit(*_mixed.fit(self, batch, threads, tick))
+
+
+def fit_proteins(proteins: Proteins, matrix: Floats, weights: Floats, tests: Ints, run: Run) -> MixedFit:
+    """``tests`` cuts the columns of ``weights`` into joint tests, within which they are rotated to be uncorrelated.
+
+    Contrasts that a protein cannot estimate get meaningless numbers.
+    """
+    work = Work(proteins.values, proteins.feature_labels, proteins.sample_labels, matrix, weights.T, tests)
+    return run.map_batches(
+        "Mixed models", work, Spans(proteins.starts, proteins.sizes), _BATCH_SIZE, MixedFit
+    )

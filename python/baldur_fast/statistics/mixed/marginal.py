@@ -2,34 +2,46 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from ...core.arrays import Floats
+from ...core.arrays import Floats, Ints, Texts
 from ...design import Design
 from ...design.formula import parse_formula
 from ...design.pairing import design_factors
 from ...execution import Run
-from ...execution.run import Arrays
 from ..status import OK
 from .kernel import fit_proteins
 from .proteins import Proteins
 
 
-def marginal_tests(proteins: Proteins, design: Design, run: Run) -> Arrays:
-    """``statistic``, ``df_residual`` and ``status``, each proteins × terms, for proteins of full rank."""
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FTests:
+    """Each array is units × terms."""
+
+    statistic: Floats
+    df_residual: Floats | Ints
+    status: Texts
+    sum_sq: Floats | None = None
+
+
+def marginal_tests(proteins: Proteins, design: Design, run: Run) -> FTests:
+    """For proteins of full rank."""
     matrix = np.column_stack([np.ones(len(design.matrix)), *design.terms.values()])
     sizes = np.array([block.shape[1] for block in design.terms.values()])
     fit = fit_proteins(proteins, matrix, _hypotheses(design, matrix), sizes, run)
 
     starts = np.cumsum(sizes) - sizes
-    t = fit["estimate"] / np.where(fit["se"] > 0, fit["se"], np.nan)
+    t = fit.estimate / np.where(fit.se > 0, fit.se, np.nan)
     statistic = np.add.reduceat(t**2, starts, axis=1) / sizes
     # The F distribution with the mean of that sum of squared t's (Fai and Cornelius 1996), if it has one.
-    least = np.minimum.reduceat(fit["df"], starts, axis=1)
-    excess = np.add.reduceat(1 / np.where(fit["df"] > 2, fit["df"] - 2, np.nan), starts, axis=1)
+    least = np.minimum.reduceat(fit.df, starts, axis=1)
+    excess = np.add.reduceat(1 / np.where(fit.df > 2, fit.df - 2, np.nan), starts, axis=1)
     df = np.where(least > 2, 2 + sizes / excess, least)
-    reason = fit["status"][np.arange(len(df)), (fit["status"] != OK).argmax(axis=1)]
-    return {"statistic": statistic, "df_residual": df, "status": np.where(np.isnan(df), reason[:, None], OK)}
+    status = fit.status()
+    reason = status[np.arange(len(df)), (status != OK).argmax(axis=1)]
+    return FTests(statistic=statistic, df_residual=df, status=np.where(np.isnan(df), reason[:, None], OK))
 
 
 def _hypotheses(design: Design, matrix: Floats) -> Floats:

@@ -34,6 +34,15 @@ class Proteins:
         return np.add.reduceat(~np.isnan(self.values), self.starts, dtype=np.intp)
 
 
+def checked_terms(random: Sequence[str]) -> tuple[str, ...]:
+    terms = (random,) if isinstance(random, str) else random
+    if not isinstance(terms, Sequence) or not terms or not all(isinstance(t, str) and t for t in terms):
+        raise InputError(f"random must be one or more names, such as ('peptide', 'sample'), not {random!r}.")
+    if repeated := {term for term in terms if terms.count(term) > 1}:
+        raise InputError(f"random lists {listing(sorted(repeated))} more than once.")
+    return tuple(terms)
+
+
 def gather_proteins(experiment: Experiment, design: Design, random: Sequence[str]) -> Proteins:
     """Without a protein annotation, each row is a protein."""
     features = experiment.features

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from .... import _dropout
-from ....core.arrays import Floats
-from ....execution import Arrays, Tick
+from ....core.arrays import Floats, Ints
+from ....execution import Tick
 from ....statistics.detection_curve import Curve, fit_curve
-from ....statistics.regression import Regression
+from ....statistics.regression import Regression, RegressionFit, WeightedFit
 from .noise import Noise, fit_noise
 
 SPREADS = 0.05 * 2.0 ** np.arange(8)
@@ -29,6 +29,29 @@ _FEATURES_FOR_SHARES = 3000
 _VALUES_FOR_CURVE = 50_000
 _FEWEST_FOR_CURVE = 500
 _MOST_NUMBERS_HELD = 10_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs(WeightedFit):
+    detection: Floats
+    """Features × samples: the probit of being seen at μ = 0, and NaN where the value was observed."""
+    log_sigma_mean: Floats
+    mean_variances: Floats
+
+
+@dataclass(frozen=True)
+class KernelModel:
+    """What all features share: ``Model`` in cpp/dropout/posterior.hpp."""
+
+    cell_of_sample: Ints
+    contrasts: Floats
+    spreads: Floats
+    log_shares: Floats
+    narrow: int
+    level_sd: float
+    log_sigma_sd: float
+    slope: float
+    at_random: float
 
 
 @dataclass(frozen=True)
@@ -57,47 +80,39 @@ class DropoutModel:
     shares: Floats
     """The prior probability of each of the SPREADS."""
 
-    def inputs(self, y: Floats) -> Arrays:
+    def inputs(self, y: Floats) -> Inputs:
         """The regression's results, with the priors and the detection probits of these features."""
         regression, missing = self.regression, np.isnan(y)
         unweighted = regression.fit(y)
-        cell_sd = self.noise.sd_at(unweighted["level"][:, None] + unweighted["means"])
-        fit = regression.fit(y, cell_sd[:, regression.cell_of_sample] ** -2)
+        cell_sd = self.noise.sd_at(unweighted.level[:, None] + unweighted.means)
+        fit = regression.fit_weighted(y, cell_sd[:, regression.cell_of_sample] ** -2)
         shifts = self.curve.feature_shifts(_fitted_values(regression, fit), missing)
         probit = (
-            self.curve.intercepts
-            + self.curve.slope * (fit["level"][:, None] + fit["offsets"])
-            + shifts[:, None]
+            self.curve.intercepts + self.curve.slope * (fit.level[:, None] + fit.offsets) + shifts[:, None]
         )
-        return fit | {
-            "detection": np.where(missing, probit, np.nan),
-            "log_sigma_mean": self.noise.log_sigma_mean(missing[:, np.isfinite(self.curve.intercepts)]),
-            "mean_variances": cell_sd**2 / np.maximum(regression.per_cell(~missing), 1),
-        }
+        return Inputs(
+            **fit.arrays(),
+            detection=np.where(missing, probit, np.nan),
+            log_sigma_mean=self.noise.log_sigma_mean(missing[:, np.isfinite(self.curve.intercepts)]),
+            mean_variances=cell_sd**2 / np.maximum(regression.per_cell(~missing), 1),
+        )
 
     def integrate(
-        self, inputs: Arrays, contrasts: Floats | None, threads: int, tick: Tick | None = None
+        self, inputs: Inputs, contrasts: Floats | None, threads: int, tick: Tick | None = None
     ) -> Integrals:
         """``contrasts`` is cells × contrasts."""
-        summaries, sigma, scalars, centres, covariances = _dropout.integrate(
-            self.regression.cell_of_sample,
-            np.empty((0, 0)) if contrasts is None else contrasts.T,
-            SPREADS,
-            np.log(self.shares),
-            NARROW,
-            LEVEL_SD,
-            self.noise.log_sigma_sd,
-            self.curve.slope,
-            self.curve.at_random,
-            inputs["information"],
-            inputs["score"],
-            inputs["detection"],
-            inputs["squares"],
-            inputs["count"],
-            inputs["log_sigma_mean"],
-            threads,
-            tick,
+        shared = KernelModel(
+            cell_of_sample=self.regression.cell_of_sample,
+            contrasts=np.empty((0, 0)) if contrasts is None else contrasts.T,
+            spreads=SPREADS,
+            log_shares=np.log(self.shares),
+            narrow=NARROW,
+            level_sd=LEVEL_SD,
+            log_sigma_sd=self.noise.log_sigma_sd,
+            slope=self.curve.slope,
+            at_random=self.curve.at_random,
         )
+        summaries, sigma, scalars, centres, covariances = _dropout.integrate(shared, inputs, threads, tick)
         evidence, mode, mean, sd = np.moveaxis(scalars, 2, 0)
         added = np.maximum(summaries[..., 5] - summaries[..., 1] ** 2, 0)
         return Integrals(summaries[..., :5], added, sigma, evidence, mode, mean, sd, centres, covariances)
@@ -128,7 +143,7 @@ def learn_model(regression: Regression, y: Floats, threads: int) -> DropoutModel
     fit, missing = regression.fit(y), np.isnan(y)
     noise = fit_noise(regression, fit, missing[:, measured])
     rows = _evenly(np.arange(len(y)), max(_VALUES_FOR_CURVE // y.shape[1], _FEWEST_FOR_CURVE))
-    curve = fit_curve(regression, _fitted_values(regression, fit)[rows], missing[rows], measured)
+    curve = fit_curve(regression.cells, _fitted_values(regression, fit)[rows], missing[rows], measured)
     model = DropoutModel(regression, noise, curve, np.full(len(SPREADS), 1 / len(SPREADS)))
     inputs = model.inputs(_evenly(y, model.features_at_once(_FEATURES_FOR_SHARES)))
     return replace(model, shares=_fit_shares(model.integrate(inputs, None, threads).log_evidence))
@@ -138,8 +153,8 @@ def _evenly(rows: np.ndarray, most: int) -> np.ndarray:
     return rows if len(rows) <= most else rows[np.linspace(0, len(rows) - 1, most).round().astype(int)]
 
 
-def _fitted_values(regression: Regression, fit: Arrays) -> Floats:
-    return np.asarray(fit["level"][:, None] + fit["means"][:, regression.cell_of_sample] + fit["offsets"])
+def _fitted_values(regression: Regression, fit: RegressionFit) -> Floats:
+    return np.asarray(fit.level[:, None] + fit.means[:, regression.cell_of_sample] + fit.offsets)
 
 
 def _fit_shares(log_evidence: Floats) -> Floats:

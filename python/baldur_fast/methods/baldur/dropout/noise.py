@@ -8,8 +8,7 @@ import numpy as np
 
 from ....core.arrays import Floats, Mask
 from ....core.errors import InputError
-from ....execution import Arrays
-from ....statistics.regression import Regression, log_variance
+from ....statistics.regression import Regression, RegressionFit, log_variance
 
 # Features' log variances scatter round a trend with a variance near 1 in real experiments. That value
 # weighs the estimates, and counts as a few features in the scatter's own estimate.
@@ -36,9 +35,9 @@ class Noise:
         return np.asarray((_gap_terms(missing) * self.by_gaps).sum(axis=1))
 
 
-def fit_noise(regression: Regression, fit: Arrays, missing: Mask) -> Noise:
-    intensity = fit["level"][:, None] + fit["means"]
-    squares, freedom = regression.per_cell(fit["residuals"] ** 2), regression.per_cell(fit["freedom"])
+def fit_noise(regression: Regression, fit: RegressionFit, missing: Mask) -> Noise:
+    intensity = fit.level[:, None] + fit.means
+    squares, freedom = regression.per_cell(fit.residuals**2), regression.per_cell(fit.freedom)
     used = _shows_noise(squares, freedom)
     if not used.any():
         raise InputError(

@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ....core.arrays import Floats, Ints
-from ....execution import Arrays
+from ....core.arrays import Arrays, Floats, Ints
 from ..sampled import json_datasets
-from .model import LEVEL_SD, NARROW, SPREADS, DropoutModel, Integrals
+from .model import LEVEL_SD, NARROW, SPREADS, DropoutModel, Inputs, Integrals
 
 # However unlikely a spread seems to the integrals, it keeps a stretch that the sampler can find.
 _LEAST_CHANCE = 1e-9
@@ -16,7 +15,7 @@ _LEAST_CHANCE = 1e-9
 _ALIKE = 0.3
 
 
-def stan_data(model: DropoutModel, contrasts: Floats, inputs: Arrays, integrals: Integrals) -> list[str]:
+def stan_data(model: DropoutModel, contrasts: Floats, inputs: Inputs, integrals: Integrals) -> list[str]:
     """Each feature's data block, as JSON."""
     shared = {
         "K": len(contrasts),
@@ -30,9 +29,11 @@ def stan_data(model: DropoutModel, contrasts: Floats, inputs: Arrays, integrals:
         "spreads": SPREADS[NARROW:],
         "shares": model.shares[NARROW:],
     }
-    own = {name: inputs[name] for name in ("count", "squares", "score", "information", "log_sigma_mean")}
-    own |= _grouped_gaps(inputs["detection"], model.regression.cell_of_sample)
-    return json_datasets(shared, own | _frames(integrals, inputs["information"], model.shares))
+    own = {
+        name: getattr(inputs, name) for name in ("count", "squares", "score", "information", "log_sigma_mean")
+    }
+    own |= _grouped_gaps(inputs.detection, model.regression.cell_of_sample)
+    return json_datasets(shared, own | _frames(integrals, inputs.information, model.shares))
 
 
 def _grouped_gaps(detection: Floats, cell_of_sample: Ints) -> Arrays:

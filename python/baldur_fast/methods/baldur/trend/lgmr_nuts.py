@@ -59,7 +59,7 @@ def fit_lgmr_by_nuts(
         theta = integrate_theta(points[:: -(-len(points) // _DRAWS_FOR_THETA)], x, sd, threads).theta
 
     summary = summarise(chains)
-    rhat, divergences = float(summary["rhat"].max()), int(draws.stats["diverging"].sum())
+    rhat, divergences = float(summary.rhat.max()), int(draws.stats["diverging"].sum())
     if not rhat <= _WORST_RHAT or divergences > 0.01 * len(points):
         warnings += (
             f"LGMR's chains may not have converged: R-hat is {rhat:.2f}, with {divergences} divergences. "
@@ -69,7 +69,7 @@ def fit_lgmr_by_nuts(
         "n_features": len(sd),
         "engine": "nuts",
         "draws": len(points),
-        "effective_draws": float(summary["ess"].min()),
+        "effective_draws": float(summary.ess.min()),
         "rhat": rhat,
         "divergences": divergences,
     }

@@ -1,0 +1,141 @@
+"""The shrinkage t-test on an experiment: d, the tests, and what to tell the reader about them."""
+
+from __future__ import annotations
+
+import logging
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...core.errors import InputError, check_number, did_you_mean
+from ...design import Design
+from ...design.differences import Difference
+from ...design.pairing import pair_samples
+from ...execution import Run
+from ...execution.streams import stream_keys
+from ..base import Fit, Method, Task
+from .batch import Areas, CountedRatios, ShrinkageWork
+from .comparisons import paired_differences
+from .outcome import CITATION, table_columns
+from .precursors import LOG10_OF_2, Precursors, group_fragments
+from .shared_error import estimate_shared_error
+from .statistic import FEWEST_PAIRS
+
+logger = logging.getLogger(__name__)
+
+_WAYS_TO_ESTIMATE = ("estimate", "per_contrast")
+_BATCH_SIZE = 2048
+_MANY_PRECURSORS = 50
+
+
+@dataclass(frozen=True)
+class Shrinkage(Method):
+    """One test for each precursor, on its fragments, with a shrunken covariance between them.
+
+    ``d`` is the variance, in log10 units, of an error that all replicates of a precursor in one condition
+    share. ``"estimate"`` takes one value from all conditions, ``"per_contrast"`` one from each contrast's two.
+    """
+
+    name = "shrinkage"
+    title = "Shrinkage t-test"
+
+    d: float | str = "estimate"
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.d, str):
+            object.__setattr__(self, "d", check_number("d", self.d))
+        if self.d not in _WAYS_TO_ESTIMATE and (isinstance(self.d, str) or self.d < 0):
+            raise InputError(
+                f"d must be 'estimate', 'per_contrast' or a variance of 0 or more, not {self.d!r}."
+                f"{did_you_mean(self.d, _WAYS_TO_ESTIMATE)}"
+            )
+
+    def fit(self, task: Task) -> Fit:
+        design, precursors = task.design, group_fragments(task.experiment)
+        pairing = pair_samples(design)
+        contrasts = tuple(paired_differences(design, pairing))
+        differences = [contrast.difference for contrast in contrasts]
+        d = _choose_d(self.d, precursors, design, differences)
+        d_in_words = f"d = {', '.join(dict.fromkeys(f'{value:.3g}' for value in d))}"
+        logger.info("Testing %d precursors with %s.", len(precursors.sizes), d_in_words)
+
+        found = _test_all(precursors, ShrinkageWork(contrasts, d, task.null, task.seed), task.run)
+        obstacles = {
+            "a fragment never observed in one group": found.n_shared < found.n_fragments,
+            f"fewer than {FEWEST_PAIRS} complete replicate pairs": found.n_pairs < FEWEST_PAIRS,
+        }
+        columns = table_columns(precursors, differences, found, obstacles, task.null)
+        columns |= {"n_fragments": found.n_fragments, "n_pairs": found.n_pairs}
+
+        estimated = isinstance(self.d, str)
+        warnings = _warnings_about_d(d, len(precursors.sizes)) if estimated else []
+        with_ratio = found.n_shared > 0
+        with_gaps = with_ratio & (found.n_pairs < FEWEST_PAIRS)
+        if with_gaps.sum() > with_ratio.sum() / 4:
+            warnings.append(
+                f"{with_gaps.sum():,} of {with_gaps.size:,} rows have a fold change but no test, which needs "
+                f"{FEWEST_PAIRS} pairs of replicates with every fragment. Filter out fragments with gaps to test more."
+            )
+        description = (
+            "Each precursor was tested on the log10 areas of its fragment ions with the shrinkage t-test, with the "
+            f"shared error variance {'estimated' if estimated else 'set'} at {d_in_words} and degrees of freedom "
+            f"from a bootstrap over replicates. {pairing.sentence}"
+        )
+        per_contrast = dict(zip(design.contrast_names, d, strict=True))
+        details = {"d": per_contrast if self.d == "per_contrast" else d[0]}
+        return Fit(
+            precursors.annotation,
+            columns,
+            description,
+            citations=[CITATION],
+            details=details,
+            warnings=warnings,
+            level="precursor",
+        )
+
+
+def _choose_d(
+    setting: float | str, precursors: Precursors, design: Design, differences: Sequence[Difference]
+) -> tuple[float, ...]:
+    if setting == "per_contrast":
+        samples = [each.first | each.second for each in differences]
+        return tuple(
+            estimate_shared_error(precursors.totals[:, s], design.cell_of_sample[s]).d for s in samples
+        )
+    if isinstance(setting, str):
+        setting = estimate_shared_error(precursors.totals, design.cell_of_sample).d
+    return (setting,) * len(differences)
+
+
+def _test_all(precursors: Precursors, work: ShrinkageWork, run: Run) -> CountedRatios:
+    # Precursors are padded to a common size, so any with unusually many fragments go separately.
+    usual = max(12, 2 * int(np.median(precursors.sizes)))
+    limits = usual * 4 ** np.ceil(np.log2(np.maximum(precursors.sizes / usual, 1)) / 2).astype(int)
+    keys = stream_keys(precursors.annotation.index)
+    parts = []
+    with run.counted_together("Testing precursors", len(keys)) as counted:
+        for limit in np.unique(limits):
+            chosen = np.flatnonzero(limits == limit)
+            label = "Testing precursors" + ("" if limit == usual else f" with up to {limit} fragments")
+            batch = Areas(precursors.stack(chosen), keys[chosen])
+            parts.append(counted.map_batches(label, work, batch, _BATCH_SIZE, CountedRatios))
+    return CountedRatios.joined(parts).select(np.argsort(np.argsort(limits, kind="stable")))
+
+
+def _warnings_about_d(d: Sequence[float], precursors: int) -> list[str]:
+    warnings = []
+    if precursors < _MANY_PRECURSORS:
+        warnings.append(f"d was estimated from only {precursors} precursors, and may be far off.")
+    if (smallest_lfc := 1.96 * math.sqrt(2 * max(d)) / LOG10_OF_2) > 1:
+        warnings.append(
+            f"d was estimated at {max(d):.3g}, so no log2 fold change below {smallest_lfc:.1f} can reach p < 0.05, "
+            "however many replicates there are. The estimate is rough: give d yourself if you know it to be smaller."
+        )
+    if min(d) == 0:
+        warnings.append(
+            "d was estimated at 0, which happens by chance. Any error that a condition's replicates share then "
+            "counts as a change: give d yourself."
+        )
+    return warnings

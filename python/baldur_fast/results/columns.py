@@ -1,0 +1,104 @@
+"""Checks what a method gave, and supplies the common columns that it left out."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from ..core.arrays import Arrays
+from ..core.errors import InputError, listing
+from ..core.experiment import Experiment
+from ..methods.base import Fit, Task
+from ..preprocess.hierarchy import NESTING
+from ..statistics.status import NO_VALUES, OK
+from ..statistics.student import student_test
+from .folder import RESERVED_KEYS
+from .profiles import positions, units_of
+
+_NUMBERS = ("lfc", "lfc_sd", "lfc_025", "lfc_975", "df", "n_observed")
+_PROBABILITIES = ("p_value", "err", "fdr")
+
+
+def checked_columns(fit: Fit, method: str, contrasts: int) -> Arrays:
+    """The fit's columns as arrays, or an error that names what is wrong with the fit."""
+
+    def require(holds: object, fault: str) -> None:
+        if not holds:
+            raise InputError(f"The method {method!r} {fault}.")
+
+    require(isinstance(fit, Fit), f"must return a Fit from fit(), not a {type(fit).__name__}")
+    for name, kind in (
+        ("features", pd.DataFrame),
+        ("columns", Mapping),
+        ("description", str),
+        ("details", Mapping),
+    ):
+        given = getattr(fit, name)
+        require(
+            isinstance(given, kind),
+            f"gave a {type(given).__name__} as {name}, which must be a {kind.__name__}",
+        )
+    for name, texts in (("citations", fit.citations), ("warnings", fit.warnings)):
+        listed = isinstance(texts, Sequence) and not isinstance(texts, str)
+        require(listed and all(isinstance(text, str) for text in texts), f"must give {name} as a list of str")
+    require(
+        fit.level in (None, "gene", *NESTING),
+        f"gave the level {fit.level!r}, which is none of {listing(('gene', *NESTING))}",
+    )
+    taken = [*RESERVED_KEYS.intersection(fit.details), *{"feature", "comparison"}.intersection(fit.columns)]
+    require(
+        not taken, f"uses {listing(taken)} in its details or columns, where analyze has its own. Rename it"
+    )
+    for name in ("lfc", "lfc_sd", "err" if "err" in fit.columns else "p_value"):
+        require(name in fit.columns, f"gave no column {name!r}, only {listing(fit.columns, 20) or 'none'}")
+
+    columns, shape = (
+        {str(name): np.asarray(values) for name, values in fit.columns.items()},
+        (len(fit.features), contrasts),
+    )
+    for name, values in columns.items():
+        require(
+            values.shape == shape,
+            f"gave the column {name!r} the shape {values.shape}, but units × contrasts is {shape}",
+        )
+        if name in _NUMBERS + _PROBABILITIES:
+            require(
+                values.dtype.kind in "fiu", f"must give numbers in the column {name!r}, with NaN for none"
+            )
+        if name in _PROBABILITIES:
+            require(
+                not ((values < 0) | (values > 1)).any(), f"gave values outside 0 to 1 in the column {name!r}"
+            )
+    require(columns.get("status", np.array("")).dtype.kind in "UO", "must give text in the column 'status'")
+    return columns
+
+
+def level_of(fit: Fit, experiment: Experiment) -> str | None:
+    """The level that the fit states, or else the one whose ids it has."""
+    features, ids = experiment.features, fit.features.index
+    if fit.level is not None or ids.isin(features.index).all():
+        return fit.level
+    labelled = (level for level in (*NESTING, "gene") if level in features)
+    return next(
+        (level for level in labelled if ids.difference(features.index).isin(features[level]).all()), None
+    )
+
+
+def with_common_columns(columns: Arrays, task: Task, ids: pd.Index, level: str | None) -> Arrays:
+    """All but ``fdr``, which waits until the table knows which rows count."""
+    columns, shape = dict(columns), columns["lfc"].shape
+    if not {"lfc_025", "lfc_975"} <= columns.keys():
+        test = student_test(columns["lfc"], columns["lfc_sd"], columns.get("df", np.full(shape, np.inf)), 0)
+        columns = {"lfc_025": test.lfc_025, "lfc_975": test.lfc_975} | columns
+    if "n_observed" not in columns:
+        unit, known = units_of(task.experiment, level)
+        counts = np.bincount(unit, task.experiment.values.count(axis=1)).astype(np.int64)
+        rows = np.arange(len(ids)) if known.equals(ids) else positions(known, ids)
+        counts = counts[rows] if (rows >= 0).all() else np.where(rows >= 0, counts[rows], np.nan)
+        columns["n_observed"] = np.broadcast_to(counts[:, None], shape)
+    if "status" not in columns:
+        tested = ~np.isnan(columns["lfc"] + columns["err" if "err" in columns else "p_value"])
+        columns["status"] = np.select([tested, columns["n_observed"] == 0], [OK, NO_VALUES], "not tested")
+    return columns

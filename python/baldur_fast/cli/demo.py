@@ -9,9 +9,8 @@ import click
 import baldur_fast as bf
 
 from ..core.storage import check_folder
+from ..results.wording import FDR
 from .output import write_outputs
-
-FDR = 0.05
 
 
 @click.command()

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import logging
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import click
 
-if TYPE_CHECKING:
-    from ..result import Result
+from ..report.findings import closing_lines
+from ..result import Result
+from ..results.folder import RUN_FILE, TABLE_FILE
 
 logger = logging.getLogger(__name__)
 
@@ -17,9 +17,6 @@ REPORT_FILE = "report.html"
 
 
 def write_outputs(result: Result, folder: Path, *, report: bool) -> None:
-    from ..report.findings import closing_lines
-    from ..results.folder import RUN_FILE, TABLE_FILE
-
     result.save(folder)
     written = [TABLE_FILE, RUN_FILE]
     # An earlier run's report must not pass for this one's.

@@ -15,7 +15,9 @@ import baldur_fast as bf
 
 from ..core.errors import InputError, import_extra
 from ..core.storage import check_folder
+from ..execution.checkpoint import discard, has_batches
 from ..methods.registry import METHODS
+from ..preprocess.normalize import as_analysed
 from .method import method_settings
 from .options import reading_options
 from .output import write_outputs
@@ -77,8 +79,6 @@ def run(
     **options: Any,
 ) -> None:
     """Analyse TABLE, a search engine's export or any table of intensities."""
-    from ..preprocess.normalize import as_analysed
-
     check_folder(out)
     settings = method_settings(method, {name: options.pop(name) for name in _SETTING_FLAGS}, assignments)
     experiment = bf.read(table, samples=samples, **options)
@@ -106,8 +106,6 @@ def run(
 @contextmanager
 def _checkpoint_in(out: Path, resume: bool) -> Iterator[Path]:
     """The run's checkpoint, deleted once it succeeds. A failure leaves the latest stored work, or no trace."""
-    from ..execution.checkpoint import discard, has_batches
-
     store, aside = out / "checkpoint", out / "checkpoint.old"
     made_out = not out.exists()
     if not has_batches(store):

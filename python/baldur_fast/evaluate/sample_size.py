@@ -13,6 +13,7 @@ from ..core.errors import InputError, check_number
 from ..core.experiment import Experiment
 from ..preprocess.groups import sample_groups
 from ..preprocess.normalize import as_analysed
+from ..statistics.groups import group_moments
 
 Numbers = float | Iterable[float]
 
@@ -87,13 +88,8 @@ def _cases(
 def _within_group_sd(pilot: Experiment, by: str | Sequence[str] | None) -> Floats:
     """Pooled over the groups; NaN for a feature that no group saw twice."""
     groups = sample_groups(pilot.samples, by)
-    values = as_analysed(pilot).values.to_numpy()
-    squares, df = np.zeros((2, len(values)))
-    for members in groups:
-        own = values[:, members]
-        counts = np.maximum((~np.isnan(own)).sum(axis=1), 1)
-        squares += np.nansum((own - (np.nansum(own, axis=1) / counts)[:, None]) ** 2, axis=1)
-        df += counts - 1
+    moments = group_moments(as_analysed(pilot).values.to_numpy(), groups.argmax(axis=0))
+    squares, df = moments.squares.sum(axis=1), np.maximum(moments.count - 1, 0).sum(axis=1)
     if not df.any():
         raise InputError("No feature has two values in one group. The pilot experiment needs replicates.")
     return np.sqrt(squares / np.where(df > 0, df, np.nan))

@@ -12,11 +12,11 @@ from ..core.errors import InputError, check_between, check_choice
 from ..results.record import ResultRecord
 from ..scoring.decisions import decision_curve
 from ..scoring.ranking import auroc, roc_curve
-from ..scoring.table import aligned_rows, truth_by_comparison
+from ..scoring.table import aligned_rows, evidence_ranks, truth_by_comparison
 from .lettering import shortened
 from .palette import COLOURS
 from .style import GUIDE, colour_of, heading, marker_of, prepare
-from .tables import evidence_column, floats, rows_of
+from .tables import floats, rows_of
 
 Results = ResultRecord | pd.DataFrame | Mapping[str, ResultRecord | pd.DataFrame]
 _DASHES = ("solid", "dashed", "dotted", "dashdot")
@@ -42,10 +42,7 @@ def plot_roc(
     """A ROC curve for each result and contrast, and its area up to ``max_fpr``. ``truth`` is as in ``score``."""
     curves = []
     for name, rows, changed in _against_truth(results, truth, contrast):
-        scores = -floats(rows, evidence_column(rows))
-        # As in ``score``, probabilities that have underflowed to 0 are still ranked.
-        if "lfc_sd" in rows:
-            scores = np.where(scores == 0, (rows["lfc"] / rows["lfc_sd"]).abs().fillna(0), scores)
+        scores = evidence_ranks(rows)
         curves.append(
             (f"{name} (area {auroc(scores, changed, max_fpr=max_fpr):.3f})", roc_curve(scores, changed))
         )

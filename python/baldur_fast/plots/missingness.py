@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from scipy.special import ndtr
 
 from ..core.arrays import Floats, Ints
 from ..core.experiment import Experiment
@@ -75,8 +76,6 @@ def detection_curves(source: Experiment | ResultRecord) -> dict[str, Any] | None
 
 def _chance_missing(dropout: dict[str, Any], intensity: Floats) -> Floats:
     """Samples × intensities. A sample without values has no curve."""
-    from scipy.special import ndtr
-
     intercepts = np.array([value for value in dropout["intercepts"] if value is not None], dtype=float)
     return np.asarray(
         1 - (1 - dropout["at_random"]) * ndtr(intercepts[:, None] + dropout["slope"] * intensity)

@@ -8,6 +8,7 @@ import pandas as pd
 from ..core.arrays import Floats, Ints
 from ..core.errors import InputError, check_choice, listing
 from ..results.record import ResultRecord
+from ..results.table import evidence_column
 
 
 def rows_of(results: ResultRecord | pd.DataFrame, contrast: str | None, *needed: str) -> pd.DataFrame:
@@ -25,13 +26,6 @@ def rows_of(results: ResultRecord | pd.DataFrame, contrast: str | None, *needed:
         return table
     check_choice("contrast", contrast, [str(name) for name in table["comparison"].unique()])
     return table[table["comparison"].astype(str) == contrast]
-
-
-def evidence_column(rows: pd.DataFrame) -> str:
-    for name in ("err", "p_value"):
-        if name in rows:
-            return name
-    raise InputError("The table has neither an 'err' nor a 'p_value' column.")
 
 
 def evidence_name(rows: pd.DataFrame) -> str:

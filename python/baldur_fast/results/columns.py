@@ -16,6 +16,7 @@ from ..statistics.status import NO_VALUES, OK
 from ..statistics.student import student_test
 from .folder import RESERVED_KEYS
 from .profiles import positions, units_of
+from .table import evidence_column
 
 _NUMBERS = ("lfc", "lfc_sd", "lfc_025", "lfc_975", "df", "n_observed")
 _PROBABILITIES = ("p_value", "err", "fdr")
@@ -99,6 +100,6 @@ def with_common_columns(columns: Arrays, task: Task, ids: pd.Index, level: str |
         counts = counts[rows] if (rows >= 0).all() else np.where(rows >= 0, counts[rows], np.nan)
         columns["n_observed"] = np.broadcast_to(counts[:, None], shape)
     if "status" not in columns:
-        tested = ~np.isnan(columns["lfc"] + columns["err" if "err" in columns else "p_value"])
+        tested = ~np.isnan(columns["lfc"] + columns[evidence_column(columns)])
         columns["status"] = np.select([tested, columns["n_observed"] == 0], [OK, NO_VALUES], "not tested")
     return columns

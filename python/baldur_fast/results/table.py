@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Container
 from typing import Any
 
 import numpy as np
@@ -29,7 +30,7 @@ def lay_out(
         columns["status"] = np.where(blank, "constant before normalisation", columns["status"].astype(object))
     check_some_row_is_fitted(columns["lfc"], columns["status"])
     if "fdr" not in columns:
-        evidence = columns["err" if "err" in columns else "p_value"]
+        evidence = columns[evidence_column(columns)]
         columns["fdr"] = np.column_stack([benjamini_hochberg(contrast) for contrast in evidence.T])
 
     rows = np.repeat(np.arange(len(features)), len(comparisons))
@@ -42,6 +43,13 @@ def lay_out(
         table[name] = _shared_strings(values) if values.dtype.kind == "U" else values
     table |= {name: features[name].array[rows] for name in _ANNOTATION if name in features}
     return pd.DataFrame(table)
+
+
+def evidence_column(columns: Container[str]) -> str:
+    for name in ("err", "p_value"):
+        if name in columns:
+            return name
+    raise InputError("The table has neither an 'err' nor a 'p_value' column.")
 
 
 def check_some_row_is_fitted(lfc: Floats, status: Texts) -> None:

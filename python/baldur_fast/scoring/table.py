@@ -88,7 +88,8 @@ def _column(rows: pd.DataFrame, name: str) -> Floats:
     return as_numbers(name, rows[name]) if name in rows else np.full(len(rows), np.nan)
 
 
-def _ranking(rows: pd.DataFrame, changed: Mask) -> dict[str, float]:
+def evidence_ranks(rows: pd.DataFrame) -> Floats:
+    """The higher the stronger, and NaN for a row without a test."""
     evidence = _column(rows, next(name for name in ("err", "p_value", "fdr") if name in rows))
     scored = ~np.isnan(evidence)
     # Strong changes underflow to a probability of 0, and |lfc|/sd still orders those.
@@ -97,10 +98,15 @@ def _ranking(rows: pd.DataFrame, changed: Mask) -> dict[str, float]:
     keys = np.column_stack([-evidence, np.where(evidence == 0, distance, 0)])
     ranks = np.full(len(rows), np.nan)
     ranks[scored] = np.unique(keys[scored], axis=0, return_inverse=True)[1].reshape(-1)
+    return ranks
+
+
+def _ranking(rows: pd.DataFrame, changed: Mask) -> dict[str, float]:
+    ranks = evidence_ranks(rows)
     both_kinds = changed.any() and not changed.all()
     return {
         "features": len(rows),
-        "scored": float(scored.mean()),
+        "scored": float((~np.isnan(ranks)).mean()),
         "auroc": auroc(ranks, changed) if both_kinds else np.nan,
         "pauc10": auroc(ranks, changed, max_fpr=0.1) if both_kinds else np.nan,
     }

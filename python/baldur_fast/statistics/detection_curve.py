@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import expit, logsumexp, ndtr, softmax
 
 from ..core.arrays import Floats, Mask
 
@@ -37,8 +38,6 @@ class Curve:
 
     def feature_shifts(self, intensity: Floats, missing: Mask) -> Floats:
         """The posterior mean of ν: how much more readily than its intensity suggests a feature is seen."""
-        from scipy.special import ndtr, softmax
-
         probit, sign = self.intercepts + self.slope * intensity, np.where(missing, -1.0, 1.0)
         floor = np.where(missing, self.at_random / (1 - self.at_random), 1e-300)
         log_density = np.column_stack(
@@ -53,7 +52,6 @@ class Curve:
 def fit_curve(cells: Floats, intensity: Floats, missing: Mask, measured: Mask) -> Curve:
     """``intensity`` is each sample's fitted value, and ``measured`` marks the samples that have any value."""
     from scipy.optimize import minimize
-    from scipy.special import expit
 
     centre = float(intensity[~missing].mean())
     posterior = _Posterior(cells, intensity - centre, missing, measured)
@@ -95,8 +93,6 @@ class _Posterior:
         self.faintest = np.quantile(intensity[~missing], 0.005)
 
     def __call__(self, parameters: Floats) -> tuple[float, Floats]:
-        from scipy.special import expit, logsumexp, ndtr
-
         intercept, slope, feature_sd, logit_at_random = parameters[:4]
         kept = expit(-logit_at_random)
         probit = intercept + parameters[4:] + slope * self.intensity + feature_sd * self.nodes[:, None, None]

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import digamma
 
 from ..core.arrays import Floats, Rows
 
@@ -112,8 +113,6 @@ class Regression:
 
 def log_variance(squares: Floats, freedom: Floats) -> Floats:
     """An unbiased estimate of it, however few the degrees of freedom."""
-    from scipy.special import digamma
-
     return np.asarray(np.log(squares / 2) - digamma(freedom / 2))
 
 

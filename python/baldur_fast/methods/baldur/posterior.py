@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+from scipy.special import ndtr
 
 from ...core.arrays import Floats, Mask, Texts
 from ...execution import Run, Tick
@@ -59,8 +60,6 @@ def judge(found: Summaries, settings: Options, status: Texts) -> tuple[Summaries
 
 def error_probability(lfc: Floats, lfc_sd: Floats, null: float | Floats) -> Floats:
     """``err``: the two tails of a normal curve with the posterior's mean and sd, beyond the null."""
-    from scipy.special import ndtr
-
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.asarray(2 * ndtr(-np.abs(lfc - null) / lfc_sd))
 

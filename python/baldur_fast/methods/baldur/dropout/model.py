@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from scipy.special import softmax
 
 from .... import _dropout
 from ....core.arrays import Floats, Ints
@@ -159,8 +160,6 @@ def _fitted_values(regression: Regression, fit: RegressionFit) -> Floats:
 
 def _fit_shares(log_evidence: Floats) -> Floats:
     """A mixture's weights by EM, with one made-up feature for each component."""
-    from scipy.special import softmax
-
     likelihood = softmax(log_evidence[np.isfinite(log_evidence).all(axis=1)], axis=1)
     shares = even = np.full(len(SPREADS), 1 / len(SPREADS))
     for _ in range(_SHARE_ITERATIONS):

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import polygamma
 
 from ....core.arrays import Floats, Mask
 from ....core.errors import InputError
@@ -73,8 +74,6 @@ def _gap_terms(missing: Mask) -> Floats:
 
 def _regress_log_variance(terms: Floats, squares: Floats, freedom: Floats) -> tuple[Floats, Floats, Floats]:
     """Coefficients; each squared residual less what sampling explains; and the weights."""
-    from scipy.special import polygamma
-
     estimates = log_variance(squares, freedom)
     sampling = polygamma(1, freedom / 2)
     weights = 1 / (sampling + _USUAL_SCATTER)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy.special import softmax
 
 from ....core.arrays import Arrays, Floats, Ints
 from ..sampled import json_datasets
@@ -58,8 +59,6 @@ def _grouped_gaps(detection: Floats, cell_of_sample: Ints) -> Arrays:
 
 def _frames(integrals: Integrals, information: Floats, shares: Floats) -> Arrays:
     """Axes along which the values' precision and the rest are both diagonal, so that σ only stretches them."""
-    from scipy.special import softmax
-
     chances = softmax((integrals.log_evidence + np.log(shares))[:, NARROW:], axis=1) + _LEAST_CHANCE
     # A feature whose integrals failed gets NaN in its other data, and so fails alone.
     variances, directions = np.linalg.eigh(

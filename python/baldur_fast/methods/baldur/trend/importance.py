@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import fdtri
 
 from ....core.arrays import Floats
 
@@ -90,8 +91,6 @@ def _normalised(points: Floats, log_weights: Floats) -> Weighted:
 
 def _balanced_student(random: np.random.Generator, draws: int, dimension: int, degrees: int) -> Floats:
     """Both ways along randomly turned axes, with stratified radii: a near-Gaussian then needs few draws."""
-    from scipy.special import fdtri
-
     frames = -(-draws // (2 * dimension))
     directions = np.linalg.qr(random.standard_normal((frames, dimension, dimension))).Q
     directions = directions.transpose(0, 2, 1).reshape(-1, dimension)

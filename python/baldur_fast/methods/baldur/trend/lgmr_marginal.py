@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import digamma, gammaln, log_ndtr
 
 from ....core.arrays import Floats
 from .theta import integrate_theta
@@ -30,8 +31,6 @@ class Marginal:
 
     def parameters(self, free: Floats) -> Floats:
         """Rows of (I, S, I_L, S_L, α)."""
-        from scipy.special import log_ndtr
-
         points = free.copy()
         points[:, _SLOPES] = -log_ndtr(-free[:, _SLOPES]) * self.slope_units
         points[:, _ALPHA] = np.exp(np.minimum(free[:, _ALPHA], 100))
@@ -44,8 +43,6 @@ class Marginal:
         return replace(self, slope_units=tuple(self.parameters(free[None])[0, _SLOPES])), moved
 
     def __call__(self, free: Floats) -> tuple[Floats, Floats]:
-        from scipy.special import digamma, gammaln
-
         # Far-flung trial points overflow, and are then rejected for their density.
         with np.errstate(all="ignore"):
             points = self.parameters(free)
@@ -67,15 +64,11 @@ class Marginal:
 
 def _log_hazard(z: Floats) -> Floats:
     """log of φ(z)/Φ(−z), which is the derivative of −log Φ(−z)."""
-    from scipy.special import log_ndtr
-
     return -(z**2) / 2 - _LOG_ROOT_TWO_PI - log_ndtr(-z)
 
 
 def _log_prior(points: Floats) -> tuple[Floats, Floats]:
     """Standard normals for I, S and S_L; SkewNormal(2, 15, 35) for I_L; half-Cauchy(25) for α."""
-    from scipy.special import log_ndtr
-
     z, alpha = (points[:, 2] - 2) / 15, points[:, _ALPHA]
     value = -((points[:, [0, 1, 3]] ** 2).sum(axis=1) + z**2) / 2
     value += log_ndtr(35 * z) - np.log1p((alpha / 25) ** 2)

@@ -28,16 +28,10 @@ class Integrals(NamedTuple):
 
 
 def integrate_theta(
-    points: Floats,
-    x: Floats,
-    sd: Floats,
-    threads: int,
-    *,
-    weights: Floats | None = None,
-    isa: str | None = None,
+    points: Floats, x: Floats, sd: Floats, threads: int, *, isa: str | None = None
 ) -> Integrals:
     """Each row of ``points`` is (I, S, I_L, S_L, α), and ``x`` holds the standardised means."""
-    weights = np.full(len(points), 1 / len(points)) if weights is None else weights
+    weights = np.full(len(points), 1 / len(points))
     nodes, node_weights = _FINE_RULE if np.median(points[:, 2]) > _HIGH_LATENT_INTERCEPT else _USUAL_RULE
     blocks, theta = _exact.lgmr(points, weights, x, sd, (nodes + 1) / 2, node_weights / 2, threads, isa)
     sums = blocks.sum(axis=0)

@@ -24,11 +24,17 @@ TESTS = {
     "paired": bf.FragmentTTest(paired=True),
     "independent": bf.FragmentTTest(),
 }
+# As in the paper: on the precursors' summed areas, with 100 resamples.
+ROTS = bf.Rots(resamples=100)
 ACQUISITIONS = [(2, 10), (4, 28), (11, 91), None]
 
 
 def show(title, rows, digits=3):
     print(f"\n{title}\n{pd.DataFrame(rows).round(digits).to_string(index=False)}", flush=True)
+
+
+def sums(fragments):
+    return bf.aggregate(fragments, to="precursor", method="sum")
 
 
 def speed():
@@ -73,14 +79,18 @@ def error_rates(seeds=10):
     """The paper's design: all precursors unchanged, then all doubled. Accuracy weighs them 95 to 5."""
     rows = []
     for acquisition, noise in itertools.product(ACQUISITIONS, (0.05, 0.2, 0.8)):
-        tests = TESTS | {"true d": bf.Shrinkage(d=float(true_d(acquisition)))}
+        tests = TESTS | {"true d": bf.Shrinkage(d=float(true_d(acquisition))), "ROTS": ROTS}
         design = {"conditions": ("a", "same", "doubled"), "lfc": (0, 1), "changed": 1}
         called = {name: [] for name in tests}
         for seed in range(seeds):
             data = simulate_fragments(noise=noise, acquisition=acquisition, seed=seed, **design).experiment
             for name, method in tests.items():
                 table = bf.analyze(
-                    data, contrasts=["same - a", "doubled - a"], method=method, normalize="none", threads=1
+                    sums(data) if method is ROTS else data,
+                    contrasts=["same - a", "doubled - a"],
+                    method=method,
+                    normalize="none",
+                    threads=1,
                 ).table
                 called[name].append((table["p_value"].to_numpy().reshape(-1, 2) < 0.05).mean(axis=0))
         false, found = pd.DataFrame({name: np.mean(shares, axis=0) for name, shares in called.items()}).iloc
@@ -150,8 +160,8 @@ def real_mixture():
         results = {
             name: bf.analyze(data, contrasts=["B - A"], method=method) for name, method in tests.items()
         }
-        summed = bf.aggregate(data, to="precursor", method="sum")
-        results["Baldur on sums"] = bf.analyze(summed, contrasts=["B - A"])
+        for name, method in {"ROTS on sums": ROTS, "Baldur on sums": "baldur"}.items():
+            results[name] = bf.analyze(sums(data), contrasts=["B - A"], method=method)
         tested = results["d = 0"].table.query("status == 'ok'")["feature"]
         rows = []
         for name, result in results.items():

@@ -19,6 +19,7 @@ from .methods.base import Task as Task
 from .methods.linear import Linear as Linear
 from .methods.mixed import Mixed as Mixed
 from .methods.ropeca import Ropeca as Ropeca
+from .methods.rots import Rots as Rots
 from .methods.shrinkage import FragmentTTest as FragmentTTest
 from .methods.shrinkage import Shrinkage as Shrinkage
 from .methods.ttest import TTest as TTest

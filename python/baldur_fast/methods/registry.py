@@ -15,6 +15,7 @@ METHODS = {
     "ropeca": ("ropeca", "Ropeca"),
     "ttest": ("ttest", "TTest"),
     "shrinkage": ("shrinkage", "Shrinkage"),
+    "rots": ("rots", "Rots"),
 }
 
 

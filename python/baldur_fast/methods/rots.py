@@ -1,0 +1,260 @@
+"""ROTS: the t-like statistic whose top list repeats best over resampled data (Elo et al. 2008)."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..core.arrays import Floats, Ints, Mask
+from ..core.errors import InputError, check_between, check_integer
+from ..design.differences import Difference, differences
+from ..statistics.groups import group_moments
+from ..statistics.least_squares import Estimates, compare_means
+from ..statistics.status import NO_DF, NO_VARIANCE, OK, statuses
+from ..statistics.student import student_test
+from .base import Fit, Method, Task
+
+_CITATIONS = (
+    "Elo LL, Filén S, Lahesmaa R, Aittokallio T (2008). Reproducibility-optimized test statistic for ranking "
+    "genes in microarray studies. IEEE/ACM Transactions on Computational Biology and Bioinformatics.",
+    "Suomi T, Seyednasrollah F, Jaakkola MK, Faux T, Elo LL (2017). ROTS: an R package for "
+    "reproducibility-optimized statistical testing. PLoS Computational Biology.",
+)
+# The candidates (a1, a2) and the lengths of top lists are those of the R package.
+_A1 = np.r_[np.arange(21) / 100, np.arange(11, 51) / 50, np.arange(6, 26) / 5]
+_CANDIDATES = np.array([*((a1, 1.0) for a1 in _A1), (1.0, 0.0)])
+_LENGTHS = np.r_[5:101:5, 110:501:10, 525:1001:25, 1100:100_001:100]
+_RELIABLE_Z = 2
+_PAIRS_PER_BATCH = 50
+# In log2 units. A resample of one repeated sample has no spread; this orders such rows by their difference.
+_LEAST_ERROR = 1e-7
+# The true labels turn up among the permuted ones, and must reach their own statistic despite rounding.
+_TIE = 1e-9
+
+
+@dataclass(frozen=True)
+class Rots(Method):
+    """The statistic difference / (a1 + a2 · standard error), with p-values from permuted labels.
+
+    ``a1=None`` chooses a1 and a2 for each contrast, and a number fixes a1, with a2 = 1. ``resamples`` is the
+    number of pairs of bootstrap data sets, and of permuted ones.
+    """
+
+    name = "rots"
+    title = "ROTS"
+
+    a1: float | None = None
+    resamples: int = 1000
+
+    def __post_init__(self) -> None:
+        if self.a1 is not None:
+            object.__setattr__(self, "a1", check_between("a1", self.a1, 0, math.inf))
+        check_integer("resamples", self.resamples, 2)
+
+    def fit(self, task: Task) -> Fit:
+        design, y = task.design, task.experiment.values.to_numpy()
+        if len(design.columns) > len(design.cells):
+            raise InputError(
+                f"ROTS compares plain groups, and cannot adjust for the further terms of {design.formula!r}. "
+                "Take them out, or use method='linear'."
+            )
+        contrasts = [_Groups.of(y, each, task.null) for each in differences(design, "use method='linear'")]
+        steps = len(contrasts) * (2 if self.a1 is None else 1) * len(self._batches()[0])
+        with task.run.counted_together("ROTS", steps) as run:
+            tests = [self._test(groups, replace(task, run=run)) for groups in contrasts]
+
+        estimates = Estimates.joined([groups.estimates for groups in contrasts], np.hstack)
+        se = estimates.unscaled_se * np.sqrt(estimates.variance)
+        interval = student_test(estimates.lfc, se, estimates.df, task.null)
+        status = statuses(~np.isnan(y), design, estimates.lfc, estimates.variance)
+        too_few = np.column_stack([~groups.testable for groups in contrasts])
+        status[too_few & np.isin(status, [OK, NO_DF, NO_VARIANCE])] = "fewer than 2 values in a group"
+        columns = {
+            "lfc": estimates.lfc,
+            "lfc_sd": interval.lfc_sd,
+            "lfc_025": interval.lfc_025,
+            "lfc_975": interval.lfc_975,
+            "p_value": np.column_stack([test.p_value for test in tests]),
+            "statistic": np.column_stack([test.statistic for test in tests]),
+            "status": status,
+        }
+        chosen = "chosen for a reproducible top list" if self.a1 is None else f"fixed at a1 = {self.a1:g}"
+        return Fit(
+            task.experiment.features,
+            columns,
+            f"Each feature was tested with ROTS (Elo et al. 2008; Suomi et al. 2017), with {self.resamples:,} "
+            f"pairs of resamples, the statistic's parameters "
+            f"{chosen}, and p-values from permuted labels, pooled over the features.",
+            citations=_CITATIONS,
+            details={
+                "rots": {name: test.choice for name, test in zip(design.contrast_names, tests, strict=True)}
+            },
+            warnings=[warning for test in tests for warning in test.warnings],
+        )
+
+    def _batches(self) -> tuple[Ints, Ints]:
+        """Each batch's number, to which its random stream belongs, and how many pairs it draws."""
+        starts = np.arange(0, self.resamples, _PAIRS_PER_BATCH)
+        return np.arange(len(starts)), np.minimum(self.resamples - starts, _PAIRS_PER_BATCH)
+
+    def _test(self, groups: _Groups, task: Task) -> _Test:
+        name, resampler, warnings = groups.difference.name, groups.resampler(task.seed), []
+        choice: dict[str, Any] = (
+            {"a1": self.a1, "a2": 1.0} if self.a1 is not None else self._optimise(name, resampler, task)
+        )
+        if choice.get("z", np.inf) < _RELIABLE_Z:
+            warnings.append(
+                f"In {name!r}, ROTS's top list repeats hardly better than with permuted labels (Z = "
+                f"{choice['z']:.1f}). There may be too few samples or changes to choose its parameters by."
+            )
+        sizes = np.bincount(resampler.in_other)
+        if (least := (1 + (sizes[0] == sizes[1])) / math.comb(sizes.sum(), sizes[0])) > 0.05:
+            warnings.append(
+                f"With {sizes[0]} and {sizes[1]} samples, {least:.0%} of the permutations for {name!r} give back "
+                "the true groups, so ROTS can rank but hardly reach an FDR below that. Use method='linear'."
+            )
+
+        distance, error = resampler.compare(np.eye(2)[resampler.in_other.astype(int)])
+        observed = distance / (choice["a1"] + choice["a2"] * error)
+        if choice["a1"] == 0:
+            observed[groups.estimates.variance[groups.testable, 0] == 0] = np.nan
+        count = partial(resampler.count_reaching, np.abs(observed) * (1 - _TIE), choice["a1"], choice["a2"])
+        reaching, permuted = task.map_batches(count, *self._batches(), batch_size=1)
+        statistic, p_value = np.full((2, len(groups.testable)), np.nan)
+        statistic[groups.testable] = observed if groups.difference.first[groups.columns[0]] else -observed
+        # A row's own statistic counts too, so that no p-value is 0.
+        p_value[groups.testable] = (reaching.sum(axis=0) + 1) / (permuted.sum() + 1)
+        return _Test(statistic, np.where(np.isnan(statistic), np.nan, p_value), choice, warnings)
+
+    def _optimise(self, name: str, resampler: _Resampler, task: Task) -> dict[str, Any]:
+        lengths = _LENGTHS[len(resampler.values) / 4 >= _LENGTHS]
+        if not len(lengths):
+            raise InputError(
+                f"ROTS chooses its parameters from at least {4 * _LENGTHS[0]} features with two values in each "
+                f"group, and {name!r} has {len(resampler.values)}. Fix a1, as in Rots(a1=0.1), or use "
+                "method='linear'."
+            )
+        sums = task.map_batches(partial(resampler.sum_overlaps, lengths), *self._batches(), batch_size=1)
+        shared, squares, by_chance = (part.sum(axis=0) / self.resamples for part in sums)
+        sd = np.sqrt(np.maximum(squares - shared**2, 0) * self.resamples / (self.resamples - 1))
+        z = np.divide(shared - by_chance, sd, out=np.zeros_like(sd), where=sd > 0)
+        candidate, length = np.unravel_index(z.argmax(), z.shape)
+        (a1, a2), k = _CANDIDATES[candidate], lengths[length]
+        return {"a1": a1, "a2": a2, "k": k, "reproducibility": shared[candidate, length] / k, "z": z.max()}
+
+
+class _Test(NamedTuple):
+    statistic: Floats
+    p_value: Floats
+    choice: dict[str, Any]
+    """For run.json."""
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
+class _Groups:
+    """The samples of one contrast."""
+
+    difference: Difference
+    columns: Ints
+    values: Floats
+    """With the null's fold change taken out, so that the labels can be exchanged."""
+    testable: Mask
+    estimates: Estimates
+
+    @classmethod
+    def of(cls, y: Floats, difference: Difference, null: float) -> _Groups:
+        columns = np.flatnonzero(difference.first | difference.second)
+        y, group = y[:, columns], difference.second[columns].astype(np.intp)
+        testable = np.asarray((group_moments(y, group).count >= 2).all(axis=1))
+        if not testable.any():
+            raise InputError(
+                f"ROTS needs two values in each group, and no feature has them in {difference.name!r}. Leave "
+                "that contrast out, or use method='linear'."
+            )
+        estimates = compare_means(y, group, difference.scale * np.array([[1.0], [-1.0]])).estimates(y)
+        return cls(difference, columns, y - (group == 0) * null / difference.scale, testable, estimates)
+
+    def resampler(self, seed: int) -> _Resampler:
+        values, first = self.values[self.testable], self.difference.first[self.columns]
+        centred = np.nan_to_num(values - np.nanmean(values, axis=1, keepdims=True))
+        return _Resampler(centred, (~np.isnan(values)).astype(float), first != first[0], seed)
+
+
+@dataclass(frozen=True)
+class _Resampler:
+    """A resample is samples × 2: how often each sample is drawn into each group."""
+
+    values: Floats
+    """Centred, with 0 for a gap."""
+    seen: Floats
+    in_other: Mask
+    """Not in the first sample's group. So the draws are the same whichever way round the contrast is."""
+    seed: int
+
+    def compare(self, resample: Floats) -> tuple[Floats, Floats]:
+        """Each row's difference of means and its standard error; NaN where a group has under two values."""
+        count, total = (resample.T @ part.T for part in (self.seen, self.values))
+        count[:, (count < 2).any(axis=0)] = np.nan
+        squares = np.einsum("fs,fs,s->f", self.values, self.values, resample.sum(axis=1))
+        variance = np.maximum(squares - (total**2 / count).sum(axis=0), 0) / (count.sum(axis=0) - 2)
+        error = np.sqrt(variance * (1 / count).sum(axis=0))
+        return total[0] / count[0] - total[1] / count[1], np.maximum(error, _LEAST_ERROR)
+
+    def sum_overlaps(self, lengths: Ints, batch: Ints, pairs: Ints) -> tuple[Floats, ...]:
+        """Candidates × lengths, summed over pairs: the bootstrap's overlap, its square, and the permuted one."""
+        random, sums = (
+            np.random.default_rng([self.seed, 0, batch[0]]),
+            np.zeros((3, 1, len(_CANDIDATES), len(lengths))),
+        )
+        for _ in range(pairs[0]):
+            shared = self._overlap(lengths, self._bootstrap(random), self._bootstrap(random))
+            by_chance = self._overlap(lengths, self._permutation(random), self._permutation(random))
+            sums[:, 0] += [shared, shared**2, by_chance]
+        return tuple(sums)
+
+    def count_reaching(
+        self, observed: Floats, a1: float, a2: float, batch: Ints, pairs: Ints
+    ) -> tuple[Ints, Ints]:
+        """How many permuted statistics of any row reach each ``observed`` one, and how many there are."""
+        random = np.random.default_rng([self.seed, 1, batch[0]])
+        compared = (self.compare(self._permutation(random)) for _ in range(2 * pairs[0]))
+        pool = np.concatenate([np.abs(distance) / (a1 + a2 * error) for distance, error in compared])
+        pool = np.sort(pool[~np.isnan(pool)])
+        return len(pool) - np.searchsorted(pool, observed)[None], np.array([len(pool)])
+
+    def _bootstrap(self, random: np.random.Generator) -> Floats:
+        resample = np.zeros((len(self.in_other), 2))
+        for group, members in enumerate((~self.in_other, self.in_other)):
+            resample[members, group] = random.multinomial(size := members.sum(), np.full(size, 1 / size))
+        return resample
+
+    def _permutation(self, random: np.random.Generator) -> Floats:
+        return np.eye(2)[random.permutation(self.in_other).astype(int)]
+
+    def _overlap(self, lengths: Ints, one: Floats, other: Floats) -> Ints:
+        """Candidates × lengths: how many rows are in both resamples' top lists."""
+        longest, candidates = lengths[-1], np.arange(len(_CANDIDATES))[:, None]
+        places = np.full((len(_CANDIDATES), len(self.values)), longest, dtype=np.int32)
+        places[candidates, self._top(one, longest)] = np.arange(longest)
+        # A row is in both lists from the later of its two places on.
+        later = np.maximum(places[candidates, self._top(other, longest)], np.arange(longest))
+        counts = np.bincount(
+            (later + candidates * (longest + 1)).ravel(), minlength=len(candidates) * (longest + 1)
+        )
+        return counts.reshape(len(candidates), -1).cumsum(axis=1)[:, lengths - 1]
+
+    def _top(self, resample: Floats, length: int) -> Ints:
+        """For each candidate, the rows with the largest statistics, in order."""
+        distance, error = (part.astype(np.float32) for part in self.compare(resample))
+        a1, a2 = _CANDIDATES.T[..., None].astype(np.float32)
+        with np.errstate(divide="ignore"):
+            inverse = (a1 + a2 * np.nan_to_num(error, nan=1)) / np.nan_to_num(np.abs(distance))
+        # Positive floats sort as their bits do, and sorting them with the row's number beats argsort severalfold.
+        keys = inverse.view(np.int32).astype(np.int64) << 32 | np.arange(len(distance))
+        keys.partition(length, axis=1)
+        return np.sort(keys[:, :length], axis=1) & 0xFFFFFFFF

@@ -81,8 +81,8 @@ def test_parameters_near_100000_converge(program):
 def test_depth_is_capped_and_reported(program):
     model = program("parameters { vector[2] x; } model { x ~ normal(0, [1e-2, 1e3]); }")
     found = bf.sample(model, [{}], warmup=0, draws=50, max_depth=4).stats
-    assert found.tree_depth.max() == 4
-    assert found.n_steps.max() == 15
+    assert found["tree_depth"].max() == 4
+    assert found["n_steps"].max() == 15
 
 
 def test_ranks_of_true_values_among_the_draws_are_uniform(program):

@@ -124,7 +124,9 @@ def test_wrong_frames_leave_the_sampled_posterior_as_it_is(expected):
         log_sigma_mean=right.log_sigma_mean + 0.2,
     )
     sampler = FeatureSampler(BuiltinModel("dropout"), SamplerSettings(4, 100, 5000, 0.6, 3), 0, 1)
-    found = sampler.run(stan_data(MODEL, CONTRAST, inputs, wrong), range(5), 1, lambda done: None, np.ones(1))
+    found = sampler.run(
+        stan_data(MODEL, CONTRAST, inputs, wrong), range(5), 1, lambda done: None, np.ones(1)
+    ).arrays()
     assert error(found, expected, "lfc").max() < 0.06
 
 
@@ -134,7 +136,7 @@ def test_the_program_runs_without_a_compiler(expected, tmp_path):
     inputs = MODEL.inputs(ROWS)
     sampler = FeatureSampler(bf.load_model(path), SamplerSettings(2, 100, 1000, 0.65, 3), 0, 1)
     datasets = stan_data(MODEL, CONTRAST, inputs, MODEL.integrate(inputs, CONTRAST, 1))
-    found = sampler.run(datasets, range(5), 1, lambda done: None, np.ones(1))
+    found = sampler.run(datasets, range(5), 1, lambda done: None, np.ones(1)).arrays()
     assert error(found, expected, "lfc").max() < 0.12
 
 

@@ -156,7 +156,7 @@ def test_draws_follow_the_posterior_and_are_independent(prior):
     problem, count = CASES["batch"], 40_000
     draws = exact_draws(problem, prior, count, 1, 1)
     expected = posterior_on_grid(problem, prior)
-    for name, (values,) in zip(("lfc", "sigma"), draws, strict=True):
+    for name, (values, *_) in zip(("lfc", "sigma"), draws, strict=True):
         for suffix, p in (("025", 0.025), ("50", 0.5), ("975", 0.975)):
             shares = (values < expected[f"{name}_{suffix}"][:, None]).mean(axis=1)
             np.testing.assert_allclose(shares, p, atol=4 * np.sqrt(p * (1 - p) / count))

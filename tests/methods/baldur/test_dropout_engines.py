@@ -10,12 +10,12 @@ import baldur_fast as bf
 from baldur_fast.execution import Run
 from baldur_fast.methods.baldur.dropout import dropout_posterior, learn_model
 from baldur_fast.methods.baldur.dropout.model import LEVEL_SD, NARROW, SPREADS, DropoutModel
-from baldur_fast.methods.baldur.dropout.noise import Noise
 from baldur_fast.methods.baldur.dropout.sampled import stan_data
 from baldur_fast.methods.baldur.sampled import FeatureSampler
 from baldur_fast.sampling.builtin import BuiltinModel
 from baldur_fast.sampling.settings import SamplerSettings
 from baldur_fast.statistics.detection_curve import Curve
+from baldur_fast.statistics.noise import Noise
 from baldur_fast.statistics.regression import Regression
 from support import gappy
 from support.gappy import NAN

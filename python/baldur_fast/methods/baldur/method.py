@@ -16,13 +16,13 @@ from ...execution import Run
 from ...execution.streams import stream_keys
 from ...preprocess.impute import impute
 from ...preprocess.psrn import ENOUGH_FEATURES
+from ...statistics.gap_status import NO_VARIATION, gap_status
 from ...statistics.groups import mean_and_sd
 from ...statistics.regression import Regression
 from ...statistics.status import NOT_ESTIMABLE, OK
 from ..base import Fit, Method, Task, Traits
 from .description import CITATIONS, OBSERVED_ONLY_WARNING, describe
 from .dropout import dropout_posterior, learn_model
-from .gap_status import NO_VARIATION, gap_status
 from .observed_only import observed_only_posterior
 from .offsets import without_large_offsets
 from .options import Options, own_program

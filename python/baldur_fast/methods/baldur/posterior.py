@@ -11,9 +11,9 @@ from scipy.special import ndtr
 from ...core.arrays import Floats, Mask, Texts
 from ...execution import Run, Tick
 from ...sampling.builtin import BuiltinModel
+from ...statistics.gap_status import NO_VARIATION
 from ...statistics.status import OK
 from .exact import exact_posterior
-from .gap_status import NO_VARIATION
 from .options import Options, own_program, sampler_settings
 from .problem import Problem, Summaries
 from .sampled import FEATURES_PER_BATCH, FeatureSampler, stan_data

@@ -12,8 +12,8 @@ from .... import _dropout
 from ....core.arrays import Floats, Ints
 from ....execution import Tick
 from ....statistics.detection_curve import Curve, fit_curve
+from ....statistics.noise import Noise, fit_noise
 from ....statistics.regression import Regression, RegressionFit, WeightedFit
-from .noise import Noise, fit_noise
 
 SPREADS = 0.05 * 2.0 ** np.arange(8)
 """In log2 units: from less than replicates can resolve to the difference between present and absent."""

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...core.arrays import Mask, Texts
-from ...design import Design
-from ...design.estimability import estimable, gap_patterns
-from ...statistics.status import NO_VALUES, NOT_ESTIMABLE, OK
+from ..core.arrays import Mask, Texts
+from ..design import Design
+from ..design.estimability import estimable, gap_patterns
+from .status import NO_VALUES, NOT_ESTIMABLE, OK
 
 NO_VARIATION = "no variation within conditions"
 

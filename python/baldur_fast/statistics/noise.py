@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import polygamma
 
-from ....core.arrays import Floats, Mask
-from ....core.errors import InputError
-from ....statistics.regression import Regression, RegressionFit, log_variance
+from ..core.arrays import Floats, Mask
+from ..core.errors import InputError
+from .regression import Regression, RegressionFit, log_variance
 
 # Features' log variances scatter round a trend with a variance near 1 in real experiments. That value
 # weighs the estimates, and counts as a few features in the scatter's own estimate.

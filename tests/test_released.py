@@ -106,6 +106,20 @@ def test_released_pickles_load_and_work(tmp_path):
         assert (bf.estimate_beta(regression, stored["lgmr"].data["mean"]) > 0).all()
 
 
+@pytest.mark.parametrize(
+    ("module", "function"),
+    [
+        ("power", bf.sample_size),
+        ("saint", bf.read_saint),
+        ("evaluate.scoring", bf.evaluate.score),
+        ("result", bf.load_result),
+        ("methods.shrinkage.lfdr", bf.local_fdr),
+    ],
+)
+def test_a_function_pickled_under_its_released_module_loads(module, function):
+    assert pickle.loads(f"cbaldur_fast.{module}\n{function.__name__}\n.".encode()) is function
+
+
 def test_a_released_pickle_loads_before_the_package_is_imported():
     code = """
         import subprocess

@@ -1,4 +1,4 @@
-"""A pickle names the module that held its class when it was made. This keeps such names alive after a move."""
+"""A pickle names the module that held its class or function. This keeps such names alive after a move."""
 
 import importlib
 import sys
@@ -16,6 +16,13 @@ _HOMES = {
     },
     "methods.mixed.settings": {"Mixed": "methods.mixed"},
     "methods.shrinkage.settings": dict.fromkeys(("Shrinkage", "FragmentTTest"), "methods.shrinkage"),
+    "methods.shrinkage.lfdr": {"local_fdr": "statistics.lfdr"},
+    "methods.shrinkage.scores": dict.fromkeys(("dose_response", "protein_scores"), "results.scores"),
+    "power": dict.fromkeys(("sample_size", "detection_power"), "evaluate.sample_size"),
+    "saint": dict.fromkeys(("read_saint", "write_saint"), "exchange.saint"),
+    "evaluate.decisions": {"decision_curve": "evaluate"},
+    "evaluate.ranking": {"auroc": "evaluate", "roc_curve": "evaluate"},
+    "evaluate.scoring": {"score": "evaluate"},
 }
 
 

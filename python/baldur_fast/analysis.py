@@ -25,6 +25,7 @@ from .preprocess.normalize import as_analysed, chosen_method
 from .result import Result
 from .results.columns import checked_columns, level_of, with_common_columns
 from .results.info import Presentation, RunInfo
+from .results.profiles import positions
 from .results.provenance import design_checksum, input_checksum, plain, settings_record, versions
 from .results.table import lay_out
 
@@ -85,10 +86,11 @@ def analyze(
     given = checked_columns(fit, settings.name, len(layout.contrast_names))
     level = level_of(fit, normalized)
     columns = with_common_columns(given, task, fit.features.index, level)
-    per_feature = normalize is not None and fit.features.index.equals(experiment.values.index)
-    table = lay_out(
-        fit.features, columns, layout.contrast_names, _constant_rows(experiment) if per_feature else None
-    )
+    constant = None
+    if normalize is not None and (level is None or fit.features.index.equals(experiment.values.index)):
+        rows = positions(experiment.values.index, fit.features.index)
+        constant = _constant_rows(experiment)[rows] & (rows >= 0)
+    table = lay_out(fit.features, columns, layout.contrast_names, constant)
     warnings = [*layout.warnings, *fit.warnings]
     for warning in warnings:
         logger.warning(warning)

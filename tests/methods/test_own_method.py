@@ -127,6 +127,33 @@ class Mapping(bf.Method):
         return bf.Fit(task.experiment.features, {"lfc": lfc, "lfc_sd": lfc, "p_value": 0 * lfc}, "")
 
 
+@pytest.mark.parametrize(
+    ("one", "other"),
+    [({}, {"b": 5}), (lambda x: x + 1, lambda x: x + 2), [(lambda by: lambda x: by * x)(k) for k in (1, 9)]],
+)
+def test_settings_of_any_kind_tell_checkpoints_apart(one, other, tmp_path):
+    for _ in range(2):
+        bf.analyze(SOURCE, method=Mine(random=one), checkpoint=tmp_path)
+    with pytest.raises(bf.InputError, match="another analysis"):
+        bf.analyze(SOURCE, method=Mine(random=other), checkpoint=tmp_path)
+
+
+def test_masked_numbers_are_missing():
+    masked = with_columns(p_value=lambda lfc: np.ma.array(np.zeros(lfc.shape), mask=~(lfc > 0)))
+    table = bf.analyze(SOURCE, method=masked).table
+    assert table["fdr"].notna().equals(table["lfc"] > 0)
+
+
+def test_a_constant_row_is_blanked_wherever_the_method_puts_it():
+    values = SOURCE.values.copy()
+    values.iloc[0] = 1000
+    turned = Mine(lambda fit: bf.Fit(fit.features[::-1], {n: v[::-1] for n, v in fit.columns.items()}, ""))
+    table = bf.analyze(bf.Experiment(values, SOURCE.samples), method=turned).table
+    assert (
+        table.loc[table["status"] == "constant before normalisation", "feature"].tolist() == ["peptide_1"] * 3
+    )
+
+
 def test_two_steps_on_the_same_rows_keep_their_own_batches(tmp_path):
     def ratio(task, y):
         return task.map_batches(partial(np.multiply, 6), y) / task.map_batches(partial(np.multiply, 2), y)
@@ -153,6 +180,12 @@ def test_two_steps_on_the_same_rows_keep_their_own_batches(tmp_path):
         (with_columns(status=np.isnan), "text in the column 'status'"),
         (with_columns(feature=np.abs), "uses 'feature'"),
         (with_columns(lfc=lambda lfc: lfc * np.nan), "No feature could be fitted"),
+        (with_columns(err=np.abs), "Baldur's name"),
+        (with_columns(lfc_sd=lambda lfc: lfc), "negative values in the column 'lfc_sd'"),
+        (with_columns(mine=lambda lfc: lfc * 1j), "real numbers or text in the column 'mine'"),
+        (with_columns(mine=lambda lfc: [[1], [1, 2]]), "'mine' the shape"),
+        (with_columns(lfc=lambda lfc: pd.DataFrame(lfc, SOURCE.values.index[::-1])), "another order"),
+        (changed(features=SOURCE.features.set_index(["protein", "peptide"])), "MultiIndex"),
         (changed(details={"seed": 1}), "uses 'seed'"),
         (changed(features=pd.Index(["a"])), "as features, which must be a DataFrame"),
         (changed(citations="One paper"), "citations as a list"),

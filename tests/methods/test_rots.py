@@ -99,6 +99,13 @@ def test_pure_noise_gives_even_p_values_and_a_warning():
     assert "repeats hardly better" in result.info["warnings"][0]
 
 
+def test_constant_rows_leave_the_others_p_values_alone(source):
+    flat = pd.DataFrame(15.0, range(600), source.values.columns)
+    padded = bf.Experiment(pd.concat([source.values, flat]), source.samples, scale="log2")
+    plain, table = (bf.analyze(one, method=bf.Rots(0, 20)).table for one in (source, padded))
+    assert table["p_value"][:600].equals(plain["p_value"])
+
+
 def test_three_replicates_are_said_to_be_too_few_for_calls():
     result = bf.analyze(experiment(300, replicates=3), method=QUICK)
     assert "10% of the permutations" in result.info["warnings"][-1]

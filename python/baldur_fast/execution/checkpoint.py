@@ -44,7 +44,7 @@ class Checkpoint:
                 )
             manifest = {"format_version": FORMAT_VERSION, "identity": identity}
             write_atomically({folder / _MANIFEST: json.dumps(manifest, indent=2).encode()})
-        elif differing := [key for key in stored if not _agrees(stored[key], identity.get(key))]:
+        elif differing := [key for key in stored if not _agrees(key, stored[key], identity.get(key))]:
             raise InputError(
                 f"The checkpoint in {folder} is from another analysis: it differs in {', '.join(differing)}. "
                 "Repeat the original call, or delete the folder to start afresh."
@@ -109,10 +109,10 @@ def _is_ours(path: Path) -> bool:
     return path.name == _MANIFEST or bool(_BATCH_NAME.fullmatch(path.name)) or is_unfinished(path)
 
 
-def _agrees(stored: object, current: object) -> bool:
-    """Settings that a later version adds are no difference."""
-    if isinstance(stored, dict) and isinstance(current, dict):
-        return all(_agrees(value, current.get(key)) for key, value in stored.items())
+def _agrees(key: str, stored: object, current: object) -> bool:
+    """A setting that a later version adds to the method is no difference."""
+    if key == "method" and isinstance(stored, dict) and isinstance(current, dict):
+        current = {name: current.get(name) for name in stored}
     return stored == current
 
 

@@ -71,8 +71,9 @@ class Rots(Method):
         se = estimates.unscaled_se * np.sqrt(estimates.variance)
         interval = student_test(estimates.lfc, se, estimates.df, task.null)
         status = statuses(~np.isnan(y), design, estimates.lfc, estimates.variance)
-        too_few = np.column_stack([~groups.testable for groups in contrasts])
-        status[too_few & np.isin(status, [OK, NO_DF, NO_VARIANCE])] = "fewer than 2 values in a group"
+        for position, groups in enumerate(contrasts):
+            fitted = np.isin(status[:, position], [OK, NO_DF, NO_VARIANCE])
+            status[fitted & groups.too_few, position] = "fewer than 2 values in a group"
         columns = {
             "lfc": estimates.lfc,
             "lfc_sd": interval.lfc_sd,
@@ -163,6 +164,7 @@ class _Groups:
     columns: Ints
     values: Floats
     """With the null's fold change taken out, so that the labels can be exchanged."""
+    too_few: Mask
     testable: Mask
     estimates: Estimates
 
@@ -170,14 +172,18 @@ class _Groups:
     def of(cls, y: Floats, difference: Difference, null: float) -> _Groups:
         columns = np.flatnonzero(difference.first | difference.second)
         y, group = y[:, columns], difference.second[columns].astype(np.intp)
-        testable = np.asarray((group_moments(y, group).count >= 2).all(axis=1))
+        too_few = np.asarray((group_moments(y, group).count < 2).any(axis=1))
+        # A constant row is 0 under every permutation, which would make all other rows' p-values too small.
+        testable = ~too_few & (np.fmax.reduce(y, axis=1) > np.fmin.reduce(y, axis=1))
         if not testable.any():
             raise InputError(
-                f"ROTS needs two values in each group, and no feature has them in {difference.name!r}. Leave "
-                "that contrast out, or use method='linear'."
+                f"ROTS needs two values in each group, not all the same, and no feature has them in "
+                f"{difference.name!r}. Leave that contrast out, or use method='linear'."
             )
         estimates = compare_means(y, group, difference.scale * np.array([[1.0], [-1.0]])).estimates(y)
-        return cls(difference, columns, y - (group == 0) * null / difference.scale, testable, estimates)
+        return cls(
+            difference, columns, y - (group == 0) * null / difference.scale, too_few, testable, estimates
+        )
 
     def resampler(self, seed: int) -> _Resampler:
         values, first = self.values[self.testable], self.difference.first[self.columns]

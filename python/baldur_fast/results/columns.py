@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike, NDArray
 
 from ..core.arrays import Arrays
 from ..core.errors import InputError, listing
@@ -17,6 +20,8 @@ from ..statistics.student import student_test
 from .folder import RESERVED_KEYS
 from .profiles import positions, units_of
 from .table import evidence_column
+
+logger = logging.getLogger(__name__)
 
 _NUMBERS = ("lfc", "lfc_sd", "lfc_025", "lfc_975", "df", "n_observed")
 _PROBABILITIES = ("p_value", "err", "fdr")
@@ -48,22 +53,32 @@ def checked_columns(fit: Fit, method: str, contrasts: int) -> Arrays:
         fit.level in (None, "gene", *NESTING),
         f"gave the level {fit.level!r}, which is none of {listing(('gene', *NESTING))}",
     )
-    taken = [*RESERVED_KEYS.intersection(fit.details), *{"feature", "comparison"}.intersection(fit.columns)]
+    require(fit.features.index.nlevels == 1, "must index features by plain ids, not a MultiIndex")
+    ours = {"feature", "comparison", *fit.features.columns.intersection(["protein", "gene"])}
+    taken = [*RESERVED_KEYS.intersection(fit.details), *ours.intersection(fit.columns)]
     require(
         not taken, f"uses {listing(taken)} in its details or columns, where analyze has its own. Rename it"
+    )
+    require(
+        not {"err", "p_value"} <= fit.columns.keys(),
+        "gave 'err', which is Baldur's name for its evidence, beside 'p_value'. Rename it",
     )
     for name in ("lfc", "lfc_sd", "err" if "err" in fit.columns else "p_value"):
         require(name in fit.columns, f"gave no column {name!r}, only {listing(fit.columns, 20) or 'none'}")
 
-    columns, shape = (
-        {str(name): np.asarray(values) for name, values in fit.columns.items()},
-        (len(fit.features), contrasts),
-    )
-    for name, values in columns.items():
+    columns, shape = {}, (len(fit.features), contrasts)
+    for name, given in fit.columns.items():
+        if isinstance(given, pd.DataFrame) and not given.index.equals(pd.RangeIndex(len(given))):
+            require(
+                given.index.equals(fit.features.index),
+                f"gave the column {name!r} in another order than features",
+            )
+        values = columns[str(name)] = _as_array(given)
         require(
             values.shape == shape,
             f"gave the column {name!r} the shape {values.shape}, but units × contrasts is {shape}",
         )
+        require(values.dtype.kind in "biufUO", f"must give real numbers or text in the column {name!r}")
         if name in _NUMBERS + _PROBABILITIES:
             require(
                 values.dtype.kind in "fiu", f"must give numbers in the column {name!r}, with NaN for none"
@@ -72,8 +87,18 @@ def checked_columns(fit: Fit, method: str, contrasts: int) -> Arrays:
             require(
                 not ((values < 0) | (values > 1)).any(), f"gave values outside 0 to 1 in the column {name!r}"
             )
+    require(not (columns["lfc_sd"] < 0).any(), "gave negative values in the column 'lfc_sd'")
     require(columns.get("status", np.array("")).dtype.kind in "UO", "must give text in the column 'status'")
     return columns
+
+
+def _as_array(values: ArrayLike) -> NDArray[Any]:
+    if isinstance(values, np.ma.MaskedArray) and values.dtype.kind in "fiu":
+        return np.asarray(np.ma.filled(values.astype(float), np.nan))
+    try:
+        return np.asarray(values)
+    except ValueError:  # rows of different lengths, which the check of the shape then names
+        return np.empty(len(values))  # type: ignore[arg-type]
 
 
 def level_of(fit: Fit, experiment: Experiment) -> str | None:
@@ -96,7 +121,8 @@ def with_common_columns(columns: Arrays, task: Task, ids: pd.Index, level: str |
     if "n_observed" not in columns:
         unit, known = units_of(task.experiment, level)
         counts = np.bincount(unit, task.experiment.values.count(axis=1)).astype(np.int64)
-        rows = np.arange(len(ids)) if known.equals(ids) else positions(known, ids)
+        if ((rows := positions(known, ids)) < 0).any():
+            logger.warning("The method's ids %s match no rows of the experiment.", listing(ids[rows < 0]))
         counts = counts[rows] if (rows >= 0).all() else np.where(rows >= 0, counts[rows], np.nan)
         columns["n_observed"] = np.broadcast_to(counts[:, None], shape)
     if "status" not in columns:

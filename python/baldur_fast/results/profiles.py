@@ -50,6 +50,8 @@ def units_of(experiment: Experiment, level: str | None) -> tuple[Ints, pd.Index]
 
 def positions(ids: pd.Index, wanted: pd.Index) -> Ints:
     """Where each wanted id is, or −1. The second of a repeated id goes with the second."""
+    if ids.equals(wanted):
+        return np.arange(len(ids))
     codes = pd.factorize(np.concatenate([ids.astype(object), wanted.astype(object)]), use_na_sentinel=False)[
         0
     ]

@@ -75,6 +75,13 @@ def plain(value: Any) -> Any:
         return sorted(map(plain, value), key=str)
     if isinstance(value, pd.Series | pd.DataFrame | pd.Index):
         return plain(value.tolist() if isinstance(value, pd.Index) else value.to_dict())
-    if inspect.isroutine(value):  # its repr holds an address, by which no checkpoint could be resumed
-        return f"{value.__module__}.{value.__name__}"
+    if inspect.isfunction(value):  # not by its repr, whose address says nothing about what it does
+        code, enclosed = value.__code__, [cell.cell_contents for cell in value.__closure__ or ()]
+        body = (
+            code.co_code,
+            code.co_names,
+            [c for c in code.co_consts if not inspect.iscode(c)],
+            value.__defaults__,
+        )
+        return f"{value.__qualname__} {hashlib.sha256(repr((body, enclosed)).encode()).hexdigest()[:12]}"
     return value if value is None or isinstance(value, str | int | float) else str(value)

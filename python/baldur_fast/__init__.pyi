@@ -16,6 +16,7 @@ from .methods.baldur import Baldur as Baldur
 from .methods.base import Fit as Fit
 from .methods.base import Method as Method
 from .methods.base import Task as Task
+from .methods.joint import Joint as Joint
 from .methods.linear import Linear as Linear
 from .methods.mixed import Mixed as Mixed
 from .methods.ropeca import Ropeca as Ropeca

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
@@ -14,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..core.arrays import Arrays, Rows
 from ..core.errors import InputError, check_integer
-from .run import Run, Tick
+from .run import Run, Tick, in_threads
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,13 +35,10 @@ def map_arrays(run: Run, function: Callable[..., Any], arrays: Sequence[ArrayLik
         raise InputError(f"map_batches needs arrays with equal numbers of rows, not the shapes {shapes}.")
     # Two calls may have the same function and arrays, so only their order tells their checkpoints apart.
     label, size = f"Step {next(run.steps) + 1}", check_integer("batch_size", batch_size, 1)
-    in_threads = run.executor is None and run.threads > 1 and shapes[0][0] > size
-    with ThreadPoolExecutor(run.threads) if in_threads else nullcontext(run.executor) as executor:
-        found = (
-            replace(run, executor=executor)
-            .map_batches(label, partial(_call, function), rows, size, lambda **joined: _Unnamed(joined))
-            .by_place
-        )
+    with in_threads(run) if shapes[0][0] > size else nullcontext(run) as spread:
+        found = spread.map_batches(
+            label, partial(_call, function), rows, size, lambda **joined: _Unnamed(joined)
+        ).by_place
     return found["only"] if "only" in found else tuple(found.values())
 
 

@@ -92,6 +92,16 @@ class Run:
         return results
 
 
+@contextmanager
+def in_threads(run: Run) -> Iterator[Run]:
+    """For work in NumPy, which starts no threads of its own: the batches are spread over the run's."""
+    if run.executor is not None or run.threads == 1:
+        yield run
+        return
+    with concurrent.futures.ThreadPoolExecutor(run.threads) as pool:
+        yield replace(run, executor=pool)
+
+
 def _on_executor(
     executor: concurrent.futures.Executor,
     work: Work[In, Out],

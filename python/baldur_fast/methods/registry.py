@@ -10,6 +10,7 @@ from .base import Method
 # Imported on first use: module and class of each one's settings.
 METHODS = {
     "baldur": ("baldur", "Baldur"),
+    "joint": ("joint", "Joint"),
     "linear": ("linear", "Linear"),
     "mixed": ("mixed", "Mixed"),
     "ropeca": ("ropeca", "Ropeca"),

@@ -19,6 +19,8 @@ logger = logging.getLogger(__name__)
 
 Normalized = tuple[Floats, str | None]
 """The values, and a sentence if something unusual had to be done."""
+_LEFT_ALONE = "Intensities were not normalised."
+_NORMALISED, _REFERENCE = "Log2 intensities were normalised", "reference features"
 
 
 def normalize(
@@ -36,15 +38,15 @@ def normalize(
     chosen = None if reference is None else reference_mask(experiment, reference)
     values, measured = log2_values(experiment), measured_samples(experiment)
     if method == "none":
-        step = "Intensities were not normalised."
+        step = _LEFT_ALONE
     else:
         _check_samples(experiment, measured, chosen, method)
         correct, how = _CORRECTIONS[method]
         values, note = values.copy(), None
         if measured.any():
             values[:, measured], note = correct(values[:, measured], chosen)
-        basis = "" if chosen is None else f", on {chosen.sum():,} reference features"
-        step = f"Log2 intensities were normalised {how}{basis}. {note or ''}".strip()
+        basis = "" if chosen is None else f", on {chosen.sum():,} {_REFERENCE}"
+        step = f"{_NORMALISED} {how}{basis}. {note or ''}".strip()
     logger.info(step)
     return derive(experiment, values, step, scale="log2")
 
@@ -58,6 +60,12 @@ def as_analysed(experiment: Experiment, method: str | None = None) -> Experiment
     """The log2 values that ``analyze`` tests, given its ``normalize``."""
     method = chosen_method(experiment, method)
     return experiment if method is None else normalize(experiment, method)
+
+
+def zero_was_chosen(experiment: Experiment) -> bool:
+    """Whether the user said what is unchanged: the last normalisation had a reference, or there was only ``none``."""
+    steps = [step for step in experiment.history if step.startswith(_NORMALISED)]
+    return _REFERENCE in steps[-1] if steps else _LEFT_ALONE in experiment.history
 
 
 def _check_samples(experiment: Experiment, measured: Mask, chosen: Mask | None, method: str) -> None:

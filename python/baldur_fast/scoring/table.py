@@ -90,6 +90,8 @@ def _column(rows: pd.DataFrame, name: str) -> Floats:
 
 def evidence_ranks(rows: pd.DataFrame) -> Floats:
     """The higher the stronger, and NaN for a row without a test."""
+    if "log_odds" in rows:
+        return _column(rows, "log_odds")
     evidence = _column(rows, next(name for name in ("err", "p_value", "fdr") if name in rows))
     scored = ~np.isnan(evidence)
     # Strong changes underflow to a probability of 0, and |lfc|/sd still orders those.

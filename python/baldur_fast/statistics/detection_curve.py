@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit, logsumexp, ndtr, softmax
 
-from ..core.arrays import Floats, Mask
+from ..core.arrays import Floats, Mask, evenly
+from .regression import Regression, RegressionFit
 
 # Normal priors, as (mean, sd), that decide the curve only where there are hardly any gaps. The slopes of
 # real experiments lie between 0.3 and 1 per log2 unit, their faintest values are near the detection limit, and
@@ -21,6 +22,8 @@ _PRIORS = {
 # The sign of feature_sd does not matter. A bound at 0, where its gradient vanishes, would trap the search.
 _BOUNDS = [(-10.0, 100.0), (0.0, 20.0), (-3.0, 3.0), (-9.0, 3.0)]
 _SAMPLE_SD = 1.0
+# Enough to make the curve's errors small beside any one feature's.
+_MOST_VALUES, _FEWEST_FEATURES = 50_000, 500
 _FITTING_NODES = 7
 _FEATURE_GRID = np.linspace(-4, 4, 21)
 _NORMAL_PEAK = 1 / np.sqrt(2 * np.pi)
@@ -47,6 +50,12 @@ class Curve:
             ]
         )
         return np.asarray(self.feature_sd * (softmax(log_density, axis=1) * _FEATURE_GRID).sum(axis=1))
+
+
+def learn_curve(regression: Regression, fit: RegressionFit, missing: Mask, measured: Mask) -> Curve:
+    """From evenly spaced rows of a large table."""
+    rows = evenly(np.arange(len(missing)), max(_MOST_VALUES // missing.shape[1], _FEWEST_FEATURES))
+    return fit_curve(regression.cells, regression.fitted(fit.select(rows)), missing[rows], measured)
 
 
 def fit_curve(cells: Floats, intensity: Floats, missing: Mask, measured: Mask) -> Curve:

@@ -29,8 +29,12 @@ class Noise:
     """Of log σ: a constant, having gaps, and the share of values missing."""
     log_sigma_sd: float
 
+    def powers(self, intensity: Floats) -> Floats:
+        """The trend's terms, along a new last axis."""
+        return _powers(intensity, self.span)
+
     def sd_at(self, intensity: Floats) -> Floats:
-        return np.exp((_powers(intensity, self.span) * self.trend).sum(axis=-1))
+        return np.exp((self.powers(intensity) * self.trend).sum(axis=-1))
 
     def log_sigma_mean(self, missing: Mask) -> Floats:
         return np.asarray((_gap_terms(missing) * self.by_gaps).sum(axis=1))

@@ -66,6 +66,9 @@ class Regression:
         weights = np.where(np.isnan(y), 0.0, 1.0)
         return RegressionFit.joined([self._fit(y[rows], weights[rows])[0] for rows in self._chunks(len(y))])
 
+    def fitted(self, fit: RegressionFit) -> Floats:
+        return np.asarray(fit.level[:, None] + fit.means[:, self.cell_of_sample] + fit.offsets)
+
     def fit_weighted(self, y: Floats, weights: Floats) -> WeightedFit:
         weights, parts = np.where(np.isnan(y), 0.0, weights), []
         for rows in self._chunks(len(y)):

@@ -9,11 +9,11 @@ import numpy as np
 from scipy.special import softmax
 
 from .... import _dropout
-from ....core.arrays import Floats, Ints
+from ....core.arrays import Floats, Ints, evenly
 from ....execution import Tick
-from ....statistics.detection_curve import Curve, fit_curve
+from ....statistics.detection_curve import Curve, learn_curve
 from ....statistics.noise import Noise, fit_noise
-from ....statistics.regression import Regression, RegressionFit, WeightedFit
+from ....statistics.regression import Regression, WeightedFit
 
 SPREADS = 0.05 * 2.0 ** np.arange(8)
 """In log2 units: from less than replicates can resolve to the difference between present and absent."""
@@ -27,8 +27,6 @@ _SHARE_ITERATIONS = 300
 # Enough to make the shared estimates' errors small beside any one feature's.
 _FEATURES_FOR_NOISE = 20_000
 _FEATURES_FOR_SHARES = 3000
-_VALUES_FOR_CURVE = 50_000
-_FEWEST_FOR_CURVE = 500
 _MOST_NUMBERS_HELD = 10_000_000
 
 
@@ -87,7 +85,7 @@ class DropoutModel:
         unweighted = regression.fit(y)
         cell_sd = self.noise.sd_at(unweighted.level[:, None] + unweighted.means)
         fit = regression.fit_weighted(y, cell_sd[:, regression.cell_of_sample] ** -2)
-        shifts = self.curve.feature_shifts(_fitted_values(regression, fit), missing)
+        shifts = self.curve.feature_shifts(regression.fitted(fit), missing)
         probit = (
             self.curve.intercepts + self.curve.slope * (fit.level[:, None] + fit.offsets) + shifts[:, None]
         )
@@ -140,22 +138,13 @@ def learn_model(regression: Regression, y: Floats, threads: int) -> DropoutModel
     """From all features that have a value, complete or not."""
     measured = np.asarray(~np.isnan(y).all(axis=0))
     # Even steps through the intensities give a fair subset, whatever the order of the rows.
-    y = y[_evenly(np.argsort(np.nanmean(y, axis=1), kind="stable"), _FEATURES_FOR_NOISE)]
+    y = y[evenly(np.argsort(np.nanmean(y, axis=1), kind="stable"), _FEATURES_FOR_NOISE)]
     fit, missing = regression.fit(y), np.isnan(y)
     noise = fit_noise(regression, fit, missing[:, measured])
-    rows = _evenly(np.arange(len(y)), max(_VALUES_FOR_CURVE // y.shape[1], _FEWEST_FOR_CURVE))
-    curve = fit_curve(regression.cells, _fitted_values(regression, fit)[rows], missing[rows], measured)
+    curve = learn_curve(regression, fit, missing, measured)
     model = DropoutModel(regression, noise, curve, np.full(len(SPREADS), 1 / len(SPREADS)))
-    inputs = model.inputs(_evenly(y, model.features_at_once(_FEATURES_FOR_SHARES)))
+    inputs = model.inputs(evenly(y, model.features_at_once(_FEATURES_FOR_SHARES)))
     return replace(model, shares=_fit_shares(model.integrate(inputs, None, threads).log_evidence))
-
-
-def _evenly(rows: np.ndarray, most: int) -> np.ndarray:
-    return rows if len(rows) <= most else rows[np.linspace(0, len(rows) - 1, most).round().astype(int)]
-
-
-def _fitted_values(regression: Regression, fit: RegressionFit) -> Floats:
-    return np.asarray(fit.level[:, None] + fit.means[:, regression.cell_of_sample] + fit.offsets)
 
 
 def _fit_shares(log_evidence: Floats) -> Floats:

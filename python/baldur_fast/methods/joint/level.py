@@ -1,0 +1,72 @@
+"""Decides what is tested, proteins or single rows, and gathers the rows."""
+
+from __future__ import annotations
+
+import logging
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ...core.arrays import Ints
+from ...core.errors import InputError
+from ...core.experiment import Experiment
+from ...execution.streams import stream_keys
+from ...preprocess.hierarchy import label_codes, units_at
+from .units import Units
+
+logger = logging.getLogger(__name__)
+
+LEVELS = ("auto", "protein", "feature")
+# A residue and its position, as in P12345_S15 or AKT1-pS473; or a phosphorylated sequence.
+_SITE = re.compile(
+    r"[_:\-\s(;]p?[STYKCNRM]\d+(?![A-Za-z\d])|[(\[]Phospho|\(ph\)|\(UniMod:21\)|[STY]\[\+?(79\.9|80\])"
+)
+
+
+@dataclass(frozen=True)
+class Gathered:
+    level: str | None
+    """None where each row is a unit."""
+    annotation: pd.DataFrame
+    units: Units
+    """Those that have a value, in the order of their ids' hashes: any first few are a fair sample."""
+    places: Ints
+    """Each of those units' row in ``annotation``."""
+
+
+def chosen_level(features: pd.DataFrame, level: str) -> str | None:
+    if level == "auto":
+        level, reason = _level_for(features)
+        logger.info("Each %s is tested, as %s.", level, reason)
+    return None if level == "feature" else level
+
+
+def _level_for(features: pd.DataFrame) -> tuple[str, str]:
+    codes = label_codes(features, "protein") if "protein" in features else np.arange(0)
+    if np.bincount(codes[codes >= 0], minlength=1).max() < 2:
+        return "feature", "no protein has several rows"
+    sites = sum(_SITE.search(str(name)) is not None for name in features.index)
+    if "site" in features or 2 * sites > len(features):
+        return "feature", "the rows are modification sites, which change one by one"
+    return "protein", "some proteins have several rows"
+
+
+def gather(experiment: Experiment, level: str | None) -> Gathered:
+    """Nothing in ``units`` depends on the order of the experiment's rows."""
+    features, y = experiment.features, experiment.values.to_numpy()
+    rows = np.flatnonzero(~np.isnan(y).all(axis=1))
+    if not rows.size:
+        raise InputError("No feature could be fitted: the table has no values.")
+    row_keys = stream_keys(features.index)
+    unit, annotation = units_at(features, level) if level else (np.arange(len(y)), features)
+    unit_keys = stream_keys(annotation.index) if level else row_keys
+    rows = rows[np.lexsort((row_keys[rows], unit[rows], unit_keys[unit[rows]]))]
+    starts = np.flatnonzero(np.diff(unit[rows], prepend=-1))
+    return Gathered(level, annotation, Units(np.diff(starts, append=len(rows)), y[rows]), unit[rows[starts]])
+
+
+def sibling_level(features: pd.DataFrame) -> str | None:
+    """The level whose rows should change together, if they have one."""
+    return "protein" if _level_for(features)[0] == "protein" else None

@@ -1,0 +1,116 @@
+"""``Joint``: its settings, and the order of its steps."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...core.arrays import Arrays, Floats
+from ...core.errors import InputError, check_choice
+from ...execution.run import in_threads
+from ...preprocess.normalize import zero_was_chosen
+from ...statistics.gap_status import gap_status
+from ...statistics.status import NO_DF, NO_VALUES, NO_VARIANCE, OK
+from ..base import Fit, Method, Task, Traits
+from .blocks import block_indicators
+from .decisions import Calls, decide
+from .level import LEVELS, Gathered, chosen_level, gather, sibling_level
+from .model import Estimates, Model, sample_of
+from .unchanged import interference
+
+
+@dataclass(frozen=True)
+class Joint(Method):
+    """One model from peptides, with their gaps, to each protein's fold change and its odds of being real.
+
+    ``level`` is ``"protein"``, ``"feature"`` or ``"auto"``: proteins if some protein has several rows, unless
+    the rows are modification sites. ``block`` names a column of the sample sheet, such as the patient, whose
+    samples are correlated.
+    """
+
+    name = "joint"
+    title = "Joint model"
+
+    level: str = "auto"
+    block: str | None = None
+
+    def __post_init__(self) -> None:
+        check_choice("level", self.level, LEVELS)
+        if self.block is not None and not (isinstance(self.block, str) and self.block):
+            raise InputError(
+                f"block must name one column of the sample sheet, such as 'patient', not {self.block!r}."
+            )
+
+    def _traits(self) -> Traits:
+        return Traits(modelled_terms=[self.block] if self.block else [])
+
+    def fit(self, task: Task) -> Fit:
+        experiment, design = task.experiment, task.design
+        blocks = block_indicators(design, self.block)
+        gathered = gather(experiment, chosen_level(experiment.features, self.level))
+        units = gathered.units
+        model = Model.learn(units, design, blocks, task.null)
+        with in_threads(task.run) as run:
+            estimates = run.map_batches("Joint model", model, units, model.batch_size(units), Estimates)
+
+        spread, centred = _interference(task, gathered), not zero_was_chosen(experiment)
+        decisions = [decide(estimates, k, variance, task.null, centred) for k, variance in enumerate(spread)]
+        calls = Calls.joined([decision.calls for decision in decisions], np.column_stack)
+        columns = _all_rows(_columns(calls, estimates, gathered, task), gathered)
+        return Fit(
+            gathered.annotation,
+            columns,
+            "",
+            level=gathered.level,
+            details={
+                "joint": {
+                    "c": [d.centre for d in decisions],
+                    "tau": np.sqrt(spread),
+                    "shared": model.variation.shared**0.5,
+                    "d0": model.variation.within.df,
+                    "curve": [
+                        model.measurement.detection.curve.slope,
+                        model.measurement.detection.curve.feature_sd,
+                        model.measurement.detection.curve.at_random,
+                    ],
+                }
+            },
+        )
+
+
+def _interference(task: Task, gathered: Gathered) -> Floats:
+    level = gathered.level or sibling_level(task.experiment.features)
+    if level is None:
+        return np.zeros(len(task.design.contrast_names))
+    proteins = gathered if gathered.level else gather(task.experiment, level)
+    return interference(sample_of(proteins.units), task.design)
+
+
+def _columns(calls: Calls, estimates: Estimates, gathered: Gathered, task: Task) -> Arrays:
+    units, shape = gathered.units, calls.lfc.shape
+    status = gap_status(task.design, ~np.isnan(estimates.abundance))[0]
+    own = estimates.own_variance[:, None]
+    status[(status == OK) & (own == 0)] = NO_VARIANCE
+    status[(status == OK) & (np.isnan(own) | np.isnan(calls.p_value))] = NO_DF
+    counts = {
+        "n_observed": np.add.reduceat((~np.isnan(units.y)).sum(axis=1), units.edges[:-1]),
+        "n_peptides": units.sizes,
+    }
+    return (
+        calls.arrays()
+        | {"status": status}
+        | {n: np.broadcast_to(c[:, None], shape) for n, c in counts.items()}
+    )
+
+
+def _all_rows(columns: Arrays, gathered: Gathered) -> Arrays:
+    """In the input's order, with the units that have no value."""
+    blanks = {"f": np.nan, "i": 0, "O": NO_VALUES}
+    placed = {}
+    for name, column in columns.items():
+        placed[name] = np.full(
+            (len(gathered.annotation), column.shape[1]), blanks[column.dtype.kind], column.dtype
+        )
+        placed[name][gathered.places] = column
+    return placed

@@ -1,0 +1,159 @@
+"""What is learnt from the whole experiment, and each unit's estimates under it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from ...core.arrays import Floats, Ints, Rows
+from ...design import Design
+from ...execution import Tick
+from ...statistics.detection_curve import learn_curve
+from ...statistics.gap_status import gap_status
+from ...statistics.noise import fit_noise
+from ...statistics.status import OK
+from .abundance import Abundance, Measurement
+from .detection import Detection
+from .likelihood import Likelihood
+from .one_sided import Profile, open_ends
+from .units import Units
+from .variation import Strata, Variances, Variation
+
+# Enough rows to make the shared estimates' errors small beside any one unit's.
+_ROWS_TO_LEARN_FROM = 10_000
+_UNITS_TO_LEARN_FROM = 500
+_BATCH_NUMBERS = 400_000
+
+
+@dataclass(frozen=True, eq=False)
+class Estimates(Rows):
+    lfc: Floats
+    """Units × contrasts, like the next five; NaN where the data say nothing."""
+    variance: Floats
+    df: Floats
+    open_end: Floats
+    """1 or −1 where the upper or the lower end of the interval is open, and otherwise 0."""
+    root: Floats
+    """With ``bound``, for those rows: the signed root of the likelihood ratio, and the closed end."""
+    bound: Floats
+    peptides: Floats
+    """Their effective number."""
+    own_variance: Floats
+    """Before moderation; NaN without degrees of freedom."""
+    abundance: Floats
+    """Units × samples."""
+    abundance_se: Floats
+
+
+@dataclass(frozen=True)
+class Model:
+    design: Design
+    null: float
+    measurement: Measurement
+    variation: Variation
+
+    @classmethod
+    def learn(cls, units: Units, design: Design, blocks: Floats, null: float) -> Self:
+        measured, has_gaps = np.asarray(~np.isnan(units.y).all(axis=0)), np.isnan(units.y).any(axis=0)
+        units = sample_of(units)
+        strata = Strata.of(design, blocks)
+        regression, missing = strata.within, np.isnan(units.y)
+        fit = regression.fit(units.y)
+        noise = fit_noise(regression, fit, missing[:, measured])
+        detection = Detection.without_gaps(len(measured))
+        if (has_gaps & measured).any():
+            overall = strata.overall.fit(units.y) if blocks.size else fit
+            detection = Detection(learn_curve(strata.overall, overall, missing, measured))
+        measurement = Measurement.learn(units, regression.cells, noise, detection)
+        batches = units.in_batches(batch_size(units, 1))
+        abundance = Abundance.joined([measurement.fit(batch)[0] for batch in batches])
+        return cls(design, null, measurement, Variation.learn(abundance, units.sizes, strata, noise))
+
+    def __call__(self, units: Units, threads: int, tick: Tick) -> Estimates:
+        abundance, additive = self.measurement.fit(units)
+        variances = self.variation.fit(abundance, units.sizes)
+        likelihood, targets = self._likelihood(abundance, variances, units.sizes)
+        mode = likelihood.mode()
+        responses = np.linalg.solve(likelihood.information(mode.curvature), targets[None])
+        variance = (responses * targets).sum(axis=1)
+        levers = likelihood.weight[:, :, None] * (likelihood.x @ responses)
+        df = self._freedom(variances, levers, variance)
+
+        seen = ~np.isnan(abundance.value)
+        status, informed = gap_status(self.design, seen)
+        open_end = open_ends(self.design, seen, self.measurement.detection.informative)
+        informed &= ~np.isnan(open_end)
+        root, bound = np.full((2, *variance.shape), np.nan)
+        unit, contrast = np.nonzero(informed & (status != OK))
+        step = max(1, _BATCH_NUMBERS // likelihood.x.size)
+        for start in range(0, len(unit), step):
+            rows = unit[start : start + step], contrast[start : start + step]
+            direction = responses[rows[0], :, rows[1]] / variance[rows][:, None]
+            profile = Profile(
+                likelihood.select(rows[0]),
+                mode.select(rows[0]),
+                targets.T[rows[1]],
+                direction,
+                open_end[rows],
+                df[rows],
+            )
+            root[rows], bound[rows] = profile.test_and_bound(self.null, np.sqrt(variance[rows]))
+
+        weights = additive.weights.sum(axis=1)
+        return Estimates(
+            lfc=np.where(informed, mode.coefficients @ targets, np.nan),
+            variance=variance + additive.link_variance(levers),
+            df=df,
+            open_end=np.where(informed, open_end, 0.0),
+            root=root,
+            bound=bound,
+            peptides=units.sums(weights) ** 2 / units.sums(weights**2),
+            own_variance=variances.own_squares / np.where(variances.own_df > 0, variances.own_df, np.nan),
+            abundance=abundance.value,
+            abundance_se=np.sqrt(abundance.variance),
+        )
+
+    def _likelihood(
+        self, abundance: Abundance, variances: Variances, sizes: Ints
+    ) -> tuple[Likelihood, Floats]:
+        """In an orthonormal basis of the design, followed by the blocks' random effects; and the contrasts in it."""
+        basis, triangle = np.linalg.qr(self.design.matrix)
+        blocks, cells = self.variation.strata.blocks, self.measurement.cells
+        random = np.r_[np.zeros(len(triangle)), np.ones(blocks.shape[1])]
+        likelihood = Likelihood.of(
+            np.column_stack([basis, blocks]),
+            self.measurement.detection,
+            abundance.value,
+            variances.sample,
+            to_sum=abundance.to_sum,
+            sizes=sizes,
+            cell_sizes=cells @ cells.sum(axis=0),
+            precision=random / variances.block[:, None],
+        )
+        targets = np.linalg.solve(triangle.T, self.design.weights)
+        return likelihood, np.pad(targets, [(0, blocks.shape[1]), (0, 0)])
+
+    def _freedom(self, variances: Variances, levers: Floats, variance: Floats) -> Floats:
+        """Satterthwaite's, from the contrast's parts between and within blocks."""
+        between = ((self.variation.strata.blocks.T @ levers) ** 2).sum(axis=1) * variances.block_mean[:, None]
+        share = np.minimum(between / variance, 1)
+        return np.asarray(
+            1 / (share**2 / variances.block_df[:, None] + (1 - share) ** 2 / variances.df[:, None])
+        )
+
+    def batch_size(self, units: Units) -> int:
+        columns = self.design.matrix.shape[1] + self.variation.strata.blocks.shape[1]
+        return batch_size(units, max(columns, len(self.design.contrast_names)))
+
+
+def sample_of(units: Units) -> Units:
+    """The first few, which are a fair sample."""
+    enough = int(np.searchsorted(units.edges, _ROWS_TO_LEARN_FROM))
+    return units.select(slice(max(enough, _UNITS_TO_LEARN_FROM)))
+
+
+def batch_size(units: Units, width: int) -> int:
+    rows, samples = units.y.shape
+    return max(1, int(_BATCH_NUMBERS / (samples * max(width, 4 * rows / len(units.sizes)))))

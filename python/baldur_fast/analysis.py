@@ -19,7 +19,7 @@ from .execution.checkpoint import Checkpoint
 from .execution.progress import Progress, check_progress
 from .execution.streams import check_seed
 from .execution.threads import resolve_threads, single_threaded_blas
-from .methods.base import Method, Task, traits_of
+from .methods.base import FitWithAbundance, Method, Task, traits_of
 from .methods.registry import resolve_method
 from .preprocess.normalize import as_analysed, chosen_method
 from .result import Result
@@ -27,6 +27,7 @@ from .results.columns import checked_columns, level_of, with_common_columns
 from .results.info import Presentation, RunInfo
 from .results.profiles import positions
 from .results.provenance import design_checksum, input_checksum, plain, settings_record, versions
+from .results.record import keep_abundance
 from .results.table import lay_out
 
 logger = logging.getLogger(__name__)
@@ -113,7 +114,10 @@ def analyze(
         ),
     )
     info.update(plain(fit.details))
-    return Result(table, info, normalized, original=experiment, design=layout)
+    result = Result(table, info, normalized, original=experiment, design=layout)
+    if isinstance(fit, FitWithAbundance):
+        keep_abundance(result, fit.abundance)
+    return result
 
 
 def _constant_rows(experiment: Experiment) -> Mask:

@@ -15,19 +15,25 @@ from .output import write_outputs
 
 @click.command()
 @click.option(
-    "--out", type=click.Path(path_type=Path), metavar="DIR", help="Write the table and report here."
+    "--out",
+    type=click.Path(path_type=Path),
+    metavar="DIR",
+    help="Write Baldur's table and report here, and the joint method's to DIR/joint.",
 )
 def demo(out: Path | None) -> None:
-    """Simulate a spike-in, analyse it, and say how many true changes were found."""
+    """Simulate a spike-in, analyse it with Baldur and the joint method, and count the true changes found."""
     if out is not None:
         check_folder(out)
     simulation = bf.evaluate.simulate(1000)
-    result = bf.analyze(simulation.experiment)
-    if out is not None:
-        write_outputs(result, out, report=True)
-    called = result.table["fdr"].to_numpy() <= FDR
     changed = simulation.truth["changed"].to_numpy()
-    click.echo(
-        f"Found {(called & changed).sum()} of {changed.sum()} true changes among {len(changed):,} simulated "
-        f"peptides at {FDR:.0%} FDR; {(called & ~changed).sum()} of the {called.sum()} calls are false."
-    )
+    results = {method: bf.analyze(simulation.experiment, method=method) for method in ("baldur", "joint")}
+    if out is not None:
+        write_outputs(results["baldur"], out, report=True)
+        write_outputs(results["joint"], out / "joint", report=True)
+    for method, result in results.items():
+        called = result.table["fdr"].to_numpy() <= FDR
+        click.echo(
+            f"Found {(called & changed).sum()} of {changed.sum()} true changes among {len(changed):,} simulated "
+            f"peptides at {FDR:.0%} FDR with --method {method}; {(called & ~changed).sum()} of the "
+            f"{called.sum()} calls are false."
+        )

@@ -16,7 +16,7 @@ logger = logging.getLogger(__name__)
 REPORT_FILE = "report.html"
 
 
-def write_outputs(result: Result, folder: Path, *, report: bool) -> None:
+def write_outputs(result: Result, folder: Path, *, report: bool, advice: str = "") -> None:
     result.save(folder)
     written = [TABLE_FILE, RUN_FILE]
     # An earlier run's report must not pass for this one's.
@@ -27,5 +27,10 @@ def write_outputs(result: Result, folder: Path, *, report: bool) -> None:
             written.append(REPORT_FILE)
         except Exception as error:  # the table is saved, and worth more than the page
             logger.warning("The report could not be written (%r); %s is complete.", error, TABLE_FILE)
-    for line in ["", *closing_lines(result), f"Wrote {', '.join(written)} to {folder}"]:
+    for line in [
+        "",
+        *closing_lines(result),
+        *filter(None, [advice]),
+        f"Wrote {', '.join(written)} to {folder}",
+    ]:
         click.echo(line, err=True)

@@ -16,6 +16,7 @@ import baldur_fast as bf
 from ..core.errors import InputError, import_extra
 from ..core.storage import check_folder
 from ..execution.checkpoint import discard, has_batches
+from ..methods.base import traits_of
 from ..methods.registry import METHODS
 from ..preprocess.normalize import as_analysed
 from .method import method_settings
@@ -53,7 +54,7 @@ _SETTING_FLAGS = ("trend", "prior", "missing", "engine", "model")
     "assignments",
     multiple=True,
     metavar="NAME=VALUE",
-    help="Any setting of the method, such as moderation=robust or d=0. Repeatable.",
+    help="Any setting of the method, such as moderation=robust, d=0 or block=patient. Repeatable.",
 )
 @click.option("--threads", type=int, metavar="N", help="Default: every core that this process may use.")
 @click.option("--seed", default=0, show_default=True, metavar="N")
@@ -100,7 +101,7 @@ def run(
                 executor=executor,
                 checkpoint=store,
             )
-        write_outputs(result, out, report=not no_report)
+        write_outputs(result, out, report=not no_report, advice=traits_of(settings).afterwards)
 
 
 @contextmanager

@@ -84,7 +84,8 @@ def _cannot_estimate(name: str, terms: list[str]) -> str:
     return (
         f"The terms {listing(terms)} are confounded, so the contrast {name!r} cannot be told apart from "
         "their other effects. Take one out of the design. If several samples come from one subject and each "
-        "subject is in one group only, average each subject's samples, or use the mixed method."
+        "subject is in one group only, average each subject's samples, or use the mixed method, or the joint "
+        "method with the subject as its block."
     )
 
 
@@ -115,5 +116,6 @@ def technical_replicate_warnings(samples: pd.DataFrame, layout: Layout) -> list[
     return [
         f"By {listing(telling)} in the sample sheet, some samples look like technical replicates. The design "
         "counts every sample as independent, which overstates the evidence. Average the replicates of each "
-        "preparation, or use the mixed method with the preparation as a random effect."
+        "preparation, or use the mixed method with the preparation as a random effect, or the joint method with "
+        "it as the block."
     ]

@@ -1,4 +1,4 @@
-"""What every method is, takes and gives. These three classes are public."""
+"""What every method is, takes and gives. ``Method``, ``Task`` and ``Fit`` are public."""
 
 from __future__ import annotations
 
@@ -71,6 +71,22 @@ class Fit:
     """The annotation, such as "protein", by which rows were pooled into units. By default their ids tell."""
 
 
+@dataclass(frozen=True, eq=False)
+class SampleEstimates:
+    """Each unit's log2 abundance in each sample, with its standard error."""
+
+    ids: pd.Index
+    values: Floats
+    errors: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class FitWithAbundance(Fit):
+    """The plots show ``abundance`` in place of the mean of a unit's rows."""
+
+    abundance: SampleEstimates | None = None
+
+
 @dataclass(frozen=True)
 class Traits:
     """What some methods tell the design's checks, the report and the command, beyond their Fit."""
@@ -80,6 +96,8 @@ class Traits:
     unused_settings: Sequence[str] = ()
     if_slow: str = ""
     """The command's advice when the run will take long."""
+    afterwards: str = ""
+    """The command's advice when the run has ended."""
 
 
 class Method(ABC):

@@ -12,8 +12,15 @@ from ..core.arrays import Floats, Ints
 from ..core.errors import InputError, check_integer, did_you_mean, listing
 from ..core.experiment import Experiment
 from ..quality.samples import samples_of
-from ..results.profiles import feature_values, mean_profiles, number_features, sides_of
-from ..results.record import ResultRecord, experiment_of
+from ..results.profiles import (
+    aligned_peptides,
+    feature_errors,
+    feature_values,
+    mean_profiles,
+    number_features,
+    sides_of,
+)
+from ..results.record import ResultRecord, abundance_of, experiment_of
 from ..statistics.groups import mean_and_sd
 from .lettering import as_typed, shortened, shortened_together
 from .palette import FAINT, INK
@@ -75,23 +82,34 @@ def plot_feature(
     """One feature's values by group and, for a Result, its fold change with the 95% interval.
 
     ``feature`` is an id or a gene. Without a ``contrast``, the feature's strongest is shown. The curve is
-    the normal one with the estimate's mean and sd.
+    the normal one with the estimate's mean and sd. A protein from the joint method has a standard error on
+    each sample's abundance, and its peptides in grey, each moved to the protein's level.
     """
-    samples, row = samples_of(source, by), None
+    samples, row, errors, peptides = samples_of(source, by), None, None, None
     if isinstance(source, ResultRecord):
         rows = _numbered_rows(source, contrast)
         rows = rows[rows["number"] == _find(rows.set_index("feature"), feature, rows["number"].to_numpy())]
         row = rows.iloc[strongest_first(rows)[0]]
         values = feature_values(source)[row["number"]]
+        if (all_errors := feature_errors(source)) is not None:
+            errors, peptides = (
+                all_errors[row["number"]],
+                aligned_peptides(source, np.array([row["number"]]))[1],
+            )
     else:
         values = samples.values[_find(source.features, feature, np.arange(len(samples.values)))]
     ax = prepare(ax, "Group (values present)", "Intensity (log₂)")
     names, means = shortened_together(samples.groups, 16), np.full(len(samples.groups), np.nan)
     for group in range(len(names)):
-        own = values[samples.group_of == group]
+        members = samples.group_of == group
+        own = values[members]
         seen = own[~np.isnan(own)]
         spread = np.linspace(-0.22, 0.22, len(own) + 2)[1:-1]
         ax.scatter(group + spread, own, s=26, color=colour_of(group), linewidths=0, zorder=2)
+        if errors is not None and peptides is not None:
+            places = np.tile(group + spread, len(peptides))
+            ax.scatter(places, peptides[:, members].ravel(), s=7, color=FAINT, linewidths=0, zorder=0.5)
+            ax.errorbar(group + spread, own, errors[members], fmt="none", color=colour_of(group), lw=1.2)
         if seen.size:
             means[group] = seen.mean()
             ax.hlines(means[group], group - 0.3, group + 0.3, color=INK, linewidth=1.2, zorder=1)
@@ -112,7 +130,10 @@ def plot_feature(
 def plot_peptides(
     source: Experiment | ResultRecord, protein: object, *, by: str | None = None, ax: Axes | None = None
 ) -> Axes:
-    """A line across the samples for each peptide (or other row) of a protein, named by id or gene."""
+    """A line across the samples for each peptide (or other row) of a protein, named by id or gene.
+
+    A Result of the joint method adds each sample's abundance, with its standard error.
+    """
     samples, features = samples_of(source, by), experiment_of(source).features
     if "protein" not in features:
         raise InputError("The features have no 'protein' column, so their proteins are not known.")
@@ -126,7 +147,14 @@ def plot_peptides(
         line = ax.plot(values[number], ".-", color=colour_of(number) if few else FAINT, lw=0.9, ms=5)[0]
         if few or number == 0:
             entries.append((line, name if few else f"{len(values)} features"))
-    if len(values) > 1:
+    if (abundance := abundance_of(source)) is not None:
+        unit = abundance.ids.get_indexer_for(pd.Index(features["protein"][own]))[0]
+        level, error = abundance.values[unit, samples.order], abundance.errors[unit, samples.order]
+        bars = ax.errorbar(
+            np.arange(len(level)), level, error, fmt=".-", color=INK, lw=2.2, elinewidth=1.2, ms=7
+        )
+        entries.append((bars.lines[0], "Abundance ± SE"))
+    elif len(values) > 1:
         profile = mean_profiles(values, np.zeros(len(values), dtype=np.intp))[0]
         entries.append((ax.plot(profile, ".-", color=INK, lw=2.2, ms=7)[0], "Mean profile"))
     for border in group_borders(samples):
@@ -176,7 +204,12 @@ def _estimate(ax: Axes, row: pd.Series, place: int, baseline: float) -> None:
     if np.isfinite(sd):
         z = np.linspace(-3.2, 3.2, 80)
         ax.fill_betweenx(centre + sd * z, place, place + 0.45 * np.exp(-(z**2) / 2), color=FAINT, lw=0)
-    ax.vlines(place, baseline + row["lfc_025"], baseline + row["lfc_975"], color=INK, linewidth=1.8)
+    ends = [baseline + row["lfc_025"], baseline + row["lfc_975"]]
+    for end, (sign, arrow) in enumerate([(-1, "v"), (1, "^")]):
+        if np.isinf(ends[end]):
+            ends[end] = centre + sign * 3.2 * sd
+            ax.plot(place, ends[end], arrow, color=INK, markersize=6)
+    ax.vlines(place, *ends, color=INK, linewidth=1.8)
     ax.plot(place, centre, "o", color=INK, markersize=6)
     ax.axhline(baseline, **GUIDE, zorder=0)
     side = ax.secondary_yaxis(

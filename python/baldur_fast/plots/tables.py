@@ -38,7 +38,8 @@ def floats(rows: pd.DataFrame, name: str) -> Floats:
 
 def strongest_first(rows: pd.DataFrame) -> Ints:
     """Positions. Probabilities that have underflowed to 0 are ordered by the size of the change."""
-    return np.lexsort((-np.abs(floats(rows, "lfc")), floats(rows, evidence_column(rows))))
+    weakness = -floats(rows, "log_odds") if "log_odds" in rows else floats(rows, evidence_column(rows))
+    return np.lexsort((-np.abs(floats(rows, "lfc")), weakness))
 
 
 def names_of(rows: pd.DataFrame) -> list[str]:

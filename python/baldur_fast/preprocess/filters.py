@@ -12,7 +12,7 @@ from ..core.arrays import Mask
 from ..core.errors import InputError, check_integer, check_number
 from ..core.experiment import Experiment, check_experiment, derive
 from .groups import sample_groups
-from .hierarchy import label_codes
+from .hierarchy import label_codes, peptide_codes
 
 logger = logging.getLogger(__name__)
 
@@ -78,12 +78,9 @@ def filter_features(
 
 
 def _peptides_of_protein(features: pd.DataFrame, counted: Mask) -> np.ndarray:
-    """For each row. Where the peptide is not known, the precursor stands in for it, and failing that the row."""
-    peptide = -1 - np.arange(len(features))
-    for offset, level in enumerate(("precursor", "peptide")):
-        if level in features:
-            codes = label_codes(features, level)
-            peptide = np.where(codes < 0, peptide, 2 * codes + offset)
+    """For each row."""
     protein = label_codes(features, "protein")
-    distinct = pd.DataFrame({"protein": protein, "peptide": peptide})[counted].drop_duplicates()
+    distinct = pd.DataFrame({"protein": protein, "peptide": peptide_codes(features)})[
+        counted
+    ].drop_duplicates()
     return np.bincount(distinct["protein"], minlength=protein.max() + 2)[protein]

@@ -25,6 +25,16 @@ def label_codes(features: pd.DataFrame, level: str) -> Ints:
     return np.where(np.isin(codes, blank), -1, codes)
 
 
+def peptide_codes(features: pd.DataFrame) -> Ints:
+    """Where the peptide is not known, the precursor stands in for it, and failing that the row."""
+    peptide = -1 - np.arange(len(features))
+    for offset, level in enumerate(("precursor", "peptide")):
+        if level in features:
+            codes = label_codes(features, level)
+            peptide = np.where(codes < 0, peptide, 2 * codes + offset)
+    return peptide
+
+
 def units_at(features: pd.DataFrame, level: str) -> tuple[Ints, pd.DataFrame]:
     """Each row's unit, numbered in order of first appearance, and the units' annotation.
 

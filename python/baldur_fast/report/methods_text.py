@@ -10,12 +10,8 @@ from ..quality.samples import samples_of
 from ..results.info import presentation_of
 from ..results.record import ResultRecord
 from ..results.wording import in_words, unit_of
+from ..statistics.fdr import BENJAMINI
 from .history import steps_for_a_paper
-
-CITATION = (
-    "Benjamini Y, Hochberg Y (1995). Controlling the false discovery rate: a practical and powerful approach "
-    "to multiple testing. Journal of the Royal Statistical Society B 57, 289–300."
-)
 
 
 def methods_paragraph(result: ResultRecord, fdr: float) -> str:
@@ -39,7 +35,7 @@ def methods_paragraph(result: ResultRecord, fdr: float) -> str:
 def citations(result: ResultRecord) -> list[str]:
     own = result.info["citations"]
     needless = presentation_of(result.info)["own_fdr"] or any(text.startswith("Benjamini Y") for text in own)
-    return sorted(own if needless else [*own, CITATION])
+    return sorted(own if needless else [*own, BENJAMINI])
 
 
 def settings_rows(result: ResultRecord) -> dict[str, str]:

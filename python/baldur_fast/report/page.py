@@ -17,7 +17,7 @@ from ..quality.cautions import cautions
 from ..quality.samples import samples_of
 from ..results.info import presentation_of
 from ..results.profiles import number_features
-from ..results.record import ResultRecord
+from ..results.record import ResultRecord, abundance_of
 from ..results.wording import method_name, unit_of
 from . import methods_text
 from .figures import Plan, draw, pictures
@@ -62,6 +62,7 @@ def _page(result: ResultRecord, fdr: float) -> str:
         },
         cautions=cautions(result, fdr),
         has_values=result.experiment is not None,
+        has_abundance=abundance_of(result) is not None,
         pooled=presentation_of(result.info)["level"] is not None,
         opening=found.index(opening),
         still_volcano=draw(Plan("Volcano plot", "", volcano), result),

@@ -14,7 +14,7 @@ from ..core.arrays import Floats, Ints
 from ..plots import palette
 from ..plots.tables import evidence_column, evidence_name, floats, strongest_first
 from ..quality.samples import samples_of
-from ..results.profiles import feature_values, number_features
+from ..results.profiles import aligned_peptides, feature_errors, feature_values, number_features
 from ..results.record import ResultRecord
 from ..results.wording import unit_of
 from ..statistics.groups import mean_and_sd
@@ -47,6 +47,8 @@ def pack(result: ResultRecord, fdr: float) -> dict[str, Any]:
         "observed": (floats(rows, "n_observed"), 1),
         "status": (status, 1),
     }
+    if "log_odds" in rows:
+        columns["odds"] = (floats(rows, "log_odds"), 10_000)
     text = {
         "contrasts": _texts(contrasts),
         "statuses": _texts(statuses),
@@ -69,7 +71,15 @@ def pack(result: ResultRecord, fdr: float) -> dict[str, Any]:
     if result.experiment is not None:
         samples, values = samples_of(result), feature_values(result)[present]
         text |= {"samples": samples.names, "groups": samples.groups, "groupOf": samples.group_of.tolist()}
-        stored = np.sort(pd.unique(feature[strongest_first(rows)])[: MOST_VALUES // values.shape[1]])
+        strongest = pd.unique(feature[strongest_first(rows)])[: MOST_VALUES // values.shape[1]]
+        if (errors := feature_errors(result)) is not None:
+            strongest, owners, peptides = _with_peptides(result, strongest, present)
+            columns |= {
+                "errors": (errors[present[np.sort(strongest)]].ravel(), 100),
+                "peptideOwners": (owners, 1),
+                "peptides": ((peptides - values[owners]).ravel(), 50),
+            }
+        stored = np.sort(strongest)
         columns |= {
             "mean": (mean_and_sd(values)[0], 100),
             "stored": (stored, 1),
@@ -81,6 +91,16 @@ def pack(result: ResultRecord, fdr: float) -> dict[str, Any]:
         "numbers": _compressed(b"".join(_byte_planes(*column) for column in columns.values())),
         "left_out": len(table) - len(kept),
     }
+
+
+def _with_peptides(result: ResultRecord, strongest: Ints, present: Ints) -> tuple[Ints, Ints, Floats]:
+    """As many of the strongest as fit with their errors and peptides; those peptides' owners; and their values."""
+    numbers, peptides = aligned_peptides(result, present[strongest])
+    owners = np.searchsorted(present, numbers)
+    rows = np.cumsum(np.bincount(owners, minlength=len(present))[strongest] + 2)
+    strongest = strongest[rows * peptides.shape[1] <= MOST_VALUES]
+    kept = np.isin(owners, strongest)
+    return strongest, owners[kept], peptides[kept]
 
 
 def _rows_to_keep(table: pd.DataFrame, contrast: Ints) -> Ints:

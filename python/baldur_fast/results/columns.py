@@ -23,7 +23,7 @@ from .table import evidence_column
 
 logger = logging.getLogger(__name__)
 
-_NUMBERS = ("lfc", "lfc_sd", "lfc_025", "lfc_975", "df", "n_observed")
+_NUMBERS = ("lfc", "lfc_sd", "lfc_025", "lfc_975", "df", "n_observed", "log_odds")
 _PROBABILITIES = ("p_value", "err", "fdr")
 
 

@@ -24,7 +24,7 @@ class Presentation(TypedDict):
 
 
 class RunInfo(TypedDict):
-    """A method's ``details`` stand beside these. Those of release 1 are listed last."""
+    """A method's ``details`` stand beside these. The built-in methods' are listed last."""
 
     package_version: str
     versions: dict[str, str]
@@ -41,6 +41,7 @@ class RunInfo(TypedDict):
     variance_prior: NotRequired[dict[str, Any]]
     detection_limit: NotRequired[float]
     d: NotRequired[float | dict[str, float]]
+    joint: NotRequired[dict[str, Any]]
 
 
 # Release 1 stored no presentation. This is what its methods would have said, so it never grows.

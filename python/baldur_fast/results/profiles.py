@@ -10,7 +10,7 @@ from ..core.experiment import Experiment
 from ..preprocess.hierarchy import units_at
 from ..statistics.groups import mean_and_sd
 from .info import presentation_of
-from .record import ResultRecord, design_of, experiment_of
+from .record import ResultRecord, abundance_of, design_of, experiment_of
 
 
 def number_features(table: pd.DataFrame) -> tuple[Ints, Ints]:
@@ -29,13 +29,42 @@ def mean_profiles(values: Floats, owners: Ints) -> Floats:
 
 
 def feature_values(result: ResultRecord) -> Floats:
-    """Log2 values by ``number_features``' numbers. A protein or precursor gets the mean profile of its rows."""
+    """Log2 values by ``number_features``' numbers.
+
+    A protein or precursor gets the method's estimate, or else the mean profile of its rows.
+    """
     experiment = experiment_of(result)
+    if (abundance := abundance_of(result)) is not None:
+        return _by_number(result, abundance.ids, abundance.values)
     values, level = experiment.values.to_numpy(), presentation_of(result.info)["level"]
     unit, ids = units_of(experiment, level)
     if level in experiment.features:
         values = mean_profiles(values, unit)
-    rows = positions(ids, pd.Index(result.table["feature"].to_numpy()[number_features(result.table)[1]]))
+    return _by_number(result, ids, values)
+
+
+def feature_errors(result: ResultRecord) -> Floats | None:
+    """The standard errors of ``feature_values``, where the method gives them."""
+    abundance = abundance_of(result)
+    return None if abundance is None else _by_number(result, abundance.ids, abundance.errors)
+
+
+def aligned_peptides(result: ResultRecord, numbers: Ints) -> tuple[Ints, Floats]:
+    """The rows behind the features with these ``numbers``, each moved to its feature's level; first, whose they are."""
+    experiment = experiment_of(result)
+    unit, ids = units_of(experiment, presentation_of(result.info)["level"])
+    owners = positions(_ids(result)[numbers], ids)[unit]
+    rows = np.flatnonzero(owners >= 0)
+    values, owners = experiment.values.to_numpy()[rows], numbers[owners[rows]]
+    return owners, values - mean_and_sd(values - feature_values(result)[owners])[0][:, None]
+
+
+def _ids(result: ResultRecord) -> pd.Index:
+    return pd.Index(result.table["feature"].to_numpy()[number_features(result.table)[1]])
+
+
+def _by_number(result: ResultRecord, ids: pd.Index, values: Floats) -> Floats:
+    rows = positions(ids, _ids(result))
     return np.where(rows[:, None] >= 0, values[rows], np.nan)
 
 

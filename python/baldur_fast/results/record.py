@@ -7,10 +7,13 @@ import pandas as pd
 from ..core.errors import InputError
 from ..core.experiment import Experiment, check_experiment
 from ..design import Design
+from ..methods.base import SampleEstimates
 from .info import RunInfo
 
 
 class ResultRecord:
+    _abundance: SampleEstimates | None = None
+
     def __init__(
         self,
         table: pd.DataFrame,
@@ -37,6 +40,14 @@ def experiment_of(source: Experiment | ResultRecord) -> Experiment:
     if source.experiment is None:
         raise InputError("A loaded result does not hold the intensities. Give the Experiment instead.")
     return source.experiment
+
+
+def keep_abundance(result: ResultRecord, abundance: SampleEstimates | None) -> None:
+    result._abundance = abundance
+
+
+def abundance_of(source: object) -> SampleEstimates | None:
+    return source._abundance if isinstance(source, ResultRecord) else None
 
 
 def design_of(source: object) -> Design | None:

@@ -22,8 +22,7 @@ _PRIORS = {
 # The sign of feature_sd does not matter. A bound at 0, where its gradient vanishes, would trap the search.
 _BOUNDS = [(-10.0, 100.0), (0.0, 20.0), (-3.0, 3.0), (-9.0, 3.0)]
 _SAMPLE_SD = 1.0
-# Enough to make the curve's errors small beside any one feature's.
-_MOST_VALUES, _FEWEST_FEATURES = 50_000, 500
+_FEWEST_FEATURES = 500
 _FITTING_NODES = 7
 _FEATURE_GRID = np.linspace(-4, 4, 21)
 _NORMAL_PEAK = 1 / np.sqrt(2 * np.pi)
@@ -52,9 +51,11 @@ class Curve:
         return np.asarray(self.feature_sd * (softmax(log_density, axis=1) * _FEATURE_GRID).sum(axis=1))
 
 
-def learn_curve(regression: Regression, fit: RegressionFit, missing: Mask, measured: Mask) -> Curve:
-    """From evenly spaced rows of a large table."""
-    rows = evenly(np.arange(len(missing)), max(_MOST_VALUES // missing.shape[1], _FEWEST_FEATURES))
+def learn_curve(
+    regression: Regression, fit: RegressionFit, missing: Mask, measured: Mask, values: int
+) -> Curve:
+    """From evenly spaced rows of a large table, with about so many ``values`` in all."""
+    rows = evenly(np.arange(len(missing)), max(values // missing.shape[1], _FEWEST_FEATURES))
     return fit_curve(regression.cells, regression.fitted(fit.select(rows)), missing[rows], measured)
 
 

@@ -6,6 +6,11 @@ import numpy as np
 
 from ..core.arrays import Floats
 
+BENJAMINI = (
+    "Benjamini Y, Hochberg Y (1995). Controlling the false discovery rate: a practical and powerful approach "
+    "to multiple testing. Journal of the Royal Statistical Society B 57, 289–300."
+)
+
 
 def benjamini_hochberg(p: Floats) -> Floats:
     """Adjust over the values that are there; NaN stays NaN."""

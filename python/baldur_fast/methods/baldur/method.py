@@ -51,9 +51,11 @@ class Baldur(Options, Method):
             return _fit(self, task.experiment, task.design, task.null, counted)
 
     def _traits(self) -> Traits:
+        afterwards = "For a hit list, try --method joint: it usually finds more changes at the same FDR."
         if self.engine == "exact":
-            return Traits(unused_settings=("chains", "warmup", "draws"))
-        return Traits(if_slow="" if self.model else "--engine exact computes the same model far faster.")
+            return Traits(unused_settings=("chains", "warmup", "draws"), afterwards=afterwards)
+        if_slow = "" if self.model else "--engine exact computes the same model far faster."
+        return Traits(if_slow=if_slow, afterwards=afterwards)
 
 
 def _fit(settings: Options, experiment: Experiment, design: Design, null: float, run: Run) -> Fit:

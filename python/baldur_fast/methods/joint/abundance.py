@@ -25,8 +25,8 @@ class Abundance(Rows):
     value: Floats
     """Units × samples, on the scale of the unit's average peptide; NaN where none was seen."""
     variance: Floats
-    to_sum: Floats
-    """What the sum of the unit's peptides adds to ``value``."""
+    lead: Floats
+    """How much fainter than a single feature the unit can be, and still be seen through some peptide."""
     gap_share: Floats
     """Of the values in the conditions where the unit was seen."""
 
@@ -82,7 +82,7 @@ class Measurement:
     def fit(self, units: Units) -> tuple[Abundance, Additive]:
         start = _least_squares(units, self.noise)
         variance = _trend(start, self.cells, self.noise)
-        if self.factors.pooled_df:
+        if self.factors.worth:
             variance *= self.factors.moderate(_scatter(start, self.cells, self.noise))[0][:, None]
         fit = self._robustly(start, variance)
         missing, precision = np.isnan(units.y), units.sums(fit.weights)
@@ -92,7 +92,7 @@ class Measurement:
         abundance = Abundance(
             value=np.where(seen, level[:, None] + fit.abundance, np.nan),
             variance=1 / np.where(seen, precision, np.nan),
-            to_sum=np.logaddexp2.reduceat(fit.offsets, units.edges[:-1]) - level,
+            lead=self.detection.as_one_feature(fit.offsets, units.edges[:-1]) - level,
             gap_share=(units.sums(missing * 1.0) * in_seen_cells).sum(axis=1)
             / in_seen_cells.sum(axis=1)
             / units.sizes,

@@ -17,6 +17,7 @@ _SHIFT_WEIGHTS = np.cosh(_NODES) * (1 + SHIFTS**2 / 4) ** -2.5
 SHIFT_SHARES = _SHIFT_WEIGHTS / _SHIFT_WEIGHTS.sum()
 _NORMAL_PEAK = 1 / np.sqrt(2 * np.pi)
 _LEAST_CHANCE = 1e-100
+_LOGIT_PER_PROBIT = 1.7
 
 
 @dataclass(frozen=True)
@@ -42,15 +43,20 @@ class Detection:
         rate = curve.slope / scale
         return score * rate, curvature * rate**2
 
+    def as_one_feature(self, offsets: Floats, starts: Ints) -> Floats:
+        """The intensity of a single feature that would vanish when each unit's last peptide does.
+
+        Under a logistic curve that is a soft maximum. It stops at the peptides' sum, however flat the curve.
+        """
+        rate = max(_LOGIT_PER_PROBIT * self.curve.slope / np.hypot(1, self.curve.feature_sd), np.log(2))
+        return np.asarray(np.logaddexp.reduceat(rate * offsets, starts) / rate)
+
     def empty(
         self, samples: Ints, total: Floats, variance: Floats, sizes: Ints
     ) -> tuple[Floats, Floats, Floats]:
-        """The log chance that a sample has none of a unit's peptides, its score and its curvature, by SHIFTS.
-
-        The unit counts as one feature with the peptides' summed intensity, since they tend to vanish together.
-        """
+        """The log chance that a sample has none of a unit's peptides, its score and its curvature, by SHIFTS."""
         scale = np.sqrt(1 + self.curve.slope**2 * variance)[:, None]
-        at_random = self.curve.at_random ** sizes[:, None]
+        at_random = np.power(self.curve.at_random, sizes[:, None], dtype=float)
         chance, score, curvature = _gap(self._probits(samples, total) / scale, at_random)
         rate = self.curve.slope / scale
         return np.log(chance), score * rate, curvature * rate**2

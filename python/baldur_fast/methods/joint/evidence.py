@@ -8,58 +8,75 @@ from scipy.special import expit, logit
 from ...core.arrays import Floats
 from ...statistics.fdr import benjamini_hochberg
 
-START = 3.0
-Q = 0.5
-_GROWTH = 1.5
-_WIDTH = 0.45
+# The prior is a point at no change, normal bumps on both sides, and absence from either. The smallest bump lies
+# at this many median standard errors: one nearer would take the null's own tails for changes.
+_SMALLEST = 3.0
+_GROWTH, _FEWEST_BUMPS = 1.5, 4
+# Half the way to the next bump, so that together they are smooth.
+_WIDTH = (_GROWTH - 1) / 2
+# So that a fall is still believed where nearly all changes are rises.
 _MIRRORED = 0.1
-_MADE_UP_UNCHANGED, _MADE_UP_CHANGED = 10.0, 1.0
-_EM_STEPS = 200
+# Made-up units that steady the shares: unchanged; spread over each side's bumps; and absent from each side.
+_MADE_UP_UNCHANGED, _MADE_UP_CHANGED, _MADE_UP_ABSENT = 10.0, 0.5, 0.5
+_EM_STEPS = 100
+# No model of noise can vouch for odds beyond this. What remains is the risk of an artefact, which is smaller
+# for a larger change. So the certain changes are ordered by size, whether they rest on values or on gaps.
 _ARTEFACTS = 1e-3
-GATE = True
+# So that every call at 5% FDR is more likely changed than not.
+_OWN_SHARE = 0.1
 
 
-def log_odds(change: Floats, se: Floats, df: Floats, least_size: Floats) -> tuple[Floats, float]:
-    """Also the share of units that are unchanged. ``change`` is from the null."""
-    ratios = _log_likelihood_ratios(change, se, df)
-    peak = np.maximum(ratios.max(axis=1), 0)
-    likelihood = np.exp(np.column_stack([np.zeros(len(change)), ratios]) - peak[:, None])
+def log_odds(
+    change: Floats, se: Floats, df: Floats, open_end: Floats, least_size: Floats
+) -> tuple[Floats, float]:
+    """Also the share of units that are unchanged. ``least_size`` is the interval's distance from the null."""
+    ratios = np.column_stack([np.zeros(len(change)), _log_likelihood_ratios(change, se, df, open_end)])
+    likelihood = np.exp(ratios - ratios.max(axis=1, keepdims=True))
     shares = _with_prior(np.ones(likelihood.shape[1]))
     for _ in range(_EM_STEPS):
         shares = _with_prior(shares * ((1 / (likelihood @ shares)) @ likelihood))
     members = likelihood * shares
     members /= members.sum(axis=1, keepdims=True)
     # Without the unit's own part, or a lone large estimate would vouch for itself.
-    others = _with_prior(np.maximum(members.sum(axis=0) - members, 0))
-    odds = peak + np.log(np.vecdot(others[:, 1:], likelihood[:, 1:]) / others[:, 0] + 1e-300)
+    others = _with_prior(np.maximum(members.sum(axis=0) - members, 0)) * likelihood
+    against = others[:, 0] / np.maximum(others[:, 1:].sum(axis=1), 1e-200)
     artefact = _ARTEFACTS / (1 + least_size)
-    return -np.logaddexp(-odds - np.log1p(-artefact), logit(artefact)), float(shares[0])
+    return -np.log(against / (1 - artefact) + np.exp(logit(artefact))), float(shares[0])
 
 
 def false_discovery_rates(odds: Floats, p: Floats) -> Floats:
-    order = np.argsort(-odds, kind="stable")
-    false = np.cumsum(expit(-odds[order]))
-    rates = false / np.minimum(np.arange(1, len(odds) + 1), max(false[-1], 1.0))
-    rates = rates[np.searchsorted(-odds[order], -odds, side="right") - 1]
-    return np.asarray(np.maximum(rates, benjamini_hochberg(p).min() * GATE))
+    """The expected false share of the list that ends at each unit, with two floors.
+
+    One is a share of the unit's own chance of being unchanged, or many certain hits would carry a few hopeless
+    ones into the list. The other is Simes's p-value for no change anywhere: a few proteins that vary together
+    must not teach the prior that something happened.
+    """
+    strongest_first = np.sort(-odds)
+    local = expit(strongest_first)
+    rates = np.maximum(np.cumsum(local) / np.arange(1, len(odds) + 1), _OWN_SHARE * local)
+    last_of_ties = np.searchsorted(strongest_first, -odds, side="right") - 1
+    return np.asarray(np.maximum(rates[last_of_ties], benjamini_hochberg(p).min()))
 
 
-def _log_likelihood_ratios(change: Floats, se: Floats, df: Floats) -> Floats:
-    """Units × bumps, against no change. The falls follow the rises, in the same order of size."""
-    smallest = START * np.quantile(se, Q)
-    count = max(int(np.ceil(np.log(max(np.abs(change).max() / smallest, 1)) / np.log(_GROWTH))) + 1, 4)
-    sizes = smallest * _GROWTH ** np.arange(count)
+def _log_likelihood_ratios(change: Floats, se: Floats, df: Floats, open_end: Floats) -> Floats:
+    """Units × components, against no change: the rises by size, up to the infinite one, and then the falls."""
+    smallest = _SMALLEST * np.median(se)
+    steps = np.log(max(np.abs(change).max() / smallest, 1)) / np.log(_GROWTH)
+    sizes = smallest * _GROWTH ** np.arange(max(int(np.ceil(steps)) + 1, _FEWEST_BUMPS))
     centres, noise, df = np.r_[sizes, -sizes], se[:, None] ** 2, np.minimum(df, 1e6)[:, None]
-    spread = noise + (_WIDTH * centres) ** 2
-    tails = np.log1p(change[:, None] ** 2 / noise / df) - np.log1p(
-        (change[:, None] - centres) ** 2 / spread / df
+    spread, change = noise + (_WIDTH * centres) ** 2, change[:, None]
+    tails = np.log1p(change**2 / noise / df) - np.log1p((change - centres) ** 2 / spread / df)
+    rises, falls = np.hsplit((df + 1) / 2 * tails - np.log(spread / noise) / 2, 2)
+    appears, vanishes = (
+        np.where(open_end[:, None] == end, change**2 / noise / 2, -np.inf) for end in (1, -1)
     )
-    return np.asarray((df + 1) / 2 * tails - np.log(spread / noise) / 2)
+    return np.hstack([rises, appears, falls, vanishes])
 
 
 def _with_prior(counts: Floats) -> Floats:
     unchanged, changed = counts[..., :1], counts[..., 1:]
-    bumps = changed.shape[-1]
-    changed = (1 - _MIRRORED) * changed + _MIRRORED * np.roll(changed, bumps // 2, axis=-1)
-    total = np.concatenate([unchanged + _MADE_UP_UNCHANGED, changed + _MADE_UP_CHANGED / bumps], axis=-1)
+    side = changed.shape[-1] // 2
+    made_up = np.tile([*[_MADE_UP_CHANGED / (side - 1)] * (side - 1), _MADE_UP_ABSENT], 2)
+    changed = (1 - _MIRRORED) * changed + _MIRRORED * np.roll(changed, side, axis=-1)
+    total = np.concatenate([unchanged + _MADE_UP_UNCHANGED, changed + made_up], axis=-1)
     return np.asarray(total / total.sum(axis=-1, keepdims=True))

@@ -5,15 +5,18 @@ from __future__ import annotations
 import logging
 import re
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from ...core.arrays import Ints
+from ...core.arrays import Ints, evenly
 from ...core.errors import InputError
 from ...core.experiment import Experiment
 from ...execution.streams import stream_keys
-from ...preprocess.hierarchy import label_codes, units_at
+from ...preprocess.hierarchy import label_codes, peptide_codes, units_at
+from ...statistics.status import NO_VALUES
 from .units import Units
 
 logger = logging.getLogger(__name__)
@@ -23,6 +26,7 @@ LEVELS = ("auto", "protein", "feature")
 _SITE = re.compile(
     r"[_:\-\s(;]p?[STYKCNRM]\d+(?![A-Za-z\d])|[(\[]Phospho|\(ph\)|\(UniMod:21\)|[STY]\[\+?(79\.9|80\])"
 )
+_IDS_TO_READ = 2000
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,15 @@ class Gathered:
     """Those that have a value, in the order of their ids' hashes: any first few are a fair sample."""
     places: Ints
     """Each of those units' row in ``annotation``."""
+    peptides: Ints
+    """How many of each one's peptides have a value."""
+
+    def in_input_order(self, column: NDArray[Any]) -> NDArray[Any]:
+        """With the units that have no value."""
+        blank = {"f": np.nan, "i": 0, "O": NO_VALUES}[column.dtype.kind]
+        placed = np.full((len(self.annotation), column.shape[1]), blank, column.dtype)
+        placed[self.places] = column
+        return placed
 
 
 def chosen_level(features: pd.DataFrame, level: str) -> str | None:
@@ -47,8 +60,8 @@ def _level_for(features: pd.DataFrame) -> tuple[str, str]:
     codes = label_codes(features, "protein") if "protein" in features else np.arange(0)
     if np.bincount(codes[codes >= 0], minlength=1).max() < 2:
         return "feature", "no protein has several rows"
-    sites = sum(_SITE.search(str(name)) is not None for name in features.index)
-    if "site" in features or 2 * sites > len(features):
+    sites = [_SITE.search(str(name)) is not None for name in evenly(features.index.to_numpy(), _IDS_TO_READ)]
+    if "site" in features or np.mean(sites) > 0.5:
         return "feature", "the rows are modification sites, which change one by one"
     return "protein", "some proteins have several rows"
 
@@ -64,7 +77,9 @@ def gather(experiment: Experiment, level: str | None) -> Gathered:
     unit_keys = stream_keys(annotation.index) if level else row_keys
     rows = rows[np.lexsort((row_keys[rows], unit[rows], unit_keys[unit[rows]]))]
     starts = np.flatnonzero(np.diff(unit[rows], prepend=-1))
-    return Gathered(level, annotation, Units(np.diff(starts, append=len(rows)), y[rows]), unit[rows[starts]])
+    units = Units(np.diff(starts, append=len(rows)), y[rows])
+    new = ~pd.DataFrame({"unit": unit, "peptide": peptide_codes(features)}).iloc[rows].duplicated().to_numpy()
+    return Gathered(level, annotation, units, unit[rows[starts]], np.add.reduceat(new, starts, dtype=np.intp))
 
 
 def sibling_level(features: pd.DataFrame) -> str | None:

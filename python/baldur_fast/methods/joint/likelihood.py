@@ -50,7 +50,7 @@ class Likelihood(Rows):
     anchor: Floats
     """The precision with which each empty sample is held to the unit's level."""
     total: Floats
-    """The unit's level, as the summed intensity of its peptides."""
+    """The unit's level, as one feature's."""
     variance: Floats
     """What a sample's would be, had it been seen."""
     sizes: Ints
@@ -65,7 +65,7 @@ class Likelihood(Rows):
         value: Floats,
         variance: Floats,
         *,
-        to_sum: Floats,
+        lead: Floats,
         sizes: Ints,
         cell_sizes: Floats,
         precision: Floats,
@@ -74,7 +74,7 @@ class Likelihood(Rows):
         empty = ~seen & detection.informative
         counted = seen & empty.any(axis=1, keepdims=True)
         unit, sample = np.nonzero(counted)
-        chances = detection.seen(sample, value[counted] + to_sum[unit])
+        chances = detection.seen(sample, value[counted] + lead[unit])
         return cls(
             x,
             detection,
@@ -83,7 +83,7 @@ class Likelihood(Rows):
             weight=weight,
             empty=empty,
             anchor=empty / (EMPTY_SD**2 * cell_sizes),
-            total=level + to_sum,
+            total=level + lead,
             variance=np.nanmean(variance, axis=1),
             sizes=sizes,
             log_shares=np.log(SHIFT_SHARES) + Groups(counted.sum(axis=1)).sums(chances),
@@ -101,7 +101,7 @@ class Likelihood(Rows):
         limit = -np.nan_to_num(curve.intercepts) / max(curve.slope, 0.1) - self.total[:, None]
         targets = self.weight * self.value + self.anchor * np.clip(limit, -5 * EMPTY_SD, 0)
         start = np.linalg.solve(self.information(self.weight + self.anchor), (targets @ self.x)[..., None])
-        return self._climb(start[..., 0], None)
+        return self._climb(np.asarray(start[..., 0], dtype=float), None)
 
     def mode_given(self, start: Floats, contrasts: Floats) -> Point:
         """The best coefficients that leave each unit's row of ``contrasts`` at the value that ``start`` gives it."""

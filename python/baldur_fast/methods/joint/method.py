@@ -11,10 +11,11 @@ from ...core.errors import InputError, check_choice
 from ...execution.run import in_threads
 from ...preprocess.normalize import zero_was_chosen
 from ...statistics.gap_status import gap_status
-from ...statistics.status import NO_DF, NO_VALUES, NO_VARIANCE, OK
-from ..base import Fit, Method, Task, Traits
+from ...statistics.status import NO_DF, NO_VARIANCE, OK
+from ..base import Fit, FitWithAbundance, Method, SampleEstimates, Task, Traits
 from .blocks import block_indicators
 from .decisions import Calls, decide
+from .description import Account
 from .level import LEVELS, Gathered, chosen_level, gather, sibling_level
 from .model import Estimates, Model, sample_of
 from .unchanged import interference
@@ -54,28 +55,24 @@ class Joint(Method):
         with in_threads(task.run) as run:
             estimates = run.map_batches("Joint model", model, units, model.batch_size(units), Estimates)
 
-        spread, centred = _interference(task, gathered), not zero_was_chosen(experiment)
-        decisions = [decide(estimates, k, variance, task.null, centred) for k, variance in enumerate(spread)]
-        calls = Calls.joined([decision.calls for decision in decisions], np.column_stack)
-        columns = _all_rows(_columns(calls, estimates, gathered, task), gathered)
-        return Fit(
+        centred, variances = not zero_was_chosen(experiment), _interference(task, gathered)
+        decisions = {
+            name: decide(estimates, number, float(variances[number]), task.null, centred)
+            for number, name in enumerate(design.contrast_names)
+        }
+        account = Account(model, decisions, gathered.level, self.block, centred)
+        account.log()
+        calls = Calls.joined([decision.calls for decision in decisions.values()], np.column_stack)
+        columns = _columns(calls, estimates, gathered, task)
+        return FitWithAbundance(
             gathered.annotation,
-            columns,
-            "",
+            {name: gathered.in_input_order(column) for name, column in columns.items()},
+            account.description(),
+            citations=account.citations(),
+            details={"joint": account.details()},
+            warnings=list(account.warnings()),
             level=gathered.level,
-            details={
-                "joint": {
-                    "c": [d.centre for d in decisions],
-                    "tau": np.sqrt(spread),
-                    "shared": model.variation.shared**0.5,
-                    "d0": model.variation.within.df,
-                    "curve": [
-                        model.measurement.detection.curve.slope,
-                        model.measurement.detection.curve.feature_sd,
-                        model.measurement.detection.curve.at_random,
-                    ],
-                }
-            },
+            abundance=_abundance(estimates, gathered),
         )
 
 
@@ -95,7 +92,7 @@ def _columns(calls: Calls, estimates: Estimates, gathered: Gathered, task: Task)
     status[(status == OK) & (np.isnan(own) | np.isnan(calls.p_value))] = NO_DF
     counts = {
         "n_observed": np.add.reduceat((~np.isnan(units.y)).sum(axis=1), units.edges[:-1]),
-        "n_peptides": units.sizes,
+        "n_peptides": gathered.peptides,
     }
     return (
         calls.arrays()
@@ -104,13 +101,8 @@ def _columns(calls: Calls, estimates: Estimates, gathered: Gathered, task: Task)
     )
 
 
-def _all_rows(columns: Arrays, gathered: Gathered) -> Arrays:
-    """In the input's order, with the units that have no value."""
-    blanks = {"f": np.nan, "i": 0, "O": NO_VALUES}
-    placed = {}
-    for name, column in columns.items():
-        placed[name] = np.full(
-            (len(gathered.annotation), column.shape[1]), blanks[column.dtype.kind], column.dtype
-        )
-        placed[name][gathered.places] = column
-    return placed
+def _abundance(estimates: Estimates, gathered: Gathered) -> SampleEstimates | None:
+    if gathered.level is None:
+        return None
+    values, errors = map(gathered.in_input_order, (estimates.abundance, estimates.abundance_se))
+    return SampleEstimates(gathered.annotation.index, values, errors)

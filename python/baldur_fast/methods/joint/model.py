@@ -24,6 +24,7 @@ from .variation import Strata, Variances, Variation
 # Enough rows to make the shared estimates' errors small beside any one unit's.
 _ROWS_TO_LEARN_FROM = 10_000
 _UNITS_TO_LEARN_FROM = 500
+_VALUES_FOR_CURVE = 25_000
 _BATCH_NUMBERS = 400_000
 
 
@@ -65,7 +66,7 @@ class Model:
         detection = Detection.without_gaps(len(measured))
         if (has_gaps & measured).any():
             overall = strata.overall.fit(units.y) if blocks.size else fit
-            detection = Detection(learn_curve(strata.overall, overall, missing, measured))
+            detection = Detection(learn_curve(strata.overall, overall, missing, measured, _VALUES_FOR_CURVE))
         measurement = Measurement.learn(units, regression.cells, noise, detection)
         batches = units.in_batches(batch_size(units, 1))
         abundance = Abundance.joined([measurement.fit(batch)[0] for batch in batches])
@@ -127,7 +128,7 @@ class Model:
             self.measurement.detection,
             abundance.value,
             variances.sample,
-            to_sum=abundance.to_sum,
+            lead=abundance.lead,
             sizes=sizes,
             cell_sizes=cells @ cells.sum(axis=0),
             precision=random / variances.block[:, None],

@@ -17,7 +17,7 @@ _CLOSE_ENOUGH = 0.02
 
 
 def open_ends(design: Design, seen: Mask, informative: Mask) -> Floats:
-    """Units × contrasts: 1 if empty conditions leave the upper end open, −1 for the lower, 0 for neither, and NaN for both."""
+    """Units × contrasts: 1 if empty conditions leave the upper end open, −1 the lower, 0 neither and NaN both."""
     cells = design.matrix[:, : len(design.cells)]
     empty, weights = seen @ cells == 0, design.weights[: len(design.cells)]
     upper, lower = empty @ (weights < 0), empty @ (weights > 0)

@@ -32,8 +32,8 @@ class VariancePrior:
 
     coefficients: Floats
     df: float
-    pooled_df: float
-    """Of all the rows from which it was learnt."""
+    worth: float
+    """The degrees of freedom that all the rows gave to its scale."""
 
     @classmethod
     def learn(cls, scatter: Scatter) -> VariancePrior:
@@ -61,14 +61,23 @@ class VariancePrior:
         bounds = [(value - 20, value + 20) for value in start[:-1]] + [_LOG_DF_RANGE]
         options = {"ftol": 1e-13, "gtol": 1e-7}
         found = minimize(cost, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options).x
-        return cls(found[:-1], float(np.exp(found[-1])), float(used.freedom.sum()))
+        df = float(np.exp(found[-1]))
+        return cls(found[:-1], df, float(_worth(used.freedom, df).sum()))
 
     def moderate(self, scatter: Scatter) -> tuple[Floats, Floats]:
         """Each row's variance and degrees of freedom.
 
-        The prior's own scale is uncertain, so it lends fewer degrees of freedom when few other rows stand behind it.
+        The prior lends fewer of those when few other rows stand behind its scale. Each coefficient counts
+        twice, as the noise's trend was learnt from the same rows.
         """
-        others = np.maximum(self.pooled_df - scatter.freedom, 1e-6) / len(self.coefficients)
+        others = np.maximum(self.worth - _worth(scatter.freedom, self.df), 1e-6) / (
+            2 * len(self.coefficients)
+        )
         lent = 1 / (1 / self.df + 1 / others)
         df = lent + scatter.freedom
         return (lent * np.exp(scatter.terms @ self.coefficients) + scatter.squares) / df, df
+
+
+def _worth(freedom: Floats, prior_df: float) -> Floats:
+    """However well a row's own variance is known, it is only one draw from the prior."""
+    return freedom * prior_df / (freedom + prior_df)

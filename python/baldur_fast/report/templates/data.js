@@ -30,6 +30,7 @@ async function unpack() {
 
 const [text, column] = await unpack();
 const allRows = Array.from(column.feature.keys());
+const strength = column.odds ?? column.score;
 
 const annotation = (name, row) => text[name]?.[column.feature[row]] ?? "";
 const shortName = (row) => annotation("gene", row) || annotation("feature", row);
@@ -39,8 +40,11 @@ const direction = (row) => (!column.hit[row] ? "faint" : column.lfc[row] > text.
 const count = (number) => number.toLocaleString("en");
 const decimal = (value) => (Number.isNaN(value) ? "" : value.toFixed(2).replace(/^-/, "−"));
 
+// An infinite end is packed as the largest number that fits.
+const intervalEnd = (value) => (value >= 1e7 ? "∞" : value <= -1e7 ? "−∞" : decimal(value));
+
 function interval(row) {
-  return Number.isNaN(column.low[row]) ? "" : `${decimal(column.low[row])} to ${decimal(column.high[row])}`;
+  return Number.isNaN(column.low[row]) ? "" : `${intervalEnd(column.low[row])} to ${intervalEnd(column.high[row])}`;
 }
 
 // From its −log10, as the probability itself may be too small for a float.
@@ -66,7 +70,7 @@ function describe(row) {
 }
 
 function strongerFirst(a, b) {
-  const [left, right] = [column.score[a], column.score[b]].map((score) => (Number.isNaN(score) ? -1 : score));
+  const [left, right] = [strength[a], strength[b]].map((value) => (Number.isNaN(value) ? -1e9 : value));
   return right - left || Math.abs(column.lfc[b]) - Math.abs(column.lfc[a]) || a - b;
 }
 

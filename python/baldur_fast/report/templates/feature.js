@@ -1,9 +1,19 @@
 // One feature's values in every sample.
 
-function valuesOf(row) {
+const bySample = (numbers, place) => numbers.subarray(place * text.samples.length, (place + 1) * text.samples.length);
+
+function valuesOf(row, numbers = column.values) {
   const place = column.stored.indexOf(column.feature[row]);
-  const samples = text.samples.length;
-  return place < 0 ? null : column.values.subarray(place * samples, (place + 1) * samples);
+  return place < 0 || !numbers ? null : bySample(numbers, place);
+}
+
+// They are packed as differences from their protein's values.
+function peptidesOf(row, values) {
+  const peptides = [];
+  column.peptideOwners?.forEach((owner, place) => {
+    if (owner === column.feature[row]) peptides.push(bySample(column.peptides, place).map((rest, sample) => values[sample] + rest));
+  });
+  return peptides;
 }
 
 function drawFeature(figure, row) {
@@ -12,14 +22,17 @@ function drawFeature(figure, row) {
   figure.querySelector("figcaption").textContent = owner + describe(row);
   const canvas = figure.querySelector("canvas");
   if (!canvas) return;
-  const values = valuesOf(row);
+  const [values, errors] = [valuesOf(row), valuesOf(row, column.errors ?? null)];
+  const peptides = peptidesOf(row, values);
+  const bars = errors ? [-1, 1].map((side) => values.map((value, sample) => value + side * errors[sample])) : [];
+  const drawn = [values ?? [], ...bars, ...peptides].flatMap((own) => [...own]);
   const names = text.groups.map((name) => shorten(name, 16));
   const pen = Object.assign(canvas.getContext("2d"), { font: `12px ${pageStyle.fontFamily}` });
   const nameWidth = Math.max(...names.map((name) => pen.measureText(name).width), 40);
   const room = (canvas.getBoundingClientRect().width - 76) / names.length;
   const upright = nameWidth + 4 > room;
   const xAxis = { label: "Group (values present)", range: [-0.5, names.length - 0.5], ticks: [] };
-  const yAxis = { label: "Intensity (log₂)", range: extent(values ?? []), ticks: values ? undefined : [] };
+  const yAxis = { label: "Intensity (log₂)", range: extent(drawn), ticks: values ? undefined : [] };
   const chart = new Chart(canvas, xAxis, yAxis, upright ? nameWidth + 78 : 58);
   const points = [];
   listenAt(canvas, points, ({ sample }) => `${text.samples[sample]}\n${decimal(values[sample])}`);
@@ -36,7 +49,10 @@ function drawFeature(figure, row) {
     for (const sample of seen) {
       const x = middle + half * ((2 * (members.indexOf(sample) + 1)) / (members.length + 1) - 1);
       points.push({ sample, x, y: chart.y(values[sample]) });
-      chart.dot(x, chart.y(values[sample]), members.length > 10 ? 3 : 4, text.colours.groups[group % text.colours.groups.length]);
+      const colour = text.colours.groups[group % text.colours.groups.length];
+      for (const peptide of peptides) chart.dot(x, chart.y(peptide[sample]), 1.6, text.colours.faint);
+      if (errors) chart.line(x, chart.y(bars[0][sample]), x, chart.y(bars[1][sample]), colour, { width: 1.5 });
+      chart.dot(x, chart.y(values[sample]), members.length > 10 ? 3 : 4, colour);
     }
     const present = `(${seen.length}/${members.length})`;
     if (upright) {

@@ -21,6 +21,7 @@ function numberField(title, show, key, className = "") {
 
 const addsToId = (names) => names?.some((name, i) => name && name !== text.feature[i]);
 const evidenceField = numberField(text.evidence, (row) => probability(column.score[row]), (row) => -column.score[row], "wide");
+const oddsField = column.odds && numberField("Log odds", (row) => decimal(column.odds[row]), (row) => -column.odds[row], "wide");
 const changeField = numberField("Log₂ FC", (row) => decimal(column.lfc[row]), (row) => column.lfc[row]);
 const fields = [
   textField(text.unit[0].toUpperCase() + text.unit.slice(1), text.feature, column.feature, ""),
@@ -30,13 +31,14 @@ const fields = [
   changeField,
   numberField("95% interval", interval, (row) => column.low[row], "wide"),
   evidenceField,
+  oddsField,
   numberField("FDR", (row) => probability(column.fdrScore[row]), (row) => -column.fdrScore[row]),
   numberField("Values", (row) => column.observed[row] || 0, (row) => column.observed[row], "wide"),
   text.statuses.some((status) => status !== "ok") && textField("Status", text.statuses, column.status, "text wide"),
 ].filter(Boolean);
 
 const searchable = text.feature.map((id, i) => [id, text.protein?.[i], text.gene?.[i]].join("\n").toLowerCase());
-const view = { field: evidenceField, sign: 1, rows: [], start: 0, hidden: 0 };
+const view = { field: oddsField ?? evidenceField, sign: 1, rows: [], start: 0, hidden: 0 };
 
 function selectRows() {
   const query = byId("search").value.trim().toLowerCase();

@@ -27,6 +27,7 @@ _SHARE_ITERATIONS = 300
 # Enough to make the shared estimates' errors small beside any one feature's.
 _FEATURES_FOR_NOISE = 20_000
 _FEATURES_FOR_SHARES = 3000
+_VALUES_FOR_CURVE = 50_000
 _MOST_NUMBERS_HELD = 10_000_000
 
 
@@ -141,7 +142,7 @@ def learn_model(regression: Regression, y: Floats, threads: int) -> DropoutModel
     y = y[evenly(np.argsort(np.nanmean(y, axis=1), kind="stable"), _FEATURES_FOR_NOISE)]
     fit, missing = regression.fit(y), np.isnan(y)
     noise = fit_noise(regression, fit, missing[:, measured])
-    curve = learn_curve(regression, fit, missing, measured)
+    curve = learn_curve(regression, fit, missing, measured, _VALUES_FOR_CURVE)
     model = DropoutModel(regression, noise, curve, np.full(len(SPREADS), 1 / len(SPREADS)))
     inputs = model.inputs(evenly(y, model.features_at_once(_FEATURES_FOR_SHARES)))
     return replace(model, shares=_fit_shares(model.integrate(inputs, None, threads).log_evidence))

@@ -2,12 +2,12 @@
 
 import argparse
 import logging
-import re
 import sys
 from pathlib import Path
 
 import paper
 from accuracy_parts import features, fragments, ionstar, proteins
+from accuracy_parts.tables import refresh
 
 PAGE = Path(__file__).parents[1] / "docs" / "accuracy.md"
 PARTS = {
@@ -22,15 +22,6 @@ PARTS = {
 }
 
 
-def refresh(name, text):
-    """Replace what stands between this table's markers in the page."""
-    block = re.compile(rf"(<!-- {name} -->\n).*?(<!-- end -->)", re.DOTALL)
-    page, found = block.subn(lambda match: f"{match[1]}{text}\n{match[2]}", PAGE.read_text(encoding="utf-8"))
-    if not found:
-        sys.exit(f"{PAGE} has no marker <!-- {name} -->.")
-    PAGE.write_text(page, encoding="utf-8")
-
-
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
@@ -43,7 +34,7 @@ def main():
         for name, text in PARTS[part]():
             print(f"### {name}\n\n{text}\n", flush=True)
             if arguments.write:
-                refresh(name, text)
+                refresh(PAGE, name, text)
     return int("targets" in arguments.only and not all(met for *_, met in features.verdicts()))
 
 

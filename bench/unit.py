@@ -12,11 +12,15 @@ import baldur_fast as bf
 PAPER_FORM = Path(__file__).parents[1] / "stan" / "paper_form.stan"
 
 
-def spike_in(name):
-    """The folder of a public spike-in experiment."""
+def public_folder():
     if not os.environ.get("BALDUR_FAST_DATA"):
         sys.exit("Set BALDUR_FAST_DATA to the folder of public data.")
-    return Path(os.environ["BALDUR_FAST_DATA"]) / "data" / "spikein" / name
+    return Path(os.environ["BALDUR_FAST_DATA"])
+
+
+def spike_in(name):
+    """The folder of a public spike-in experiment."""
+    return public_folder() / "data" / "spikein" / name
 
 
 def yeast_problem(count):

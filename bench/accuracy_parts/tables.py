@@ -1,5 +1,8 @@
 """Markdown tables."""
 
+import re
+import sys
+
 import pandas as pd
 
 
@@ -17,6 +20,15 @@ def markdown(rows, digits=1):
         *([cell(value) for value in row.values()] for row in rows),
     ]
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+
+
+def refresh(path, name, text):
+    """Replace what stands between this table's markers in the page."""
+    block = re.compile(rf"(<!-- {name} -->\n).*?(<!-- end -->)", re.DOTALL)
+    page, found = block.subn(lambda match: f"{match[1]}{text}\n{match[2]}", path.read_text(encoding="utf-8"))
+    if not found:
+        sys.exit(f"{path} has no marker <!-- {name} -->.")
+    path.write_text(page, encoding="utf-8")
 
 
 def calls(score):

@@ -71,20 +71,13 @@ class Measurement:
 
     @classmethod
     def learn(cls, units: Units, cells: Floats, noise: Noise, detection: Detection) -> Self:
-        several = units.select(units.sizes > 1)
-        return cls(
-            cells,
-            noise,
-            detection,
-            VariancePrior.learn(_scatter(_least_squares(several, noise), cells, noise)),
-        )
+        fit = _least_squares(units.select(units.sizes > 1), noise)
+        return cls(cells, noise, detection, VariancePrior.learn(_scatter(fit, _trend(fit, cells, noise))))
 
     def fit(self, units: Units) -> tuple[Abundance, Additive]:
         start = _least_squares(units, self.noise)
-        variance = _trend(start, self.cells, self.noise)
-        if self.factors.worth:
-            variance *= self.factors.moderate(_scatter(start, self.cells, self.noise))[0][:, None]
-        fit = self._robustly(start, variance)
+        trend = _trend(start, self.cells, self.noise)
+        fit = self._robustly(start, trend * self._factors(start, trend))
         missing, precision = np.isnan(units.y), units.sums(fit.weights)
         seen = precision > 0
         level = units.sums(fit.offsets) / units.sizes
@@ -98,6 +91,9 @@ class Measurement:
             / units.sizes,
         )
         return abundance, fit
+
+    def _factors(self, fit: Additive, trend: Floats) -> Floats | float:
+        return self.factors.moderate(_scatter(fit, trend))[0][:, None] if self.factors.worth else 1.0
 
     def _robustly(self, start: Additive, variance: Floats) -> Additive:
         """Student errors, and each gap pulling its peptide and its sample down.
@@ -159,12 +155,12 @@ def _trend(fit: Additive, cells: Floats, noise: Noise) -> Floats:
     return (noise.sd_at(fit.offsets[:, None] + means[fit.units.owner]) ** 2)[:, cells.argmax(axis=1)]
 
 
-def _scatter(fit: Additive, cells: Floats, noise: Noise) -> Scatter:
+def _scatter(fit: Additive, trend: Floats) -> Scatter:
     """About the additive model. Residuals from the design would be used twice, and make false calls."""
     seen: Mask = ~np.isnan(fit.units.y)
     counts = seen.sum(axis=1)
     return Scatter(
-        squares=(fit.residuals() ** 2 / _trend(fit, cells, noise)).sum(axis=1),
+        squares=(fit.residuals() ** 2 / trend).sum(axis=1),
         freedom=np.maximum((seen - fit.shares()).sum(axis=1) * (1 - 1 / counts), 0),
         terms=np.column_stack([np.ones(len(seen)), 1 - counts / seen.shape[1]]),
     )

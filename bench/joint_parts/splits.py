@@ -8,7 +8,7 @@ from scipy.optimize import minimize
 from scipy.special import expit
 
 import baldur_fast as bf
-from unit import spike_in
+from unit import public_folder
 
 # Each cohort's samples that are alike, and the sizes of its groups.
 COHORTS = {
@@ -22,7 +22,7 @@ SIZES = [(name, size) for name, (_, sizes) in COHORTS.items() for size in sizes]
 @functools.cache
 def load(name):
     """Raw log2 values, and each row's protein."""
-    folder = spike_in(name).parents[1] / "cohorts" / name
+    folder = public_folder() / "data" / "cohorts" / name
     alike = pd.read_csv(folder / "samples.csv", index_col=0).query(COHORTS[name][0]).index
     values = pd.read_csv(folder / "intensities.csv.gz", index_col=0)[alike]
     return np.log2(values.where(values > 0)), pd.read_csv(folder / "features.csv.gz", index_col=0)

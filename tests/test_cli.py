@@ -118,4 +118,6 @@ def test_the_demo_finds_most_true_changes(out):
     done = CliRunner().invoke(main, ["demo", "--out", str(out)])
     found, changed = map(int, re.match(r"Found (\d+) of (\d+) true changes", done.stdout).groups())
     assert found > changed / 2
+    assert re.findall(r"--method (\w+)", done.stdout) == ["baldur", "joint"]
+    assert bf.load_result(out / "joint").info["settings"]["method"]["name"] == "joint"
     assert (out / "report.html").exists()

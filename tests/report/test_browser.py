@@ -7,6 +7,7 @@ import pytest
 
 import baldur_fast as bf
 from baldur_fast.report import payload
+from support import studies
 from support.reporting import ODD_IDS, analysed, experiment, with_table
 
 
@@ -139,3 +140,15 @@ def test_without_scripts_the_findings_and_a_volcano_remain(visit, report):
     tab = visit(report, scripts=False)
     assert tab.is_visible(".findings") and tab.is_visible("#without-scripts")
     assert not tab.is_visible("#search")
+
+
+def test_a_joint_result_is_ranked_by_its_odds_and_shows_peptides_and_open_ends(visit, write_quickly):
+    effects = np.outer(studies.changes(200, 30, 2.0), [0, 0, 0, 1, 1, 1])
+    effects[0, :3], level = -25, np.r_[28, np.full(199, np.nan)]
+    result = studies.joint(studies.study(studies.groups(3), effects, peptides=3, limit=18, level=level))
+    tab = visit(write_quickly(result))
+    best = result.table.nlargest(20, "log_odds")
+    assert column(tab, "Protein") == list(best["feature"])
+    assert numbers(tab, "Log odds") == pytest.approx(list(best["log_odds"]), abs=0.006)
+    assert column(tab, "95% interval")[0] == f"{best['lfc_025'].iloc[0]:.2f} to ∞"
+    assert "P0" in tab.inner_text("#chosen") and "standard error" in tab.inner_text("#chosen")

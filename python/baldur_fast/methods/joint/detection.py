@@ -52,11 +52,11 @@ class Detection:
         return np.asarray(np.logaddexp.reduceat(rate * offsets, starts) / rate)
 
     def empty(
-        self, samples: Ints, total: Floats, variance: Floats, sizes: Ints
+        self, samples: Ints, total: Floats, variance: Floats, peptides: Ints
     ) -> tuple[Floats, Floats, Floats]:
         """The log chance that a sample has none of a unit's peptides, its score and its curvature, by SHIFTS."""
         scale = np.sqrt(1 + self.curve.slope**2 * variance)[:, None]
-        at_random = np.power(self.curve.at_random, sizes[:, None], dtype=float)
+        at_random = np.power(self.curve.at_random, peptides[:, None], dtype=float)
         chance, score, curvature = _gap(self._probits(samples, total) / scale, at_random)
         rate = self.curve.slope / scale
         return np.log(chance), score * rate, curvature * rate**2

@@ -38,8 +38,6 @@ class Gathered:
     """Those that have a value, in the order of their ids' hashes: any first few are a fair sample."""
     places: Ints
     """Each of those units' row in ``annotation``."""
-    peptides: Ints
-    """How many of each one's peptides have a value."""
 
     def in_input_order(self, column: NDArray[Any]) -> NDArray[Any]:
         """With the units that have no value."""
@@ -77,9 +75,9 @@ def gather(experiment: Experiment, level: str | None) -> Gathered:
     unit_keys = stream_keys(annotation.index) if level else row_keys
     rows = rows[np.lexsort((row_keys[rows], unit[rows], unit_keys[unit[rows]]))]
     starts = np.flatnonzero(np.diff(unit[rows], prepend=-1))
-    units = Units(np.diff(starts, append=len(rows)), y[rows])
     new = ~pd.DataFrame({"unit": unit, "peptide": peptide_codes(features)}).iloc[rows].duplicated().to_numpy()
-    return Gathered(level, annotation, units, unit[rows[starts]], np.add.reduceat(new, starts, dtype=np.intp))
+    units = Units(np.diff(starts, append=len(rows)), np.add.reduceat(new, starts, dtype=np.intp), y[rows])
+    return Gathered(level, annotation, units, unit[rows[starts]])
 
 
 def sibling_level(features: pd.DataFrame) -> str | None:

@@ -53,7 +53,7 @@ class Likelihood(Rows):
     """The unit's level, as one feature's."""
     variance: Floats
     """What a sample's would be, had it been seen."""
-    sizes: Ints
+    peptides: Ints
     log_shares: Floats
     """Of the detection's SHIFTS, given the samples that have the unit."""
 
@@ -66,7 +66,7 @@ class Likelihood(Rows):
         variance: Floats,
         *,
         lead: Floats,
-        sizes: Ints,
+        peptides: Ints,
         cell_sizes: Floats,
         precision: Floats,
     ) -> Likelihood:
@@ -85,7 +85,7 @@ class Likelihood(Rows):
             anchor=empty / (EMPTY_SD**2 * cell_sizes),
             total=level + lead,
             variance=np.nanmean(variance, axis=1),
-            sizes=sizes,
+            peptides=peptides,
             log_shares=np.log(SHIFT_SHARES) + Groups(counted.sum(axis=1)).sums(chances),
         )
 
@@ -138,7 +138,7 @@ class Likelihood(Rows):
         fitted = coefficients @ self.x.T
         residuals, (unit, sample) = self.value - fitted, np.nonzero(self.empty)
         log_chance, gap_score, gap_curvature = self.detection.empty(
-            sample, self.total[unit] + fitted[self.empty], self.variance[unit], self.sizes[unit]
+            sample, self.total[unit] + fitted[self.empty], self.variance[unit], self.peptides[unit]
         )
         joint = self.log_shares + Groups(self.empty.sum(axis=1)).sums(log_chance)
         peak = joint.max(axis=1)

@@ -92,7 +92,7 @@ def _columns(calls: Calls, estimates: Estimates, gathered: Gathered, task: Task)
     status[(status == OK) & (np.isnan(own) | np.isnan(calls.p_value))] = NO_DF
     counts = {
         "n_observed": np.add.reduceat((~np.isnan(units.y)).sum(axis=1), units.edges[:-1]),
-        "n_peptides": gathered.peptides,
+        "n_peptides": units.peptides,
     }
     return (
         calls.arrays()

@@ -75,7 +75,7 @@ class Model:
     def __call__(self, units: Units, threads: int, tick: Tick) -> Estimates:
         abundance, additive = self.measurement.fit(units)
         variances = self.variation.fit(abundance, units.sizes)
-        likelihood, targets = self._likelihood(abundance, variances, units.sizes)
+        likelihood, targets = self._likelihood(abundance, variances, units.peptides)
         mode = likelihood.mode()
         responses = np.linalg.solve(likelihood.information(mode.curvature), targets[None])
         variance = (responses * targets).sum(axis=1)
@@ -110,14 +110,14 @@ class Model:
             open_end=np.where(informed, open_end, 0.0),
             root=root,
             bound=bound,
-            peptides=units.sums(weights) ** 2 / units.sums(weights**2),
+            peptides=np.minimum(units.sums(weights) ** 2 / units.sums(weights**2), units.peptides),
             own_variance=variances.own_squares / np.where(variances.own_df > 0, variances.own_df, np.nan),
             abundance=abundance.value,
             abundance_se=np.sqrt(abundance.variance),
         )
 
     def _likelihood(
-        self, abundance: Abundance, variances: Variances, sizes: Ints
+        self, abundance: Abundance, variances: Variances, peptides: Ints
     ) -> tuple[Likelihood, Floats]:
         """In an orthonormal basis of the design, followed by the blocks' random effects; and the contrasts in it."""
         basis, triangle = np.linalg.qr(self.design.matrix)
@@ -129,7 +129,7 @@ class Model:
             abundance.value,
             variances.sample,
             lead=abundance.lead,
-            sizes=sizes,
+            peptides=peptides,
             cell_sizes=cells @ cells.sum(axis=0),
             precision=random / variances.block[:, None],
         )

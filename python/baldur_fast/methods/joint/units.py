@@ -37,6 +37,8 @@ class Groups:
 
 @dataclass(frozen=True, eq=False)
 class Units(Groups, Rows):
+    peptides: Ints
+    """How many each unit has. The precursors and fragments of one tend to vanish, and to go wrong, together."""
     y: Floats
     """Features × samples. Every unit has a row, and every row a value."""
 
@@ -44,10 +46,12 @@ class Units(Groups, Rows):
         """The units keep their order."""
         if isinstance(rows, slice):  # a view, so that the batches do not copy the table
             start, stop, _ = rows.indices(len(self.sizes))
-            return type(self)(self.sizes[rows], self.y[self.edges[start] : self.edges[stop]])
+            return type(self)(
+                self.sizes[rows], self.peptides[rows], self.y[self.edges[start] : self.edges[stop]]
+            )
         chosen = np.zeros(len(self.sizes), dtype=bool)
         chosen[rows] = True
-        return type(self)(self.sizes[chosen], self.y[chosen[self.owner]])
+        return type(self)(self.sizes[chosen], self.peptides[chosen], self.y[chosen[self.owner]])
 
     def in_batches(self, size: int) -> list[Self]:
         return [self.select(slice(start, start + size)) for start in range(0, len(self.sizes), size)]

@@ -1,0 +1,134 @@
+"""The null, the odds and the false discovery rate, against simulations with a known truth."""
+
+import json
+import logging
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.special import expit
+from scipy.stats import false_discovery_control
+
+import baldur_fast as bf
+from baldur_fast.methods.joint.evidence import false_discovery_rates
+from support.studies import calls, changes, coverage, groups, joint, study, with_values
+
+IN_B = np.repeat([0, 1], 4)
+
+
+def test_the_odds_and_the_fdr_are_calibrated_and_find_more_than_limma():
+    random = np.random.default_rng(0)
+    truth = np.r_[random.choice([-1, 1], 600) * random.lognormal(-0.3, 0.4, 600), np.zeros(3400)]
+    experiment = study(groups(4), np.outer(truth, IN_B), peptides=random.geometric(0.3, 4000), limit=19.5)
+    table = joint(experiment).table
+    true, false = calls(table, truth)
+    assert 0.02 < false / (true + false) < 0.07
+    limma = bf.analyze(bf.aggregate(experiment), method=bf.Linear("robust"), progress=False).table
+    assert true > 1.05 * calls(limma, truth)[0]
+    chance = expit(table["log_odds"])
+    for low, high in [(0.2, 0.6), (0.6, 0.95), (0.95, 1)]:
+        rows = chance.between(low, high)
+        assert (truth[rows] != 0).mean() == pytest.approx(chance[rows].mean(), abs=0.1)
+    assert table.sort_values("log_odds", ascending=False)["fdr"].dropna().is_monotonic_increasing
+
+
+def test_null_experiments_rarely_give_a_call():
+    tables = [joint(study(groups(4), np.zeros((300, 8)), seed=seed)).table for seed in range(40)]
+    assert sum((table["fdr"] <= 0.05).any() for table in tables) <= 4
+
+
+def test_the_fdr_is_the_running_mean_within_its_floors():
+    local = np.array([0.9, 0.001, 0.02, 0.02, 0.3])
+    odds, p = np.log((1 - local) / local), np.array([0.8, 0.001, 0.01, 0.01, 0.1])
+    expected = [1.241 / 5, 0.005, 0.041 / 3, 0.041 / 3, 0.341 / 4]
+    np.testing.assert_allclose(false_discovery_rates(odds, p), expected)
+    padded = false_discovery_rates(np.r_[odds, np.full(100, 20)], np.r_[p, np.full(100, 1e-9)])
+    assert padded[0] == pytest.approx(0.09)
+
+
+def test_interference_is_measured_and_makes_no_calls():
+    experiment = study(groups(4), np.zeros((800, 8)), peptides=3, shared=0.0, own=0.1)
+    moved = experiment.values.to_numpy() + np.outer(np.random.default_rng(1).normal(0, 0.12, 2400), IN_B)
+    for level in ("protein", "feature"):
+        result = joint(with_values(experiment, moved), level)
+        assert result.info["joint"]["contrasts"]["b - a"]["interference_sd"] == pytest.approx(0.12, abs=0.025)
+        assert (result.table["fdr"] <= 0.05).sum() <= 2
+
+
+def test_peptides_that_change_by_themselves_are_not_taken_for_interference():
+    experiment = study(groups(4), np.zeros((500, 8)), peptides=4, shared=0.0)
+    truth = np.random.default_rng(1).permutation(changes(2000, 200, 1.5))
+    result = joint(with_values(experiment, experiment.values.to_numpy() + np.outer(truth, IN_B)), "feature")
+    true, false = calls(result.table, truth)
+    assert true >= 180 and false <= 16
+    assert not result.info["warnings"]
+
+
+def test_rows_that_mostly_disagree_get_a_warning():
+    experiment = study(groups(4), np.zeros((200, 8)), peptides=4)
+    moved = experiment.values.to_numpy() + np.outer(np.random.default_rng(1).normal(0, 1, 800), IN_B)
+    (warning,) = joint(with_values(experiment, moved), "feature").info["warnings"]
+    assert "leave the protein annotation out" in warning
+
+
+@pytest.fixture(scope="module")
+def lopsided():
+    """A third of the proteins rise, so that normalisation lowers the rest."""
+    truth = np.r_[np.full(300, 1.5), np.zeros(600)]
+    experiment = study(groups(4), np.outer(truth, IN_B), own=0.15, shared=0.05)
+    return bf.Experiment(2**experiment.values, experiment.samples, experiment.features), truth
+
+
+def test_the_null_is_centred_and_the_log_and_run_json_say_so(lopsided, caplog, tmp_path):
+    experiment, truth = lopsided
+    with caplog.at_level(logging.INFO):
+        result = joint(experiment, normalize="median")
+    linear = bf.analyze(experiment, method="linear", normalize="median").table
+    assert (shift := linear["lfc"][300:].mean()) < -0.3
+    assert calls(result.table, truth)[1] <= 20 and coverage(result.table, truth) > 0.92
+    result.save(tmp_path)
+    said = json.loads((tmp_path / "run.json").read_text())["joint"]
+    centre = said["contrasts"]["b - a"]["centre"]
+    assert said["null_centred"] and centre == pytest.approx(shift, abs=0.02)
+    assert f"b - a: {centre:+.3f}" in caplog.text and "centred" in result.info["description"]
+
+
+@pytest.mark.parametrize("choice", ["none", "reference", "reference, aggregated"])
+def test_the_users_own_zero_is_kept(lopsided, choice, caplog):
+    experiment, _ = lopsided
+    if choice == "none":
+        experiment, arguments, rise = experiment, {"normalize": "none"}, 1.5
+    else:
+        experiment, arguments, rise = (
+            bf.normalize(experiment, reference=[f"P{i}" for i in range(300)]),
+            {},
+            0.0,
+        )
+    with caplog.at_level(logging.INFO):
+        result = joint(bf.aggregate(experiment) if "aggregated" in choice else experiment, **arguments)
+    assert not result.info["joint"]["null_centred"] and "not centred" in caplog.text
+    assert result.table["lfc"][:300].mean() == pytest.approx(rise, abs=0.03)
+
+
+@pytest.mark.parametrize("mixed_in", [0.0, 1.0], ids=["threshold", "mixing ratio"])
+def test_another_null(mixed_in):
+    truth = np.r_[np.full(100, 1 - mixed_in), np.full(500, mixed_in)]
+    table = joint(study(groups(4), np.outer(truth, IN_B), peptides=4), null=1.0).table
+    true, false = calls(table, truth - 1)
+    assert true >= 0.97 * (truth != 1).sum() and false <= 15
+    np.testing.assert_allclose(table["statistic"], (table["lfc"] - 1) / table["lfc_sd"])
+    assert coverage(table, truth) > 0.92
+
+
+def test_a_small_table_falls_back_and_says_so():
+    result = joint(study(groups(4), np.outer(np.full(12, 2.0), IN_B), peptides=3))
+    (warning,) = result.info["warnings"]
+    assert "too few to learn a prior" in warning and "Benjamini" in result.info["description"]
+    np.testing.assert_allclose(result.table["fdr"], false_discovery_control(result.table["p_value"]))
+    assert result.table["lfc"].mean() == pytest.approx(2, abs=0.15) and (result.table["fdr"] < 0.01).all()
+
+
+@pytest.mark.parametrize("proteins", [3, 12])
+def test_a_small_table_has_honest_p_values(proteins):
+    tables = [joint(study(groups(3), np.zeros((proteins, 6)), seed=s)).table for s in range(480 // proteins)]
+    assert 0.025 < (pd.concat(tables)["p_value"] < 0.05).mean() < 0.08

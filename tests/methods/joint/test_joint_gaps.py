@@ -1,0 +1,165 @@
+"""Gaps as evidence: absent proteins, one-sided intervals, and what a gap must not change."""
+
+import numpy as np
+import pytest
+
+import baldur_fast as bf
+from support.studies import calls, changes, coverage, groups, joint, sheet, study, with_values
+
+
+def switched_on(peptides, fall=9.0):
+    """Thirty bright proteins that lie far lower in condition a."""
+    truth = np.r_[np.full(30, fall), np.zeros(470)]
+    effects = -np.outer(truth, groups(4)["condition"] == "a")
+    level = np.r_[np.linspace(22.5, 24, 30), np.full(470, np.nan)]
+    return study(groups(4), effects, peptides=peptides, limit=18.5, level=level), truth
+
+
+@pytest.mark.parametrize("peptides", [1, 3])
+def test_proteins_absent_from_one_condition_are_called_with_an_open_end(peptides):
+    experiment, truth = switched_on(peptides)
+    table = joint(experiment, contrasts=["b - a", "a - b"]).table
+    rises, falls = table[::2].reset_index(drop=True), table[1::2].reset_index(drop=True)
+    true, false = calls(rises, truth)
+    assert true == 30 and false <= 3
+    absent = rises[:30][rises["status"][:30] == "never observed in a"]
+    assert len(absent) >= 27
+    assert (absent["lfc_975"] == np.inf).all() and absent["lfc_025"].between(2, 9).all()
+    np.testing.assert_allclose(falls["lfc_975"], -rises["lfc_025"], atol=1e-6)
+    np.testing.assert_allclose(falls["log_odds"], rises["log_odds"], atol=1e-6)
+
+
+def test_absence_is_no_weaker_than_one_faint_value():
+    experiment, _ = switched_on(1)
+    values = experiment.values.to_numpy().copy()
+    values[:30, :4] = np.nan
+    absent = joint(with_values(experiment, values)).table[:30]
+    values[:30, 0] = 18.5
+    faint = joint(with_values(experiment, values)).table[:30]
+    assert absent["log_odds"].median() >= faint["log_odds"].median()
+    assert (absent["lfc_025"] > faint["lfc_025"] - 0.5).all()
+
+
+def test_an_open_interval_and_the_test_agree():
+    experiment, _ = switched_on(1)
+    arguments = {"normalize": "none"}
+    table = joint(experiment, **arguments).table
+    row = table.index[table["status"] == "never observed in a"][0]
+    at_bound = joint(experiment, null=table["lfc_025"][row], **arguments).table
+    assert at_bound["p_value"][row] == pytest.approx(0.05, abs=0.005)
+    assert joint(experiment, null=20, **arguments).table["p_value"][row] > 0.9
+
+
+@pytest.mark.parametrize(("peptides", "lost"), [(1, 0.0), (5, 0.03)])
+def test_the_bait_tops_the_list(peptides, lost):
+    effects = np.outer(np.r_[0, np.linspace(1, 5, 40), np.zeros(459)], [0, 0, 0, 1, 1, 1])
+    effects[0, :3] = -25
+    level = np.r_[28, np.full(499, np.nan)]
+    result = joint(study(groups(3), effects, peptides=peptides, limit=18, lost=lost, level=level))
+    assert result.table["log_odds"].idxmax() == result.table["fdr"].idxmin() == 0
+
+
+@pytest.mark.parametrize("peptides", [1, 4])
+def test_a_gap_in_a_third_condition_changes_little(peptides):
+    samples, truth = groups(4, "abc"), changes(600, 100, 1.0)
+    experiment = study(samples, np.outer(truth, samples["condition"] == "b"), peptides=peptides, limit=17.5)
+    values = experiment.values.to_numpy().copy()
+    values[: 100 * peptides, -1] = np.nan
+    before, after = (
+        joint(e, contrasts=["b - a"]).table[:100] for e in (experiment, with_values(experiment, values))
+    )
+    assert (after["statistic"] / before["statistic"]).between(0.8, 1.25).mean() >= 0.9
+    assert (after["lfc"] - before["lfc"]).abs().quantile(0.9) < 0.03
+    assert abs((after["fdr"] <= 0.05).sum() - (before["fdr"] <= 0.05).sum()) <= 4
+
+
+@pytest.mark.parametrize(("peptides", "size"), [(1, 4), (4, 4), (3, 15)])
+def test_many_gaps_and_no_change_give_honest_p_values(peptides, size):
+    table = joint(
+        study(groups(size), np.zeros((1500, 2 * size)), peptides=peptides, limit=21, lost=0.03)
+    ).table
+    p = table["p_value"].dropna()
+    assert 0.03 < (p < 0.05).mean() < 0.07
+    assert (p < 0.005).mean() < 0.012
+    assert not (table["fdr"] <= 0.05).any()
+
+
+def test_changes_near_the_detection_limit_are_not_compressed():
+    truth = changes(1200, 300, 3.0)
+    table = joint(study(groups(4), np.outer(truth, [0] * 4 + [1] * 4), peptides=4, limit=21)).table[:300]
+    closed = table["status"] == "ok"
+    assert (table["lfc"] * np.sign(truth[:300]))[closed].mean() == pytest.approx(3, abs=0.05)
+    assert coverage(table, truth[:300]) >= 0.92
+
+
+def test_peptides_that_share_no_sample_make_no_change():
+    experiment = study(groups(4), np.zeros((300, 8)), peptides=2)
+    values = experiment.values.to_numpy().copy()
+    values[:2] = np.nan
+    values[0, :4], values[1, 4:] = [20.0, 20.1, 19.9, 20.0], [24.0, 24.1, 23.9, 24.0]
+    row = joint(with_values(experiment, values)).table.iloc[0]
+    assert row["lfc_025"] < 0 < row["lfc_975"] and row["lfc_sd"] > 1
+
+
+def test_a_plex_that_lacks_a_protein_is_no_evidence():
+    samples = sheet(condition=list("aaaaab" + "abbbbb"), plex=np.repeat(["x", "y"], 6))
+    experiment = study(samples, np.zeros((600, 12)), limit=17)
+    values = experiment.values.to_numpy().copy()
+    values[:100, :6] = values[100:200, 6:] = np.nan
+    table = joint(with_values(experiment, values), design="~ condition + plex").table
+    assert not (table["fdr"] <= 0.05).any()
+    assert abs(table["statistic"][:100].mean() - table["statistic"][100:200].mean()) < 0.4
+
+
+def test_every_row_has_numbers_or_says_why_not():
+    samples = groups(3, "abc")
+    experiment = study(samples, np.zeros((200, 9)), limit=18)
+    values = experiment.values.to_numpy().copy()
+    values[:5] = 22.0 + np.random.default_rng(0).normal(0, 0.2, (5, 9))
+    values[0], values[1, :6], values[2, :3], values[3, [1, 2, 4, 5, 7, 8]], values[4] = *[np.nan] * 4, 22.0
+    table = joint(with_values(experiment, values), contrasts=["b - a"]).table
+    assert list(table["status"][:5]) == [
+        "no values",
+        "never observed in either condition",
+        "never observed in a",
+        "no residual degrees of freedom",
+        "no residual variance",
+    ]
+    numbers = table[
+        ["lfc", "lfc_sd", "lfc_025", "lfc_975", "p_value", "statistic", "df", "fdr", "log_odds"]
+    ].notna()
+    assert list(numbers.all(axis=1)[:5]) == [False, False, True, True, True]
+    assert (numbers.all(axis=1) | (~numbers.any(axis=1) & (table["status"] != "ok"))).all()
+
+
+def test_empty_conditions_on_both_sides_bound_nothing():
+    samples = sheet(condition=np.repeat(list("ab"), 6), time=["t0", "t1"] * 6)
+    experiment = study(samples, np.zeros((200, 12)), limit=18)
+    values = experiment.values.to_numpy().copy()
+    values[0] = np.where(samples["time"] == "t1", np.nan, np.repeat([21, 27], 6) + np.arange(12) / 50)
+    contrast = {"i": "(b:t1 - b:t0) - (a:t1 - a:t0)"}
+    row = joint(with_values(experiment, values), design="~ condition * time", contrasts=contrast).table.iloc[
+        0
+    ]
+    assert np.isnan(row["lfc"]) and row["status"] == "never observed in a:t1, b:t1"
+
+
+def test_a_sample_without_any_value_says_nothing():
+    experiment = study(groups(4), np.zeros((300, 8)), peptides=2, limit=19)
+    values = experiment.values.to_numpy().copy()
+    values[:, 0] = np.nan
+    without = bf.Experiment(
+        experiment.values.iloc[:, 1:], experiment.samples[1:], experiment.features, "log2"
+    )
+    found, expected = joint(with_values(experiment, values)).table, joint(without).table
+    assert (found["statistic"] - expected["statistic"]).abs().quantile(0.95) < 0.05
+
+
+def test_fragments_that_vanish_together_are_one_gap():
+    experiment = study(groups(3), np.zeros((1000, 6)), peptides=6)
+    lost = np.repeat(np.random.default_rng(0).random((1000, 6)) < 0.1, 6, axis=0)
+    lost[:6] = [True] * 3 + [False] * 3
+    features = experiment.features.assign(precursor=experiment.features["protein"] + "/2")
+    table = joint(bf.Experiment(experiment.values.mask(lost), experiment.samples, features, "log2")).table
+    assert table["status"][0] == "never observed in a" and table["p_value"][0] > 0.1**3 / 10
+    assert not (table["fdr"] <= 0.05).any()

@@ -12,7 +12,7 @@ from ..core.arrays import Floats, Ints
 from ..core.errors import InputError
 from . import checks
 from .contrasts import Contrasts, build_contrasts
-from .formula import parse_formula
+from .formula import parse_formula, spelling
 from .layout import Layout
 from .rank import independent_columns
 from .variables import read_variables
@@ -51,7 +51,8 @@ def build_design(
 
     ``random`` names the terms that the method models itself, so that they need no warning.
     """
-    parsed = parse_formula(formula).spelled_as([str(column) for column in samples.columns])
+    sheet = [str(column) for column in samples.columns]
+    parsed = parse_formula(formula).spelled_as(sheet)
     if samples.empty:
         raise InputError(
             "The samples have no conditions. Give a sample sheet (samples=, or --samples) with a 'sample' "
@@ -65,7 +66,7 @@ def build_design(
     warnings += checks.check_confounding(layout, kept, built)
     checks.check_residual_freedom(layout, kept)
     warnings += [warning for contrast in built for warning in contrast.warnings]
-    if not any(part.strip() in samples.columns for term in random for part in term.split(":")):
+    if not any(spelling(part.strip(), sheet) in sheet for term in random for part in term.split(":")):
         warnings += checks.technical_replicate_warnings(samples, layout)
 
     names = [*layout.cells, *map(layout.name_of, layout.auxiliary)]

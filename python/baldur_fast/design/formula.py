@@ -29,15 +29,16 @@ class Formula:
 
     def spelled_as(self, columns: Sequence[str]) -> Formula:
         """With a name that differs from just one column in letter case alone replaced by that column's."""
-
-        def spelling(name: str) -> str:
-            matches = [column for column in columns if column.casefold() == name.casefold()]
-            return matches[0] if len(matches) == 1 else name
-
-        terms = (tuple(dict.fromkeys(map(spelling, term))) for term in self.terms)
+        terms = (tuple(dict.fromkeys(spelling(name, columns) for name in term)) for term in self.terms)
         return Formula(
-            tuple(dict.fromkeys(terms)), {spelling(name): kind for name, kind in self.declared.items()}
+            tuple(dict.fromkeys(terms)),
+            {spelling(name, columns): kind for name, kind in self.declared.items()},
         )
+
+
+def spelling(name: str, columns: Sequence[str]) -> str:
+    matches = [column for column in columns if column.casefold() == name.casefold()]
+    return matches[0] if len(matches) == 1 else name
 
 
 def parse_formula(text: object) -> Formula:

@@ -68,8 +68,8 @@ def plot_volcano(
     if zero.any():
         entries.append((key(FAINT, "^"), f"{name} = 0, off the scale"))
     line = alpha if "fdr" not in rows else probability[hit].max(initial=0)
-    # Each contrast has a threshold of its own for the same FDR.
-    if line > 0 and ("fdr" not in rows or rows["comparison"].nunique() == 1):
+    # Each contrast has a threshold of its own for the same FDR, and a list by log odds has none.
+    if line > 0 and "log_odds" not in rows and ("fdr" not in rows or rows["comparison"].nunique() == 1):
         ax.axhline(-np.log10(line), **GUIDE)
     for limit in limits:
         ax.axvline(limit, **GUIDE)

@@ -201,7 +201,7 @@ def _baseline(result: ResultRecord, row: pd.Series, values: Floats) -> float:
 
 def _estimate(ax: Axes, row: pd.Series, place: int, baseline: float) -> None:
     centre, sd = baseline + row["lfc"], row["lfc_sd"]
-    if np.isfinite(sd):
+    if np.isfinite(sd) and not np.isinf([row["lfc_025"], row["lfc_975"]]).any():
         z = np.linspace(-3.2, 3.2, 80)
         ax.fill_betweenx(centre + sd * z, place, place + 0.45 * np.exp(-(z**2) / 2), color=FAINT, lw=0)
     ends = [baseline + row["lfc_025"], baseline + row["lfc_975"]]

@@ -64,9 +64,10 @@ def test_the_approximation_is_close_to_the_full_posterior():
     closed = np.isfinite(fast["lfc_025"] + fast["lfc_975"])
     shift = ((fast["lfc"] - full["q50"]) / full["sd"]).abs()
     width = (fast["lfc_975"] - fast["lfc_025"]) / (full["q975"] - full["q025"])
-    well_seen = closed & (fast["n_observed"] >= 8)
+    counts = rows.count().T.groupby(samples["condition"]).sum().min()
+    well_seen = fast["feature"].map(counts) >= 3
     assert well_seen.sum() >= 28
-    assert shift[well_seen].median() < 0.1 and shift[well_seen].max() < 0.3
+    assert shift[well_seen].median() < 0.1 and shift[well_seen].max() < 0.25
     assert 0.9 < width[well_seen].median() < 1.1 and width[well_seen].between(0.75, 1.25).all()
     # With a value or two in a condition the posterior is skewed, and no symmetric interval matches it.
     assert shift.max() < 1 and width[closed].between(0.5, 2).all()

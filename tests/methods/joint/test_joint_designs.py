@@ -50,6 +50,18 @@ def test_the_offsets_of_pairs_do_not_matter():
     np.testing.assert_allclose(moved[["lfc", "lfc_sd", "fdr"]], plain[["lfc", "lfc_sd", "fdr"]], atol=1e-4)
 
 
+@pytest.mark.parametrize(("design", "block"), [("~ condition + plex", None), ("~ condition", "plex")])
+def test_plexes_that_move_and_lose_each_peptide_by_itself(design, block):
+    samples = sheet(condition=np.repeat(list("ab"), 6), plex=list("xyz") * 4)
+    experiment, random = study(samples, in_b(samples), peptides=4), np.random.default_rng(4)
+    plain = joint(experiment, block=block, design=design).table
+    moved = experiment.values.to_numpy() + np.tile(random.normal(0, 2, (2400, 3)), 4)
+    table = joint(with_values(experiment, moved), block=block, design=design).table
+    assert (table["lfc"] - plain["lfc"]).std() < 0.25 * plain["lfc_sd"].median()
+    moved[np.tile(random.random((2400, 3)) < 0.3, 4)] = np.nan
+    check(joint(with_values(experiment, moved), block=block, design=design).table)
+
+
 def test_a_covariate():
     age = np.array([30, 35, 42, 50, 61, 44, 52, 58, 66, 71])
     samples = sheet(condition=list("aaaaabbbbb"), age=age)
@@ -123,11 +135,12 @@ def test_one_row_with_blocks_gives_students_test_on_their_means():
         ("patiant", "~ condition", "no column of the sample sheet.*'patient'"),
         ("patient", "~ time + patient", "already accounts for every level"),
         ("tube", "~ condition", "no replication within"),
+        ("lab", "~ condition", "Every sample has the same 'lab'"),
         ("ward", "~ condition", "blank for 's0'"),
     ],
 )
 def test_a_block_that_cannot_work_is_refused(repeated, block, design, message):
-    samples = repeated.samples.assign(tube=repeated.samples.index, ward=[None, *"xy" * 12, "x"])
+    samples = repeated.samples.assign(lab="x", tube=repeated.samples.index, ward=[None, *"xy" * 12, "x"])
     with pytest.raises(bf.InputError, match=message):
         joint(bf.Experiment(repeated.values, samples, scale="log2"), block=block, design=design)
 

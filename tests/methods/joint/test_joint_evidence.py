@@ -41,8 +41,8 @@ def test_the_fdr_is_the_running_mean_within_its_floors():
     local = np.array([0.9, 0.001, 0.02, 0.02, 0.3])
     odds, p = np.log((1 - local) / local), np.array([0.8, 0.001, 0.01, 0.01, 0.1])
     expected = [1.241 / 5, 0.005, 0.041 / 3, 0.041 / 3, 0.341 / 4]
-    np.testing.assert_allclose(false_discovery_rates(odds, p), expected)
-    padded = false_discovery_rates(np.r_[odds, np.full(100, 20)], np.r_[p, np.full(100, 1e-9)])
+    np.testing.assert_allclose(false_discovery_rates(odds, p, 0.9), expected)
+    padded = false_discovery_rates(np.r_[odds, np.full(100, 20)], np.r_[p, np.full(100, 1e-9)], 0.9)
     assert padded[0] == pytest.approx(0.09)
 
 
@@ -132,3 +132,29 @@ def test_a_small_table_falls_back_and_says_so():
 def test_a_small_table_has_honest_p_values(proteins):
     tables = [joint(study(groups(3), np.zeros((proteins, 6)), seed=s)).table for s in range(480 // proteins)]
     assert 0.025 < (pd.concat(tables)["p_value"] < 0.05).mean() < 0.08
+
+
+def test_where_most_changed_a_call_still_needs_evidence_of_its_own():
+    truth = np.r_[np.random.default_rng(0).uniform(1, 4, 1300), np.zeros(200)]
+    table = joint(study(groups(4), np.outer(truth, IN_B), limit=23), normalize="none").table
+    called = table[table["fdr"] <= 0.05]
+    assert len(called) > 700 and called["p_value"].max() < 0.2
+
+
+def test_the_centre_is_the_commonest_change_even_far_from_the_median():
+    truth = np.r_[np.random.default_rng(0).uniform(1, 4, 600), np.zeros(400)]
+    table = joint(study(groups(4), np.outer(truth, IN_B), peptides=2), normalize="median").table
+    assert table["lfc"][600:].median() == pytest.approx(0, abs=0.03) and calls(table, truth)[1] <= 20
+
+
+def test_centred_changes_add_up_and_do_not_depend_on_the_other_contrasts():
+    samples, random = groups(3, "abc"), np.random.default_rng(0)
+    effects = (random.exponential(1.0, (500, 3)) * (random.random((500, 3)) < 0.6) + [0, 0.5, 1]).repeat(
+        3, axis=1
+    )
+    experiment = study(samples, effects)
+    table = joint(experiment, contrasts=["b - a", "c - b", "c - a"]).table
+    first, second, both = table["lfc"].to_numpy().reshape(-1, 3).T
+    np.testing.assert_allclose(first + second, both, atol=1e-9)
+    alone = joint(experiment, contrasts=["c - a"]).table
+    np.testing.assert_allclose(alone[["lfc", "fdr"]], table[["lfc", "fdr"]][2::3], atol=1e-9)

@@ -163,3 +163,33 @@ def test_fragments_that_vanish_together_are_one_gap():
     table = joint(bf.Experiment(experiment.values.mask(lost), experiment.samples, features, "log2")).table
     assert table["status"][0] == "never observed in a" and table["p_value"][0] > 0.1**3 / 10
     assert not (table["fdr"] <= 0.05).any()
+
+
+@pytest.mark.parametrize("strays", [1, 3])
+def test_a_stray_peptide_in_the_controls_does_not_hide_the_bait(strays):
+    effects = np.outer(np.r_[0, np.linspace(1, 4, 40), np.zeros(459)], [0, 0, 0, 1, 1, 1])
+    effects[0, :3], level = -25, np.r_[26, np.full(499, np.nan)]
+    experiment = study(groups(3), effects, peptides=[25] + [4] * 499, limit=18, lost=0.02, level=level)
+    values = experiment.values.to_numpy().copy()
+    values[0, :strays] = np.nanmean(values[0]) - 1
+    table = joint(with_values(experiment, values)).table
+    assert table["log_odds"].idxmax() == 0 and table["lfc_025"][0] > 5
+
+
+def test_proteins_that_a_run_loses_whole_are_no_change():
+    experiment = study(groups(2), np.zeros((2000, 4)), peptides=4, limit=17)
+    lost = np.repeat(np.random.default_rng(0).random((2000, 4)) < 0.1, 4, axis=0)
+    result = joint(with_values(experiment, experiment.values.mask(lost)))
+    assert result.info["joint"]["detection"]["lost_whole"] == pytest.approx(0.1, abs=0.015)
+    assert not (result.table["fdr"] <= 0.05).any()
+
+
+def test_a_block_that_lacks_a_protein_is_one_gap():
+    samples = sheet(condition=np.repeat(list("ab"), 9), mouse=np.repeat(list("uvwxyz"), 3))
+    experiment = study(samples, np.zeros((1000, 18)), peptides=3, limit=17)
+    lost = np.random.default_rng(0).random((1000, 6)) < 0.1
+    lost[0] = [True] * 3 + [False] * 3
+    table = joint(
+        with_values(experiment, experiment.values.mask(lost.repeat(3, 0).repeat(3, 1))), block="Mouse"
+    ).table
+    assert table["p_value"][0] > 0.1**3 / 10 and not (table["fdr"] <= 0.05).any()

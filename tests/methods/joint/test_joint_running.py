@@ -53,7 +53,9 @@ def test_precursors_of_one_peptide_count_once(experiment):
         ("{protein}_S{number}", "feature"),
         ("{protein}-pY{number};M1", "feature"),
         ("AAS(UniMod:21)K{number}", "feature"),
+        ("{protein}|S{number}T9", "feature"),
         ("{protein}_pep{number}", "protein"),
+        ("{protein}.t1_T001--AAK{number}", "protein"),
         ("AAC(UniMod:4)K{number}/2/y7", "protein"),
     ],
 )
@@ -83,7 +85,7 @@ def test_the_order_of_the_rows_and_the_seed_do_not_matter(experiment, result):
 
 def test_the_unit_of_intensity_does_not_matter(experiment, result):
     lower = bf.Experiment(experiment.values - 25, experiment.samples, experiment.features, "log2")
-    np.testing.assert_allclose(joint(lower).table["statistic"], result.table["statistic"], atol=1e-3)
+    np.testing.assert_allclose(joint(lower).table["statistic"], result.table["statistic"], atol=1e-5)
 
 
 def test_batches_threads_executors_and_checkpoints_give_the_same(experiment, result, tmp_path, monkeypatch):

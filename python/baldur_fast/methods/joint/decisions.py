@@ -10,11 +10,10 @@ from scipy.special import ndtr
 from ...core.arrays import Floats
 from ...statistics.fdr import benjamini_hochberg
 from ...statistics.student import StudentTest, student_test
-from . import evidence, unchanged
+from . import evidence
+from .centring import FEWEST_UNITS, Centre
 from .model import Estimates
 
-FEWEST_UNITS = 50
-"""With fewer, neither the centre nor the share of unchanged units can be told from the changes themselves."""
 # Of a unit's own and the prior's together. Below it, a t quantile is beyond all meaning.
 _LEAST_DF = 0.5
 
@@ -35,22 +34,20 @@ class Decision:
     """None where there were too few units to learn it."""
 
 
-def decide(estimates: Estimates, contrast: int, interference: float, null: float, centred: bool) -> Decision:
+def decide(
+    estimates: Estimates, contrast: int, interference: float, null: float, centre: Centre | None
+) -> Decision:
     lfc, end, df = (part[:, contrast] for part in (estimates.lfc, estimates.open_end, estimates.df))
     added = interference / estimates.peptides
     tested, variance = ~np.isnan(lfc) & (df > _LEAST_DF), estimates.variance[:, contrast] + added
-    closed, opened = tested & (end == 0), tested & (end != 0)
-
-    centre, uncertainty = None, 0.0
-    if centred and closed.sum() >= FEWEST_UNITS:
-        centre, uncertainty = unchanged.centre(lfc[closed], np.sqrt(variance[closed]), null)
-    shift, added = centre or 0.0, added + uncertainty
+    opened = tested & (end != 0)
+    shift, uncertainty = (centre.shift, centre.variance) if centre else (0.0, 0.0)
     test = student_test(lfc - shift, np.sqrt(variance + uncertainty), np.where(tested, df, 0.0), null)
 
     # A one-sided row enters with the standard error that would give its likelihood ratio.
     se, root = test.lfc_sd.copy(), np.abs(estimates.root[opened, contrast])
     reach = np.maximum(np.abs(lfc[opened] - null), 0.01)
-    se[opened] = np.sqrt((reach / np.maximum(root, 0.001)) ** 2 + added[opened])
+    se[opened] = np.sqrt((reach / np.maximum(root, 0.001)) ** 2 + added[opened] + uncertainty)
     test.statistic[opened], test.df[opened] = (test.lfc[opened] - null) / se[opened], np.inf
     test.p_value[opened] = 2 * ndtr(-np.abs(test.statistic[opened]))
     bound = estimates.bound[opened, contrast] - shift
@@ -65,5 +62,7 @@ def decide(estimates: Estimates, contrast: int, interference: float, null: float
             rows.lfc - null, se[tested], rows.df, end[tested], least_size
         )
         if tested.sum() >= FEWEST_UNITS:
-            fdr[tested], share = evidence.false_discovery_rates(odds[tested], rows.p_value), learnt
-    return Decision(Calls(**test.arrays(), fdr=fdr, log_odds=odds), interference, centre, share)
+            fdr[tested], share = evidence.false_discovery_rates(odds[tested], rows.p_value, learnt), learnt
+    return Decision(
+        Calls(**test.arrays(), fdr=fdr, log_odds=odds), interference, shift if centre else None, share
+    )

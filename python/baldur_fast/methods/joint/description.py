@@ -12,7 +12,8 @@ import numpy as np
 from ...core.errors import listing
 from ...statistics.fdr import BENJAMINI
 from ...statistics.linear_model import SMYTH
-from .decisions import FEWEST_UNITS, Decision
+from .centring import FEWEST_UNITS
+from .decisions import Decision
 from .model import Model
 
 logger = logging.getLogger(__name__)
@@ -78,7 +79,7 @@ class Account:
         if any(one.interference for one in self.decisions.values()):
             yield "The excess variance between features of one protein was added to that of each fold change."
         if self._centres:
-            yield "Each contrast's fold changes were centred on their precision-weighted mode."
+            yield "Each contrast's fold changes were centred on their mode."
         if len(self._too_small) < len(self.decisions):
             yield (
                 "The posterior odds of a change and the false discovery rate came from a mixture prior that was "
@@ -129,7 +130,12 @@ class Account:
             },
             "between_samples_sd": variation.shared**0.5,
             "prior_df": variation.within.df,
-            "detection": {"slope": curve.slope, "feature_sd": curve.feature_sd, "at_random": curve.at_random}
+            "detection": {
+                "slope": curve.slope,
+                "feature_sd": curve.feature_sd,
+                "at_random": curve.at_random,
+                "lost_whole": detection.lost_whole,
+            }
             if detection.informative.any()
             else None,
         }

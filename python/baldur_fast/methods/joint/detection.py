@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, softmax
 
 from ...core.arrays import Floats, Ints, Mask
 from ...statistics.detection_curve import Curve
@@ -18,11 +18,14 @@ SHIFT_SHARES = _SHIFT_WEIGHTS / _SHIFT_WEIGHTS.sum()
 _NORMAL_PEAK = 1 / np.sqrt(2 * np.pi)
 _LEAST_CHANCE = 1e-100
 _LOGIT_PER_PROBIT = 1.7
+_LOSS_RATES = np.geomspace(1e-6, 0.5, 120)
 
 
 @dataclass(frozen=True)
 class Detection:
     curve: Curve
+    lost_whole: float = 0.0
+    """The chance that a sample lacks all of a protein's peptides at random, as after a filter on proteins."""
 
     @classmethod
     def without_gaps(cls, samples: int) -> Detection:
@@ -33,15 +36,18 @@ class Detection:
         """The samples whose gaps say something."""
         return np.isfinite(self.curve.intercepts)
 
-    def pull(self, samples: Ints, fitted: Floats, variance: Floats) -> tuple[Floats, Floats]:
-        """The score and the curvature of single peptides' gaps."""
+    def limits(self) -> Floats:
+        """The intensity at which each sample records half of the values; very far off if the curve is flat."""
+        return -np.nan_to_num(self.curve.intercepts) / max(self.curve.slope, 1e-6)
+
+    def gap(self, samples: Ints, fitted: Floats, variance: Floats) -> tuple[Floats, Floats, Floats]:
+        """The chance of single peptides' gaps, and the score and curvature of its log."""
         curve = self.curve
         scale = np.sqrt(1 + curve.feature_sd**2 + curve.slope**2 * variance)
-        _, score, curvature = _gap(
-            (curve.intercepts[samples] + curve.slope * fitted) / scale, curve.at_random
-        )
+        probit = (curve.intercepts[samples] + curve.slope * fitted) / scale
+        chance, score, curvature = _gap(probit, curve.at_random)
         rate = curve.slope / scale
-        return score * rate, curvature * rate**2
+        return chance, score * rate, curvature * rate**2
 
     def as_one_feature(self, offsets: Floats, starts: Ints) -> Floats:
         """The intensity of a single feature that would vanish when each unit's last peptide does.
@@ -56,10 +62,29 @@ class Detection:
     ) -> tuple[Floats, Floats, Floats]:
         """The log chance that a sample has none of a unit's peptides, its score and its curvature, by SHIFTS."""
         scale = np.sqrt(1 + self.curve.slope**2 * variance)[:, None]
-        at_random = np.power(self.curve.at_random, peptides[:, None], dtype=float)
+        at_random = np.maximum(
+            np.power(self.curve.at_random, peptides[:, None], dtype=float), self.lost_whole
+        )
         chance, score, curvature = _gap(self._probits(samples, total) / scale, at_random)
         rate = self.curve.slope / scale
         return np.log(chance), score * rate, curvature * rate**2
+
+    def with_whole_loss(self, totals: Floats, variance: Floats, peptides: Ints, cells: Floats) -> Detection:
+        """Learn ``lost_whole`` from units with several peptides. ``totals`` is NaN where a sample lacks the unit.
+
+        A sample counts if another of its condition has the unit, so that true absence does not.
+        """
+        seen, together = ~np.isnan(totals), cells @ cells.T - np.eye(len(cells))
+        others = seen @ together
+        unit, sample = np.nonzero((others > 0) & self.informative & (peptides > 1)[:, None])
+        expected = (np.nan_to_num(totals) @ together)[unit, sample] / others[unit, sample]
+        empty = ~seen[unit, sample]
+        log_chances = self.empty(
+            sample[empty], expected[empty], variance[unit[empty]], peptides[unit[empty]]
+        )[0]
+        explained, rates = np.exp(log_chances) @ SHIFT_SHARES, _LOSS_RATES[:, None]
+        fit = np.log(rates + (1 - rates) * explained).sum(axis=1) + (~empty).sum() * np.log1p(-_LOSS_RATES)
+        return replace(self, lost_whole=float(softmax(fit) @ _LOSS_RATES) if len(unit) else 0.0)
 
     def seen(self, samples: Ints, total: Floats) -> Floats:
         """The log chance of a sample's having the unit, by SHIFTS, up to a constant."""

@@ -24,6 +24,8 @@ _EM_STEPS = 100
 _ARTEFACTS = 1e-3
 # So that every call at 5% FDR is more likely changed than not.
 _OWN_SHARE = 0.1
+# And so that it has evidence of its own, however many others changed: a Bayes factor of 3.
+_LEAST_LOG_FACTOR = np.log(3)
 
 
 def log_odds(
@@ -44,7 +46,7 @@ def log_odds(
     return -np.log(against / (1 - artefact) + np.exp(logit(artefact))), float(shares[0])
 
 
-def false_discovery_rates(odds: Floats, p: Floats) -> Floats:
+def false_discovery_rates(odds: Floats, p: Floats, unchanged_share: float) -> Floats:
     """The expected false share of the list that ends at each unit, with two floors.
 
     One is a share of the unit's own chance of being unchanged, or many certain hits would carry a few hopeless
@@ -52,8 +54,8 @@ def false_discovery_rates(odds: Floats, p: Floats) -> Floats:
     must not teach the prior that something happened.
     """
     strongest_first = np.sort(-odds)
-    local = expit(strongest_first)
-    rates = np.maximum(np.cumsum(local) / np.arange(1, len(odds) + 1), _OWN_SHARE * local)
+    own = expit(strongest_first + max(logit(1 - unchanged_share) + _LEAST_LOG_FACTOR, 0))
+    rates = np.maximum(np.cumsum(expit(strongest_first)) / np.arange(1, len(odds) + 1), _OWN_SHARE * own)
     last_of_ties = np.searchsorted(strongest_first, -odds, side="right") - 1
     return np.asarray(np.maximum(rates[last_of_ties], benjamini_hochberg(p).min()))
 

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ...core.arrays import Ints, evenly
+from ...core.arrays import Ints
 from ...core.errors import InputError
 from ...core.experiment import Experiment
 from ...execution.streams import stream_keys
@@ -22,10 +22,9 @@ from .units import Units
 logger = logging.getLogger(__name__)
 
 LEVELS = ("auto", "protein", "feature")
-# A residue and its position, as in P12345_S15 or AKT1-pS473; or a phosphorylated sequence.
-_SITE = re.compile(
-    r"[_:\-\s(;]p?[STYKCNRM]\d+(?![A-Za-z\d])|[(\[]Phospho|\(ph\)|\(UniMod:21\)|[STY]\[\+?(79\.9|80\])"
-)
+# As in P12345_S15, AKT1-pS473 or P12345|S15T17.
+_RESIDUES = re.compile(r"[_:|.\-\s(;]((?:p?[STYKCNRMst]\d+[sty]?)+)(?![A-Za-z\d])")
+_PHOSPHATE = re.compile(r"[(\[]Phospho|\(ph\)|\(UniMod:21\)|[STY]\[\+?(79\.9|80\])")
 _IDS_TO_READ = 2000
 
 
@@ -56,12 +55,20 @@ def chosen_level(features: pd.DataFrame, level: str) -> str | None:
 
 def _level_for(features: pd.DataFrame) -> tuple[str, str]:
     codes = label_codes(features, "protein") if "protein" in features else np.arange(0)
-    if np.bincount(codes[codes >= 0], minlength=1).max() < 2:
+    rows = np.flatnonzero((codes >= 0) & (np.bincount(codes + 1)[codes + 1] > 1))
+    if not rows.size:
         return "feature", "no protein has several rows"
-    sites = [_SITE.search(str(name)) is not None for name in evenly(features.index.to_numpy(), _IDS_TO_READ)]
-    if "site" in features or np.mean(sites) > 0.5:
+    rows = rows[np.argsort(codes[rows], kind="stable")[:_IDS_TO_READ]]
+    if "site" in features or _name_sites(features.index[rows].astype(str), codes[rows]):
         return "feature", "the rows are modification sites, which change one by one"
     return "protein", "some proteins have several rows"
+
+
+def _name_sites(ids: pd.Index, protein: Ints) -> bool:
+    """Residues count only if they differ within a protein, whose own name may look like one, as g123.t1 does."""
+    residues = pd.Series([" ".join(_RESIDUES.findall(name)) or None for name in ids])
+    differ = residues.groupby(protein).transform("nunique").to_numpy() > 1
+    return bool(np.mean(differ | [_PHOSPHATE.search(name) is not None for name in ids]) > 0.5)
 
 
 def gather(experiment: Experiment, level: str | None) -> Gathered:

@@ -47,6 +47,8 @@ class Likelihood(Rows):
     """Units × samples, about the unit's level; 0 where it was not seen, as is ``weight``."""
     weight: Floats
     empty: Mask
+    gap_weight: Floats
+    """Below 1 where several samples of a block are empty, as they may all have one cause."""
     anchor: Floats
     """The precision with which each empty sample is held to the unit's level."""
     total: Floats
@@ -67,7 +69,8 @@ class Likelihood(Rows):
         *,
         lead: Floats,
         peptides: Ints,
-        cell_sizes: Floats,
+        cells: Floats,
+        blocks: Floats,
         precision: Floats,
     ) -> Likelihood:
         seen, level, weight = ~np.isnan(value), np.nanmean(value, axis=1), np.nan_to_num(1 / variance)
@@ -82,7 +85,8 @@ class Likelihood(Rows):
             value=np.nan_to_num(value - level[:, None]),
             weight=weight,
             empty=empty,
-            anchor=empty / (EMPTY_SD**2 * cell_sizes),
+            gap_weight=1 / np.maximum(empty @ blocks @ blocks.T, 1),
+            anchor=empty / (EMPTY_SD**2 * (cells @ cells.sum(axis=0))),
             total=level + lead,
             variance=np.nanmean(variance, axis=1),
             peptides=peptides,
@@ -97,8 +101,7 @@ class Likelihood(Rows):
 
     def mode(self) -> Point:
         """Empty samples start below the detection limit, as high above it their likelihood is flat."""
-        curve = self.detection.curve
-        limit = -np.nan_to_num(curve.intercepts) / max(curve.slope, 0.1) - self.total[:, None]
+        limit = self.detection.limits() - self.total[:, None]
         targets = self.weight * self.value + self.anchor * np.clip(limit, -5 * EMPTY_SD, 0)
         start = np.linalg.solve(self.information(self.weight + self.anchor), (targets @ self.x)[..., None])
         return self._climb(np.asarray(start[..., 0], dtype=float), None)
@@ -140,11 +143,12 @@ class Likelihood(Rows):
         log_chance, gap_score, gap_curvature = self.detection.empty(
             sample, self.total[unit] + fitted[self.empty], self.variance[unit], self.peptides[unit]
         )
-        joint = self.log_shares + Groups(self.empty.sum(axis=1)).sums(log_chance)
+        gap_weight = self.gap_weight[self.empty][:, None]
+        joint = self.log_shares + Groups(self.empty.sum(axis=1)).sums(gap_weight * log_chance)
         peak = joint.max(axis=1)
         shares = np.exp(joint - peak[:, None])
         total = shares.sum(axis=1)
-        shares = (shares / total[:, None])[unit]
+        shares = (shares / total[:, None])[unit] * gap_weight
 
         score, curvature = self.weight * residuals - self.anchor * fitted, self.weight + self.anchor
         score[self.empty] += np.vecdot(shares, gap_score)

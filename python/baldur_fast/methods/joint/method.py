@@ -14,11 +14,12 @@ from ...statistics.gap_status import gap_status
 from ...statistics.status import NO_DF, NO_VARIANCE, OK
 from ..base import Fit, FitWithAbundance, Method, SampleEstimates, Task, Traits
 from .blocks import block_indicators
+from .centring import centres
 from .decisions import Calls, decide
 from .description import Account
+from .interference import interference
 from .level import LEVELS, Gathered, chosen_level, gather, sibling_level
 from .model import Estimates, Model, sample_of
-from .unchanged import interference
 
 
 @dataclass(frozen=True)
@@ -56,8 +57,11 @@ class Joint(Method):
             estimates = run.map_batches("Joint model", model, units, model.batch_size(units), Estimates)
 
         centred, variances = not zero_was_chosen(experiment), _interference(task, gathered)
+        shifts = centres(design, estimates.gauge, estimates.gauge_se, task.null)
         decisions = {
-            name: decide(estimates, number, float(variances[number]), task.null, centred)
+            name: decide(
+                estimates, number, float(variances[number]), task.null, shifts[number] if centred else None
+            )
             for number, name in enumerate(design.contrast_names)
         }
         account = Account(model, decisions, gathered.level, self.block, centred)

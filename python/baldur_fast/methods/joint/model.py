@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
 from ...core.arrays import Floats, Ints, Rows
 from ...design import Design
+from ...design.estimability import estimable
 from ...execution import Tick
 from ...statistics.detection_curve import learn_curve
 from ...statistics.gap_status import gap_status
 from ...statistics.noise import fit_noise
 from ...statistics.status import OK
 from .abundance import Abundance, Measurement
+from .blocks import batch_indicators
+from .centring import gauges
 from .detection import Detection
 from .likelihood import Likelihood
 from .one_sided import Profile, open_ends
@@ -39,6 +42,9 @@ class Estimates(Rows):
     root: Floats
     """With ``bound``, for those rows: the signed root of the likelihood ratio, and the closed end."""
     bound: Floats
+    gauge: Floats
+    """With ``gauge_se``, units × the differences from which the null is centred."""
+    gauge_se: Floats
     peptides: Floats
     """Their effective number."""
     own_variance: Floats
@@ -67,17 +73,25 @@ class Model:
         if (has_gaps & measured).any():
             overall = strata.overall.fit(units.y) if blocks.size else fit
             detection = Detection(learn_curve(strata.overall, overall, missing, measured, _VALUES_FOR_CURVE))
-        measurement = Measurement.learn(units, regression.cells, noise, detection)
+        measurement = Measurement.learn(
+            units, regression.cells, batch_indicators(design, blocks), noise, detection
+        )
         batches = units.in_batches(batch_size(units, 1))
         abundance = Abundance.joined([measurement.fit(batch)[0] for batch in batches])
-        return cls(design, null, measurement, Variation.learn(abundance, units.sizes, strata, noise))
+        variation = Variation.learn(abundance, units.sizes, strata, noise)
+        variance = np.nanmean(abundance.variance, axis=1) + variation.shared
+        totals = abundance.value + abundance.lead[:, None]
+        detection = detection.with_whole_loss(totals, variance, units.peptides, regression.cells)
+        return cls(design, null, replace(measurement, detection=detection), variation)
 
     def __call__(self, units: Units, threads: int, tick: Tick) -> Estimates:
         abundance, additive = self.measurement.fit(units)
         variances = self.variation.fit(abundance, units.sizes)
-        likelihood, targets = self._likelihood(abundance, variances, units.peptides)
-        mode = likelihood.mode()
-        responses = np.linalg.solve(likelihood.information(mode.curvature), targets[None])
+        likelihood = self._likelihood(abundance, variances, units.peptides)
+        mode, differences = likelihood.mode(), replace(self.design, weights=gauges(self.design))
+        covariance = np.linalg.inv(likelihood.information(mode.curvature))
+        targets, gauge = self._in_basis(self.design.weights), self._in_basis(differences.weights)
+        responses = covariance @ targets
         variance = (responses * targets).sum(axis=1)
         levers = likelihood.weight[:, :, None] * (likelihood.x @ responses)
         df = self._freedom(variances, levers, variance)
@@ -110,31 +124,34 @@ class Model:
             open_end=np.where(informed, open_end, 0.0),
             root=root,
             bound=bound,
+            gauge=np.where(estimable(differences, seen), mode.coefficients @ gauge, np.nan),
+            gauge_se=np.sqrt(np.abs((covariance @ gauge * gauge).sum(axis=1))),
             peptides=np.minimum(units.sums(weights) ** 2 / units.sums(weights**2), units.peptides),
             own_variance=variances.own_squares / np.where(variances.own_df > 0, variances.own_df, np.nan),
             abundance=abundance.value,
             abundance_se=np.sqrt(abundance.variance),
         )
 
-    def _likelihood(
-        self, abundance: Abundance, variances: Variances, peptides: Ints
-    ) -> tuple[Likelihood, Floats]:
-        """In an orthonormal basis of the design, followed by the blocks' random effects; and the contrasts in it."""
-        basis, triangle = np.linalg.qr(self.design.matrix)
+    def _likelihood(self, abundance: Abundance, variances: Variances, peptides: Ints) -> Likelihood:
+        """In an orthonormal basis of the design, followed by the blocks' random effects."""
+        basis = np.linalg.qr(self.design.matrix)[0]
         blocks, cells = self.variation.strata.blocks, self.measurement.cells
-        random = np.r_[np.zeros(len(triangle)), np.ones(blocks.shape[1])]
-        likelihood = Likelihood.of(
+        random = np.r_[np.zeros(basis.shape[1]), np.ones(blocks.shape[1])]
+        return Likelihood.of(
             np.column_stack([basis, blocks]),
             self.measurement.detection,
             abundance.value,
             variances.sample,
             lead=abundance.lead,
             peptides=peptides,
-            cell_sizes=cells @ cells.sum(axis=0),
+            cells=cells,
+            blocks=blocks,
             precision=random / variances.block[:, None],
         )
-        targets = np.linalg.solve(triangle.T, self.design.weights)
-        return likelihood, np.pad(targets, [(0, blocks.shape[1]), (0, 0)])
+
+    def _in_basis(self, weights: Floats) -> Floats:
+        targets = np.linalg.solve(np.linalg.qr(self.design.matrix)[1].T, weights)
+        return np.pad(targets, [(0, self.variation.strata.blocks.shape[1]), (0, 0)])
 
     def _freedom(self, variances: Variances, levers: Floats, variance: Floats) -> Floats:
         """Satterthwaite's, from the contrast's parts between and within blocks."""

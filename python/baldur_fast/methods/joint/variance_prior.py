@@ -13,6 +13,7 @@ from ...core.arrays import Floats, Mask, Rows
 # prior only in a table of a few rows.
 _USUAL_LOG_DF, _LOG_DF_SD = np.log(4.0), 1.5
 _LOG_DF_RANGE = (-1.0, 7.0)
+_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +24,7 @@ class Scatter(Rows):
     """Rows × covariates, of which the first is a constant."""
 
     def shows_noise(self) -> Mask:
-        return (self.freedom > 0.25) & (self.squares > 0)
+        return (self.freedom > 0.25) & (self.squares > _ROUNDING)
 
 
 @dataclass(frozen=True)

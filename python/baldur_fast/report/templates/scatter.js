@@ -62,7 +62,7 @@ function drawVolcano(rows, chosen, choose) {
   const xAxis = { label: FOLD_CHANGE, range: extent(tested.map((row) => column.lfc[row]), text.nullValue) };
   const chart = new Chart(byId("volcano"), xAxis, yAxis);
   const weakestHit = rows.reduce((least, row) => (column.hit[row] ? Math.min(least, column.score[row]) : least), Infinity);
-  if (weakestHit <= top) chart.guide(weakestHit);
+  if (weakestHit <= top && !column.odds) chart.guide(weakestHit);
   const place = (row) => ({
     x: chart.x(column.lfc[row]),
     y: chart.y(offScale(row) ? top * (compressed ? 1.2 : 1.06) : column.score[row]),

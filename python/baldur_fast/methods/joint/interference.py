@@ -1,4 +1,4 @@
-"""What no change looks like in this experiment: where its estimates centre, and how far interference moves them."""
+"""How far interference moves the fold change of a peptide that did not change."""
 
 from __future__ import annotations
 
@@ -17,9 +17,6 @@ _CENTILE = 0.8
 # Siblings that disagree beyond this centile are taken to differ in truth, as modified peptides can.
 _OUTLYING = 0.995
 _TRIMMING_STEPS = 20
-# In standard errors. A narrower kernel gives a noisy mode, and a wider one is drawn towards the changes.
-_BANDWIDTH = 1.5
-_MODE_STEPS = 200
 
 
 def interference(proteins: Units, design: Design) -> Floats:
@@ -53,24 +50,3 @@ def _excess_variance(lfc: Floats, variance: Floats, df: Floats) -> float:
         if (plausible := excusing <= excess).any():
             excess = max(float(np.quantile(needed[plausible], _CENTILE)), 0.0)
     return excess
-
-
-def centre(lfc: Floats, se: Floats, null: float) -> tuple[float, float]:
-    """How far normalisation has left the estimates' precision-weighted mode from its place, with its variance."""
-    # The few most precise units must not decide it.
-    width = _BANDWIDTH * np.maximum(se, np.quantile(se, 0.1))
-    mode = float(np.median(lfc))
-    for _ in range(_MODE_STEPS):
-        z = (lfc - mode) / width
-        weights = np.exp(-(z**2) / 2) / width**2
-        step = float(weights @ (lfc - mode) / max(weights.sum(), 1e-300))
-        mode += step
-        if abs(step) < 1e-9:
-            break
-    if (curvature := weights @ (1 - z**2)) <= 0:
-        return 0.0, 0.0
-    variance = float(((weights * (lfc - mode)) ** 2).sum() / curvature**2)
-    # Most units lie at 0 if the null is a threshold, and at the null if it is a known mixing ratio.
-    offset = min(mode, mode - null, key=abs)
-    believed = offset**2 / (offset**2 + variance + 1e-300)
-    return believed * offset, variance

@@ -11,8 +11,6 @@ if(BALDUR_COMPILE_STAN)
 endif()
 if(BALDUR_COMPILE_STAN AND STAN_TOOLCHAIN)
   file(GLOB programs CONFIGURE_DEPENDS stan/*.stan)
-  # No method samples this one, so it is not worth an install's time. stanli runs it.
-  list(FILTER programs EXCLUDE REGEX "joint.stan$")
   foreach(program ${programs})
     get_filename_component(name "${program}" NAME_WE)
     stan_library("${program}")

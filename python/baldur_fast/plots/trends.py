@@ -112,7 +112,7 @@ def _scale_to(ax: Axes, sd: Floats) -> None:
 
 
 def trend_kind(source: object) -> str | None:
-    """ "gamma" or "lgmr", if this is a result that records one of Baldur's trends."""
+    """Which of Baldur's trends this result records, if any: gamma or lgmr."""
     trend = source.info.get("trend") if isinstance(source, ResultRecord) else None
     return trend.get("kind") if isinstance(trend, dict) and "nrmse" in trend else None
 

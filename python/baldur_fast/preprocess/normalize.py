@@ -62,9 +62,13 @@ def as_analysed(experiment: Experiment, method: str | None = None) -> Experiment
     return experiment if method is None else normalize(experiment, method)
 
 
+def normalisation_steps(experiment: Experiment) -> list[str]:
+    return [step for step in experiment.history if step.startswith(_NORMALISED)]
+
+
 def zero_was_chosen(experiment: Experiment) -> bool:
     """Whether the user said what is unchanged: the last normalisation had a reference, or there was only ``none``."""
-    steps = [step for step in experiment.history if step.startswith(_NORMALISED)]
+    steps = normalisation_steps(experiment)
     return _REFERENCE in steps[-1] if steps else _LEFT_ALONE in experiment.history
 
 

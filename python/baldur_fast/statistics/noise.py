@@ -45,8 +45,9 @@ def fit_noise(regression: Regression, fit: RegressionFit, missing: Mask) -> Nois
     squares, freedom = regression.per_cell(fit.residuals**2), regression.per_cell(fit.freedom)
     used = _shows_noise(squares, freedom)
     if not used.any():
+        beyond = " beyond what its batch, subject or other terms explain" if regression.auxiliary.size else ""
         raise InputError(
-            "No feature has two different values within a condition, so the noise is unknown. "
+            f"No feature has two different values within a condition{beyond}, so the noise is unknown. "
             "The experiment needs replicates."
         )
     low, high = np.quantile(intensity[used], [0.001, 0.999])

@@ -56,7 +56,7 @@ def test_the_approximation_is_close_to_the_full_posterior():
     rows = experiment.values.groupby(experiment.features["protein"])
     datasets = [stan_data(rows.get_group(name).to_numpy(), model) for name in fast["feature"]]
     draws = bf.sample(
-        bf.load_model("joint"), datasets, chains=2, warmup=300, draws=700, variables=["lfc"], seed=1
+        bf.load_model("joint"), datasets, chains=4, warmup=500, draws=4000, variables=["lfc"], seed=1
     )
     full = draws.summary().set_axis(fast.index)
     assert len(full) >= 36 and (full["rhat"] < 1.05).all()

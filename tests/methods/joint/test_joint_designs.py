@@ -77,6 +77,28 @@ def test_an_interaction():
     check(joint(study(samples, effects, peptides=4), design="~ condition * time", contrasts=contrast).table)
 
 
+def test_a_factor_outside_the_conditions_with_gaps_and_an_absent_protein():
+    samples = sheet(genotype=["wt", "ko"] * 6, condition=np.repeat(list("ab"), 6))
+    effects, level = in_b(samples) + offsets(samples["genotype"], 1.0), np.r_[26, np.full(599, np.nan)]
+    effects[0, :6] = -20
+    experiment = study(
+        samples, effects + 0.4 * (samples["condition"] == "b").to_numpy(), peptides=3, limit=18, level=level
+    )
+    table = joint(experiment, design="~ genotype + condition", contrasts=["b - a"]).table
+    check(table)
+    assert (table["status"][0], table["lfc_975"][0]) == ("never observed in a", np.inf)
+    assert table["log_odds"].idxmax() == 0
+
+
+def test_blocks_that_move_single_peptides_are_counted_once():
+    samples = sheet(condition=list("aaaabbbb" + "ab" * 4), batch=np.repeat(list("wxyz"), 4))
+    experiment = study(samples, in_b(samples), peptides=3)
+    moved = experiment.values.to_numpy() + np.random.default_rng(4).normal(0, 0.7, (1800, 4)).repeat(
+        4, axis=1
+    )
+    check(joint(with_values(experiment, moved), block="batch").table)
+
+
 def test_groups_of_one_sample_give_no_calls_in_noise():
     samples = sheet(condition=list("aaabcdefgh"))
     table = joint(study(samples, np.zeros((400, 10))), contrasts=[f"{x} - a" for x in "bcdefgh"]).table

@@ -158,3 +158,31 @@ def test_centred_changes_add_up_and_do_not_depend_on_the_other_contrasts():
     np.testing.assert_allclose(first + second, both, atol=1e-9)
     alone = joint(experiment, contrasts=["c - a"]).table
     np.testing.assert_allclose(alone[["lfc", "fdr"]], table[["lfc", "fdr"]][2::3], atol=1e-9)
+
+
+def test_a_rival_peak_or_no_peak_does_not_move_zero():
+    for truth in (changes(1000, 700, 1.0), np.random.default_rng(0).normal(0, 1.5, 1000)):
+        table = joint(study(groups(4), np.outer(truth, IN_B), peptides=3)).table
+        assert abs((table["lfc"] - truth).median()) < 0.03
+
+
+def test_fold_changes_do_not_depend_on_the_null(lopsided):
+    tables = [joint(lopsided[0], normalize="median", null=null).table for null in (0, -0.45, 1)]
+    assert all(table["lfc"].equals(tables[0]["lfc"]) for table in tables)
+
+
+def test_each_of_many_unlike_tissues_is_centred_by_itself():
+    samples = groups(2, [f"{drug}{tissue}" for drug in "md" for tissue in range(8)])
+    effects = np.tile(np.random.default_rng(0).normal(0, 1.5, (400, 8)), 2).repeat(2, axis=1)
+    table = joint(
+        study(samples, effects + 0.5 * (np.arange(32) >= 16)), contrasts=[f"d{k} - m{k}" for k in range(8)]
+    ).table
+    assert table.groupby("comparison")["lfc"].median().abs().max() < 0.06
+
+
+def test_interference_that_a_peptides_fragments_share_is_measured():
+    experiment = study(groups(4), np.zeros((600, 8)), peptides=12, shared=0.0, own=0.1)
+    moved = experiment.values + np.outer(np.random.default_rng(1).normal(0, 0.2, 1200).repeat(6), IN_B)
+    features = experiment.features.assign(peptide=[f"PEP{number // 6}" for number in range(7200)])
+    result = joint(bf.Experiment(moved, experiment.samples, features, "log2"))
+    assert result.info["joint"]["contrasts"]["b - a"]["interference_sd"] == pytest.approx(0.2, abs=0.035)

@@ -193,3 +193,11 @@ def test_a_block_that_lacks_a_protein_is_one_gap():
         with_values(experiment, experiment.values.mask(lost.repeat(3, 0).repeat(3, 1))), block="Mouse"
     ).table
     assert table["p_value"][0] > 0.1**3 / 10 and not (table["fdr"] <= 0.05).any()
+
+
+def test_a_lone_value_is_no_finding():
+    experiment, _ = switched_on(1)
+    values = experiment.values.to_numpy().copy()
+    values[0] = [28.0] + [np.nan] * 7
+    row = joint(with_values(experiment, values)).table.iloc[0]
+    assert row["status"] == "only one value" and np.isnan(row["fdr"])

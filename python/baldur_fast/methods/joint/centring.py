@@ -13,13 +13,14 @@ from ...design.rank import RANK_TOLERANCE, independent_columns
 
 FEWEST_UNITS = 50
 """With fewer, neither the centre nor the share of unchanged units can be told from the changes themselves."""
-_MOST_UNITS = 10_000
-# With many conditions, each is compared with so many on either side, which keeps the cost linear.
-_NEIGHBOURS = 6
 # In standard errors. A narrower kernel gives a noisy mode, and a wider one is drawn towards the changes.
 _BANDWIDTH = 1.5
-_STARTS = np.linspace(0.02, 0.98, 25)
+_STARTS = np.linspace(0.02, 0.98, 33)
 _STEPS = 200
+# Normalisation is believed over a farther peak, unless that is twice as high.
+_RIVAL_HEIGHT = 0.5
+# A peak's curvature over its standard error. The ripples of a flat distribution stay below this.
+_DISTINCT = 4.0
 
 
 @dataclass(frozen=True)
@@ -29,55 +30,59 @@ class Centre:
 
 
 def gauges(design: Design) -> Floats:
-    """Columns × the differences whose modes are measured: pairs of conditions, and any other effect that is tested."""
+    """Columns × the differences whose peaks are measured: pairs of conditions, and any other effect that is tested."""
     cells, unit = len(design.cells), np.eye(len(design.columns))
-    pairs = [
-        (a, b) for a, b in itertools.combinations(range(cells), 2) if min(b - a, cells + a - b) <= _NEIGHBOURS
-    ]
-    others = [column for column in range(cells, len(unit)) if design.weights[column].any()]
-    return np.column_stack([unit[b] - unit[a] for a, b in pairs] + [unit[column] for column in others])
+    pairs = [unit[b] - unit[a] for a, b in itertools.combinations(range(cells), 2)]
+    return np.column_stack(pairs + [unit[k] for k in range(cells, len(unit)) if design.weights[k].any()])
 
 
-def centres(design: Design, estimates: Floats, errors: Floats, null: float) -> list[Centre | None]:
-    """For each contrast, from the units' ``estimates`` of the gauges; None if too few units have them.
+def centres(design: Design, estimates: Floats, errors: Floats) -> list[Centre | None]:
+    """For each contrast, from the units' ``estimates`` of the gauges; None if those show no clear peak.
 
     All contrasts draw on one set of independent gauges, the best determined. So their shifts add up as their
     weights do, whichever contrasts were asked for.
     """
-    found = np.array([_mode(*own) for own in zip(estimates.T, errors.T, strict=True)])
+    found = np.array([_peak(*own) for own in zip(estimates.T, errors.T, strict=True)])
     order = np.argsort(found[:, 1], kind="stable")[: np.isfinite(found[:, 1]).sum()]
     if not order.size:
         return [None] * len(design.contrast_names)
     chosen = order[independent_columns(gauges(design)[:, order])]
-    basis, (modes, variances) = gauges(design)[:, chosen], found[chosen].T
+    basis, (peaks, variances) = gauges(design)[:, chosen], found[chosen].T
     recipes = np.linalg.lstsq(basis, design.weights)[0]
     reached = np.abs(basis @ recipes - design.weights).max(axis=0) < RANK_TOLERANCE
-    # Most units lie at 0 if the null is a threshold, and at the null if it is a known mixing ratio.
-    shifts = [min(shift, shift - null, key=abs) for shift in (modes @ recipes).tolist()]
     return [
-        Centre(shift, float(variance)) if known else None
-        for shift, variance, known in zip(shifts, variances @ recipes**2, reached, strict=True)
+        Centre(float(shift), float(variance)) if known else None
+        for shift, variance, known in zip(peaks @ recipes, variances @ recipes**2, reached, strict=True)
     ]
 
 
-def _mode(estimates: Floats, errors: Floats) -> tuple[float, float]:
+def _peak(estimates: Floats, errors: Floats) -> tuple[float, float]:
     """The value with which most estimates agree, and its variance. That is infinite if there is no telling."""
-    rows = np.flatnonzero(~np.isnan(estimates))[:_MOST_UNITS]
-    if len(rows) < FEWEST_UNITS:
+    known = ~np.isnan(estimates)
+    if known.sum() < FEWEST_UNITS:
         return 0.0, np.inf
     # The few most precise units must not decide it.
-    values, width = estimates[rows], _BANDWIDTH * np.maximum(errors[rows], np.quantile(errors[rows], 0.1))
+    values, width = estimates[known], _BANDWIDTH * np.maximum(errors[known], np.quantile(errors[known], 0.1))
     starts = np.quantile(values, _STARTS)
-    mode = float(starts[np.exp(-(((values - starts[:, None]) / width) ** 2) / 2).sum(axis=1).argmax()])
+    heights = np.exp(-(((values - starts[:, None]) / width) ** 2) / 2).sum(axis=1)
+    neighbours = np.maximum(np.r_[heights[1:], 0], np.r_[0, heights[:-1]])
+    for start in sorted(starts[heights >= np.maximum(neighbours, _RIVAL_HEIGHT * heights.max())], key=abs):
+        peak, variance = _climb(values, width, float(start))
+        if np.isfinite(variance):
+            # A peak within its own error of zero is mostly that error.
+            return peak**3 / (peak**2 + variance + 1e-300), variance
+    return 0.0, np.inf
+
+
+def _climb(values: Floats, width: Floats, peak: float) -> tuple[float, float]:
     for _ in range(_STEPS):
-        z = (values - mode) / width
+        z = (values - peak) / width
         weights = np.exp(-(z**2) / 2) / width**2
-        step = float(weights @ (values - mode) / max(weights.sum(), 1e-300))
-        mode += step
+        step = float(weights @ (values - peak) / max(weights.sum(), 1e-300))
+        peak += step
         if abs(step) < 1e-9:
             break
-    if (curvature := weights @ (1 - z**2)) <= 0:
-        return 0.0, np.inf
-    variance = float(((weights * (values - mode)) ** 2).sum() / curvature**2)
-    # A mode within its own error of zero is mostly that error.
-    return mode**3 / (mode**2 + variance + 1e-300), variance
+    curvatures = weights * (1 - z**2)
+    if curvatures.sum() <= _DISTINCT * np.linalg.norm(curvatures):
+        return peak, np.inf
+    return peak, float(((weights * (values - peak)) ** 2).sum() / curvatures.sum() ** 2)

@@ -50,11 +50,12 @@ class Account:
             logger.info(
                 "The null was centred on the commonest log2 fold change, which was subtracted (%s).", shifts
             )
-        elif self.centred:
+        if self.centred and (others := [name for name in self.decisions if name not in self._centres]):
             logger.info(
-                "The null was not centred: that needs %d %ss with estimates.", FEWEST_UNITS, self._unit
+                "The null was not centred in %s: the fold changes have no clear peak, or it lies at the null.",
+                listing(others),
             )
-        else:
+        if not self.centred:
             logger.info("The null was not centred, as the normalisation had a reference or was 'none'.")
 
     def description(self) -> str:
@@ -63,7 +64,7 @@ class Account:
     def _sentences(self) -> Iterator[str]:
         if self.level:
             yield (
-                "Each protein's abundance in each sample was estimated from its features by a robust additive "
+                "The abundance of each protein in each sample was estimated from its features by a robust additive "
                 "model, with weights from a mean-variance trend."
             )
         yield (

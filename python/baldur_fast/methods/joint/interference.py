@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.special import stdtrit
 
-from ...core.arrays import Floats
+from ...core.arrays import Floats, Mask
 from ...design import Design
+from ...design.rank import RANK_TOLERANCE, independent_columns
 from ...execution import Run
 from ...statistics.least_squares import estimate_contrasts
 from ...statistics.linear_model import Moderation
@@ -19,20 +22,37 @@ _OUTLYING = 0.995
 _TRIMMING_STEPS = 20
 
 
-def interference(proteins: Units, design: Design) -> Floats:
-    """For each contrast, the variance by which peptides of one protein disagree beyond their noise."""
+def interference(proteins: Units, design: Design, blocks: Floats) -> Floats:
+    """For each contrast, the variance by which peptides of one protein disagree beyond their noise.
+
+    It is 0 for a contrast between blocks, whose variance holds that disagreement already.
+    """
     proteins = proteins.select(proteins.sizes > 1)
     found = np.zeros(len(design.contrast_names))
     if not proteins.sizes.size:
         return found
+    design, within = _with_fixed(design, blocks)
     estimates = estimate_contrasts(proteins.y, design, Run())
     test = Moderation.learn("trend", estimates, proteins.y).test(estimates, 0.0)
-    for contrast in range(len(found)):
+    for contrast in np.flatnonzero(within):
         rows = np.flatnonzero(~np.isnan(test.statistic[:, contrast]))
         siblings = np.diff(proteins.owner[rows]) == 0
         pairs = np.stack([rows[:-1][siblings], rows[1:][siblings]]), contrast
         found[contrast] = _excess_variance(test.lfc[pairs], test.lfc_sd[pairs] ** 2, test.df[pairs])
     return found
+
+
+def _with_fixed(design: Design, blocks: Floats) -> tuple[Design, Mask]:
+    """The design with an effect for each block, and the contrasts that it can still estimate."""
+    matrix, weights = (
+        np.column_stack([design.matrix, blocks]),
+        np.pad(design.weights, [(0, blocks.shape[1]), (0, 0)]),
+    )
+    rest = weights - matrix.T @ np.linalg.lstsq(matrix.T, weights)[0]
+    kept = independent_columns(matrix)
+    names = (*design.columns, *["block"] * int(kept.sum() - len(design.columns)))
+    fixed = replace(design, matrix=matrix[:, kept], columns=names, weights=weights[kept])
+    return fixed, np.abs(rest).max(axis=0) < RANK_TOLERANCE
 
 
 def _excess_variance(lfc: Floats, variance: Floats, df: Floats) -> float:

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ...core.arrays import Ints
+from ...core.arrays import Ints, Mask
 from ...core.errors import InputError
 from ...core.experiment import Experiment
 from ...execution.streams import stream_keys
@@ -37,6 +37,11 @@ class Gathered:
     """Those that have a value, in the order of their ids' hashes: any first few are a fair sample."""
     places: Ints
     """Each of those units' row in ``annotation``."""
+    new_peptide: Mask
+    """The first of each peptide's rows in ``units``."""
+
+    def one_row_per_peptide(self) -> Units:
+        return Units(self.units.peptides, self.units.peptides, self.units.y[self.new_peptide])
 
     def in_input_order(self, column: NDArray[Any]) -> NDArray[Any]:
         """With the units that have no value."""
@@ -84,7 +89,7 @@ def gather(experiment: Experiment, level: str | None) -> Gathered:
     starts = np.flatnonzero(np.diff(unit[rows], prepend=-1))
     new = ~pd.DataFrame({"unit": unit, "peptide": peptide_codes(features)}).iloc[rows].duplicated().to_numpy()
     units = Units(np.diff(starts, append=len(rows)), np.add.reduceat(new, starts, dtype=np.intp), y[rows])
-    return Gathered(level, annotation, units, unit[rows[starts]])
+    return Gathered(level, annotation, units, unit[rows[starts]], new)
 
 
 def sibling_level(features: pd.DataFrame) -> str | None:

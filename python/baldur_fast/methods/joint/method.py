@@ -9,17 +9,17 @@ import numpy as np
 from ...core.arrays import Arrays, Floats
 from ...core.errors import InputError, check_choice
 from ...execution.run import in_threads
-from ...preprocess.normalize import zero_was_chosen
-from ...statistics.gap_status import gap_status
+from ...preprocess.normalize import normalisation_steps, zero_was_chosen
 from ...statistics.status import NO_DF, NO_VARIANCE, OK
 from ..base import Fit, FitWithAbundance, Method, SampleEstimates, Task, Traits
 from .blocks import block_indicators
-from .centring import centres
+from .centring import Centre
 from .decisions import Calls, decide
 from .description import Account
 from .interference import interference
 from .level import LEVELS, Gathered, chosen_level, gather, sibling_level
 from .model import Estimates, Model, sample_of
+from .units import Units
 
 
 @dataclass(frozen=True)
@@ -56,18 +56,16 @@ class Joint(Method):
         with in_threads(task.run) as run:
             estimates = run.map_batches("Joint model", model, units, model.batch_size(units), Estimates)
 
-        centred, variances = not zero_was_chosen(experiment), _interference(task, gathered)
-        shifts = centres(design, estimates.gauge, estimates.gauge_se, task.null)
+        centred, spreads = not zero_was_chosen(experiment), _interference(task, gathered, blocks)
+        centres = _centres(model, units, task) if centred else [None] * len(spreads)
         decisions = {
-            name: decide(
-                estimates, number, float(variances[number]), task.null, shifts[number] if centred else None
-            )
+            name: decide(estimates, number, float(spreads[number]), task.null, centres[number])
             for number, name in enumerate(design.contrast_names)
         }
         account = Account(model, decisions, gathered.level, self.block, centred)
         account.log()
         calls = Calls.joined([decision.calls for decision in decisions.values()], np.column_stack)
-        columns = _columns(calls, estimates, gathered, task)
+        columns = _columns(calls, estimates, units, model)
         return FitWithAbundance(
             gathered.annotation,
             {name: gathered.in_input_order(column) for name, column in columns.items()},
@@ -80,29 +78,30 @@ class Joint(Method):
         )
 
 
-def _interference(task: Task, gathered: Gathered) -> Floats:
+def _centres(model: Model, units: Units, task: Task) -> list[Centre | None]:
+    """Values that were never normalised here, and whose peak is at the null, were mixed in that ratio."""
+    centres = model.centres(units)
+    if normalisation_steps(task.experiment):
+        return centres
+    return [None if one and abs(one.shift - task.null) < abs(task.null) / 10 else one for one in centres]
+
+
+def _interference(task: Task, gathered: Gathered, blocks: Floats) -> Floats:
     level = gathered.level or sibling_level(task.experiment.features)
     if level is None:
         return np.zeros(len(task.design.contrast_names))
     proteins = gathered if gathered.level else gather(task.experiment, level)
-    return interference(sample_of(proteins.units), task.design)
+    return interference(sample_of(proteins.one_row_per_peptide()), task.design, blocks)
 
 
-def _columns(calls: Calls, estimates: Estimates, gathered: Gathered, task: Task) -> Arrays:
-    units, shape = gathered.units, calls.lfc.shape
-    status = gap_status(task.design, ~np.isnan(estimates.abundance))[0]
-    own = estimates.own_variance[:, None]
+def _columns(calls: Calls, estimates: Estimates, units: Units, model: Model) -> Arrays:
+    status, own = model.open_ends(units, estimates.abundance)[0], estimates.own_variance[:, None]
     status[(status == OK) & (own == 0)] = NO_VARIANCE
     status[(status == OK) & (np.isnan(own) | np.isnan(calls.p_value))] = NO_DF
-    counts = {
-        "n_observed": np.add.reduceat((~np.isnan(units.y)).sum(axis=1), units.edges[:-1]),
-        "n_peptides": units.peptides,
-    }
-    return (
-        calls.arrays()
-        | {"status": status}
-        | {n: np.broadcast_to(c[:, None], shape) for n, c in counts.items()}
+    observed, peptides = (
+        np.broadcast_to(count[:, None], status.shape) for count in (units.counts(), units.peptides)
     )
+    return calls.arrays() | {"status": status, "n_observed": observed, "n_peptides": peptides}
 
 
 def _abundance(estimates: Estimates, gathered: Gathered) -> SampleEstimates | None:

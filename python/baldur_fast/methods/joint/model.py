@@ -7,17 +7,15 @@ from typing import Self
 
 import numpy as np
 
-from ...core.arrays import Floats, Ints, Rows
+from ...core.arrays import Floats, Ints, Rows, Texts
 from ...design import Design
 from ...design.estimability import estimable
 from ...execution import Tick
 from ...statistics.detection_curve import learn_curve
-from ...statistics.gap_status import gap_status
 from ...statistics.noise import fit_noise
-from ...statistics.status import OK
 from .abundance import Abundance, Measurement
 from .blocks import batch_indicators
-from .centring import gauges
+from .centring import Centre, centres, gauges
 from .detection import Detection
 from .likelihood import Likelihood
 from .one_sided import Profile, open_ends
@@ -28,6 +26,7 @@ from .variation import Strata, Variances, Variation
 _ROWS_TO_LEARN_FROM = 10_000
 _UNITS_TO_LEARN_FROM = 500
 _VALUES_FOR_CURVE = 25_000
+_GAUGE_NUMBERS = 500_000
 _BATCH_NUMBERS = 400_000
 
 
@@ -42,9 +41,6 @@ class Estimates(Rows):
     root: Floats
     """With ``bound``, for those rows: the signed root of the likelihood ratio, and the closed end."""
     bound: Floats
-    gauge: Floats
-    """With ``gauge_se``, units × the differences from which the null is centred."""
-    gauge_se: Floats
     peptides: Floats
     """Their effective number."""
     own_variance: Floats
@@ -88,20 +84,16 @@ class Model:
         abundance, additive = self.measurement.fit(units)
         variances = self.variation.fit(abundance, units.sizes)
         likelihood = self._likelihood(abundance, variances, units.peptides)
-        mode, differences = likelihood.mode(), replace(self.design, weights=gauges(self.design))
-        covariance = np.linalg.inv(likelihood.information(mode.curvature))
-        targets, gauge = self._in_basis(self.design.weights), self._in_basis(differences.weights)
-        responses = covariance @ targets
+        mode, targets = likelihood.mode(), self._in_basis(self.design.weights)
+        responses = np.linalg.solve(likelihood.information(mode.curvature), targets[None])
         variance = (responses * targets).sum(axis=1)
         levers = likelihood.weight[:, :, None] * (likelihood.x @ responses)
         df = self._freedom(variances, levers, variance)
 
-        seen = ~np.isnan(abundance.value)
-        status, informed = gap_status(self.design, seen)
-        open_end = open_ends(self.design, seen, self.measurement.detection.informative)
-        informed &= ~np.isnan(open_end)
+        open_end = self.open_ends(units, abundance.value)[1]
+        informed = ~np.isnan(open_end)
         root, bound = np.full((2, *variance.shape), np.nan)
-        unit, contrast = np.nonzero(informed & (status != OK))
+        unit, contrast = np.nonzero(informed & (open_end != 0))
         step = max(1, _BATCH_NUMBERS // likelihood.x.size)
         for start in range(0, len(unit), step):
             rows = unit[start : start + step], contrast[start : start + step]
@@ -124,13 +116,30 @@ class Model:
             open_end=np.where(informed, open_end, 0.0),
             root=root,
             bound=bound,
-            gauge=np.where(estimable(differences, seen), mode.coefficients @ gauge, np.nan),
-            gauge_se=np.sqrt(np.abs((covariance @ gauge * gauge).sum(axis=1))),
             peptides=np.minimum(units.sums(weights) ** 2 / units.sums(weights**2), units.peptides),
             own_variance=variances.own_squares / np.where(variances.own_df > 0, variances.own_df, np.nan),
             abundance=abundance.value,
             abundance_se=np.sqrt(abundance.variance),
         )
+
+    def open_ends(self, units: Units, abundance: Floats) -> tuple[Texts, Floats]:
+        informative = self.measurement.detection.informative
+        return open_ends(self.design, ~np.isnan(abundance), informative, units.counts() == 1)
+
+    def centres(self, units: Units) -> list[Centre | None]:
+        differences = replace(self.design, weights=gauges(self.design))
+        targets, estimates, errors = self._in_basis(differences.weights), [], []
+        units = sample_of(units).select(slice(max(_GAUGE_NUMBERS // targets.shape[1], _UNITS_TO_LEARN_FROM)))
+        for batch in units.in_batches(batch_size(units, max(targets.shape))):
+            abundance = self.measurement.fit(batch)[0]
+            likelihood = self._likelihood(
+                abundance, self.variation.fit(abundance, batch.sizes), batch.peptides
+            )
+            mode, known = likelihood.mode(), estimable(differences, ~np.isnan(abundance.value))
+            responses = np.linalg.inv(likelihood.information(mode.curvature)) @ targets
+            estimates.append(np.where(known, mode.coefficients @ targets, np.nan))
+            errors.append(np.sqrt(np.abs((responses * targets).sum(axis=1))))
+        return centres(self.design, np.concatenate(estimates), np.concatenate(errors))
 
     def _likelihood(self, abundance: Abundance, variances: Variances, peptides: Ints) -> Likelihood:
         """In an orthonormal basis of the design, followed by the blocks' random effects."""

@@ -7,8 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from ...core.arrays import Floats, Ints, Mask
+from ...core.arrays import Floats, Ints, Mask, Texts
 from ...design import Design
+from ...statistics.gap_status import compared_groups, gap_status
+from ...statistics.status import OK
 from .likelihood import Likelihood, Point
 
 _CRITICAL = float(ndtri(0.975))
@@ -16,13 +18,20 @@ _MOST_SEARCHES = 12
 _CLOSE_ENOUGH = 0.02
 
 
-def open_ends(design: Design, seen: Mask, informative: Mask) -> Floats:
-    """Units × contrasts: 1 if empty conditions leave the upper end open, −1 the lower, 0 neither and NaN both."""
-    cells = design.matrix[:, : len(design.cells)]
-    empty, weights = seen @ cells == 0, design.weights[: len(design.cells)]
-    upper, lower = empty @ (weights < 0), empty @ (weights > 0)
-    unmeasured = (informative @ cells == 0) & empty
-    return np.where((upper & lower) | (unmeasured @ (weights != 0)), np.nan, upper * 1.0 - lower)
+def open_ends(design: Design, seen: Mask, informative: Mask, lone: Mask) -> tuple[Texts, Floats]:
+    """Units × contrasts: the status; and 1 if the upper end is open, −1 the lower, 0 neither and NaN both.
+
+    A unit with a ``lone`` value may be a false identification, so its absence elsewhere says nothing.
+    """
+    status, informed = gap_status(design, seen)
+    ends = np.full(status.shape, np.nan)
+    for groups in compared_groups(design):
+        empty = seen @ groups.members == 0
+        upper, lower = empty @ (groups.weights < 0), empty @ (groups.weights > 0)
+        unmeasured = (empty & (informative @ groups.members == 0)) @ (groups.weights != 0)
+        ends[:, groups.contrasts] = np.where((upper & lower) | unmeasured, np.nan, upper * 1.0 - lower)
+    status[informed & lone[:, None]] = "only one value"
+    return status, np.where(status == OK, 0.0, np.where(informed & ~lone[:, None], ends, np.nan))
 
 
 @dataclass(frozen=True)

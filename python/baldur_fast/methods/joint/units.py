@@ -53,5 +53,9 @@ class Units(Groups, Rows):
         chosen[rows] = True
         return type(self)(self.sizes[chosen], self.peptides[chosen], self.y[chosen[self.owner]])
 
+    def counts(self) -> Ints:
+        """Of each unit's values."""
+        return np.add.reduceat((~np.isnan(self.y)).sum(axis=1), self.edges[:-1])
+
     def in_batches(self, size: int) -> list[Self]:
         return [self.select(slice(start, start + size)) for start in range(0, len(self.sizes), size)]

@@ -64,10 +64,11 @@ def test_peptides_that_change_by_themselves_are_not_taken_for_interference():
     assert not result.info["warnings"]
 
 
-def test_rows_that_mostly_disagree_get_a_warning():
+@pytest.mark.parametrize("level", ["protein", "feature"])
+def test_rows_that_mostly_disagree_get_a_warning(level):
     experiment = study(groups(4), np.zeros((200, 8)), peptides=4)
     moved = experiment.values.to_numpy() + np.outer(np.random.default_rng(1).normal(0, 1, 800), IN_B)
-    (warning,) = joint(with_values(experiment, moved), "feature").info["warnings"]
+    (warning,) = joint(with_values(experiment, moved), level).info["warnings"]
     assert "leave the protein annotation out" in warning
 
 

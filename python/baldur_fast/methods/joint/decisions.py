@@ -28,6 +28,8 @@ class Calls(StudentTest):
 class Decision:
     calls: Calls
     interference: float
+    swamped: bool
+    """Whether interference has at least doubled most units' standard errors."""
     centre: float | None
     """What was subtracted from every estimate."""
     unchanged_share: float | None
@@ -63,6 +65,6 @@ def decide(
         )
         if tested.sum() >= FEWEST_UNITS:
             fdr[tested], share = evidence.false_discovery_rates(odds[tested], rows.p_value, learnt), learnt
-    return Decision(
-        Calls(**test.arrays(), fdr=fdr, log_odds=odds), interference, shift if centre else None, share
-    )
+    calls = Calls(**test.arrays(), fdr=fdr, log_odds=odds)
+    swamped = bool((added > 0.75 * test.lfc_sd**2).sum() > tested.sum() / 2)
+    return Decision(calls, interference, swamped, shift if centre else None, share)

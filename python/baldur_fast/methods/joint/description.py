@@ -7,8 +7,6 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from ...core.errors import listing
 from ...statistics.fdr import BENJAMINI
 from ...statistics.linear_model import SMYTH
@@ -102,17 +100,11 @@ class Account:
                 "few to learn a prior from. The fdr there is Benjamini and Hochberg's, the null is not centred, and "
                 "log_odds only ranks."
             )
-        # Three quarters of the typical variance: it has doubled the standard error.
-        swamped = [
-            name
-            for name, one in self.decisions.items()
-            if (one.interference > 0.75 * one.calls.lfc_sd**2).sum() > np.isfinite(one.calls.lfc_sd).sum() / 2
-        ]
-        if swamped and not self.level:
+        if swamped := [name for name, one in self.decisions.items() if one.swamped]:
             yield (
                 f"Rows of one protein disagree far beyond their noise in {listing(swamped)}. That was taken for "
-                "interference, and weakens every test. If the rows can differ in truth, as sites do, leave the "
-                "protein annotation out."
+                "interference, and weakens every test. If the rows can differ in truth, as sites do, test "
+                "them one by one: leave the protein annotation out."
             )
 
     def details(self) -> dict[str, Any]:

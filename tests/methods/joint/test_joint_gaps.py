@@ -144,6 +144,40 @@ def test_empty_conditions_on_both_sides_bound_nothing():
     assert np.isnan(row["lfc"]) and row["status"] == "never observed in a:t1, b:t1"
 
 
+def test_one_of_many_conditions_that_chance_emptied_is_no_main_effect():
+    samples = sheet(condition=np.repeat(list("ab"), 10), time=[f"t{k}" for k in range(5)] * 4)
+    truth = changes(3000, 300, 1.2)
+    effects = np.outer(truth, samples["condition"] == "b")
+    studies = (study(samples, effects, limit=20, lost=0.03, seed=seed) for seed in range(4))
+    tables = [joint(experiment, design="~ condition * time").table for experiment in studies]
+    true, false = np.mean([calls(table, truth) for table in tables], axis=0)
+    assert tables[0]["status"].str.startswith("never").sum() > 300
+    assert true >= 180 and false <= 0.07 * (true + false)
+
+
+@pytest.mark.parametrize("peptides", [1, 3])
+def test_absence_from_one_cell_is_an_interaction(peptides):
+    samples = sheet(condition=np.repeat(list("ab"), 6), time=["t0", "t1"] * 6)
+    truth = np.r_[np.full(30, -20.0), np.zeros(570)]
+    effects = np.outer(truth, (samples["condition"] == "b") & (samples["time"] == "t1"))
+    level = np.where(truth, 23, np.nan)
+    experiment = study(samples, effects, peptides=peptides, limit=18, level=level, lost=0.02)
+    contrast = {"i": "(b:t1 - b:t0) - (a:t1 - a:t0)"}
+    true, false = calls(joint(experiment, design="~ condition * time", contrasts=contrast).table, truth)
+    assert true >= 27 and false <= 3
+
+
+def test_a_condition_that_lies_only_in_plexes_without_the_protein_bounds_nothing():
+    samples = sheet(condition=list("aabb" + "aacc" + "bbcc"), plex=np.repeat(list("xyz"), 4))
+    experiment = study(samples, np.zeros((300, 12)), limit=18)
+    values = experiment.values.to_numpy().copy()
+    values[:2] = 24 + np.random.default_rng(0).normal(0, 0.2, (2, 12))
+    values[0, :8] = values[1, samples["condition"] == "a"] = np.nan
+    table = joint(with_values(experiment, values), design="~ condition + plex", contrasts=["c - a"]).table
+    assert list(table["status"][:2]) == ["not estimable", "never observed in a"]
+    assert np.isnan(table["fdr"][0]) and table["lfc_025"][1] > 0
+
+
 def test_a_sample_without_any_value_says_nothing():
     experiment = study(groups(4), np.zeros((300, 8)), peptides=2, limit=19)
     values = experiment.values.to_numpy().copy()

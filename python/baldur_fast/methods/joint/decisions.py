@@ -58,13 +58,18 @@ def decide(
 
     odds, fdr, share = np.full(len(lfc), np.nan), benjamini_hochberg(test.p_value), None
     if tested.any():
-        rows = test.select(tested)
-        least_size = np.maximum(np.maximum(rows.lfc_025 - null, null - rows.lfc_975), 0)
-        odds[tested], learnt = evidence.log_odds(
-            rows.lfc - null, se[tested], rows.df, end[tested], least_size
+        changes = evidence.Changes(
+            size=test.lfc - null,
+            se=se,
+            df=test.df,
+            open_end=end,
+            partly_absent=estimates.partly_absent[:, contrast],
+            least_size=np.maximum(np.maximum(test.lfc_025 - null, null - test.lfc_975), 0),
         )
+        odds[tested], learnt = evidence.log_odds(changes.select(tested))
         if tested.sum() >= FEWEST_UNITS:
-            fdr[tested], share = evidence.false_discovery_rates(odds[tested], rows.p_value, learnt), learnt
+            fdr[tested] = evidence.false_discovery_rates(odds[tested], test.p_value[tested], learnt)
+            share = learnt
     calls = Calls(**test.arrays(), fdr=fdr, log_odds=odds)
     swamped = bool((added > 0.75 * test.lfc_sd**2).sum() > tested.sum() / 2)
     return Decision(calls, interference, swamped, shift if centre else None, share)

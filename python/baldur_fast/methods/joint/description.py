@@ -50,7 +50,7 @@ class Account:
             )
         if self.centred and (others := [name for name in self.decisions if name not in self._centres]):
             logger.info(
-                "The null was not centred in %s: the fold changes have no clear peak, or it lies at the null.",
+                "The null was not centred in %s: the changes are too few, have no clear peak, or peak at the null.",
                 listing(others),
             )
         if not self.centred:

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy.special import expit, logit
 
-from ...core.arrays import Floats
+from ...core.arrays import Floats, Mask, Rows
 from ...statistics.fdr import benjamini_hochberg
 
 # The prior is a point at no change, normal bumps on both sides, and absence from either. The smallest bump lies
@@ -28,11 +30,22 @@ _OWN_SHARE = 0.1
 _LEAST_LOG_FACTOR = np.log(3)
 
 
-def log_odds(
-    change: Floats, se: Floats, df: Floats, open_end: Floats, least_size: Floats
-) -> tuple[Floats, float]:
-    """Also the share of units that are unchanged. ``least_size`` is the interval's distance from the null."""
-    ratios = np.column_stack([np.zeros(len(change)), _log_likelihood_ratios(change, se, df, open_end)])
+@dataclass(frozen=True, eq=False)
+class Changes(Rows):
+    """One contrast's estimates, as distances from the null."""
+
+    size: Floats
+    se: Floats
+    df: Floats
+    open_end: Floats
+    partly_absent: Mask
+    least_size: Floats
+    """The interval's distance from the null."""
+
+
+def log_odds(changes: Changes) -> tuple[Floats, float]:
+    """Also the share of units that are unchanged."""
+    ratios = np.column_stack([np.zeros(len(changes.size)), _log_likelihood_ratios(changes)])
     likelihood = np.exp(ratios - ratios.max(axis=1, keepdims=True))
     shares = _with_prior(np.ones(likelihood.shape[1]))
     for _ in range(_EM_STEPS):
@@ -42,7 +55,7 @@ def log_odds(
     # Without the unit's own part, or a lone large estimate would vouch for itself.
     others = _with_prior(np.maximum(members.sum(axis=0) - members, 0)) * likelihood
     against = others[:, 0] / np.maximum(others[:, 1:].sum(axis=1), 1e-200)
-    artefact = _ARTEFACTS / (1 + least_size)
+    artefact = _ARTEFACTS / (1 + changes.least_size)
     return -np.log(against / (1 - artefact) + np.exp(logit(artefact))), float(shares[0])
 
 
@@ -60,15 +73,18 @@ def false_discovery_rates(odds: Floats, p: Floats, unchanged_share: float) -> Fl
     return np.asarray(np.maximum(rates[last_of_ties], benjamini_hochberg(p).min()))
 
 
-def _log_likelihood_ratios(change: Floats, se: Floats, df: Floats, open_end: Floats) -> Floats:
+def _log_likelihood_ratios(changes: Changes) -> Floats:
     """Units × components, against no change: the rises by size, up to the infinite one, and then the falls."""
+    change, se, df, open_end = changes.size, changes.se, changes.df, changes.open_end
     smallest = _SMALLEST * np.median(se)
     steps = np.log(max(np.abs(change).max() / smallest, 1)) / np.log(_GROWTH)
     sizes = smallest * _GROWTH ** np.arange(max(int(np.ceil(steps)) + 1, _FEWEST_BUMPS))
     centres, noise, df = np.r_[sizes, -sizes], se[:, None] ** 2, np.minimum(df, 1e6)[:, None]
     spread, change = noise + (_WIDTH * centres) ** 2, change[:, None]
     tails = np.log1p(change**2 / noise / df) - np.log1p((change - centres) ** 2 / spread / df)
-    rises, falls = np.hsplit((df + 1) / 2 * tails - np.log(spread / noise) / 2, 2)
+    bumps = (df + 1) / 2 * tails - np.log(spread / noise) / 2
+    # An ordinary change would not single out some conditions of a side, so their gaps speak for absence alone.
+    rises, falls = np.hsplit(np.where(changes.partly_absent[:, None], np.minimum(bumps, 0), bumps), 2)
     appears, vanishes = (
         np.where(open_end[:, None] == end, change**2 / noise / 2, -np.inf) for end in (1, -1)
     )

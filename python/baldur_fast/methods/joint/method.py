@@ -95,7 +95,7 @@ def _interference(task: Task, gathered: Gathered, blocks: Floats) -> Floats:
 
 
 def _columns(calls: Calls, estimates: Estimates, units: Units, model: Model) -> Arrays:
-    status, own = model.open_ends(units, estimates.abundance)[0], estimates.own_variance[:, None]
+    status, own = model.open_ends(units, estimates.abundance).status, estimates.own_variance[:, None]
     status[(status == OK) & (own == 0)] = NO_VARIANCE
     status[(status == OK) & (np.isnan(own) | np.isnan(calls.p_value))] = NO_DF
     observed, peptides = (

@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from ...core.arrays import Floats, Ints, Rows, Texts
+from ...core.arrays import Floats, Ints, Mask, Rows
 from ...design import Design
 from ...design.estimability import estimable
 from ...execution import Tick
@@ -18,7 +18,7 @@ from .blocks import batch_indicators
 from .centring import Centre, centres, gauges
 from .detection import Detection
 from .likelihood import Likelihood
-from .one_sided import Profile, open_ends
+from .one_sided import OpenEnds, Profile, open_ends
 from .units import Units
 from .variation import Strata, Variances, Variation
 
@@ -33,13 +33,15 @@ _BATCH_NUMBERS = 400_000
 @dataclass(frozen=True, eq=False)
 class Estimates(Rows):
     lfc: Floats
-    """Units × contrasts, like the next five; NaN where the data say nothing."""
+    """Units × contrasts, like the next six; NaN where the data say nothing."""
     variance: Floats
     df: Floats
     open_end: Floats
     """1 or −1 where the upper or the lower end of the interval is open, and otherwise 0."""
+    partly_absent: Mask
+    """Where the side with an empty condition also has one with values."""
     root: Floats
-    """With ``bound``, for those rows: the signed root of the likelihood ratio, and the closed end."""
+    """With ``bound``, for rows with an open end: the signed root of the likelihood ratio, and the closed end."""
     bound: Floats
     peptides: Floats
     """Their effective number."""
@@ -90,7 +92,7 @@ class Model:
         levers = likelihood.weight[:, :, None] * (likelihood.x @ responses)
         df = self._freedom(variances, levers, variance)
 
-        open_end = self.open_ends(units, abundance.value)[1]
+        _, open_end, patterns = self.open_ends(units, abundance.value)
         informed = ~np.isnan(open_end)
         root, bound = np.full((2, *variance.shape), np.nan)
         unit, contrast = np.nonzero(informed & (open_end != 0))
@@ -104,6 +106,7 @@ class Model:
                 targets.T[rows[1]],
                 direction,
                 open_end[rows],
+                patterns[rows],
                 df[rows],
             )
             root[rows], bound[rows] = profile.test_and_bound(self.null, np.sqrt(variance[rows]))
@@ -114,6 +117,7 @@ class Model:
             variance=variance + additive.link_variance(levers),
             df=df,
             open_end=np.where(informed, open_end, 0.0),
+            partly_absent=informed & (open_end != 0) & (patterns > 1),
             root=root,
             bound=bound,
             peptides=np.minimum(units.sums(weights) ** 2 / units.sums(weights**2), units.peptides),
@@ -122,7 +126,7 @@ class Model:
             abundance_se=np.sqrt(abundance.variance),
         )
 
-    def open_ends(self, units: Units, abundance: Floats) -> tuple[Texts, Floats]:
+    def open_ends(self, units: Units, abundance: Floats) -> OpenEnds:
         informative = self.measurement.detection.informative
         return open_ends(self.design, ~np.isnan(abundance), informative, units.counts() == 1)
 

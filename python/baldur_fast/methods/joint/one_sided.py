@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import binom, ndtri
 
 from ...core.arrays import Floats, Ints, Mask, Texts
 from ...design import Design
+from ...design.estimability import estimable
 from ...statistics.gap_status import compared_groups, gap_status
-from ...statistics.status import OK
+from ...statistics.status import NOT_ESTIMABLE, OK
 from .likelihood import Likelihood, Point
 
 _CRITICAL = float(ndtri(0.975))
@@ -18,20 +20,36 @@ _MOST_SEARCHES = 12
 _CLOSE_ENOUGH = 0.02
 
 
-def open_ends(design: Design, seen: Mask, informative: Mask, lone: Mask) -> tuple[Texts, Floats]:
-    """Units × contrasts: the status; and 1 if the upper end is open, −1 the lower, 0 neither and NaN both.
+class OpenEnds(NamedTuple):
+    """Each is units × contrasts."""
 
-    A unit with a ``lone`` value may be a false identification, so its absence elsewhere says nothing.
-    """
+    status: Texts
+    end: Floats
+    """1 if the upper end is open, −1 the lower, 0 neither and NaN both."""
+    patterns: Floats
+    """In how many ways as many conditions could be empty on that side of the contrast."""
+
+
+def open_ends(design: Design, seen: Mask, informative: Mask, lone: Mask) -> OpenEnds:
+    """A unit with a ``lone`` value may be a false identification, so its absence elsewhere says nothing."""
     status, informed = gap_status(design, seen)
-    ends = np.full(status.shape, np.nan)
+    ends, patterns = np.full(status.shape, np.nan), np.ones(status.shape)
     for groups in compared_groups(design):
         empty = seen @ groups.members == 0
         upper, lower = empty @ (groups.weights < 0), empty @ (groups.weights > 0)
         unmeasured = (empty & (informative @ groups.members == 0)) @ (groups.weights != 0)
         ends[:, groups.contrasts] = np.where((upper & lower) | unmeasured, np.nan, upper * 1.0 - lower)
+        for side in (groups.weights < 0, groups.weights > 0):
+            patterns[:, groups.contrasts] *= binom(side.sum(axis=0), (empty * 1.0) @ side)
+        for contrast, weights in zip(groups.contrasts, groups.weights.T, strict=True):
+            rows = np.flatnonzero(informed[:, contrast] & (status[:, contrast] != OK))
+            filled = seen[rows] | ((empty[rows] & (weights != 0)) @ groups.members.T > 0)
+            # Gaps bound nothing that values in their place would not fix, as when they all lie in other plexes.
+            apart = rows[~estimable(replace(design, weights=design.weights[:, [contrast]]), filled)[:, 0]]
+            status[apart, contrast], informed[apart, contrast] = NOT_ESTIMABLE, False
     status[informed & lone[:, None]] = "only one value"
-    return status, np.where(status == OK, 0.0, np.where(informed & ~lone[:, None], ends, np.nan))
+    ends = np.where(status == OK, 0.0, np.where(informed & ~lone[:, None], ends, np.nan))
+    return OpenEnds(status, ends, patterns)
 
 
 @dataclass(frozen=True)
@@ -44,6 +62,7 @@ class Profile:
     direction: Floats
     """How the coefficients follow a unit change in the contrast, near the mode."""
     end: Floats
+    patterns: Floats
     df: Floats
 
     @property
@@ -82,4 +101,5 @@ class Profile:
         deviance = (
             np.maximum(df - 0.5, df / 2) * np.log1p(misfit / df) + found.surprise - self.mode.surprise[rows]
         )
-        return np.sqrt(np.maximum(deviance, 0))
+        # Where a side averages several conditions, chance had that many ways to empty some of them.
+        return np.sqrt(np.maximum(deviance - 2 * np.log(self.patterns[rows]), 0))

@@ -2,19 +2,20 @@
 
 import argparse
 import time
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 import baldur_fast as bf
+from baldur_fast.core.arrays import evenly
 from baldur_fast.design import build_design
 from baldur_fast.execution import Run
 from baldur_fast.methods.baldur.dropout import dropout_posterior, learn_model
 from baldur_fast.methods.baldur.posterior import posterior
+from baldur_fast.methods.baldur.priors import fit_priors
 from baldur_fast.methods.baldur.problem import Problem
-from baldur_fast.methods.baldur.trend import fit_trend
-from baldur_fast.statistics.groups import mean_and_sd
-from baldur_fast.statistics.regression import Regression
+from baldur_fast.statistics.gap_status import gap_status
 from unit import measure_p, spike_in
 
 EXACT = bf.Baldur(engine="exact")
@@ -46,13 +47,14 @@ def analysed(experiment, design):
 
 
 def coverage():
-    """Per cent of the 95% intervals of features with gaps that hold the truth, and the estimates' slope on it."""
+    """Per cent of the 95% intervals that hold the truth: of complete features, then of those with gaps."""
     rows = {}
     for name, options in SCENARIOS.items():
         experiment, truth, design = simulated(1, 4000, **options)
         table, lfc = analysed(experiment, design), truth["lfc"].to_numpy()
         covered, gaps = 100 * ((table["lfc_025"] <= lfc) & (lfc <= table["lfc_975"])), table["gaps"]
         rows[name] = {
+            "complete": covered[table["lfc"].notna() & ~gaps].mean(),
             "all": covered[gaps].mean(),
             "changed": covered[gaps & (lfc != 0)].mean(),
             "a condition empty": covered[gaps & table["status"].str.startswith("never")].mean(),
@@ -80,22 +82,20 @@ def public(name):
 
 
 def prepared(experiment, formula, count):
-    """The model, the first contrast, and ``count`` rows with gaps and as many without, spread over the table."""
+    """The model for the first contrast, and ``count`` rows with gaps and as many without, spread over the table."""
     design = build_design(experiment.samples, formula, None)
+    design = replace(design, weights=design.weights[:, :1])
     y = bf.normalize(experiment).values.dropna(how="all").to_numpy()
-    model = learn_model(Regression.of(design.matrix, len(design.cells)), y, 1)
-    contrast, gaps = design.weights[: len(design.cells), :1], np.isnan(y).any(axis=1)
-    answerable = ~np.isnan(y) @ model.regression.cells @ np.abs(contrast[:, 0]) > 0
-    chosen = [
-        rows[np.linspace(0, len(rows) - 1, count).astype(int)] for rows in (y[gaps & answerable], y[~gaps])
-    ]
-    return model, contrast, *chosen
+    priors, keys = fit_priors(EXACT, design, y, Run()), np.arange(len(y), dtype=np.uint64)
+    alpha = np.full(len(y), priors.trend.alpha)
+    problem = Problem(design.matrix, design.weights, len(design.cells), y, priors.u, alpha, priors.beta, keys)
+    gaps, answerable = np.isnan(y).any(axis=1), gap_status(design, ~np.isnan(y))[1][:, 0]
+    chosen = [problem.select(evenly(np.flatnonzero(rows), count)) for rows in (gaps & answerable, ~gaps)]
+    return learn_model(design, y, True, with_gaps=True), *chosen
 
 
-def gappy_posterior(model, contrast, y, **settings):
-    return dropout_posterior(
-        model, contrast, y, np.arange(len(y), dtype=np.uint64), bf.Baldur(**settings), Run()
-    )
+def gappy_posterior(model, problem, **settings):
+    return dropout_posterior(model, problem, bf.Baldur(**settings), Run())
 
 
 def approximation(count=30, draws=10_000):
@@ -109,18 +109,41 @@ def approximation(count=30, draws=10_000):
     }
     rows = {}
     for name, (experiment, formula) in cases.items():
-        model, contrast, y, _ = prepared(experiment, formula, count)
-        exact = gappy_posterior(model, contrast, y, engine="exact").arrays()
-        sampled = gappy_posterior(model, contrast, y, draws=draws).arrays()
-        width = (sampled["lfc_975"] - sampled["lfc_025"]) / 3.92
-        errors = {column: np.abs(exact[column] - sampled[column]) / width for column in exact}
+        model, gappy, _ = prepared(experiment, formula, count)
+        exact = gappy_posterior(model, gappy, engine="exact").arrays()
+        sampled = gappy_posterior(model, gappy, draws=draws).arrays()
+        errors = {column: np.abs(exact[column] - sampled[column]) / exact["lfc_sd"] for column in exact}
         errors["interval"] = np.r_[errors["lfc_025"], errors["lfc_975"]]
         rows[name] = {
-            (column, summary.__name__): summary(errors[column])
+            (column, label): summary(errors[column])
             for column in ("lfc", "lfc_sd", "interval")
-            for summary in (np.median, np.max)
+            for label, summary in {"median": np.nanmedian, "max": np.nanmax}.items()
         }
     return pd.DataFrame(rows).T
+
+
+def elsewhere(count=200):
+    """ionstar b - a, with one value blanked in condition e: the share of spiked features whose z keeps within
+    0.8 to 1.25 times its value, among those that were complete, had gaps, or lacked a or b."""
+    experiment = bf.normalize(public("ionstar"))
+    values, blanked = experiment.values, experiment.samples.query("condition == 'e'").index[0]
+    spiked = pd.read_csv(spike_in("ionstar") / "features.csv.gz", index_col=0)["truth"] == "changed"
+
+    def fitted(values):
+        one = bf.Experiment(values, experiment.samples, scale="log2")
+        table = bf.analyze(one, contrasts=["b - a"], method=EXACT, progress=False).table.set_index("feature")
+        return table.assign(z=table["lfc"] / table["lfc_sd"])
+
+    before = fitted(values)
+    complete, ok = values.notna().all(axis=1), before["status"] == "ok"
+    kinds = {"complete": complete, "gaps": ok & ~complete, "a condition empty": ~ok & before["z"].notna()}
+    shares = {}
+    for kind, rows in kinds.items():
+        chosen = values[rows & spiked & values[blanked].notna()].sample(count, random_state=0).index
+        fewer = values.copy()
+        fewer.loc[chosen, blanked] = np.nan
+        shares[kind] = (fitted(fewer)["z"] / before["z"])[chosen].between(0.8, 1.25).mean()
+    return pd.Series(shares)
 
 
 def cpu_seconds(work, *arguments, **options):
@@ -133,16 +156,10 @@ def cost(count=40, rounds=3):
     """Under NUTS a feature with gaps over a complete one (target: at most 8), and ionstar in P (at most 100)."""
     ratios = {}
     for name in ("yeast", "hye_proteins", "ionstar", "cptac6", "froehlich"):
-        model, contrast, gappy, y = prepared(public(name), "~ condition", count)
-        mean, sd = mean_and_sd(y)
-        trend = fit_trend("gamma", mean, sd)
-        priors = trend.expected_sd(y), np.full(count, trend.alpha), trend.alpha / trend.expected_sd(mean)
-        complete = Problem(
-            model.regression.cells, contrast, len(contrast), y, *priors, np.arange(count, dtype=np.uint64)
-        )
+        model, gappy, complete = prepared(public(name), "~ condition", count)
         ratios[f"NUTS, gaps / complete, {name}"] = np.median(
             [
-                cpu_seconds(gappy_posterior, model, contrast, gappy)
+                cpu_seconds(gappy_posterior, model, gappy)
                 / cpu_seconds(posterior, complete, bf.Baldur(), Run())
                 for _ in range(rounds)
             ]
@@ -154,7 +171,7 @@ def cost(count=40, rounds=3):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (coverage, null, approximation, cost)}
+    parts = {part.__name__: part for part in (coverage, null, elsewhere, approximation, cost)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts)
     only = parser.parse_args().only

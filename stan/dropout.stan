@@ -1,138 +1,80 @@
-// A feature with gaps, each of which is the likelier the lower its condition's mean is.
+// Baldur's model (paper_form.stan) with a likelihood for the gaps. To change it, copy this file and give the copy
+// as Baldur(model=...): a program that reads x_gap and at_random gets this data block for every feature.
 //
-//   spread ~ categorical(shares)        level ~ normal(0, level_sd)        mu[k] ~ normal(level, spread)
-//   log(sigma) ~ normal(log_sigma_mean, log_sigma_sd)          observed values ~ normal(mu[k], sigma * u[k])
-//   P(a gap) = 1 - (1 - at_random) * Phi(detection + slope * mu[k])
+//   sigma ~ gamma(alpha, beta)                        y ~ normal(x * mu, sigma * u)
+//   x_not * mu ~ normal(mu_not, sigma * spread)       y_diff ~ normal(c' * mu, sigma * xi)
+//   P(a gap) = 1 - (1 - at_random) * Phi(detection + slope * x_gap * mu)
 //
-// The level is integrated out. For each spread a frame changes coordinates, so that the sampler sees nearly a
-// standard normal distribution. A poor frame would slow it down, but leave the posterior as it is.
-functions {
-  // Each spread owns a stretch of the line, so that one trajectory can visit them all.
-  int spread_at(real position, vector borders) {
-    int t = 1;
-    for (i in 1 : (rows(borders) - 1)) {
-      if (position > borders[i]) {
-        t = i + 1;
-      }
-    }
-    return t;
-  }
-}
+// Given sigma the first two lines make mu normal, so it is written as centre + sigma * root * z.
 data {
-  int<lower=1> K;                        // conditions
-  int<lower=1> C;                        // contrasts
-  int<lower=1> T;                        // spreads
-  matrix[K, C] c;                        // contrast weights
+  int<lower=1> N;                   // observed values
+  int<lower=1> K;                   // the columns of the design that they determine
+  int<lower=1> C;                   // contrasts
+  matrix[N, K] x;
+  vector[N] y;                      // log2 intensities
+  vector<lower=0>[N] u;             // the uncertainty of each
+  matrix[K, C] c;                   // contrast weights; 0 if a condition is empty, whose change is added afterwards
+  vector<lower=0>[C] xi;            // sd of each decision variable, in units of sigma
+  real<lower=0> alpha;              // shape of the prior on sigma
+  real<lower=0> beta;               // its rate
 
-  // The observed values, centred and weighted, with the auxiliary effects integrated out. Their log likelihood
-  // is -count * log(sigma) - (squares - 2 score' mu + mu' information mu) / (2 sigma^2).
-  real count;
-  real squares;
-  vector[K] score;
-  matrix[K, K] information;
+  // The empirical Bayes prior, for each condition with two or more values. Everything else has a flat one.
+  int<lower=0> J;
+  matrix[J, K] x_not;               // the mean of its rows of x
+  vector[J] mu_not;                 // the mean of its values
+  vector<lower=0>[J] spread;
 
-  int<lower=0> M;                        // groups of gaps that are alike
-  vector[M] gaps;                        // how many are in each
-  array[M] int<lower=1, upper=K> cell;   // their condition
+  int<lower=0> M;                   // sets of gaps that are alike
+  int<lower=0, upper=K> L;          // they involve the first L columns alone
+  matrix[M, L] x_gap;
+  vector[M] gaps;                   // how many are in each set
   vector[M] detection;
-  real slope;
-  real at_random;
+  real<lower=0> slope;
+  real<lower=0, upper=1> at_random;
 
-  real log_sigma_mean;
-  real log_sigma_sd;
-  real level_sd;
-  vector[T] spreads;
-  vector[T] shares;
-
-  // The frames.
-  vector[T] chances;                     // roughly each spread's posterior probability
-  vector[T] sigma_modes;                 // these three are of log(sigma)
-  vector[T] sigma_centres;
-  vector[T] sigma_widths;
-  array[T] vector[K] centres;            // of mu, at the mode of sigma
-  array[T] matrix[K, K] axes;            // a root of its covariance there, which must make information diagonal
-  vector[T] log_volumes;                 // log |det axes|
+  // Each gap counts as a residual of the expected size, so that sigma stays on a complete feature's scale.
+  real<lower=0> extra_count;
+  real<lower=0> extra_squares;      // the sum of their (residual / u)^2
 }
 transformed data {
-  // P(a gap) is in proportion to base + erfc(start + rise * mu).
+  // The prior has the form of J further values.
+  vector[N + J] weights = inv(append_row(u, spread));
+  matrix[N + J, K] rows_weighted = diag_pre_multiply(weights, append_row(x, x_not));
+  vector[N + J] values_weighted = weights .* append_row(y, mu_not);
+  matrix[K, K] inverse_root = mdivide_left_tri_low(cholesky_decompose(crossprod(rows_weighted)), identity_matrix(K));
+  matrix[K, K] root = cholesky_decompose(crossprod(inverse_root));
+  vector[K] centre = root * (root' * (rows_weighted' * values_weighted));
+  real count = N + J - K + extra_count;
+  real squares = dot_self(values_weighted - rows_weighted * centre) + extra_squares;
+
+  // The root is lower triangular, so the gaps depend on the first L elements of z alone.
+  // P(a gap) is in proportion to base + erfc(probit / sqrt(2)).
+  vector[M] start = (detection + slope * (x_gap * head(centre, L))) / sqrt2();
+  matrix[M, L] rise = slope * (x_gap * root[1 : L, 1 : L]) / sqrt2();
   real base = 2 * at_random / (1 - at_random);
-  real rise = slope / sqrt2();
-  vector[M] start = detection / sqrt2();
-  vector[T] borders;
-  vector[T] constants;
-  vector[T] on_sum;
-  vector[T] on_squares;
-  // With mu = centre + axes * w, the values' log likelihood at the mode of sigma is, but for a constant,
-  // at_centre + the sum of w .* (linear + quadratic .* w).
-  vector[T] at_centre;
-  matrix[T, K] linear;
-  matrix[T, K] quadratic;
-  matrix[T, K] from_values;              // their share of the precision along each axis
-  array[T] vector[C] at_centres;         // the contrasts, in the same coordinates
-  array[T, K] vector[C] along_axes;
-  for (t in 1 : T) {
-    real between = square(spreads[t]);
-    real overall = between + K * square(level_sd);
-    real weight = exp(-2 * sigma_modes[t]);
-    vector[K] unexplained = score - information * centres[t];
-    borders[t] = inv_Phi(fmin(sum(chances[1 : t]), 1 - 1e-15));
-    on_squares[t] = -0.5 / between;
-    on_sum[t] = 0.5 * square(level_sd) / (between * overall);
-    constants[t] = log(shares[t]) - 0.5 * ((K - 1) * log(between) + log(overall))
-                   + log_volumes[t] + log(sigma_widths[t]) - log(chances[t]);
-    at_centre[t] = -0.5 * weight * (squares - dot_product(centres[t], score + unexplained));
-    at_centres[t] = c' * centres[t];
-    for (k in 1 : K) {
-      vector[K] axis = col(axes[t], k);
-      along_axes[t, k] = c' * axis;
-      linear[t, k] = weight * dot_product(axis, unexplained);
-      quadratic[t, k] = -0.5 * weight * dot_product(axis, information * axis);
-      from_values[t, k] = fmin(1, fmax(0, -2 * quadratic[t, k]));
-    }
-  }
 }
 parameters {
-  real z_spread;
-  real z_sigma;
-  vector[K] z;
+  real<lower=0> sigma;
+  vector[L] z;
 }
 model {
-  int t = spread_at(z_spread, borders);
-  real log_sigma = sigma_centres[t] + sigma_widths[t] * z_sigma;
-  real growth = expm1(2 * (sigma_modes[t] - log_sigma));
-  real volume = 1;
-  real fit = at_centre[t];
-  vector[K] w;
-  for (k in 1 : K) {
-    real width = inv_sqrt(1 + from_values[t, k] * growth);
-    w[k] = width * z[k];
-    volume *= width;
-    fit += w[k] * (linear[t, k] + quadratic[t, k] * w[k]);
+  target += (alpha - 1) * log(sigma) - beta * sigma;
+  target += -count * log(sigma) - 0.5 * (squares / square(sigma) + dot_self(z));
+  if (M > 0) {
+    target += dot_product(gaps, log(base + erfc(start + rise * (sigma * z))));
   }
-  vector[K] mu = centres[t] + axes[t] * w;
-  real total = constants[t] + log(volume) - 0.5 * square(z_spread)
-               + on_sum[t] * square(sum(mu)) + on_squares[t] * dot_self(mu)
-               - 0.5 * square((log_sigma - log_sigma_mean) / log_sigma_sd)
-               - count * log_sigma + (1 + growth) * fit;
-  for (m in 1 : M) {
-    total += gaps[m] * log(base + erfc(start[m] + rise * mu[cell[m]]));
-  }
-  target += total;
 }
 generated quantities {
-  real sigma;
+  vector[K] mu = centre;
+  vector[C] sigma_lfc = sigma * xi;
   vector[C] y_diff;
-  {
-    int t = spread_at(z_spread, borders);
-    real log_sigma = sigma_centres[t] + sigma_widths[t] * z_sigma;
-    real growth = expm1(2 * (sigma_modes[t] - log_sigma));
-    sigma = exp(log_sigma);
-    y_diff = at_centres[t];
-    for (k in 1 : K) {
-      real w = z[k] * inv_sqrt(1 + from_values[t, k] * growth);
-      for (m in 1 : C) {
-        y_diff[m] += along_axes[t, k, m] * w;
-      }
+  for (k in 1 : K) {
+    real noise = sigma * (k <= L ? z[k] : std_normal_rng());
+    for (i in k : K) {
+      mu[i] += root[i, k] * noise;
     }
+  }
+  for (m in 1 : C) {
+    y_diff[m] = dot_product(col(c, m), mu) + sigma_lfc[m] * std_normal_rng();
   }
 }

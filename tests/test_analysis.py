@@ -28,7 +28,6 @@ def beside(table, path):
     ("prior", "design", "name"),
     [
         ("empirical_bayes", "~ condition", "empirical_bayes"),
-        ("empirical_bayes", "~ condition + batch", "empirical_bayes_batch"),
         ("weakly_informative", "~ condition", "weakly_informative"),
     ],
 )

@@ -15,6 +15,7 @@ from support.released import FOLDER, METHODS, STORED, fragments
 from support.small_runs import output_of
 
 NAMES, FLAGS = (json.loads((STORED / f"{kind}-v1.json").read_text("utf-8")) for kind in ("names", "flags"))
+BALDURS = ("exact", "weak")
 HEADINGS = {
     "exact": "Baldur: features",
     "weak": "Baldur: features",
@@ -71,8 +72,25 @@ def test_every_released_flag_is_as_it_was_and_no_new_one_is_required():
     assert [flag for flag in current if flag not in FLAGS and current[flag]["required"]] == []
 
 
-@pytest.mark.parametrize("name", METHODS)
-def test_each_methods_released_checkpoint_is_used_and_gives_the_released_table(name, tmp_path, monkeypatch):
+@pytest.mark.parametrize("name", BALDURS)
+def test_baldurs_released_batches_are_used_only_for_complete_features(name, tmp_path, monkeypatch):
+    shutil.copytree(FOLDER / name / "checkpoint", tmp_path, dirs_exist_ok=True)
+    fresh, computed = bf.analyze(fragments(), method=METHODS[name]).table, []
+    monkeypatch.setattr(Checkpoint, "store", lambda self, label, *given: computed.append(label))
+    resumed = bf.analyze(fragments(), method=METHODS[name], checkpoint=tmp_path).table
+    assert computed in (["Integrating gaps"], ["Sampling gaps"])
+    released = bf.load_result(FOLDER / name).table
+    complete = released["n_observed"] == len(fragments().samples)
+    for rows, expected in ((complete, released), (~complete, fresh)):
+        # The fdr is adjusted over both kinds.
+        ours, theirs = (table[rows].drop(columns="fdr") for table in (resumed, expected))
+        pd.testing.assert_frame_equal(ours, theirs, check_dtype=False, rtol=1e-9, atol=0)
+
+
+@pytest.mark.parametrize("name", [name for name in METHODS if name not in BALDURS])
+def test_each_other_methods_released_checkpoint_is_used_and_gives_the_released_table(
+    name, tmp_path, monkeypatch
+):
     shutil.copytree(FOLDER / name / "checkpoint", tmp_path, dirs_exist_ok=True)
     monkeypatch.setattr(Checkpoint, "store", lambda *given: pytest.fail("A batch was computed again."))
     resumed = bf.analyze(fragments(), method=METHODS[name], checkpoint=tmp_path)

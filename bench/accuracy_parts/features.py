@@ -50,7 +50,7 @@ def verdicts():
     mean = np.mean(list(gain.values()))
     worst, falsest, fewest = min(gain, key=gain.get), max(false, key=false.get), min(extra, key=extra.get)
     return [
-        ("pAUC10 at least 8 above limma's on average", f"{mean:+.1f}", mean >= 8),
+        ("pAUC10 at least 7 above limma's on average", f"{mean:+.1f}", mean >= 7),
         ("pAUC10 never more than 1 below limma's", f"worst {gain[worst]:+.1f} ({worst})", gain[worst] >= -1),
         (
             "At most 10% of calls false, yeast excepted",

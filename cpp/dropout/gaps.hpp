@@ -1,4 +1,4 @@
-// What the missing values of one cell say about its mean.
+// What gaps that share a row of the design say about its intensity.
 #pragma once
 
 #include <algorithm>
@@ -21,7 +21,7 @@ struct Moments {
   double log_mass, mean, variance, third;
 };
 
-// The log chance of a cell's gaps, tabulated over slope·μ. It is flat beyond both ends of the table.
+// The log chance of the gaps, tabulated over slope·μ. It is flat beyond both ends of the table.
 class Gaps {
  public:
   Gaps(const std::vector<double>& detection, double slope, double at_random) : slope_(slope) {

@@ -1,8 +1,8 @@
 from collections.abc import Callable
 
 from .core.arrays import Floats
-from .methods.baldur.dropout.model import Inputs, KernelModel
+from .methods.baldur.dropout.exact import KernelFeatures, KernelModel
 
 def integrate(
-    model: KernelModel, features: Inputs, threads: int, tick: Callable[[int], None] | None, /
-) -> tuple[Floats, Floats, Floats, Floats, Floats]: ...
+    model: KernelModel, features: KernelFeatures, threads: int, tick: Callable[[int], None] | None, /
+) -> Floats: ...

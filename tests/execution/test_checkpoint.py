@@ -139,9 +139,12 @@ def test_a_folder_of_other_files_is_not_taken_over(source, tmp_path):
         bf.analyze(source, method=QUICK, checkpoint=tmp_path)
 
 
-def test_a_checkpoint_of_format_1_is_taken_up_without_sampling(tmp_path, sampled):
+def test_a_checkpoint_of_format_1_gives_its_complete_features_and_not_those_with_gaps(tmp_path, sampled):
     shutil.copytree(STORED / "checkpoint-v1", tmp_path, dirs_exist_ok=True)
+    experiment, released = bf.read(STORED / "input.csv"), bf.load_result(STORED / "result-v1").table
     settings = bf.Baldur(trend="gamma", missing="model", chains=2, warmup=100, draws=200)
-    resumed = bf.analyze(bf.read(STORED / "input.csv"), method=settings, checkpoint=tmp_path)
-    assert sampled == []
-    assert resumed.table["lfc"].equals(bf.load_result(STORED / "result-v1").table["lfc"])
+    resumed = bf.analyze(experiment, method=settings, checkpoint=tmp_path).table
+    complete = released["n_observed"] == len(experiment.samples)
+    assert sum(sampled) == (~complete & released["lfc"].notna()).sum()
+    assert resumed["lfc"][complete].equals(released["lfc"][complete])
+    assert resumed["lfc"][~complete].equals(bf.analyze(experiment, method=settings).table["lfc"][~complete])

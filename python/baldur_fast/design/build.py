@@ -39,6 +39,8 @@ class Design:
     """For sequential ANOVA: each term's treatment-coded columns, main effects first; no intercept."""
     warnings: tuple[str, ...] = ()
     """Whatever about the design should worry the reader of a result, as sentences."""
+    redundant: Floats | None = None
+    """The later terms' columns that ``matrix`` leaves out, as it does one of the subjects nested in a cell."""
 
     def __repr__(self) -> str:
         return f"<Design {self.formula!r}: {len(self.matrix)} samples, contrasts {list(self.contrast_names)}>"
@@ -84,6 +86,7 @@ def build_design(
         weights=weights,
         terms=_anova_blocks(layout),
         warnings=tuple(warnings),
+        redundant=layout.matrix[:, ~kept],
     )
 
 

@@ -12,13 +12,12 @@ from matplotlib.collections import LineCollection
 from ..core.arrays import Floats
 from ..core.errors import InputError, check_between, check_integer
 from ..core.experiment import Experiment
-from ..methods.baldur.offsets import without_large_offsets
+from ..methods.baldur.priors import complete_rows, means_and_sds
 from ..methods.baldur.trend import LgmrTrend, fit_trend
 from ..methods.baldur.trend.base import has_spread
 from ..preprocess.normalize import as_analysed
 from ..results.record import ResultRecord, design_of, experiment_of
 from ..statistics.groups import mean_and_sd
-from ..statistics.regression import Regression
 from ..steps.columns import check_table, column, numbers, standard_deviations
 from ..steps.lgmr import LgmrRegression, fitted_trend
 from ..steps.preparation import calculate_mean_sd_trends
@@ -128,20 +127,20 @@ def _points(source: pd.DataFrame | Experiment | ResultRecord) -> tuple[Floats, F
         mean, sd = numbers(column(source, "mean")), standard_deviations(source)
     else:
         values = as_analysed(experiment_of(source)).values.to_numpy()
-        mean, sd = mean_and_sd(_as_fitted(source, values) if isinstance(source, ResultRecord) else values)
+        mean, sd = _as_fitted(source, values)
     used = has_spread(mean, sd)
     return mean[used], sd[used]
 
 
-def _as_fitted(result: ResultRecord, values: Floats) -> Floats:
-    """Baldur fits its trend after removing large batch or subject effects, and mostly to complete features."""
-    design, fitted = design_of(result), _recorded(result, "lgmr") or _recorded(result, "gamma")
+def _as_fitted(source: Experiment | ResultRecord, values: Floats) -> tuple[Floats, Floats]:
+    """Baldur fits its trend without batch or subject effects, and mostly to complete features."""
+    fitted = _recorded(source, "lgmr") or _recorded(source, "gamma")
+    design = design_of(source) if fitted and isinstance(source, ResultRecord) else None
     if design is None or fitted is None:
-        return values
-    if corrected := without_large_offsets(Regression.of(design.matrix, len(design.cells)), values):
-        values = corrected[1]
-    complete = values[~np.isnan(values).any(axis=1)]
-    return complete if has_spread(*mean_and_sd(complete)).sum() == fitted["n_features"] else values
+        return mean_and_sd(values)
+    mean, sd = means_and_sds(design, values)
+    rows = has_spread(mean, sd) & complete_rows(values)
+    return (mean[rows], sd[rows]) if rows.sum() == fitted["n_features"] else (mean, sd)
 
 
 def _lgmr(model: LgmrRegression | Experiment | ResultRecord) -> tuple[Floats, Floats, LgmrTrend]:

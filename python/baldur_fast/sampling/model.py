@@ -32,6 +32,11 @@ def compiled(model: Model) -> compilers.Compiled:
     return model._compiled()
 
 
+def mentions(model: Model, name: str) -> bool:
+    """Whether the program has this name in it. A compiled library keeps the names of its data as text."""
+    return name.encode() in model._content
+
+
 def fingerprint(model: Model) -> dict[str, str]:
     return {"name": model.name, "sha256": hashlib.sha256(model._content).hexdigest()}
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit, logsumexp, ndtr, softmax
@@ -28,6 +29,14 @@ _FEATURE_GRID = np.linspace(-4, 4, 21)
 _NORMAL_PEAK = 1 / np.sqrt(2 * np.pi)
 
 
+class Shift(NamedTuple):
+    """The posterior of each feature's ν, and the log chance of its pattern of gaps."""
+
+    mean: Floats
+    sd: Floats
+    log_chance: Floats
+
+
 @dataclass(frozen=True)
 class Curve:
     """P(seen) = (1 − at_random)·Φ(intercepts[sample] + slope·intensity + ν), with ν ~ N(0, feature_sd)."""
@@ -38,8 +47,8 @@ class Curve:
     feature_sd: float
     at_random: float
 
-    def feature_shifts(self, intensity: Floats, missing: Mask) -> Floats:
-        """The posterior mean of ν: how much more readily than its intensity suggests a feature is seen."""
+    def shift_posterior(self, intensity: Floats, missing: Mask) -> Shift:
+        """How much more readily than its intensity suggests a feature is seen. A NaN intensity is left out."""
         probit, sign = self.intercepts + self.slope * intensity, np.where(missing, -1.0, 1.0)
         floor = np.where(missing, self.at_random / (1 - self.at_random), 1e-300)
         log_density = np.column_stack(
@@ -48,7 +57,12 @@ class Curve:
                 for z in _FEATURE_GRID
             ]
         )
-        return np.asarray(self.feature_sd * (softmax(log_density, axis=1) * _FEATURE_GRID).sum(axis=1))
+        weights = softmax(log_density, axis=1)
+        mean = (weights * _FEATURE_GRID).sum(axis=1)
+        variance = (weights * (_FEATURE_GRID - mean[:, None]) ** 2).sum(axis=1)
+        log_chance = logsumexp(log_density, axis=1) - logsumexp(-(_FEATURE_GRID**2) / 2)
+        log_chance += np.isfinite(probit).sum(axis=1) * np.log1p(-self.at_random)
+        return Shift(self.feature_sd * mean, self.feature_sd * np.sqrt(variance), log_chance)
 
 
 def learn_curve(

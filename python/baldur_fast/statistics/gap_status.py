@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -64,6 +65,16 @@ def gap_status(design: Design, observed: Mask) -> tuple[Texts, Mask]:
         words[~(patterns @ involved)] = "never observed in either condition"
         status[:, groups.contrasts] = words[pattern_of_feature]
         informed[:, groups.contrasts] = ((patterns @ involved) & (~patterns @ involved))[pattern_of_feature]
+        if design.matrix.shape[1] == len(design.cells):
+            continue
+        for contrast, compared in zip(groups.contrasts, involved.T, strict=True):
+            rows = np.flatnonzero(informed[:, contrast] & ~determined[:, contrast])
+            filled = (
+                observed[rows] | ((~patterns & compared) @ groups.members.T > 0)[pattern_of_feature[rows]]
+            )
+            # Gaps bound nothing that values in their place would not fix, as when they all lie in other plexes.
+            apart = rows[~estimable(replace(design, weights=design.weights[:, [contrast]]), filled)[:, 0]]
+            status[apart, contrast], informed[apart, contrast] = NOT_ESTIMABLE, False
     status[determined] = OK
     status[~observed.any(axis=1)] = NO_VALUES
     return status, informed | determined

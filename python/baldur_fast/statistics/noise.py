@@ -39,6 +39,12 @@ class Noise:
     def log_sigma_mean(self, missing: Mask) -> Floats:
         return np.asarray((_gap_terms(missing) * self.by_gaps).sum(axis=1))
 
+    def expected_variance(self, squares: Floats, freedom: Floats, missing: Mask) -> Floats:
+        """The best estimate of σ² that is linear in a feature's sum of squares, relative to ``sd_at``."""
+        scatter = 4 * self.log_sigma_sd**2
+        prior, weight = np.exp(2 * self.log_sigma_mean(missing) + scatter / 2), -2 / np.expm1(-scatter)
+        return np.asarray((weight * prior + squares) / (weight + freedom))
+
 
 def fit_noise(regression: Regression, fit: RegressionFit, missing: Mask) -> Noise:
     intensity = fit.level[:, None] + fit.means

@@ -29,16 +29,6 @@ class RegressionFit(Rows):
     """The share of the degrees of freedom in each of the weighted residuals."""
 
 
-@dataclass(frozen=True, eq=False)
-class WeightedFit(RegressionFit):
-    """The log likelihood of the means μ is −count·log σ − (squares − 2·scoreᵀμ + μᵀ·information·μ) / 2σ²."""
-
-    information: Floats
-    score: Floats
-    squares: Floats
-    count: Floats
-
-
 @dataclass(frozen=True)
 class Regression:
     cells: Floats
@@ -61,32 +51,19 @@ class Regression:
     def cell_of_sample(self) -> np.ndarray:
         return np.asarray(self.cells.argmax(axis=1))
 
-    def fit(self, y: Floats) -> RegressionFit:
+    def fit(self, y: Floats, weights: Floats | float = 1.0) -> RegressionFit:
         """For rows with at least one value."""
-        weights = np.where(np.isnan(y), 0.0, 1.0)
-        return RegressionFit.joined([self._fit(y[rows], weights[rows])[0] for rows in self._chunks(len(y))])
+        weights = np.where(np.isnan(y), 0.0, weights)
+        return RegressionFit.joined([self._fit(y[rows], weights[rows]) for rows in self._chunks(len(y))])
 
     def fitted(self, fit: RegressionFit) -> Floats:
         return np.asarray(fit.level[:, None] + fit.means[:, self.cell_of_sample] + fit.offsets)
-
-    def fit_weighted(self, y: Floats, weights: Floats) -> WeightedFit:
-        weights, parts = np.where(np.isnan(y), 0.0, weights), []
-        for rows in self._chunks(len(y)):
-            fit, x, values, count = self._fit(y[rows], weights[rows])
-            information, score, squares = x.mT @ x, (x.mT @ values)[..., 0], (values[..., 0] ** 2).sum(axis=1)
-            parts.append(
-                WeightedFit(
-                    **fit.arrays(), information=information, score=score, squares=squares, count=count
-                )
-            )
-        return WeightedFit.joined(parts)
 
     def _chunks(self, rows: int) -> list[slice]:
         step = max(1, _CHUNK_NUMBERS // (self.cells.size + self.auxiliary.size))
         return [slice(start, start + step) for start in range(0, max(rows, 1), step)]
 
-    def _fit(self, y: Floats, weights: Floats) -> tuple[RegressionFit, Floats, Floats, Floats]:
-        """Also the cells and the values with the auxiliary effects taken out, and how many values that leaves."""
+    def _fit(self, y: Floats, weights: Floats) -> RegressionFit:
         seen, root = weights > 0, np.sqrt(weights)[:, :, None]
         counts = seen.sum(axis=1)
         level = np.nan_to_num(y).sum(axis=1) / counts
@@ -110,8 +87,7 @@ class Regression:
         freedom = np.maximum(np.round(seen - auxiliary_leverage - leverage, 4), 0)
         real = (freedom > 0) & (np.abs(residuals) > _ROUNDING * root[..., 0])
         offsets = (auxiliary @ (effects[..., -1:] - effects[..., :-1] @ means))[..., 0]
-        fit = RegressionFit(level, means[..., 0], offsets, np.where(real, residuals, 0.0), freedom)
-        return fit, x, values, counts - np.round(auxiliary_leverage.sum(axis=1))
+        return RegressionFit(level, means[..., 0], offsets, np.where(real, residuals, 0.0), freedom)
 
 
 def log_variance(squares: Floats, freedom: Floats) -> Floats:
@@ -122,5 +98,6 @@ def log_variance(squares: Floats, freedom: Floats) -> Floats:
 def _projection(x: Floats, ridge: Floats) -> tuple[Floats, Floats]:
     """(XᵀX)⁻¹Xᵀ of each matrix in a stack, and each row's leverage."""
     transposed = x.swapaxes(1, 2)
-    solver = np.linalg.inv(transposed @ x + ridge * np.eye(x.shape[2])) @ transposed
+    # Solved, since an inverse would lose eleven digits where the columns are dependent.
+    solver = np.asarray(np.linalg.solve(transposed @ x + ridge * np.eye(x.shape[2]), transposed), dtype=float)
     return solver, (x * solver.swapaxes(1, 2)).sum(axis=2)

@@ -3,175 +3,202 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
 import baldur_fast as bf
+from baldur_fast.design import build_design
 from baldur_fast.execution import Run
 from baldur_fast.methods.baldur.dropout import dropout_posterior, learn_model
-from baldur_fast.methods.baldur.dropout.model import LEVEL_SD, NARROW, SPREADS, DropoutModel
-from baldur_fast.methods.baldur.dropout.sampled import stan_data
-from baldur_fast.methods.baldur.sampled import FeatureSampler
+from baldur_fast.methods.baldur.dropout.exact import integrate
+from baldur_fast.methods.baldur.dropout.inputs import Inputs
+from baldur_fast.methods.baldur.dropout.model import DropoutModel
+from baldur_fast.methods.baldur.exact import exact_posterior
+from baldur_fast.methods.baldur.problem import Problem
 from baldur_fast.sampling.builtin import BuiltinModel
-from baldur_fast.sampling.settings import SamplerSettings
 from baldur_fast.statistics.detection_curve import Curve
 from baldur_fast.statistics.noise import Noise
-from baldur_fast.statistics.regression import Regression
 from support import gappy
 from support.gappy import NAN
 
-INTERCEPTS = np.array([-20.0, -20.4, -19.5, -20.2, -19.8, -21.0])
-SHARES = np.array([0.4, 0.2, 0.1, 0.05, 0.12, 0.08, 0.03, 0.02])
-AT_RANDOM = 0.02
+INTERCEPTS = np.array([-40.0, -40.4, -39.5, -40.2, -39.8, -41.0])
+SLOPE, AT_RANDOM, NOISE, ALPHA, BETA = 2.0, 0.02, 0.5, 5.0, 9.0
+U = np.array([0.5, 0.6, 0.7, 0.4, 0.5, 0.45])
+DESIGN = build_design(gappy.sheet("ab"), "~ condition")
 MODEL = DropoutModel(
-    Regression.of(np.repeat(np.eye(2), 3, axis=0), 2),
-    Noise(trend=(0.0, 0.0, 0.0), span=(15.0, 30.0), by_gaps=(np.log(0.3), 0.0, 0.0), log_sigma_sd=0.4),
-    Curve(INTERCEPTS, slope=1.0, feature_sd=0.0, at_random=AT_RANDOM),
-    SHARES,
+    DESIGN,
+    empirical_bayes=True,
+    measured=np.ones(6, dtype=bool),
+    # With next to no scatter, every feature's expected noise is NOISE.
+    noise=Noise((0.0, 0.0, 0.0), span=(15.0, 30.0), by_gaps=(np.log(NOISE), 0.0, 0.0), log_sigma_sd=1e-5),
+    curve=Curve(INTERCEPTS, SLOPE, feature_sd=0.0, at_random=AT_RANDOM),
 )
-CONTRAST = np.array([[-1.0], [1.0]])
 ROWS = np.array(
     [
         [21.0, 21.3, NAN, 21.1, 20.7, 21.4],
         [19.6, NAN, NAN, 21.9, 22.3, NAN],
-        [NAN, NAN, NAN, 23.0, 23.4, 22.8],
-        [NAN, NAN, NAN, 27.0, 27.4, 26.8],
-        [NAN, 20.2, NAN, NAN, NAN, NAN],
+        [NAN, 20.9, NAN, NAN, NAN, 20.1],
+        [25.0, NAN, NAN, 27.0, 27.4, 26.8],
+        [21.0, 21.5, 20.2, 22.0, 22.4, 21.8],
     ]
 )
+COLUMNS = ("lfc", "lfc_sd", "lfc_025", "lfc_50", "lfc_975", "sigma")
 
 
-def on_a_grid(y):
-    """The columns for b - a, from the model's definition alone."""
-    seen, step, centre = ~np.isnan(y), 0.04, np.nanmean(y)
-    # Along the last condition that has a value, and along the other one's distance from it.
-    anchor = int(seen[3:].any())
-    known = np.nanmean(y[3 * anchor : 3 * anchor + 3]) + step * np.arange(-75, 76)[:, None]
-    lfc = step * np.arange(-1000, 1001)
-    a, b = np.broadcast_arrays(*((known - lfc, known) if anchor else (known, known + lfc)))
-    means = np.array([a, a, a, b, b, b])
-    gaps = np.prod(1 - (1 - AT_RANDOM) * stats.norm.cdf(INTERCEPTS[~seen, None, None] + means[~seen]), axis=0)
-    squares = ((y[seen, None, None] - means[seen]) ** 2).sum(axis=0)
-    likelihood = gaps * sum(
-        stats.norm.pdf(np.log(sigma), np.log(0.3), 0.4)
-        * sigma ** -seen.sum()
-        * np.exp(-squares / (2 * sigma**2))
-        for sigma in np.geomspace(0.04, 3, 25)
-    )
-    by_spread = np.array(
-        [
-            share
-            * stats.norm.pdf(lfc, 0, np.sqrt(2) * spread)
-            * (likelihood * stats.norm.pdf((a + b) / 2, centre, np.sqrt(LEVEL_SD**2 + spread**2 / 2))).sum(
-                axis=0
-            )
-            for spread, share in zip(SPREADS, SHARES, strict=True)
-        ]
-    )
-    wide = by_spread[NARROW:].sum(axis=0) / by_spread[NARROW:].sum()
-    mean = wide @ lfc
-    errors = [np.average((lfc - mean) ** 2, weights=weights) for weights in (wide, by_spread.sum(axis=0))]
-    low, median, high = np.interp([0.025, 0.5, 0.975], np.cumsum(wide) - wide / 2, lfc)
-    return {"lfc": mean, "lfc_sd": np.sqrt(max(errors)), "lfc_025": low, "lfc_50": median, "lfc_975": high}
-
-
-@pytest.fixture(scope="module")
-def expected():
-    rows = [on_a_grid(y) for y in ROWS]
-    return {name: np.array([[row[name]] for row in rows]) for name in rows[0]}
-
-
-def posterior(model, contrasts, y, threads=1, **settings):
+def problem(design, y, u):
+    priors = np.broadcast_to(u, y.shape), np.full(len(y), ALPHA), np.full(len(y), BETA)
     keys = np.arange(len(y), dtype=np.uint64)
-    return dropout_posterior(model, contrasts, y, keys, bf.Baldur(**settings), Run(threads=threads)).arrays()
+    return Problem(design.matrix, design.weights, len(design.cells), y, *priors, keys)
 
 
-def error(found, expected, name):
-    """In units of the posterior's width."""
-    return np.abs(found[name] - expected[name]) / ((expected["lfc_975"] - expected["lfc_025"]) / 3.92)
+def on_a_grid(y, empirical_bayes):
+    """The columns for b - a, from the definition in docs/missing-values.md alone."""
+    sigma, step = np.geomspace(0.08, 6, 120)[:, None], 0.02
+    offsets, gaps = step * np.arange(-400, 401), np.isnan(y)
+    weight = sigma * stats.gamma.pdf(sigma, ALPHA, scale=1 / BETA)
+    weight *= stats.norm.pdf(NOISE, 0, sigma * U[gaps]).prod(axis=1, keepdims=True)
+    means, centres, xi_squared = [], [], 0
+    for samples in (range(3), range(3, 6)):
+        count, centre = (~gaps[samples]).sum(), np.nanmean(y[samples])
+        mu, density = centre + offsets, np.ones((len(sigma), len(offsets)))
+        if empirical_bayes and count > 1:
+            density *= stats.norm.pdf(mu, centre, sigma * np.sqrt(2 + 2 / count))
+        for j in samples:
+            lost = 1 - (1 - AT_RANDOM) * stats.norm.cdf(INTERCEPTS[j] + SLOPE * mu)
+            density *= lost if gaps[j] else stats.norm.pdf(y[j], mu, sigma * U[j])
+        means.append(density), centres.append(centre)
+        xi_squared += 1 / count
+    noise = stats.norm.pdf(offsets, 0, sigma * np.sqrt(xi_squared))
+    joint = weight * [np.convolve(np.convolve(b, a[::-1]), e) for a, b, e in zip(*means, noise, strict=True)]
+    lfc, mass = centres[1] - centres[0] + step * np.arange(-1200, 1201), joint.sum(axis=0) / joint.sum()
+    mean, quantiles = mass @ lfc, np.interp([0.025, 0.5, 0.975], np.cumsum(mass) - mass / 2, lfc)
+    mean_sigma = np.average(sigma[:, 0], weights=joint.sum(axis=1)) * np.sqrt(xi_squared)
+    return mean, np.sqrt(mass @ (lfc - mean) ** 2), *quantiles, mean_sigma
 
 
-def test_the_integrals_match_a_dense_grid(expected):
-    found = posterior(MODEL, CONTRAST, ROWS, engine="exact")
-    for name in ("lfc", "lfc_sd"):
-        assert error(found, expected, name).max() < 0.01
-    # Quantiles come from three moments at each node.
-    for name in ("lfc_025", "lfc_50", "lfc_975"):
-        assert error(found, expected, name).max() < 0.15
+def expected(empirical_bayes=True):
+    return dict(
+        zip(COLUMNS, np.array([on_a_grid(y, empirical_bayes) for y in ROWS]).T[..., None], strict=True)
+    )
 
 
-def test_the_sampler_matches_a_dense_grid(expected):
-    found = posterior(MODEL, CONTRAST, ROWS, draws=10_000)
-    for name, tolerance in {
-        "lfc": 0.025,
-        "lfc_sd": 0.025,
-        "lfc_50": 0.025,
-        "lfc_025": 0.1,
-        "lfc_975": 0.1,
-    }.items():
-        assert error(found, expected, name).max() < tolerance
+def posterior(model, y, u=U, threads=1, **settings):
+    run = Run(threads=threads)
+    return dropout_posterior(model, problem(model.design, y, u), bf.Baldur(**settings), run).arrays()
+
+
+def error(found, right, name):
+    return np.nanmax(np.abs(found[name] - right[name]) / right["lfc_sd"])
+
+
+@pytest.mark.parametrize("empirical_bayes", [True, False])
+def test_the_integrals_match_a_dense_grid(empirical_bayes):
+    found = posterior(replace(MODEL, empirical_bayes=empirical_bayes), ROWS, engine="exact")
+    right = expected(empirical_bayes)
+    for name in COLUMNS:
+        # Quantiles come from three moments at each node.
+        assert error(found, right, name) < (0.002 if name in ("lfc", "lfc_sd", "sigma") else 0.01), name
+
+
+@pytest.mark.parametrize("empirical_bayes", [True, False])
+def test_the_sampler_matches_a_dense_grid(empirical_bayes):
+    found = posterior(replace(MODEL, empirical_bayes=empirical_bayes), ROWS, draws=10_000)
+    right = expected(empirical_bayes)
+    for name in COLUMNS:
+        assert error(found, right, name) < (0.07 if name in ("lfc_025", "lfc_975") else 0.025), name
     assert found["lfc_rhat"].max() < 1.01
 
 
-def test_wrong_frames_leave_the_sampled_posterior_as_it_is(expected):
-    inputs = MODEL.inputs(ROWS)
-    right = MODEL.integrate(inputs, CONTRAST, 1)
-    wrong = replace(
-        right,
-        centres=right.centres + np.array([0.2, -0.1]),
-        covariances=1.5 * right.covariances,
-        log_evidence=right.log_evidence + 0.3 * np.arange(len(SPREADS)),
-        log_sigma_mean=right.log_sigma_mean + 0.2,
+@pytest.mark.parametrize(("prior", "tolerance"), [("empirical_bayes", 1e-4), ("weakly_informative", 0.02)])
+def test_a_complete_feature_is_the_papers_model(prior, tolerance):
+    """The weak prior is taken as flat, which leaves out its slight pull towards an intensity of 0."""
+    y = gappy.values(gappy.sheet("ab"), 30)[0]
+    found = posterior(replace(MODEL, empirical_bayes=prior == "empirical_bayes"), y, engine="exact")
+    papers = exact_posterior(problem(DESIGN, y, U), prior, 1).arrays()
+    for name in ("lfc", "lfc_sd", "sigma"):
+        assert error(found, papers, name) < tolerance, name
+
+
+def test_ranks_of_true_values_among_the_programs_draws_are_uniform():
+    """Simulation-based calibration (Talts et al. 2018), with a prior that is fixed before the data."""
+    random, datasets, truths = np.random.default_rng(0), [], []
+    x = np.column_stack([DESIGN.matrix, [-1, 1, 1, -1, -1, 1]])
+    centre, spread = np.array([20.3, 20.0, 0.0]), np.array([1.5, 1.5, 0.7])
+    while len(datasets) < 500:
+        sigma = random.gamma(ALPHA, 1 / BETA)
+        mu = random.normal(centre, sigma * spread)
+        # The model gives a value no factor for having been seen, so only the gaps may depend on mu.
+        seen, chance = random.random(6) < 0.6, (1 - AT_RANDOM) * stats.norm.cdf(INTERCEPTS + SLOPE * x @ mu)
+        if seen.any() and (random.random(6) > chance)[~seen].all():
+            y = random.normal(x @ mu, sigma * U)
+            values = {"N": seen.sum(), "x": x[seen], "y": y[seen], "u": U[seen], "alpha": ALPHA, "beta": BETA}
+            prior = {"J": 3, "x_not": np.eye(3), "mu_not": centre, "spread": spread}
+            gaps = {"M": (~seen).sum(), "x_gap": x[~seen], "detection": INTERCEPTS[~seen]}
+            gaps |= {"L": 3, "gaps": np.ones(gaps["M"]), "slope": SLOPE, "at_random": AT_RANDOM}
+            rest = {"K": 3, "C": 1, "c": [[-1], [1], [0]], "xi": [0], "extra_count": 0, "extra_squares": 0}
+            datasets.append(values | prior | gaps | rest)
+            truths.append([sigma, mu[1] - mu[0], *mu])
+    draws = bf.sample(BuiltinModel("dropout"), datasets, chains=1, warmup=150, draws=190)
+    found = np.dstack([draws["sigma"][:, 0], draws["y_diff"][:, 0], draws["mu"][:, 0]])
+    for ranks in (found[:, ::10] < np.array(truths)[:, None]).sum(axis=1).T:
+        assert stats.chisquare(np.bincount(ranks // 2, minlength=10)).pvalue > 0.001
+
+
+def test_a_copy_of_the_program_gets_the_gaps_and_needs_no_compiler(tmp_path):
+    path, samples = tmp_path / "mine.stan", gappy.sheet("ab")
+    code = BuiltinModel("dropout").code
+    path.write_text(code.replace("y_diff[m] = dot_product", "y_diff[m] = 10 + dot_product"))
+    y = gappy.drop_low(gappy.values(samples, 24)[0], 21)
+    result = bf.analyze(
+        gappy.experiment(y, samples), method=bf.Baldur("gamma", model=path, chains=2, warmup=150, draws=500)
     )
-    sampler = FeatureSampler(BuiltinModel("dropout"), SamplerSettings(4, 100, 5000, 0.6, 3), 0, 1)
-    found = sampler.run(
-        stan_data(MODEL, CONTRAST, inputs, wrong), range(5), 1, lambda done: None, np.ones(1)
-    ).arrays()
-    assert error(found, expected, "lfc").max() < 0.06
+    mine, built_in = result.table, gappy.table(y, samples)
+    ok = built_in["status"] == "ok"
+    assert {5, 6} <= set(mine["n_observed"][ok])
+    assert mine["status"].equals(built_in["status"])
+    assert ((mine["lfc"] - 10 - built_in["lfc"]).abs() / built_in["lfc_sd"])[ok].max() < 0.15
+    assert "dropout" in result.info
+    assert not any("only the observed" in warning for warning in result.info["warnings"])
 
 
-def test_the_program_runs_without_a_compiler(expected, tmp_path):
-    path = tmp_path / "dropout.stan"
-    path.write_text(BuiltinModel("dropout").code)
-    inputs = MODEL.inputs(ROWS)
-    sampler = FeatureSampler(bf.load_model(path), SamplerSettings(2, 100, 1000, 0.65, 3), 0, 1)
-    datasets = stan_data(MODEL, CONTRAST, inputs, MODEL.integrate(inputs, CONTRAST, 1))
-    found = sampler.run(datasets, range(5), 1, lambda done: None, np.ones(1)).arrays()
-    assert error(found, expected, "lfc").max() < 0.12
-
-
-@pytest.fixture(scope="module")
-def with_covariates():
-    """Three conditions, a batch and a dose; and 10 features with gaps."""
+def gappy_study(design):
+    """A model learnt from a table of three conditions, and 16 of its features with gaps."""
     random = np.random.default_rng(3)
-    auxiliary = np.column_stack([np.tile([0, 1], 6), random.normal(50, 10, 12)])
-    y = (
-        gappy.values(gappy.sheet("abc", 4))[0]
-        + random.normal(0, [0.5, 0.03], (200, 2)) @ (auxiliary - [0, 50]).T
+    samples = gappy.sheet(
+        "abc", 4, batch=list("xyxy") * 3, dose=random.normal(50, 10, 12), pair=list("pqrs") * 3
     )
+    later = np.column_stack([samples["batch"] == "y", samples["dose"] - 50])
+    y = gappy.values(samples)[0] + random.normal(0, [0.5, 0.03], (200, 2)) @ later.T
     y = gappy.drop_low(y, at_random=0.03)
-    y = y[~np.isnan(y).all(axis=1)]
-    model = learn_model(Regression.of(np.column_stack([np.repeat(np.eye(3), 4, axis=0), auxiliary]), 3), y, 1)
-    return model, np.array([[-1, 1, 0], [-1, 0.5, 0.5]]).T, y[np.isnan(y).sum(axis=1) > 2][:10]
+    model = learn_model(build_design(samples, design, ["b - a", "(b + c) / 2 - a"]), y, True, with_gaps=True)
+    return model, y[np.isin(np.isnan(y).sum(axis=1), range(3, 10))][:16], 0.6
 
 
-def test_the_engines_agree_on_a_design_with_covariates(with_covariates):
-    exact, sampled = posterior(*with_covariates, engine="exact"), posterior(*with_covariates, draws=8000)
-    for name, tolerance in {"lfc": 0.04, "lfc_sd": 0.1, "lfc_025": 0.25, "lfc_975": 0.25}.items():
-        assert error(exact, sampled, name).max() < tolerance
-    np.testing.assert_allclose(exact["sigma"], sampled["sigma"], rtol=0.03)
+@pytest.mark.parametrize("design", ["~ condition", "~ condition + batch + dose", "~ condition + pair"])
+def test_the_engines_agree_within_monte_carlo_error(design):
+    study = gappy_study(design)
+    exact, sampled = posterior(*study, engine="exact"), posterior(*study, draws=8000)
+    assert pd.isna(exact["lfc"]).tolist() == pd.isna(sampled["lfc"]).tolist()
+    assert np.isfinite(exact["lfc"]).mean() > 0.5
+    assert np.nanmax(np.abs(exact["lfc"] - sampled["lfc"]) / exact["lfc_sd"] * sampled["lfc_eff"] ** 0.5) < 4
+    for name, tolerance in {"lfc_sd": 0.025, "sigma": 0.01, "lfc_025": 0.08, "lfc_975": 0.08}.items():
+        assert error(sampled, exact, name) < tolerance, name
 
 
+@pytest.mark.parametrize("design", ["~ condition", "~ condition + batch + dose"])
 @pytest.mark.parametrize("settings", [{"engine": "exact"}, {"chains": 2, "draws": 50}])
-def test_a_features_bits_depend_on_neither_threads_nor_its_batch(with_covariates, settings):
-    model, contrasts, y = with_covariates
-    together = posterior(model, contrasts, y, threads=2, **settings)
+def test_a_features_bits_depend_on_neither_threads_nor_its_batch(design, settings):
+    model, y, u = gappy_study(design)
+    together = posterior(model, y, u, threads=2, **settings)
     for count in (1, 7):
-        for name, values in posterior(model, contrasts, y[:count], **settings).items():
+        for name, values in posterior(model, y[:count], u, **settings).items():
             np.testing.assert_array_equal(values, together[name][:count])
 
 
 def test_the_kernel_refuses_arrays_that_do_not_agree():
-    inputs = MODEL.inputs(ROWS)
-    with pytest.raises(ValueError, match="shapes"):
-        MODEL.integrate(replace(inputs, detection=inputs.detection[:2]), CONTRAST, 1)
+    batch = problem(DESIGN, ROWS, U)
+    inputs = Inputs.of(MODEL, batch)
+    for wrong in ({"detection": inputs.detection[:2]}, {"row_of_sample": inputs.row_of_sample + 1}):
+        with pytest.raises(ValueError, match="shapes"):
+            integrate(batch, replace(inputs, **wrong), 1, lambda done: None)

@@ -5,8 +5,9 @@ import pytest
 from scipy.optimize import approx_fprime
 
 import baldur_fast as bf
+from baldur_fast.design import build_design
 from baldur_fast.methods.baldur.dropout import learn_model
-from baldur_fast.methods.baldur.dropout.model import NARROW
+from baldur_fast.methods.baldur.dropout.absence import SPREADS
 from baldur_fast.statistics.detection_curve import _Posterior
 from baldur_fast.statistics.regression import Regression
 from support import gappy
@@ -16,7 +17,7 @@ REGRESSION = Regression.of(np.repeat(np.eye(2), 4, axis=0), 2)
 
 
 def learn(y):
-    return learn_model(REGRESSION, y[~np.isnan(y).all(axis=1)], 1)
+    return learn_model(build_design(SAMPLES, "~ condition"), y, True, with_gaps=True)
 
 
 def test_each_samples_curve_the_noise_and_the_share_changed_are_recovered():
@@ -32,7 +33,15 @@ def test_each_samples_curve_the_noise_and_the_share_changed_are_recovered():
     )
     np.testing.assert_allclose(sd, 0.25, rtol=0.1)
     assert curves["log_sigma_sd"] == pytest.approx(0.3, abs=0.05)
-    assert 0.15 < model.shares[NARROW:].sum() < 0.35
+    assert 0.15 < np.sum(curves["shares"], where=SPREADS > 0.5) < 0.35
+    assert curves["erratic"] < 0.02
+    assert curves["absent"] < 0.01
+
+
+def test_the_share_of_absent_features_is_recovered():
+    y = gappy.drop_low(gappy.values(SAMPLES, 3000)[0], 17)
+    y[:300, :4] = np.nan
+    assert learn(y).details()["absent"] == pytest.approx(0.1, abs=0.02)
 
 
 def test_features_that_differ_in_detectability_are_noticed():
@@ -67,13 +76,12 @@ def test_the_regression_matches_weighted_least_squares_on_the_observed_samples()
     x = np.column_stack([REGRESSION.cells, np.tile([0, 1], 4), random.normal(1e4, 1e3, 8)])
     y, weights = random.normal(20, 1, 8), random.uniform(1, 9, 8)
     y[2], seen = np.nan, np.arange(8) != 2
-    fit = Regression.of(x, 2).fit_weighted(y[None], weights)
+    fit = Regression.of(x, 2).fit(y[None], weights)
     root = np.sqrt(weights[seen])
     coefficients, (squares,), *_ = np.linalg.lstsq(x[seen] * root[:, None], y[seen] * root)
     fitted = fit.level + REGRESSION.cells @ fit.means[0] + fit.offsets[0]
     np.testing.assert_allclose(fitted, x @ coefficients)
-    np.testing.assert_allclose(fit.squares - fit.score[0] @ fit.means[0], squares)
-    assert fit.count == 5
+    np.testing.assert_allclose((fit.residuals**2).sum(), squares)
     assert fit.freedom.sum() == pytest.approx(3, abs=1e-3)
 
 
@@ -82,13 +90,17 @@ def test_the_regression_matches_weighted_least_squares_on_the_observed_samples()
     [gappy.drop_low, lambda y: np.where(y < 20.5, np.nan, y), lambda y: gappy.drop_low(y, 0, at_random=0.25)],
     ids=["probit", "hard limit", "at random"],
 )
-def test_intervals_cover_the_truth_of_changed_and_unchanged_features(lose):
+def test_intervals_cover_the_truth_and_z_has_one_scale_with_gaps_or_without(lose):
     y, lfc = gappy.values(SAMPLES, 1500, changed=0.3)
-    found = gappy.table(lose(y), SAMPLES)
+    found, whole = gappy.table(lose(y), SAMPLES), gappy.table(y, SAMPLES)
     gaps = (found["n_observed"] < 8) & found["lfc"].notna()
+    # The decision variable's noise makes all of Baldur's intervals wider than 95% would need.
     covered = (found["lfc_025"] < lfc) & (lfc < found["lfc_975"])
-    assert 0.9 < covered[gaps].mean() < 0.99
-    assert covered[gaps & (lfc != 0)].mean() > 0.85
+    assert covered[gaps].mean() > 0.95
+    assert covered[gaps & (lfc != 0)].mean() > 0.9
+    unchanged = gaps & (lfc == 0) & (found["status"] == "ok")
+    scales = [(table["lfc"] / table["lfc_sd"])[unchanged].std() for table in (found, whole)]
+    assert 0.7 < scales[0] / scales[1] < 1.25
 
 
 def test_without_a_true_change_runs_rarely_call_a_feature_with_gaps():
@@ -117,7 +129,7 @@ def test_degrees_of_freedom_are_right_where_gaps_break_up_pairs():
     x = np.column_stack([np.repeat(np.eye(2), 10, axis=0), np.tile(np.eye(10), (2, 1))[:, 1:]])
     y = np.where(random.random((300, 20)) < 0.65, np.nan, random.normal(20, 2, (300, 20)))
     y = y[~np.isnan(y).all(axis=1)]
-    fit = Regression.of(x, 2).fit_weighted(y, random.uniform(1, 100, y.shape))
+    fit = Regression.of(x, 2).fit(y, random.uniform(1, 100, y.shape))
     expected = np.array([seen.sum() - np.linalg.matrix_rank(x[seen]) for seen in ~np.isnan(y)])
     np.testing.assert_allclose(fit.freedom.sum(axis=1), expected, atol=0.01)
     assert not fit.residuals[expected == 0].any()

@@ -78,7 +78,11 @@ def test_an_empty_condition_does_not_spoil_a_contrast_of_the_others(order):
         "never observed in b",
     ]
     assert found["lfc"].iloc[0] == pytest.approx(1, abs=0.05)
-    assert found["lfc_sd"].iloc[0] < 0.3 < 1 < found["lfc_sd"].iloc[1]
+    filled = np.where(np.isnan(rows[0]), np.tile([22.7, 23, 23.3], 3), rows[0])
+    complete = gappy.with_rows([filled], gappy.sheet(order), contrasts=["c - b"])
+    assert found["lfc_sd"].iloc[0] == pytest.approx(complete["lfc_sd"].iloc[0], rel=0.3)
+    assert found["lfc_sd"].iloc[1] > found["lfc_sd"].iloc[0]
+    assert found["lfc_975"].iloc[1] - found["lfc_025"].iloc[1] > 5
     assert found[NUMBERS].iloc[2].isna().all()
 
 
@@ -154,7 +158,7 @@ def test_a_failed_sample_is_no_evidence_of_low_intensity():
 def test_the_order_of_the_rows_does_not_matter():
     y = gappy.drop_low(gappy.values(TWO)[0])
     forward, backward = (gappy.table(rows, TWO).query("n_observed < 6")[NUMBERS] for rows in (y, y[::-1]))
-    np.testing.assert_array_equal(forward, backward[::-1])
+    np.testing.assert_allclose(forward, backward[::-1], rtol=1e-9)
 
 
 def test_the_curves_are_recorded_and_described_only_if_there_are_gaps():
@@ -216,6 +220,9 @@ def test_your_own_program_gets_the_observed_cells_only(tmp_path):
         "ok",
         *["no variation within conditions"] * 2,
     ]
-    np.testing.assert_allclose(found["lfc"], [NAN, 24.5 - 64 / 3, 2.5, 2, NAN, NAN], atol=1e-4)
+    # The values come without the batch's effect, so the means' difference is the least-squares one.
+    x = [[1, 0, 0], [1, 0, 0], [1, 0, 1], [1, 1, 0], [1, 1, 1]]
+    adjusted = np.linalg.lstsq(x, [20, 21, 23, 24, 25])[0][1]
+    np.testing.assert_allclose(found["lfc"], [NAN, adjusted, 2.5, 2, NAN, NAN], atol=1e-4)
     np.testing.assert_allclose(found["sigma"], [NAN, 53, 53, 53, NAN, NAN], atol=1e-4)
     assert any("only the observed values" in warning for warning in result.info["warnings"])

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from .options import Options, own_program
+from .options import Options, own_program, reads_gaps
 
 CITATIONS = (
     "Berg P, Popescu G (2023). Baldur: Bayesian hierarchical modeling for label-free proteomics with gamma "
@@ -14,24 +14,27 @@ _PRIORS = {
     "weakly_informative": "the weakly informative prior",
 }
 _MISSING = {
-    "model": "Features with missing values were instead fitted with a model of intensity-dependent dropout "
-    "(a probit curve for each sample), whose priors on noise and on the size of changes were estimated from "
-    "all features. ",
+    "model": "Missing values entered the likelihood through a model of intensity-dependent dropout (a probit curve "
+    "for each sample, estimated from all features). ",
     "drop": "Features with missing values were left out. ",
     "impute": "Missing values were first imputed by random forests. ",
 }
 _OBSERVED_ONLY = "Features with missing values were fitted to their observed values alone. "
-_OFFSETS = "Each feature's least-squares effects of the formula's later terms were subtracted beforehand. "
+_LATER_TERMS = "The formula's later terms had a free effect for each feature, which the trend left out. "
 OBSERVED_ONLY_WARNING = (
     "Your Stan program saw only the observed values of features with gaps. If its prior reuses the data, as the "
     "empirical Bayes one does, few values make σ far too small and give false calls: check n_observed, or use "
     "missing='drop'."
 )
+LONE_SAMPLES_WARNING = (
+    "Some conditions have one sample. If your Stan program centres a prior on a condition's mean, as the empirical "
+    "Bayes one does, that value counts twice and gives false calls. A copy of dropout.stan does not."
+)
 
 
-def describe(settings: Options, *, has_gaps: bool, offsets_removed: bool) -> str:
+def describe(settings: Options, *, has_gaps: bool, has_later_terms: bool) -> str:
     program = own_program(settings)
-    observed_only = settings.missing == "model" and program
+    observed_only = settings.missing == "model" and program and not reads_gaps(program)
     missing = _OBSERVED_ONLY if observed_only else _MISSING[settings.missing]
     using = f"the Stan program {program.name}" if program else _PRIORS[settings.prior]
     computed = (
@@ -42,5 +45,5 @@ def describe(settings: Options, *, has_gaps: bool, offsets_removed: bool) -> str
     return (
         "Fold changes were estimated with Baldur's hierarchical Bayesian model (Berg and Popescu 2023), using "
         f"{using} and {_TRENDS[settings.trend]} for the mean-variance trend. "
-        f"{_OFFSETS if offsets_removed else ''}{missing if has_gaps else ''}Posteriors were {computed}."
+        f"{_LATER_TERMS if has_later_terms else ''}{missing if has_gaps else ''}Posteriors were {computed}."
     )

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import logging
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,23 +13,16 @@ from ...design import Design
 from ...execution import Run
 from ...execution.streams import stream_keys
 from ...preprocess.impute import impute
-from ...preprocess.psrn import ENOUGH_FEATURES
-from ...statistics.gap_status import NO_VARIATION, gap_status
-from ...statistics.groups import mean_and_sd
-from ...statistics.regression import Regression
+from ...statistics.gap_status import gap_status
 from ...statistics.status import NOT_ESTIMABLE, OK
 from ..base import Fit, Method, Task, Traits
-from .description import CITATIONS, OBSERVED_ONLY_WARNING, describe
-from .dropout import dropout_posterior, learn_model
-from .observed_only import observed_only_posterior
-from .offsets import without_large_offsets
-from .options import Options, own_program
-from .posterior import error_probability, judge, posterior
+from .description import CITATIONS, describe
+from .features import fit_features
+from .offsets import has_later_terms
+from .options import Options
+from .posterior import error_probability
+from .priors import fit_priors
 from .problem import Problem, Summaries
-from .trend import LgmrTrend, Trend, fit_trend
-from .trend.base import FEWEST_FEATURES, has_spread
-
-logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -60,62 +51,41 @@ class Baldur(Options, Method):
 
 def _fit(settings: Options, experiment: Experiment, design: Design, null: float, run: Run) -> Fit:
     sizes = _contrast_sizes(design)
+    design = replace(design, weights=design.weights / sizes)
     observed = experiment.values.notna().to_numpy()
     y = _values(settings, experiment, run)
-    regression = Regression.of(design.matrix, len(design.cells))
-    corrected = without_large_offsets(regression, y)
-    adjusted, restored = corrected or (y, y)
-    trend, mean = _fit_trend(settings, restored, run)
+    priors = fit_priors(settings, design, y, run)
     problem = Problem(
         x=design.matrix,
-        contrasts=design.weights / sizes,
+        contrasts=design.weights,
         n_cells=len(design.cells),
-        # The weak prior lets the auxiliary effects take their degrees of freedom; the other does not.
-        y=adjusted if settings.prior == "weakly_informative" else restored,
-        u=trend.expected_sd(restored),
-        alpha=np.full(len(y), trend.alpha),
-        beta=trend.alpha / trend.expected_sd(mean),
+        y=y,
+        u=priors.u,
+        alpha=np.full(len(y), priors.trend.alpha),
+        beta=priors.beta,
         keys=stream_keys(experiment.values.index),
     )
-    numbers, status = posterior(problem, settings, run)
-
-    details, warnings = {"trend": trend.details()}, trend.warnings
-    gappy = np.asarray(~observed.all(axis=1))
+    numbers, status, dropout, warnings = fit_features(problem, design, settings, run)
     if settings.missing == "impute":
         numbers = _mark_imputed(numbers, status, design, observed)
-    elif settings.missing == "model" and gappy.any():
-        answerable = np.zeros(status.shape, dtype=bool)
-        status[gappy], answerable[gappy] = _answerable(settings, design, regression, y[gappy])
-        rows, dropout = np.asarray(answerable.any(axis=1)), None
-        if rows.any():
-            found, dropout = _fit_gaps(settings, regression, y, problem, answerable, run)
-            found, judged = judge(found, settings, status[rows])
-            twice = (status[rows] != OK) & (judged != status[rows])
-            judged[twice] = status[rows][twice] + ", " + judged[twice]
-            numbers.put(rows, found.only_where(answerable[rows]))
-            status[rows] = np.where(answerable[rows], judged, status[rows])
-        if dropout:
-            details["dropout"] = {"samples": list(experiment.values.columns), **dropout}
-        if own_program(settings):
-            warnings += (OBSERVED_ONLY_WARNING,)
 
-    for values in (
-        numbers.lfc,
-        numbers.lfc_sd,
-        numbers.lfc_025,
-        numbers.lfc_50,
-        numbers.lfc_975,
-        numbers.sigma,
-    ):
+    for values in (*numbers.of_the_change(), numbers.sigma):
         values *= sizes
     columns = {
         "err": error_probability(numbers.lfc, numbers.lfc_sd, null),
         **numbers.arrays(),
         "status": status,
     }
-    description = describe(settings, has_gaps=bool(gappy.any()), offsets_removed=corrected is not None)
+    details = {"trend": priors.trend.details()}
+    if dropout:
+        details["dropout"] = {"samples": list(experiment.values.columns), **dropout}
     return Fit(
-        experiment.features, columns, description, citations=CITATIONS, details=details, warnings=warnings
+        experiment.features,
+        columns,
+        describe(settings, has_gaps=not observed.all(), has_later_terms=has_later_terms(design)),
+        citations=CITATIONS,
+        details=details,
+        warnings=priors.warnings + warnings,
     )
 
 
@@ -135,56 +105,6 @@ def _values(settings: Options, experiment: Experiment, run: Run) -> Floats:
             "No feature has a value in every sample, and missing='drop' leaves out all others. Use missing='model'."
         )
     return np.asarray(y)
-
-
-def _fit_trend(settings: Options, y: Floats, run: Run) -> tuple[Trend, Floats]:
-    """The trend and each row's mean. Features with gaps shape it only where complete ones are too few."""
-    mean, sd = mean_and_sd(y)
-    usable = has_spread(mean, sd)
-    rows = usable & ~np.isnan(y).any(axis=1)
-    if settings.missing == "model" and rows.sum() < np.clip(
-        usable.sum() / 2, FEWEST_FEATURES, ENOUGH_FEATURES
-    ):
-        logger.info("Only %d features are complete, so the trend also uses those with gaps.", rows.sum())
-        rows = usable
-    logger.info("Fitting the %s trend to %d features.", settings.trend, rows.sum())
-    trend = fit_trend(settings.trend, mean, np.where(rows, sd, np.nan), seed=run.seed, threads=run.threads)
-    others = usable & ~rows
-    if own_program(settings) and isinstance(trend, LgmrTrend) and others.any():
-        trend = trend.with_theta(np.where(others, trend.theta_of(mean, sd), trend.theta))
-    return trend, mean
-
-
-def _answerable(settings: Options, design: Design, regression: Regression, y: Floats) -> tuple[Texts, Mask]:
-    """For features with gaps: each contrast's status, and whether the model can give it numbers."""
-    own = own_program(settings) is not None
-    status, answerable = gap_status(design, ~np.isnan(y))
-    if own:
-        answerable &= status == OK
-    # The dropout model can take σ from its prior where no value is replicated; the paper's cannot.
-    flat = answerable & _lacks_variation(regression, y, unreplicated_too=own)[:, None]
-    status[flat], answerable[flat] = NO_VARIATION, False
-    return status, answerable
-
-
-def _fit_gaps(
-    settings: Options, regression: Regression, y: Floats, problem: Problem, answerable: Mask, run: Run
-) -> tuple[Summaries, dict[str, Any] | None]:
-    """The numbers of the rows with an ``answerable`` contrast, and what was learnt from all of ``y`` for them."""
-    rows = np.asarray(answerable.any(axis=1))
-    if program := own_program(settings):
-        return observed_only_posterior(problem.select(rows), answerable[rows], program, settings, run), None
-    logger.info("Fitting the dropout model for %d features with gaps.", rows.sum())
-    model = learn_model(regression, y[~np.isnan(y).all(axis=1)], run.threads)
-    contrasts = problem.contrasts[: problem.n_cells]
-    return dropout_posterior(model, contrasts, y[rows], problem.keys[rows], settings, run), model.details()
-
-
-def _lacks_variation(regression: Regression, y: Floats, *, unreplicated_too: bool) -> Mask:
-    rows = ~np.isnan(y).all(axis=1)
-    fit, lacks = regression.fit(y[rows]), np.zeros(len(y), dtype=bool)
-    lacks[rows] = np.where(fit.freedom.sum(axis=1) > 0.5, ~fit.residuals.any(axis=1), unreplicated_too)
-    return lacks
 
 
 def _mark_imputed(numbers: Summaries, status: Texts, design: Design, observed: Mask) -> Summaries:

@@ -8,6 +8,7 @@ from ...core.errors import InputError, check_choice, check_integer
 from ...sampling import Model
 from ...sampling.builtin import BuiltinModel
 from ...sampling.loading import ModelSource, load_model
+from ...sampling.model import mentions
 from ...sampling.settings import SamplerSettings
 from ...sampling.summaries import FEWEST_DRAWS
 
@@ -46,6 +47,11 @@ class Options:
 
 def own_program(options: Options) -> Model | None:
     return options.model if isinstance(options.model, Model) else None
+
+
+def reads_gaps(program: Model) -> bool:
+    """Whether it takes the data block of stan/dropout.stan, rather than the R package's."""
+    return mentions(program, "x_gap") and mentions(program, "at_random")
 
 
 def sampler_settings(options: Options, tuned_warmup: int, target_accept: float = 0.8) -> SamplerSettings:

@@ -25,6 +25,7 @@ OWN_PROGRAM_WARMUP = 1000
 _EXACT_BATCH = 8192
 _WORST_RHAT = 1.05
 _MOST_DIVERGENT_SHARE = 0.01
+NO_PRIOR = "no usable prior"
 
 
 def posterior(
@@ -32,8 +33,7 @@ def posterior(
 ) -> tuple[Summaries, Texts]:
     """The numbers and their status. A feature that cannot be fitted has NaN."""
     status = np.full((len(problem.y), problem.contrasts.shape[1]), OK, dtype=object)
-    priors = np.column_stack([problem.u, problem.alpha, problem.beta])
-    status[~(np.isfinite(priors) & (priors > 0)).all(axis=1)] = "no usable prior"
+    status[~problem.has_usable_prior()] = NO_PRIOR
     status[_fits_perfectly(problem, settings.prior)] = NO_VARIATION
     status[np.isnan(problem.y).any(axis=1)] = "has missing values"
     usable = status[:, 0] == OK

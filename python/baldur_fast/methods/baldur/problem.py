@@ -29,6 +29,10 @@ class Problem(Rows):
     keys: Keys
     """Each feature's random stream."""
 
+    def has_usable_prior(self) -> Mask:
+        priors = np.column_stack([self.u, self.alpha, self.beta])
+        return np.asarray((np.isfinite(priors) & (priors > 0)).all(axis=1))
+
     def samples_per_column(self) -> Floats:
         """n_k: the samples in a condition, or all of them for a continuous covariate."""
         is_indicator = ((self.x == 0) | (self.x == 1)).all(axis=0)
@@ -78,5 +82,9 @@ class Summaries(Rows):
     failure: NDArray[Any] | None = None
     """For each feature, the sampler's message if it has no draws."""
 
+    def of_the_change(self) -> tuple[Floats, ...]:
+        """The mean, sd and quantiles of the decision variable."""
+        return self.lfc, self.lfc_sd, self.lfc_025, self.lfc_50, self.lfc_975
+
     def only_where(self, wanted: Mask) -> Summaries:
-        return self.map(lambda values: np.where(wanted, values, np.nan))
+        return self.map(lambda values: np.where(wanted, values, np.nan) if values.ndim == 2 else values)

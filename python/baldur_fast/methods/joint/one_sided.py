@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -10,9 +10,8 @@ from scipy.special import binom, ndtri
 
 from ...core.arrays import Floats, Ints, Mask, Texts
 from ...design import Design
-from ...design.estimability import estimable
 from ...statistics.gap_status import compared_groups, gap_status
-from ...statistics.status import NOT_ESTIMABLE, OK
+from ...statistics.status import OK
 from .likelihood import Likelihood, Point
 
 _CRITICAL = float(ndtri(0.975))
@@ -41,12 +40,6 @@ def open_ends(design: Design, seen: Mask, informative: Mask, lone: Mask) -> Open
         ends[:, groups.contrasts] = np.where((upper & lower) | unmeasured, np.nan, upper * 1.0 - lower)
         for side in (groups.weights < 0, groups.weights > 0):
             patterns[:, groups.contrasts] *= binom(side.sum(axis=0), (empty * 1.0) @ side)
-        for contrast, weights in zip(groups.contrasts, groups.weights.T, strict=True):
-            rows = np.flatnonzero(informed[:, contrast] & (status[:, contrast] != OK))
-            filled = seen[rows] | ((empty[rows] & (weights != 0)) @ groups.members.T > 0)
-            # Gaps bound nothing that values in their place would not fix, as when they all lie in other plexes.
-            apart = rows[~estimable(replace(design, weights=design.weights[:, [contrast]]), filled)[:, 0]]
-            status[apart, contrast], informed[apart, contrast] = NOT_ESTIMABLE, False
     status[informed & lone[:, None]] = "only one value"
     ends = np.where(status == OK, 0.0, np.where(informed & ~lone[:, None], ends, np.nan))
     return OpenEnds(status, ends, patterns)

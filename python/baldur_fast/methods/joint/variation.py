@@ -108,7 +108,7 @@ class Variation:
 
 
 def _residuals(regression: Regression, value: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    fit = regression.fit_weighted(value, weights)
+    fit = regression.fit(value, weights)
     return (fit.residuals**2).sum(axis=1), np.round(fit.freedom.sum(axis=1))
 
 

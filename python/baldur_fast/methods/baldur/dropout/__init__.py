@@ -1,4 +1,4 @@
-"""The model for features with gaps: a value is the likelier to be missing, the lower it is."""
+"""The paper's model for any design, with a likelihood for the gaps: the lower a value, the likelier a gap."""
 
 from .model import learn_model
 from .posterior import dropout_posterior

@@ -1,82 +1,68 @@
-"""The dropout model under NUTS: the data of stan/dropout.stan, with the frames that standardise it."""
+"""The data block of stan/dropout.stan."""
 
 from __future__ import annotations
 
+import json
+
 import numpy as np
-from scipy.special import softmax
 
-from ....core.arrays import Arrays, Floats, Ints
-from ..sampled import json_datasets
-from .model import LEVEL_SD, NARROW, SPREADS, DropoutModel, Inputs, Integrals
+from ....core.arrays import Floats, Ints
+from ....design.rank import independent_columns
+from ..problem import Problem
+from .inputs import Inputs
 
-# However unlikely a spread seems to the integrals, it keeps a stretch that the sampler can find.
-_LEAST_CHANCE = 1e-9
-# Gaps of one cell whose probits are this close share a term, at their mean. That changes the log chance of
-# each by less than 0.01, and keeps the cost of a gradient from growing with the number of samples.
+# Gaps that share a row of the design, and whose probits are this close, share a term at their mean. That
+# changes the log chance of each by less than 0.01, and keeps a gradient's cost from growing with the samples.
 _ALIKE = 0.3
 
 
-def stan_data(model: DropoutModel, contrasts: Floats, inputs: Inputs, integrals: Integrals) -> list[str]:
+def stan_data(batch: Problem, inputs: Inputs) -> list[str]:
     """Each feature's data block, as JSON."""
-    shared = {
-        "K": len(contrasts),
-        "C": contrasts.shape[1],
-        "T": len(SPREADS) - NARROW,
-        "c": contrasts,
-        "slope": model.curve.slope,
-        "at_random": model.curve.at_random,
-        "log_sigma_sd": model.noise.log_sigma_sd,
-        "level_sd": LEVEL_SD,
-        "spreads": SPREADS[NARROW:],
-        "shares": model.shares[NARROW:],
-    }
-    own = {
-        name: getattr(inputs, name) for name in ("count", "squares", "score", "information", "log_sigma_mean")
-    }
-    own |= _grouped_gaps(inputs.detection, model.regression.cell_of_sample)
-    return json_datasets(shared, own | _frames(integrals, inputs.information, model.shares))
+    rows, datasets = inputs.rows, []
+    for i, y in enumerate(batch.y):
+        seen, has_prior = ~np.isnan(y), np.isfinite(inputs.prior_spreads[i])
+        row_of_set, gaps, detection = _alike_gaps(inputs.detection[i], inputs.row_of_sample)
+        # An estimable quantity has the same value whichever redundant coefficients are set to zero.
+        columns = np.flatnonzero(independent_columns(batch.x[seen]))
+        involved = rows[row_of_set][:, columns].any(axis=0)
+        columns = np.r_[columns[involved], columns[~involved]]
+        means = inputs.prior_means[i, has_prior][:, seen]
+        data = {
+            "N": int(seen.sum()),
+            "K": len(columns),
+            "C": batch.contrasts.shape[1],
+            "x": batch.x[seen][:, columns],
+            "y": y[seen],
+            "u": batch.u[i, seen],
+            "c": batch.contrasts[columns] * inputs.evidence.tested[i],
+            "xi": inputs.xi[i],
+            "alpha": batch.alpha[i],
+            "beta": batch.beta[i],
+            "J": len(means),
+            "x_not": means @ batch.x[seen][:, columns],
+            "mu_not": means @ y[seen],
+            "spread": inputs.prior_spreads[i, has_prior],
+            "M": len(gaps),
+            "L": int(involved.sum()),
+            "x_gap": rows[row_of_set][:, columns[: involved.sum()]],
+            "gaps": gaps,
+            "detection": detection,
+            "slope": inputs.slope,
+            "at_random": inputs.at_random,
+            "extra_count": inputs.extra_count[i],
+            "extra_squares": inputs.extra_squares[i],
+        }
+        datasets.append(json.dumps(data, default=np.ndarray.tolist))
+    return datasets
 
 
-def _grouped_gaps(detection: Floats, cell_of_sample: Ints) -> Arrays:
-    """``M``, and for each feature lists of that length."""
-    feature, sample = np.nonzero(np.isfinite(detection))
-    probit = detection[feature, sample]
-    band = ((probit - np.fmin.reduce(detection, axis=1)[feature]) // _ALIKE).astype(int)
-    groups, group, gaps = np.unique(
-        np.column_stack([feature, cell_of_sample[sample], band]),
-        axis=0,
-        return_inverse=True,
-        return_counts=True,
+def _alike_gaps(detection: Floats, row_of_sample: Ints) -> tuple[Ints, Ints, Floats]:
+    """Each set's row of the design, its size and its mean probit."""
+    told = np.isfinite(detection)
+    probit = detection[told]
+    band = ((probit - probit.min(initial=np.inf)) // _ALIKE).astype(int)
+    bands = band.max(initial=0) + 1
+    sets, set_of_gap, sizes = np.unique(
+        row_of_sample[told] * bands + band, return_inverse=True, return_counts=True
     )
-    sizes = np.bincount(groups[:, 0], minlength=len(detection))
-    flat = {"gaps": gaps, "cell": groups[:, 1] + 1, "detection": np.bincount(group.ravel(), probit) / gaps}
-    ends = np.cumsum(sizes)
-    return {"M": sizes} | {
-        name: np.fromiter((part.tolist() for part in np.split(values, ends)[:-1]), object)
-        for name, values in flat.items()
-    }
-
-
-def _frames(integrals: Integrals, information: Floats, shares: Floats) -> Arrays:
-    """Axes along which the values' precision and the rest are both diagonal, so that σ only stretches them."""
-    chances = softmax((integrals.log_evidence + np.log(shares))[:, NARROW:], axis=1) + _LEAST_CHANCE
-    # A feature whose integrals failed gets NaN in its other data, and so fails alone.
-    variances, directions = np.linalg.eigh(
-        np.nan_to_num(integrals.covariances[:, NARROW:], posinf=0, neginf=0)
-    )
-    variances = np.maximum(variances, np.finfo(float).tiny)
-    root = directions * np.sqrt(variances)[..., None, :]
-    axes = root @ np.linalg.eigh(root.swapaxes(-1, -2) @ information[:, None] @ root).eigenvectors
-    # An eigenvector's sign is arbitrary. Fixing it makes neighbouring frames alike.
-    axes *= np.where(
-        np.take_along_axis(axes, np.abs(axes).argmax(axis=-2, keepdims=True), axis=-2) < 0, -1, 1
-    )
-    return {
-        "chances": chances / chances.sum(axis=1, keepdims=True),
-        "sigma_modes": integrals.log_sigma_mode[:, NARROW:],
-        "sigma_centres": integrals.log_sigma_mean[:, NARROW:],
-        "sigma_widths": integrals.log_sigma_sd[:, NARROW:],
-        "centres": integrals.centres[:, NARROW:],
-        "axes": axes,
-        "log_volumes": np.log(variances).sum(axis=-1) / 2,
-    }
+    return sets // bands, sizes, np.bincount(set_of_gap, probit) / sizes

@@ -33,7 +33,7 @@ def has_spread(mean: Floats, sd: Floats) -> Mask:
     return np.isfinite(mean) & np.isfinite(sd) & (sd > 0)
 
 
-def rows_to_fit(mean: Floats, sd: Floats) -> Mask:
+def rows_to_fit(mean: Floats, sd: Floats, *, flat: bool = False) -> Mask:
     """The rows that a gamma likelihood can use, if they are enough to show a trend."""
     used = has_spread(mean, sd)
     if used.sum() < FEWEST_FEATURES:
@@ -41,11 +41,12 @@ def rows_to_fit(mean: Floats, sd: Floats) -> Mask:
             f"The mean-variance trend needs at least {FEWEST_FEATURES} features whose values vary between "
             f"samples, and there are {used.sum()}. Analyse the whole experiment rather than a selection."
         )
-    for name, column in (("mean", mean[used]), ("standard deviation", sd[used])):
+    columns = ({} if flat else {"mean": mean[used]}) | {"standard deviation": sd[used]}
+    for name, column in columns.items():
         if np.ptp(column) <= 1e3 * ROUNDING * max(np.abs(column).max(), 1.0):
             raise InputError(
                 f"Every feature has the same {name}, so there is no mean-variance trend to fit. "
-                "Give intensities that have not been centred or scaled per feature."
+                "Give intensities that have not been centred or scaled per feature, or use the linear method."
             )
     return used
 

@@ -37,10 +37,11 @@ class GammaTrend(Trend):
         }
 
 
-def fit_gamma_trend(mean: Floats, sd: Floats) -> GammaTrend:
-    used = rows_to_fit(mean, sd)
+def fit_gamma_trend(mean: Floats, sd: Floats, *, flat: bool = False) -> GammaTrend:
+    used = rows_to_fit(mean, sd, flat=flat)
     mean, sd = mean[used], sd[used]
-    (intercept, slope), alpha = fit_gamma_glm(np.column_stack([np.ones_like(mean), mean]), sd)
+    coefficients, alpha = fit_gamma_glm(np.vander(mean, 1 if flat else 2, increasing=True), sd)
+    intercept, slope = coefficients[0], 0.0 if flat else coefficients[1]
     error = nrmse(np.mean((np.exp(intercept + slope * mean) - sd) ** 2), sd)
     return GammaTrend(float(intercept), float(slope), alpha, float(error), len(sd))
 

@@ -40,12 +40,12 @@ class LgmrTrend(Trend):
         c = self.coef
         return np.exp(c["I"] - c["S"] * x) + KAPPA * np.exp(theta * (c["I_L"] - c["S_L"] * x))
 
-    def theta_of(self, mean: Floats, sd: Floats) -> Floats:
+    def theta_of(self, mean: Floats, sd: Floats, threads: int = 1) -> Floats:
         """The posterior mean θ of further features, given the fitted coefficients."""
         used = has_spread(mean, sd)
         point = np.array([[self.coef[name] for name in PARAMETERS]])
         x = (mean[used] - self.centre) / self.scale
-        return spread_theta(integrate_theta(point, x, sd[used], 1).theta, used)
+        return spread_theta(integrate_theta(point, x, sd[used], threads).theta, used)
 
     def with_theta(self, theta: Floats) -> LgmrTrend:
         """The same curves for other rows."""

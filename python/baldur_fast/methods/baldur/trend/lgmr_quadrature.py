@@ -14,9 +14,11 @@ from .theta import Integrals, integrate_theta
 _SEARCH_ROWS = 1000
 
 
-def fit_lgmr_by_quadrature(mean: Floats, sd: Floats, *, seed: int, threads: int) -> LgmrTrend:
-    used = rows_to_fit(mean, sd)
-    x, centre, scale = standardise(mean[used])
+def fit_lgmr_by_quadrature(
+    mean: Floats, sd: Floats, *, seed: int, threads: int, flat: bool = False
+) -> LgmrTrend:
+    used = rows_to_fit(mean, sd, flat=flat)
+    x, centre, scale = (np.zeros(used.sum()), 0.0, 1.0) if flat else standardise(mean[used])
     sd = sd[used]
     posterior = Marginal(x, sd, threads)
     posterior, start = posterior.in_units_of(_highest_mode(posterior))
@@ -28,6 +30,9 @@ def fit_lgmr_by_quadrature(mean: Floats, sd: Floats, *, seed: int, threads: int)
     integrals = integrate_theta(posterior.parameters(sample.resample(draws // 4)), x, sd, threads)
     coef, coef_sd, warnings = summarise_coefficients(posterior.parameters(sample.points), sample.weights)
     coef["nrmse"], coef_sd["nrmse"] = _nrmse_moments(integrals, sd)
+    if flat:
+        for estimates in (coef, coef_sd):
+            estimates.update(S=0.0, S_L=0.0)
     if sample.effective < max(0.05 * draws, 20):
         warnings += (
             f"The LGMR trend is imprecise: only {sample.effective:.0f} of its {len(sample.points)} "

@@ -1,0 +1,58 @@
+"""What each feature's values say by themselves, with no prior and equal weights."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ....core.arrays import Floats, Mask
+from ....design import Design
+from ....design.estimability import estimable
+from ....statistics.noise import Noise
+from ..offsets import regression_of
+from .observed import Observed, Solution, variances, weighted_sums
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """Each array has a row for each feature."""
+
+    seen: Mask
+    observed: Observed
+    fit: Solution
+    intensity: Floats
+    """Each sample's fitted value; NaN where the values leave it open, or the sample has none for any feature."""
+    variance: Floats
+    """Of each sample's noise, as the other features and the feature's own residuals lead one to expect."""
+    tested: Mask
+    """For each contrast: whether the values determine it."""
+    unit_variance: Floats
+    """Of each contrast's estimate, for noise with a variance of 1."""
+
+    @classmethod
+    def of(cls, y: Floats, design: Design, noise: Noise, measured: Mask) -> Evidence:
+        seen = ~np.isnan(y)
+        observed = Observed.of(design.matrix, seen)
+        fit = observed.solve(y, seen * 1.0)
+        determined = estimable(replace(design, weights=design.matrix.T), seen) & measured
+        return cls(
+            seen=seen,
+            observed=observed,
+            fit=fit,
+            intensity=np.where(determined, weighted_sums(fit.coefficients, design.matrix.T), np.nan),
+            variance=_expected_variance(y, design, noise, measured),
+            tested=estimable(design, seen),
+            unit_variance=variances(fit.covariance, design.weights),
+        )
+
+    def mean_of_seen(self, values: Floats) -> Floats:
+        return np.asarray((values * self.seen).sum(axis=1) / self.seen.sum(axis=1))
+
+
+def _expected_variance(y: Floats, design: Design, noise: Noise, measured: Mask) -> Floats:
+    regression = regression_of(design)
+    fit = regression.fit(y)
+    trend = np.take(noise.sd_at(fit.level[:, None] + fit.means) ** 2, regression.cell_of_sample, axis=1)
+    squares, freedom = (fit.residuals**2 / trend).sum(axis=1), fit.freedom.sum(axis=1)
+    return np.asarray(trend * noise.expected_variance(squares, freedom, np.isnan(y[:, measured]))[:, None])

@@ -1,0 +1,94 @@
+"""What stan/dropout.stan needs beyond a ``Problem``. Both engines start from this."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ....core.arrays import Floats, Ints
+from ..offsets import is_papers_design
+from ..problem import Problem
+from .evidence import Evidence
+from .model import DropoutModel
+from .observed import weighted_sums
+
+# The prior counts each estimated effect as a value, so σ collapses where a few residuals are small by chance.
+# The paper's 3 + 3 samples escape that with 4 degrees of freedom. A design with later terms or lone samples gets
+# this number over its own in further residuals, which matter for 2 or 3 pairs and fade as replication grows.
+_SAFE_FREEDOM = 4
+
+
+@dataclass(frozen=True)
+class Inputs:
+    rows: Floats
+    """The design's distinct rows."""
+    row_of_sample: Ints
+    slope: float
+    at_random: float
+
+    # These have a row for each feature.
+    evidence: Evidence
+    prior_means: Floats
+    """Cells × samples: the weights that give a cell's observed mean."""
+    prior_spreads: Floats
+    """Of each cell, in units of σ; infinite for a flat prior."""
+    detection: Floats
+    """For each sample: a gap's probit of being seen at an intensity of 0; NaN for a value or a mute gap."""
+    extra_count: Floats
+    extra_squares: Floats
+    xi: Floats
+
+    @classmethod
+    def of(cls, model: DropoutModel, batch: Problem) -> Inputs:
+        design, curve = model.design, model.curve
+        evidence = Evidence.of(batch.y, design, model.noise, model.measured)
+        members = design.matrix[:, : len(design.cells)].T * evidence.seen[:, None, :]
+        counts = members.sum(axis=2)
+        detection = np.full(batch.y.shape, np.nan)
+        if curve is not None:
+            shift = curve.shift_posterior(evidence.intensity, ~evidence.seen)
+            telling = ~evidence.seen & np.isfinite(evidence.intensity)
+            detection[telling] = (curve.intercepts + shift.mean[:, None])[telling]
+        # Centred on a lone value, the prior would count that value twice.
+        has_prior, divisors = model.empirical_bayes & (counts > 1), np.maximum(counts, 1)
+        extra_count, extra_squares = _extra_residuals(model, evidence, batch.u, counts)
+        rows, row_of_sample = np.unique(design.matrix, axis=0, return_inverse=True)
+        return cls(
+            rows=rows,
+            row_of_sample=row_of_sample,
+            slope=curve.slope if curve else 0.0,
+            at_random=curve.at_random if curve else 0.0,
+            evidence=evidence,
+            prior_means=members / divisors[..., None],
+            prior_spreads=np.where(has_prior, np.sqrt(2 + 2 / divisors), np.inf),
+            detection=detection,
+            extra_count=extra_count,
+            extra_squares=extra_squares,
+            xi=_decision_scales(design.weights[: len(design.cells)], evidence, divisors),
+        )
+
+
+def _extra_residuals(
+    model: DropoutModel, evidence: Evidence, u: Floats, counts: Floats
+) -> tuple[Floats, Floats]:
+    """What σ's likelihood gains beyond the values: a count, and a sum of squares.
+
+    The paper's σ grows with the number of values, since its prior lies far below its likelihood. So each gap
+    counts as a residual of the expected size, or a feature would gain significance by losing values.
+    """
+    samples, columns = model.design.matrix.shape
+    gaps, squares = ~evidence.seen & model.measured, evidence.variance / u**2
+    further = 0.0 if is_papers_design(model.design) else _SAFE_FREEDOM / (samples - columns)
+    # Under empirical Bayes a later term's effect counts as a condition's mean does.
+    effects = (evidence.observed.rank - (counts > 0).sum(axis=1)) * model.empirical_bayes
+    return (
+        gaps.sum(axis=1) + further + effects,
+        (squares * gaps).sum(axis=1) + further * evidence.mean_of_seen(squares),
+    )
+
+
+def _decision_scales(weights: Floats, evidence: Evidence, counts: Floats) -> Floats:
+    """The paper's ξ, times the factor by which later terms that are out of balance widen the contrast."""
+    inflation = evidence.unit_variance / weighted_sums(1 / counts, weights**2)
+    return np.sqrt(weighted_sums(1 / counts, np.abs(weights)) * np.where(evidence.tested, inflation, 1.0))

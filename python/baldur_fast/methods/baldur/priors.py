@@ -1,0 +1,116 @@
+"""From an experiment's values to the trend, and from that to each feature's prior and uncertainties."""
+
+from __future__ import annotations
+
+import logging
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.arrays import Floats, Mask, evenly
+from ...design import Design
+from ...execution import Run
+from ...preprocess.psrn import ENOUGH_FEATURES
+from ...statistics.groups import group_moments, mean_and_sd
+from .offsets import has_later_terms, regression_of
+from .options import Options
+from .trend import LgmrTrend, Trend, fit_trend
+from .trend.base import FEWEST_FEATURES, has_spread
+
+logger = logging.getLogger(__name__)
+
+_RATIOS_WARNING = (
+    "The features' means hardly differ more than replicates do, so these look like ratios or centred "
+    "values rather than intensities. Baldur's trend was therefore fitted without a slope. The linear method "
+    "needs no intensities, and suits such values better."
+)
+_QUARTILES_IN_SDS = 1.349
+_FEATURES_TO_JUDGE_BY = 1000
+
+
+class Priors(NamedTuple):
+    trend: Trend
+    beta: Floats
+    u: Floats
+    """Features × samples. A gap has the uncertainty at its condition's mean, or else at its feature's."""
+    warnings: tuple[str, ...]
+
+
+def fit_priors(settings: Options, design: Design, y: Floats, run: Run) -> Priors:
+    mean, sd = means_and_sds(design, y)
+    usable = has_spread(mean, sd)
+    rows = _rows_for_trend(settings, y, usable)
+    flat = _look_like_ratios(design, y[rows])
+    logger.info("Fitting the %s trend to %d features.", settings.trend, rows.sum())
+    trend = fit_trend(
+        settings.trend, mean, np.where(rows, sd, np.nan), seed=run.seed, threads=run.threads, flat=flat
+    )
+    others = usable & ~rows
+    if isinstance(trend, LgmrTrend) and settings.missing == "model" and others.any():
+        theta = trend.theta_of(mean, np.where(others, sd, np.nan), run.threads)
+        trend = trend.with_theta(np.where(others, theta, trend.theta))
+    # Weights that depended on the values would let an offset move the fold change.
+    at = np.broadcast_to(mean[:, None], y.shape) if has_later_terms(design) else _filled(design, y, mean)
+    warnings = trend.warnings + ((_RATIOS_WARNING,) if flat else ())
+    return Priors(trend, trend.alpha / trend.expected_sd(mean), trend.expected_sd(at), warnings)
+
+
+def means_and_sds(design: Design, y: Floats) -> tuple[Floats, Floats]:
+    """Over all samples, as in the paper; but the sd is without later terms' effects, and as if without gaps."""
+    mean, sd = mean_and_sd(y)
+    rows = np.isfinite(sd) & (sd > 0) & (has_later_terms(design) | np.isnan(y).any(axis=1))
+    if rows.any():
+        sd[rows] = _sd_from_parts(design, y[rows])
+    return mean, sd
+
+
+def complete_rows(y: Floats) -> Mask:
+    """A sample with no value at all makes no gap."""
+    missing = np.isnan(y)
+    return np.asarray(~missing[:, ~missing.all(axis=0)].any(axis=1))
+
+
+def _sd_from_parts(design: Design, y: Floats) -> Floats:
+    """From the variances between and within conditions, with the weights that a complete feature gives them."""
+    regression, (samples, columns) = regression_of(design), design.matrix.shape
+    fit, counts, sizes = regression.fit(y), regression.per_cell(~np.isnan(y)), regression.cells.sum(axis=0)
+    # A value alone among gaps is often a wrong match. LGMR would take its distance for a sign of change.
+    weights = sizes * (counts >= np.minimum(sizes, 2))
+    total, cells = weights.sum(axis=1), (weights > 0).sum(axis=1)
+    freedom = (total - cells) * (samples - columns) / (samples - len(sizes))
+    own_freedom = fit.freedom.sum(axis=1).round()
+    with np.errstate(invalid="ignore", divide="ignore"):
+        centre = (weights * fit.means).sum(axis=1) / total
+        between = (weights * (fit.means - centre[:, None]) ** 2).sum(axis=1)
+        within = np.where(own_freedom > 0, (fit.residuals**2).sum(axis=1) / own_freedom, np.nan)
+        return np.asarray(np.sqrt((between + within * freedom) / (cells - 1 + freedom)))
+
+
+def _rows_for_trend(settings: Options, y: Floats, usable: Mask) -> Mask:
+    """Features with gaps shape it only where complete ones are too few."""
+    rows = usable & complete_rows(y)
+    if settings.missing == "model" and rows.sum() < np.clip(
+        usable.sum() / 2, FEWEST_FEATURES, ENOUGH_FEATURES
+    ):
+        logger.info("Only %d features are complete, so the trend also uses those with gaps.", rows.sum())
+        return usable
+    return rows
+
+
+def _look_like_ratios(design: Design, y: Floats) -> bool:
+    """The means of intensities span several times the noise. A slope fitted to narrower ones would be
+    extrapolated to every value. Ratios to one sample lie round 0, and have that sample's noise in their means."""
+    if len(y) < FEWEST_FEATURES:
+        return False
+    fit = regression_of(design).fit(evenly(y[np.argsort(np.nanmean(y, axis=1))], _FEATURES_TO_JUDGE_BY))
+    noise = np.sqrt(np.median((fit.residuals**2).sum(axis=1) / np.maximum(fit.freedom.sum(axis=1), 1)))
+    low, middle, high = np.quantile(fit.level, [0.25, 0.5, 0.75])
+    return bool((high - low) / _QUARTILES_IN_SDS < (2 if abs(middle) < noise else 1) * noise)
+
+
+def _filled(design: Design, y: Floats, mean: Floats) -> Floats:
+    if not np.isnan(y).any():
+        return y
+    cells = group_moments(y, design.cell_of_sample)
+    means = np.where(cells.count > 0, cells.mean, mean[:, None])
+    return np.where(np.isnan(y), means[:, design.cell_of_sample], y)

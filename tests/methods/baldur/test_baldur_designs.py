@@ -159,3 +159,16 @@ def test_intensities_centred_by_sample_are_not_taken_for_ratios():
     samples = gappy.sheet("ab", 4)
     y = gappy.values(samples, noise=0.7)[0]
     assert bf.analyze(gappy.experiment(y - np.median(y, axis=0), samples), method=LGMR).info["warnings"] == []
+
+
+@pytest.mark.parametrize(
+    ("samples", "design"), [(gappy.sheet("ab", 2), "~ condition"), (pairs(3), "~ condition + batch")]
+)
+def test_a_failed_sample_is_as_good_as_left_out(samples, design):
+    samples = samples.assign(batch=["x", "y"] * (len(samples) // 2))
+    y = gappy.values(samples, 300)[0]
+    without = gappy.table(y[:, 1:], samples.iloc[1:], LGMR, design=design)
+    y[:, 0] = np.nan
+    np.testing.assert_allclose(
+        z(gappy.table(y, samples, LGMR, design=design)), z(without), rtol=0.02, atol=0.01
+    )

@@ -17,9 +17,9 @@ from ...execution import Run
 from ...statistics.gap_status import NO_VARIATION, gap_status
 from ...statistics.status import NOT_ESTIMABLE, OK
 from .description import LONE_SAMPLES_WARNING, OBSERVED_ONLY_WARNING
+from .designs import Replication, has_later_terms, measured_samples, regression_of, without_offsets
 from .dropout import dropout_posterior, learn_model
 from .observed_only import observed_only_posterior
-from .offsets import has_later_terms, is_papers_design, regression_of, without_offsets
 from .options import Options, own_program, reads_gaps
 from .posterior import NO_PRIOR, judge, posterior
 from .problem import Problem, Summaries
@@ -39,7 +39,8 @@ def fit_features(problem: Problem, design: Design, settings: Options, run: Run) 
     program, gappy = own_program(settings), np.asarray(np.isnan(problem.y).any(axis=1))
     r_program = program if program and not reads_gaps(program) else None
     modelled_gaps = gappy & (settings.missing == "model")
-    takes_complete = not r_program and (program is not None or not is_papers_design(design))
+    replication = Replication.of(design, measured_samples(problem.y))
+    takes_complete = not r_program and (program is not None or not replication.as_in_the_paper)
     general = modelled_gaps | (~gappy & takes_complete)
     if r_program and has_later_terms(design):
         problem = replace(problem, y=without_offsets(design, problem.y))
@@ -66,7 +67,7 @@ def fit_features(problem: Problem, design: Design, settings: Options, run: Run) 
     warnings = []
     if r_program and modelled_gaps.any():
         warnings.append(OBSERVED_ONLY_WARNING)
-    if r_program and np.bincount(design.cell_of_sample).min() == 1:
+    if r_program and (replication.sizes == 1).any():
         warnings.append(LONE_SAMPLES_WARNING)
     return Fitted(numbers, status, dropout, tuple(warnings))
 

@@ -17,8 +17,8 @@ from ...statistics.gap_status import gap_status
 from ...statistics.status import NOT_ESTIMABLE, OK
 from ..base import Fit, Method, Task, Traits
 from .description import CITATIONS, describe
+from .designs import has_later_terms
 from .features import fit_features
-from .offsets import has_later_terms
 from .options import Options
 from .posterior import error_probability
 from .priors import fit_priors

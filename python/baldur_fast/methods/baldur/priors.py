@@ -12,7 +12,7 @@ from ...design import Design
 from ...execution import Run
 from ...preprocess.psrn import ENOUGH_FEATURES
 from ...statistics.groups import group_moments, mean_and_sd
-from .offsets import has_later_terms, regression_of
+from .designs import Replication, has_later_terms, measured_samples, regression_of
 from .options import Options
 from .trend import LgmrTrend, Trend, fit_trend
 from .trend.base import FEWEST_FEATURES, has_spread
@@ -58,26 +58,25 @@ def fit_priors(settings: Options, design: Design, y: Floats, run: Run) -> Priors
 def means_and_sds(design: Design, y: Floats) -> tuple[Floats, Floats]:
     """Over all samples, as in the paper; but the sd is without later terms' effects, and as if without gaps."""
     mean, sd = mean_and_sd(y)
-    rows = np.isfinite(sd) & (sd > 0) & (has_later_terms(design) | np.isnan(y).any(axis=1))
+    rows = np.isfinite(sd) & (sd > 0) & (has_later_terms(design) | ~complete_rows(y))
     if rows.any():
-        sd[rows] = _sd_from_parts(design, y[rows])
+        sd[rows] = _sd_from_parts(design, Replication.of(design, measured_samples(y)), y[rows])
     return mean, sd
 
 
 def complete_rows(y: Floats) -> Mask:
     """A sample with no value at all makes no gap."""
-    missing = np.isnan(y)
-    return np.asarray(~missing[:, ~missing.all(axis=0)].any(axis=1))
+    return np.asarray(~np.isnan(y)[:, measured_samples(y)].any(axis=1))
 
 
-def _sd_from_parts(design: Design, y: Floats) -> Floats:
+def _sd_from_parts(design: Design, replication: Replication, y: Floats) -> Floats:
     """From the variances between and within conditions, with the weights that a complete feature gives them."""
-    regression, (samples, columns) = regression_of(design), design.matrix.shape
-    fit, counts, sizes = regression.fit(y), regression.per_cell(~np.isnan(y)), regression.cells.sum(axis=0)
+    regression, sizes = regression_of(design), replication.sizes
+    fit, counts = regression.fit(y), regression.per_cell(~np.isnan(y))
     # A value alone among gaps is often a wrong match. LGMR would take its distance for a sign of change.
     weights = sizes * (counts >= np.minimum(sizes, 2))
     total, cells = weights.sum(axis=1), (weights > 0).sum(axis=1)
-    freedom = (total - cells) * (samples - columns) / (samples - len(sizes))
+    freedom = (total - cells) * replication.freedom / max(np.maximum(sizes - 1, 0).sum(), 1)
     own_freedom = fit.freedom.sum(axis=1).round()
     with np.errstate(invalid="ignore", divide="ignore"):
         centre = (weights * fit.means).sum(axis=1) / total

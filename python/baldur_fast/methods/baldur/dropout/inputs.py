@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....core.arrays import Floats, Ints
-from ..offsets import is_papers_design
+from ..designs import Replication
 from ..problem import Problem
 from .evidence import Evidence
 from .model import DropoutModel
@@ -77,9 +77,9 @@ def _extra_residuals(
     The paper's σ grows with the number of values, since its prior lies far below its likelihood. So each gap
     counts as a residual of the expected size, or a feature would gain significance by losing values.
     """
-    samples, columns = model.design.matrix.shape
+    replication = Replication.of(model.design, model.measured)
     gaps, squares = ~evidence.seen & model.measured, evidence.variance / u**2
-    further = 0.0 if is_papers_design(model.design) else _SAFE_FREEDOM / (samples - columns)
+    further = 0.0 if replication.as_in_the_paper else _SAFE_FREEDOM / replication.freedom
     # Under empirical Bayes a later term's effect counts as a condition's mean does.
     effects = (evidence.observed.rank - (counts > 0).sum(axis=1)) * model.empirical_bayes
     return (

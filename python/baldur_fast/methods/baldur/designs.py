@@ -1,11 +1,14 @@
-"""The effects of the formula's later terms, such as subjects' offsets, which the paper would count as noise."""
+"""What a design has beyond the paper's: lone samples, and later terms such as subjects' offsets."""
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
-from ...core.arrays import Floats
+from ...core.arrays import Floats, Ints, Mask
 from ...design import Design
+from ...design.rank import independent_columns
 from ...statistics.regression import Regression
 
 
@@ -13,9 +16,25 @@ def has_later_terms(design: Design) -> bool:
     return design.matrix.shape[1] > len(design.cells)
 
 
-def is_papers_design(design: Design) -> bool:
+class Replication(NamedTuple):
+    """What a design's samples provide, without those that have no value at all."""
+
+    sizes: Ints
+    """Of the cells."""
+    freedom: int
+    """Residual degrees of freedom, and at least 1."""
+    as_in_the_paper: bool
     """Conditions alone, each with replicates."""
-    return not has_later_terms(design) and bool(np.bincount(design.cell_of_sample).min() > 1)
+
+    @classmethod
+    def of(cls, design: Design, measured: Mask) -> Replication:
+        sizes = np.bincount(design.cell_of_sample[measured], minlength=len(design.cells))
+        freedom = max(int(measured.sum() - independent_columns(design.matrix[measured]).sum()), 1)
+        return cls(sizes, freedom, not has_later_terms(design) and bool((sizes != 1).all()))
+
+
+def measured_samples(y: Floats) -> Mask:
+    return np.asarray(~np.isnan(y).all(axis=0))
 
 
 def regression_of(design: Design) -> Regression:

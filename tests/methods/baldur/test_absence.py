@@ -27,8 +27,8 @@ def test_the_sums_match_draws_from_the_definition(level):
     noise = Noise((0.0, 0.0, 0.0), (15.0, 30.0), (np.log(0.4), 0.0, 0.0), 1e-5)
     y = np.array([[NAN] * 3 + [level - 0.2, level, level + 0.2]])
     evidence = Evidence.of(y, design, noise, np.ones(6, dtype=bool))
-    (bound,) = bounds(design, 0, curve, evidence)
-    found = np.ravel(Absence(1e-12, shares[None]).summaries(bound, 0, np.array([0.5])))
+    (bound,) = bounds(design, 0, curve, 0.0, evidence)
+    found = np.ravel(Absence(0.0, 1e-12, shares[None]).summaries(bound, 0, np.array([0.5])))
 
     part, normal, out_of_sight = random.choice(8, size, p=shares), random.normal(size=size), level - 18
     limit = max(level - 20, 1)
@@ -54,6 +54,20 @@ def test_baits_are_called_with_no_control_value_as_they_are_with_a_faint_one(met
     assert studies.calls(gappy.table(y, samples, method), lfc) == (15, 0)
     y[:15, 0] = 18.5
     assert studies.calls(gappy.table(y, samples, method), lfc) == (15, 0)
+
+
+@pytest.mark.parametrize("at_random", [0, 0.002, 0.02])
+@pytest.mark.parametrize("seed", range(3))
+def test_where_other_gaps_show_no_limit_absence_is_bounded_by_the_faintest_values(at_random, seed):
+    samples, random = gappy.sheet("ab", 4), np.random.default_rng(seed)
+    y, level = gappy.values(samples, 600, changed=0, seed=seed)[0], np.linspace(23, 30, 30)
+    faintest, y[:30] = y[30:].min(), level[:, None] + random.normal(0, 0.25, (30, 8))
+    y[30:][random.random((570, 8)) < at_random] = y[:30, :4] = NAN
+    found = gappy.table(y, samples, LGMR)
+    assert studies.calls(found, np.arange(600) < 30) == (30, 0)
+    np.testing.assert_allclose(found["lfc"][:30], level - faintest, atol=2)
+    # The controls may lie just below anything that was seen.
+    assert (found["lfc_025"][:30] < level - faintest + 1).all()
 
 
 def test_more_empty_controls_are_stronger_evidence():

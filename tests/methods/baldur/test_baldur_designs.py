@@ -149,6 +149,14 @@ def test_ratios_get_numbers_that_treat_rises_and_falls_alike(method, reference):
     assert any("look like ratios" in warning for warning in result.info["warnings"])
 
 
+def test_ratios_to_the_control_are_recognised_however_many_change():
+    samples, lfc = gappy.sheet("ab", 4), studies.changes(300, 240, 1.0) * np.linspace(2, 5, 300)
+    y = gappy.values(samples, 300, changed=0)[0] + np.outer(lfc, samples["condition"] == "b")
+    result = bf.analyze(gappy.experiment(y - y[:, :4].mean(axis=1, keepdims=True), samples), method=LGMR)
+    assert np.median(z(result.table)[lfc > 0]) == pytest.approx(-np.median(z(result.table)[lfc < 0]), rel=0.1)
+    assert "without a slope" in result.info["description"]
+
+
 def test_a_table_in_which_everything_changes_is_not_taken_for_ratios():
     samples = gappy.sheet("ab", 4)
     y = gappy.values(samples)[0] + 8 * (samples["condition"] == "b").to_numpy()

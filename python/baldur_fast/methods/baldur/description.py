@@ -20,6 +20,7 @@ _MISSING = {
     "impute": "Missing values were first imputed by random forests. ",
 }
 _OBSERVED_ONLY = "Features with missing values were fitted to their observed values alone. "
+_FLAT = ", without a slope since the values are ratios"
 _LATER_TERMS = "The formula's later terms had a free effect for each feature, which the trend left out. "
 OBSERVED_ONLY_WARNING = (
     "Your Stan program saw only the observed values of features with gaps. If its prior reuses the data, as the "
@@ -32,7 +33,7 @@ LONE_SAMPLES_WARNING = (
 )
 
 
-def describe(settings: Options, *, has_gaps: bool, has_later_terms: bool) -> str:
+def describe(settings: Options, *, has_gaps: bool, has_later_terms: bool, flat: bool) -> str:
     program = own_program(settings)
     observed_only = settings.missing == "model" and program and not reads_gaps(program)
     missing = _OBSERVED_ONLY if observed_only else _MISSING[settings.missing]
@@ -44,6 +45,6 @@ def describe(settings: Options, *, has_gaps: bool, has_later_terms: bool) -> str
     )
     return (
         "Fold changes were estimated with Baldur's hierarchical Bayesian model (Berg and Popescu 2023), using "
-        f"{using} and {_TRENDS[settings.trend]} for the mean-variance trend. "
+        f"{using} and {_TRENDS[settings.trend]} for the mean-variance trend{_FLAT if flat else ''}. "
         f"{_LATER_TERMS if has_later_terms else ''}{missing if has_gaps else ''}Posteriors were {computed}."
     )

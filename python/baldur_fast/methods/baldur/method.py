@@ -82,7 +82,9 @@ def _fit(settings: Options, experiment: Experiment, design: Design, null: float,
     return Fit(
         experiment.features,
         columns,
-        describe(settings, has_gaps=not observed.all(), has_later_terms=has_later_terms(design)),
+        describe(
+            settings, has_gaps=not observed.all(), has_later_terms=has_later_terms(design), flat=priors.flat
+        ),
         citations=CITATIONS,
         details=details,
         warnings=priors.warnings + warnings,

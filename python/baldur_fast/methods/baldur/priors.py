@@ -33,6 +33,8 @@ class Priors(NamedTuple):
     beta: Floats
     u: Floats
     """Features × samples. A gap has the uncertainty at its condition's mean, or else at its feature's."""
+    flat: bool
+    """Whether the values are ratios, so that the trend has no slope."""
     warnings: tuple[str, ...]
 
 
@@ -52,7 +54,7 @@ def fit_priors(settings: Options, design: Design, y: Floats, run: Run) -> Priors
     # Weights that depended on the values would let an offset move the fold change.
     at = np.broadcast_to(mean[:, None], y.shape) if has_later_terms(design) else _filled(design, y, mean)
     warnings = trend.warnings + ((_RATIOS_WARNING,) if flat else ())
-    return Priors(trend, trend.alpha / trend.expected_sd(mean), trend.expected_sd(at), warnings)
+    return Priors(trend, trend.alpha / trend.expected_sd(mean), trend.expected_sd(at), flat, warnings)
 
 
 def means_and_sds(design: Design, y: Floats) -> tuple[Floats, Floats]:
@@ -98,13 +100,15 @@ def _rows_for_trend(settings: Options, y: Floats, usable: Mask) -> Mask:
 
 def _look_like_ratios(design: Design, y: Floats) -> bool:
     """The means of intensities span several times the noise. A slope fitted to narrower ones would be
-    extrapolated to every value. Ratios to one sample lie round 0, and have that sample's noise in their means."""
+    extrapolated to every value. Ratios to a reference lie round 0 in its condition, or overall but for its noise."""
     if len(y) < FEWEST_FEATURES:
         return False
     fit = regression_of(design).fit(evenly(y[np.argsort(np.nanmean(y, axis=1))], _FEATURES_TO_JUDGE_BY))
     noise = np.sqrt(np.median((fit.residuals**2).sum(axis=1) / np.maximum(fit.freedom.sum(axis=1), 1)))
-    low, middle, high = np.quantile(fit.level, [0.25, 0.5, 0.75])
-    return bool((high - low) / _QUARTILES_IN_SDS < (2 if abs(middle) < noise else 1) * noise)
+    means = np.column_stack([fit.level, fit.level[:, None] + fit.means])
+    low, middle, high = np.quantile(means, [0.25, 0.5, 0.75], axis=0)
+    spread = (high - low) / _QUARTILES_IN_SDS
+    return bool(spread[0] < noise or ((np.abs(middle) < noise) & (spread < 2 * noise)).any())
 
 
 def _filled(design: Design, y: Floats, mean: Floats) -> Floats:

@@ -32,6 +32,8 @@ _BY_SPREAD = np.diff(ndtr(_EDGES / SPREADS[:, None]), axis=1)
 
 @dataclass(frozen=True)
 class Absence:
+    faintest: float
+    """The intensity below which the table has next to no value."""
     erratic: float
     """The share of features that lose values at a rate of their own, whatever their intensity."""
     shares: Floats
@@ -39,7 +41,13 @@ class Absence:
 
     def details(self) -> dict[str, Any]:
         *shares, rise, fall = self.shares.mean(axis=0).tolist()
-        return {"erratic": self.erratic, "spreads": SPREADS.tolist(), "shares": shares, "absent": rise + fall}
+        return {
+            "faintest": self.faintest,
+            "erratic": self.erratic,
+            "spreads": SPREADS.tolist(),
+            "shares": shares,
+            "absent": rise + fall,
+        }
 
     def summaries(self, bound: Bound, contrast: int, noise: Floats) -> tuple[Floats, ...]:
         """The mean, sd and quantiles of the change plus ``noise``, which is an sd.
@@ -58,7 +66,7 @@ class Absence:
         return bound.sign * mean, sd, *(bound.sign * quantile for quantile in quantiles)
 
 
-def learn_absence(design: Design, curve: Curve, evidence: Evidence) -> Absence:
+def learn_absence(design: Design, curve: Curve, faintest: float, evidence: Evidence) -> Absence:
     odds = _log_odds_of_erratic(Record.of(curve, evidence.intensity, evidence.seen))
     erratic = float(_fit_shares(np.column_stack([expit(odds), expit(-odds)]))[0])
     estimates = weighted_sums(evidence.fit.coefficients, design.weights)
@@ -66,13 +74,13 @@ def learn_absence(design: Design, curve: Curve, evidence: Evidence) -> Absence:
     shares = []
     for contrast, rows in enumerate(evidence.tested.T):
         likelihoods = [_measured_likelihood(estimates[rows, contrast], errors[rows, contrast])]
-        for bound in bounds(design, contrast, curve, evidence):
+        for bound in bounds(design, contrast, curve, faintest, evidence):
             chance = _chance(bound, erratic)
             absent = np.outer((chance * _absent(bound)).sum(axis=1), _side(bound))
             likelihoods.append(np.column_stack([chance @ _BY_SPREAD.T, absent]))
         learnt = _fit_shares(np.concatenate(likelihoods))
         shares.append((1 - _UNLEARNT_SHARE) * learnt + _UNLEARNT_SHARE / learnt.size)
-    return Absence(erratic, np.array(shares))
+    return Absence(faintest, erratic, np.array(shares))
 
 
 def _measured_likelihood(estimate: Floats, error: Floats) -> Floats:

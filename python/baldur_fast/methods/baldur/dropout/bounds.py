@@ -24,6 +24,8 @@ _UNSEEN_PROBIT = -2.0
 _LEAST_DEPTH = 1.0
 _DEEPEST = 24.0
 _FLATTEST_SLOPE = 1e-6
+# Below the table's faintest values the curve is guesswork, so detection is taken to end there, with this sd.
+_FLOOR_SD = 0.5
 
 
 class Record(NamedTuple):
@@ -55,7 +57,9 @@ class Bound(NamedTuple):
     record: Record
 
 
-def bounds(design: Design, contrast: int, curve: Curve, evidence: Evidence) -> Iterator[Bound]:
+def bounds(
+    design: Design, contrast: int, curve: Curve, faintest: float, evidence: Evidence
+) -> Iterator[Bound]:
     """Empty conditions on both sides of a contrast bound nothing. Those on one side are given one mean."""
     cells, weights = len(design.cells), design.weights[:, contrast]
     empty = (evidence.seen @ design.matrix[:, :cells] == 0) & (weights[:cells] != 0)
@@ -77,24 +81,23 @@ def bounds(design: Design, contrast: int, curve: Curve, evidence: Evidence) -> I
         # From the compared conditions alone, so that a gap elsewhere leaves the contrast as it is.
         compared = np.where(weights[design.cell_of_sample] != 0, evidence.intensity[rows], np.nan)
         record = Record.of(curve, compared, evidence.seen[rows])
-        probit = curve.intercepts[samples] + record.shift.mean[:, None]
-        probit += curve.slope * weighted_sums(evidence.fit.coefficients[rows], unchanged)
+        intensity = weighted_sums(evidence.fit.coefficients[rows], unchanged)
+        probit = curve.intercepts[samples] + record.shift.mean[:, None] + curve.slope * intensity
         error = _mean(variances(evidence.fit.covariance[rows], unchanged), telling)
         error *= evidence.mean_of_seen(evidence.variance)[rows]
         slope, size = max(curve.slope, _FLATTEST_SLOPE), abs(lost.sum())
-        chance = _chance_of_gaps(curve, probit, telling, CHANGES / size)
-        depths = [(_mean(probit, telling) - at) / slope for at in (0.0, _UNSEEN_PROBIT)]
+        # The errors of the other side's mean and of ν move all the gaps together.
+        blur = size * np.sqrt(error + (record.shift.sd / slope) ** 2)
+        by_curve = blurred(_chance_of_gaps(curve, probit, telling, CHANGES / size), blur)
+        height = _mean(intensity, telling) - faintest
+        below_floor = ndtr((CHANGES / size - height[:, None]) / np.sqrt(error + _FLOOR_SD**2)[:, None])
+        depths = [
+            np.minimum((_mean(probit, telling) - at) / slope, height - at * _FLOOR_SD)
+            for at in (0.0, _UNSEEN_PROBIT)
+        ]
         at_limit, out_of_sight = np.minimum(size * np.maximum(depths, _LEAST_DEPTH), _DEEPEST)
-        yield Bound(
-            rows,
-            -1 if lost.sum() > 0 else 1,
-            # The errors of the other side's mean and of ν move all the gaps together.
-            blurred(chance, size * np.sqrt(error + (record.shift.sd / slope) ** 2)),
-            at_limit,
-            out_of_sight,
-            telling.sum(axis=1),
-            record,
-        )
+        chance, sign = by_curve + (1 - by_curve) * below_floor, -1 if lost.sum() > 0 else 1
+        yield Bound(rows, sign, chance, at_limit, out_of_sight, telling.sum(axis=1), record)
 
 
 def blurred(values: Floats, sd: Floats) -> Floats:
@@ -111,8 +114,7 @@ def _chance_of_gaps(curve: Curve, probit: Floats, telling: Mask, falls: Floats) 
     for own, rows in zip(probit.T, telling.T, strict=True):
         too_faint = ndtr(curve.slope * falls - own[rows, None])
         chance[rows] *= curve.at_random + (1 - curve.at_random) * too_faint
-    # With a floor, so that a row whose gaps no change explains still has a posterior.
-    return np.maximum(chance, 1e-200)
+    return chance
 
 
 def _mean(values: Floats, counted: Mask) -> Floats:

@@ -21,6 +21,8 @@ _FEATURES_FOR_ABSENCE = 10_000
 _FEWEST_FOR_ABSENCE = 500
 _VALUES_FOR_CURVE = 50_000
 _MOST_NUMBERS_HELD = 4_000_000
+# Not the least value, which may be a stray.
+_FAINTEST_SHARE = 0.001
 
 
 @dataclass(frozen=True)
@@ -67,6 +69,7 @@ def learn_model(design: Design, y: Floats, empirical_bayes: bool, *, with_gaps: 
     if not with_gaps:
         return model
     curve = learn_curve(regression, fit, missing, measured, _VALUES_FOR_CURVE)
+    faintest = float(np.nanquantile(y, _FAINTEST_SHARE))
     y = evenly(y, max(_FEWEST_FOR_ABSENCE, model.features_at_once(_FEATURES_FOR_ABSENCE)))
     evidence = Evidence.of(y, design, model.noise, measured)
-    return replace(model, curve=curve, absence=learn_absence(design, curve, evidence))
+    return replace(model, curve=curve, absence=learn_absence(design, curve, faintest, evidence))

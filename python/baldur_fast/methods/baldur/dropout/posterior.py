@@ -63,7 +63,7 @@ def _with_absences(found: Summaries, model: DropoutModel, batch: Problem, inputs
     if model.curve is None or model.absence is None:
         return found
     for contrast in np.flatnonzero(~evidence.tested.all(axis=0)).tolist():
-        for bound in bounds(model.design, contrast, model.curve, evidence):
+        for bound in bounds(model.design, contrast, model.curve, model.absence.faintest, evidence):
             own = noise[bound.rows, contrast]
             summaries = model.absence.summaries(bound, contrast, np.nan_to_num(own))
             for column, values in zip(found.of_the_change(), summaries, strict=True):

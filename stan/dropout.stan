@@ -2,7 +2,7 @@
 // as Baldur(model=...): a program that reads x_gap and at_random gets this data block for every feature.
 //
 //   sigma ~ gamma(alpha, beta)                        y ~ normal(x * mu, sigma * u)
-//   x_not * mu ~ normal(mu_not, sigma * spread)       y_diff ~ normal(c' * mu, sigma * xi)
+//   x_not * mu ~ normal(mu_not, sigma * spread)       y_diff ~ normal(c' * mu, hypot(sigma * xi, doubt))
 //   P(a gap) = 1 - (1 - at_random) * Phi(detection + slope * x_gap * mu)
 //
 // Given sigma the first two lines make mu normal, so it is written as centre + sigma * root * z.
@@ -15,6 +15,7 @@ data {
   vector<lower=0>[N] u;             // the uncertainty of each
   matrix[K, C] c;                   // contrast weights; 0 if a condition is empty, whose change is added afterwards
   vector<lower=0>[C] xi;            // sd of each decision variable, in units of sigma
+  vector<lower=0>[C] doubt;         // and its further sd, where a value alone among gaps may be a wrong match
   real<lower=0> alpha;              // shape of the prior on sigma
   real<lower=0> beta;               // its rate
 
@@ -75,6 +76,6 @@ generated quantities {
     }
   }
   for (m in 1 : C) {
-    y_diff[m] = dot_product(col(c, m), mu) + sigma_lfc[m] * std_normal_rng();
+    y_diff[m] = dot_product(col(c, m), mu) + sqrt(square(sigma_lfc[m]) + square(doubt[m])) * std_normal_rng();
   }
 }

@@ -24,15 +24,16 @@ Array integrate(const py::object& shared, const py::object& features, std::size_
   const Array rows(shared.attr("rows")), row_of_sample(shared.attr("row_of_sample")),
       contrasts(shared.attr("contrasts"));
   const Array centre(features.attr("centre")), covariance(features.attr("covariance")),
-      detection(features.attr("detection")), xi(features.attr("xi")), tested(features.attr("tested")),
-      power(features.attr("power")), rate(features.attr("rate")), squares(features.attr("squares"));
+      detection(features.attr("detection")), xi(features.attr("xi")), doubt(features.attr("doubt")),
+      tested(features.attr("tested")), power(features.attr("power")), rate(features.attr("rate")),
+      squares(features.attr("squares"));
   const auto k = static_cast<std::size_t>(rows.shape(1)), c = static_cast<std::size_t>(contrasts.shape(0));
   const std::size_t f = all(power).size(), n = all(row_of_sample).size();
   const auto has = [](const Array& array, std::size_t size) { return all(array).size() == size; };
   const auto is_row = [&](double row) { return row >= 0 && row < static_cast<double>(rows.shape(0)); };
   if (!(k > 0 && std::ranges::all_of(all(row_of_sample), is_row) && has(contrasts, c * k) &&
         has(centre, f * k) && has(covariance, f * k * k) && has(detection, f * n) && has(xi, f * c) &&
-        has(tested, f * c) && has(rate, f) && has(squares, f))) {
+        has(doubt, f * c) && has(tested, f * c) && has(rate, f) && has(squares, f))) {
     throw py::value_error("the arrays' shapes do not agree");
   }
   const auto number = [&](const char* name) { return shared.attr(name).cast<double>(); };
@@ -47,8 +48,8 @@ Array integrate(const py::object& shared, const py::object& features, std::size_
         return all(array).subspan(i * size, size);
       };
       summarise(model,
-                {own(centre, k), own(covariance, k * k), own(detection, n), own(xi, c), own(tested, c),
-                 all(power)[i], all(rate)[i], all(squares)[i]},
+                {own(centre, k), own(covariance, k * k), own(detection, n), own(xi, c), own(doubt, c),
+                 own(tested, c), all(power)[i], all(rate)[i], all(squares)[i]},
                 to + i * c * kSummaries);
     });
   }

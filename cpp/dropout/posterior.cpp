@@ -77,7 +77,8 @@ class Integrator {
       Moments moments{};
       if (feature_.tested[c] != 0)
         moments = coefficients_.contrast(model_.contrasts.subspan(c * model_.columns, model_.columns));
-      moments.variance += sigma * sigma * feature_.xi[c] * feature_.xi[c];
+      const double noise = sigma * feature_.xi[c];
+      moments.variance += noise * noise + feature_.doubt[c] * feature_.doubt[c];
       moments_.push_back(moments);
     }
     return log_weight;

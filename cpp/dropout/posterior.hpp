@@ -24,6 +24,7 @@ struct Feature {
   Values covariance;  // K × K
   Values detection;   // N: a gap's probit of being seen at an intensity of 0, and NaN for any other sample
   Values xi;          // C
+  Values doubt;       // C: a further sd of the decision variable
   Values tested;      // C: 0 for a contrast that gets the decision variable's noise alone, and otherwise 1
   double power, rate, squares;
 };

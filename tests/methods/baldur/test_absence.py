@@ -85,6 +85,16 @@ def test_a_gap_in_a_third_condition_leaves_an_absence_as_it_is():
     assert blanked == pytest.approx(whole, rel=0.05)
 
 
+def test_wrong_matches_that_are_alone_among_gaps_are_not_called():
+    samples = gappy.sheet("ab", 4)
+    y = gappy.drop_low(gappy.values(samples, 2000, changed=0)[0], 21)
+    lone = np.flatnonzero(((~np.isnan(y[:, :4])).sum(axis=1) == 1) & ~np.isnan(y[:, 4:]).all(axis=1))
+    y[lone[::40], :4] -= 4
+    found = gappy.table(y, samples, LGMR)
+    assert (found["lfc"] > 3).sum() >= 3
+    assert found["fdr"].min() > 0.05
+
+
 def test_a_lone_bright_value_is_no_finding():
     assert gappy.with_rows([[NAN] * 7 + [28.0]], gappy.sheet("ab", 4))["err"].iloc[0] > 0.2
 

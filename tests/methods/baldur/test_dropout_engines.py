@@ -69,7 +69,9 @@ def on_a_grid(y, empirical_bayes):
             density *= lost if gaps[j] else stats.norm.pdf(y[j], mu, sigma * U[j])
         means.append(density), centres.append(centre)
         xi_squared += 1 / count
-    noise = stats.norm.pdf(offsets, 0, sigma * np.sqrt(xi_squared))
+    lone = (gaps.reshape(2, 3).sum(axis=1) == 2).sum()
+    doubt_squared = 0.05 * lone * (centres[1] - centres[0]) ** 2
+    noise = stats.norm.pdf(offsets, 0, np.sqrt(sigma**2 * xi_squared + doubt_squared))
     joint = weight * [np.convolve(np.convolve(b, a[::-1]), e) for a, b, e in zip(*means, noise, strict=True)]
     lfc, mass = centres[1] - centres[0] + step * np.arange(-1200, 1201), joint.sum(axis=0) / joint.sum()
     mean, quantiles = mass @ lfc, np.interp([0.025, 0.5, 0.975], np.cumsum(mass) - mass / 2, lfc)
@@ -136,7 +138,15 @@ def test_ranks_of_true_values_among_the_programs_draws_are_uniform():
             prior = {"J": 3, "x_not": np.eye(3), "mu_not": centre, "spread": spread}
             gaps = {"M": (~seen).sum(), "x_gap": x[~seen], "detection": INTERCEPTS[~seen]}
             gaps |= {"L": 3, "gaps": np.ones(gaps["M"]), "slope": SLOPE, "at_random": AT_RANDOM}
-            rest = {"K": 3, "C": 1, "c": [[-1], [1], [0]], "xi": [0], "extra_count": 0, "extra_squares": 0}
+            rest = {
+                "K": 3,
+                "C": 1,
+                "c": [[-1], [1], [0]],
+                "xi": [0],
+                "doubt": [0],
+                "extra_count": 0,
+                "extra_squares": 0,
+            }
             datasets.append(values | prior | gaps | rest)
             truths.append([sigma, mu[1] - mu[0], *mu])
     draws = bf.sample(BuiltinModel("dropout"), datasets, chains=1, warmup=150, draws=190)

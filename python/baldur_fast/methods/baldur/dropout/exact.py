@@ -34,6 +34,7 @@ class KernelFeatures:
     covariance: Floats
     detection: Floats
     xi: Floats
+    doubt: Floats
     tested: Mask
     power: Floats
     rate: Floats
@@ -50,6 +51,7 @@ def integrate(batch: Problem, inputs: Inputs, threads: int, tick: Tick) -> Summa
         covariance=fit.covariance,
         detection=inputs.detection,
         xi=inputs.xi,
+        doubt=inputs.doubt,
         tested=inputs.evidence.tested,
         power=batch.alpha - count - inputs.extra_count,
         rate=batch.beta,

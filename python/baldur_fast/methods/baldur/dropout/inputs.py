@@ -17,6 +17,9 @@ from .observed import weighted_sums
 # The paper's 3 + 3 samples escape that with 4 degrees of freedom. A design with later terms or lone samples gets
 # this number over its own in further residuals, which matter for 2 or 3 pairs and fade as replication grows.
 _SAFE_FREEDOM = 4
+# The chance that a value alone among gaps is a wrong match, and the change that it shows unreal. No replicate
+# can expose it, and in real cohorts such values lie tens of sds from the rest.
+_WRONG_MATCH = 0.05
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,8 @@ class Inputs:
     extra_count: Floats
     extra_squares: Floats
     xi: Floats
+    doubt: Floats
+    """For each contrast: the sd that lone values add to the decision variable."""
 
     @classmethod
     def of(cls, model: DropoutModel, batch: Problem) -> Inputs:
@@ -66,6 +71,7 @@ class Inputs:
             extra_count=extra_count,
             extra_squares=extra_squares,
             xi=_decision_scales(design.weights[: len(design.cells)], evidence, divisors),
+            doubt=_doubt(model, evidence, counts),
         )
 
 
@@ -92,3 +98,11 @@ def _decision_scales(weights: Floats, evidence: Evidence, counts: Floats) -> Flo
     """The paper's ξ, times the factor by which later terms that are out of balance widen the contrast."""
     inflation = evidence.unit_variance / weighted_sums(1 / counts, weights**2)
     return np.sqrt(weighted_sums(1 / counts, np.abs(weights)) * np.where(evidence.tested, inflation, 1.0))
+
+
+def _doubt(model: DropoutModel, evidence: Evidence, counts: Floats) -> Floats:
+    design = model.design
+    lone = (counts == 1) & (Replication.of(design, model.measured).sizes > 1)
+    chance = _WRONG_MATCH * weighted_sums(lone * 1.0, design.weights[: len(design.cells)] ** 2)
+    change = weighted_sums(evidence.fit.coefficients, design.weights)
+    return np.where(evidence.tested, np.sqrt(chance) * np.abs(change), 0.0)

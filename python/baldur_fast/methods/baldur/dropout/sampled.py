@@ -36,6 +36,7 @@ def stan_data(batch: Problem, inputs: Inputs) -> list[str]:
             "u": batch.u[i, seen],
             "c": batch.contrasts[columns] * inputs.evidence.tested[i],
             "xi": inputs.xi[i],
+            "doubt": inputs.doubt[i],
             "alpha": batch.alpha[i],
             "beta": batch.beta[i],
             "J": len(means),

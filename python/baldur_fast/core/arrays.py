@@ -18,6 +18,10 @@ Arrays = dict[str, NDArray[Any]]
 """Only where the names are data: a table's columns, a Stan program's variables, or a stored batch."""
 
 
+def samples_with_values(y: Floats) -> Mask:
+    return np.asarray(~np.isnan(y).all(axis=0))
+
+
 def evenly(rows: NDArray[Any], most: int) -> NDArray[Any]:
     return rows if len(rows) <= most else rows[np.linspace(0, len(rows) - 1, most).round().astype(int)]
 

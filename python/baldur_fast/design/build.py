@@ -46,6 +46,10 @@ class Design:
         return f"<Design {self.formula!r}: {len(self.matrix)} samples, contrasts {list(self.contrast_names)}>"
 
 
+def has_later_terms(design: Design) -> bool:
+    return design.matrix.shape[1] > len(design.cells)
+
+
 def build_design(
     samples: pd.DataFrame, formula: str, contrasts: Contrasts = None, *, random: Sequence[str] = ()
 ) -> Design:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..core.arrays import Floats, Ints, Mask
-from .build import Design
+from .build import Design, has_later_terms
 from .rank import RANK_TOLERANCE
 
 _RIDGE = 1e-13
@@ -21,13 +21,14 @@ def gap_patterns(observed: Mask) -> tuple[Mask, Ints]:
     return observed[first], pattern_of_feature
 
 
-def estimable(design: Design, observed: Mask) -> Mask:
-    """Features × contrasts: whether the weights lie in the row space of the feature's observed samples."""
-    if design.matrix.shape[1] == len(design.cells):
+def estimable(design: Design, observed: Mask, weights: Floats | None = None) -> Mask:
+    """Features × contrasts: whether the weights, or else the design's, lie in the observed samples' row space."""
+    weights = design.weights if weights is None else weights
+    if not has_later_terms(design):
         empty_cells = np.asarray(observed, dtype=float) @ design.matrix == 0
-        return np.asarray(empty_cells @ np.abs(design.weights) == 0)
+        return np.asarray(empty_cells @ np.abs(weights) == 0)
     patterns, pattern_of_feature = gap_patterns(observed)
-    return _in_row_space(design.matrix, design.weights, patterns)[pattern_of_feature]
+    return _in_row_space(design.matrix, weights, patterns)[pattern_of_feature]
 
 
 def _in_row_space(matrix: Floats, weights: Floats, patterns: Mask) -> Mask:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..core.arrays import Floats, Mask
+from ..core.arrays import Floats, Mask, samples_with_values
 from ..core.errors import InputError
 
 ENOUGH_FEATURES = 50
@@ -19,7 +19,7 @@ def log2_size_factors(log2_values: Floats, reference: Mask | None = None) -> tup
     """
     values = log2_values if reference is None else log2_values[reference]
     # An empty sample has nothing to scale, and must not make every feature incomplete.
-    measured = ~np.isnan(log2_values).all(axis=0)
+    measured = samples_with_values(log2_values)
     factors = np.zeros(log2_values.shape[1])
     if measured.sum() < 2:
         return factors, None

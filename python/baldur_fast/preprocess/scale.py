@@ -6,7 +6,7 @@ import logging
 
 import numpy as np
 
-from ..core.arrays import Floats, Mask
+from ..core.arrays import Floats, Mask, samples_with_values
 from ..core.errors import listing
 from ..core.experiment import Experiment
 from ..core.logarithms import looks_logarithmic
@@ -36,7 +36,7 @@ def linear_values(experiment: Experiment) -> Floats:
 
 def measured_samples(experiment: Experiment) -> Mask:
     """The samples that hold any value. The others are named in a warning."""
-    measured = ~np.isnan(experiment.values.to_numpy()).all(axis=0)
+    measured = samples_with_values(experiment.values.to_numpy())
     if not measured.all():
         logger.warning("Samples with no values stay empty: %s.", listing(experiment.samples.index[~measured]))
-    return np.asarray(measured)
+    return measured

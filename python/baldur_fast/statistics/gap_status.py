@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ..core.arrays import Floats, Ints, Mask, Texts
 from ..design import Design
+from ..design.build import has_later_terms
 from ..design.estimability import estimable, gap_patterns
 from ..design.pairing import design_factors
 from ..design.variables import labels_of
@@ -65,7 +65,7 @@ def gap_status(design: Design, observed: Mask) -> tuple[Texts, Mask]:
         words[~(patterns @ involved)] = "never observed in either condition"
         status[:, groups.contrasts] = words[pattern_of_feature]
         informed[:, groups.contrasts] = ((patterns @ involved) & (~patterns @ involved))[pattern_of_feature]
-        if design.matrix.shape[1] == len(design.cells):
+        if not has_later_terms(design):
             continue
         for contrast, compared in zip(groups.contrasts, involved.T, strict=True):
             rows = np.flatnonzero(informed[:, contrast] & ~determined[:, contrast])
@@ -73,7 +73,7 @@ def gap_status(design: Design, observed: Mask) -> tuple[Texts, Mask]:
                 observed[rows] | ((~patterns & compared) @ groups.members.T > 0)[pattern_of_feature[rows]]
             )
             # Gaps bound nothing that values in their place would not fix, as when they all lie in other plexes.
-            apart = rows[~estimable(replace(design, weights=design.weights[:, [contrast]]), filled)[:, 0]]
+            apart = rows[~estimable(design, filled, design.weights[:, [contrast]])[:, 0]]
             status[apart, contrast], informed[apart, contrast] = NOT_ESTIMABLE, False
     status[determined] = OK
     status[~observed.any(axis=1)] = NO_VALUES

@@ -8,12 +8,9 @@ import numpy as np
 
 from ...core.arrays import Floats, Ints, Mask
 from ...design import Design
+from ...design.build import has_later_terms
 from ...design.rank import independent_columns
 from ...statistics.regression import Regression
-
-
-def has_later_terms(design: Design) -> bool:
-    return design.matrix.shape[1] > len(design.cells)
 
 
 class Replication(NamedTuple):
@@ -31,10 +28,6 @@ class Replication(NamedTuple):
         sizes = np.bincount(design.cell_of_sample[measured], minlength=len(design.cells))
         freedom = max(int(measured.sum() - independent_columns(design.matrix[measured]).sum()), 1)
         return cls(sizes, freedom, not has_later_terms(design) and bool((sizes != 1).all()))
-
-
-def measured_samples(y: Floats) -> Mask:
-    return np.asarray(~np.isnan(y).all(axis=0))
 
 
 def regression_of(design: Design) -> Regression:

@@ -8,8 +8,6 @@ from ... import _exact
 from ...core.arrays import Floats
 from .problem import Problem, Summaries
 
-_SUMMARIES = ("lfc", "lfc_sd", "lfc_025", "lfc_50", "lfc_975", "sigma")
-_SIGMA_QUANTILES = ("sigma_025", "sigma_50", "sigma_975")
 _WEAK_PRIOR_VARIANCE = 100.0
 
 
@@ -22,8 +20,7 @@ def exact_posterior(
     """
     layout = _layout(problem, prior)
     table = layout.summarise(problem.y, problem.u, problem.alpha, problem.beta, full, threads, isa)
-    names = _SUMMARIES + _SIGMA_QUANTILES if full else _SUMMARIES
-    return Summaries(**{name: table[:, :, position].copy() for position, name in enumerate(names)})
+    return Summaries.from_kernel(table, sigma_quantiles=full)
 
 
 def exact_draws(

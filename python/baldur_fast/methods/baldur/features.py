@@ -11,13 +11,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Floats, Mask, Texts
+from ...core.arrays import Floats, Mask, Texts, samples_with_values
 from ...design import Design
+from ...design.build import has_later_terms
 from ...execution import Run
 from ...statistics.gap_status import NO_VARIATION, gap_status
 from ...statistics.status import NOT_ESTIMABLE, OK
 from .description import LONE_SAMPLES_WARNING, OBSERVED_ONLY_WARNING
-from .designs import Replication, has_later_terms, measured_samples, regression_of, without_offsets
+from .designs import Replication, regression_of, without_offsets
 from .dropout import dropout_posterior, learn_model
 from .observed_only import observed_only_posterior
 from .options import Options, own_program, reads_gaps
@@ -39,7 +40,7 @@ def fit_features(problem: Problem, design: Design, settings: Options, run: Run) 
     program, gappy = own_program(settings), np.asarray(np.isnan(problem.y).any(axis=1))
     r_program = program if program and not reads_gaps(program) else None
     modelled_gaps = gappy & (settings.missing == "model")
-    replication = Replication.of(design, measured_samples(problem.y))
+    replication = Replication.of(design, samples_with_values(problem.y))
     takes_complete = not r_program and (program is not None or not replication.as_in_the_paper)
     general = modelled_gaps | (~gappy & takes_complete)
     if r_program and has_later_terms(design):

@@ -6,10 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...core.arrays import Floats, Mask, Texts
+from ...core.arrays import Floats, Mask, Texts, samples_with_values
 from ...core.errors import InputError
 from ...core.experiment import Experiment
 from ...design import Design
+from ...design.build import has_later_terms
 from ...execution import Run
 from ...execution.streams import stream_keys
 from ...preprocess.impute import impute
@@ -17,7 +18,6 @@ from ...statistics.gap_status import gap_status
 from ...statistics.status import NOT_ESTIMABLE, OK
 from ..base import Fit, Method, Task, Traits
 from .description import CITATIONS, describe
-from .designs import has_later_terms
 from .features import fit_features
 from .options import Options
 from .posterior import error_probability
@@ -94,7 +94,7 @@ def _fit(settings: Options, experiment: Experiment, design: Design, null: float,
 def _values(settings: Options, experiment: Experiment, run: Run) -> Floats:
     y = experiment.values.to_numpy()
     if settings.missing == "impute" and np.isnan(y).any():
-        empty = experiment.values.columns[np.isnan(y).all(axis=0)]
+        empty = experiment.values.columns[~samples_with_values(y)]
         if len(empty):
             raise InputError(
                 f"Sample {empty[0]!r} has no values to impute from. Remove it, or use missing='model'."

@@ -7,12 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Floats, Mask, evenly
+from ...core.arrays import Floats, Mask, evenly, samples_with_values
 from ...design import Design
+from ...design.build import has_later_terms
 from ...execution import Run
 from ...preprocess.psrn import ENOUGH_FEATURES
 from ...statistics.groups import group_moments, mean_and_sd
-from .designs import Replication, has_later_terms, measured_samples, regression_of
+from .designs import Replication, regression_of
 from .options import Options
 from .trend import LgmrTrend, Trend, fit_trend
 from .trend.base import FEWEST_FEATURES, has_spread
@@ -60,15 +61,15 @@ def fit_priors(settings: Options, design: Design, y: Floats, run: Run) -> Priors
 def means_and_sds(design: Design, y: Floats) -> tuple[Floats, Floats]:
     """Over all samples, as in the paper; but the sd is without later terms' effects, and as if without gaps."""
     mean, sd = mean_and_sd(y)
-    rows = np.isfinite(sd) & (sd > 0) & (has_later_terms(design) | ~complete_rows(y))
+    rows = has_spread(mean, sd) & (has_later_terms(design) | ~complete_rows(y))
     if rows.any():
-        sd[rows] = _sd_from_parts(design, Replication.of(design, measured_samples(y)), y[rows])
+        sd[rows] = _sd_from_parts(design, Replication.of(design, samples_with_values(y)), y[rows])
     return mean, sd
 
 
 def complete_rows(y: Floats) -> Mask:
     """A sample with no value at all makes no gap."""
-    return np.asarray(~np.isnan(y)[:, measured_samples(y)].any(axis=1))
+    return np.asarray(~np.isnan(y)[:, samples_with_values(y)].any(axis=1))
 
 
 def _sd_from_parts(design: Design, replication: Replication, y: Floats) -> Floats:

@@ -10,6 +10,9 @@ from numpy.typing import NDArray
 
 from ...core.arrays import Floats, Keys, Mask, Rows
 
+_KERNEL_SUMMARIES = ("lfc", "lfc_sd", "lfc_025", "lfc_50", "lfc_975", "sigma")
+_SIGMA_QUANTILES = ("sigma_025", "sigma_50", "sigma_975")
+
 
 @dataclass(frozen=True)
 class Problem(Rows):
@@ -82,9 +85,15 @@ class Summaries(Rows):
     failure: NDArray[Any] | None = None
     """For each feature, the sampler's message if it has no draws."""
 
+    @classmethod
+    def from_kernel(cls, table: Floats, *, sigma_quantiles: bool = False) -> Summaries:
+        """From features × contrasts × summaries, in the order that both exact engines write them."""
+        names = _KERNEL_SUMMARIES + _SIGMA_QUANTILES if sigma_quantiles else _KERNEL_SUMMARIES
+        return cls(**{name: table[..., position].copy() for position, name in enumerate(names)})
+
     def of_the_change(self) -> tuple[Floats, ...]:
         """The mean, sd and quantiles of the decision variable."""
         return self.lfc, self.lfc_sd, self.lfc_025, self.lfc_50, self.lfc_975
 
     def only_where(self, wanted: Mask) -> Summaries:
-        return self.map(lambda values: np.where(wanted, values, np.nan) if values.ndim == 2 else values)
+        return self.map(lambda values: np.where(wanted, values, np.nan))

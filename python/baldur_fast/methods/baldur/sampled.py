@@ -6,7 +6,6 @@ import json
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -31,11 +30,8 @@ def stan_data(problem: Problem) -> list[str]:
     (samples, columns), contrasts = problem.x.shape, problem.contrasts.shape[1]
     shared = {"N": samples, "K": columns, "C": contrasts, "x": problem.x, "c": problem.contrasts}
     own = {"y": problem.y, "u": problem.u, "alpha": problem.alpha, "beta": problem.beta}
-    return json_datasets(shared, own | {"mu_not": problem.cell_means()})
-
-
-def json_datasets(shared: dict[str, Any], own: Arrays) -> list[str]:
-    """A JSON object for each row of ``own``. What they share is encoded once."""
+    own["mu_not"] = problem.cell_means()
+    # What the features share is encoded once.
     opening = json.dumps(shared, default=np.ndarray.tolist)[:-1]
     rows = zip(*(array.tolist() for array in own.values()), strict=True)
     return [f"{opening}, {json.dumps(dict(zip(own, row, strict=True)))[1:]}" for row in rows]

@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from ...core.arrays import Floats, Ints, Mask, Rows
+from ...core.arrays import Floats, Ints, Mask, Rows, samples_with_values
 from ...design import Design
 from ...design.estimability import estimable
 from ...execution import Tick
@@ -61,7 +61,7 @@ class Model:
 
     @classmethod
     def learn(cls, units: Units, design: Design, blocks: Floats, null: float) -> Self:
-        measured, has_gaps = np.asarray(~np.isnan(units.y).all(axis=0)), np.isnan(units.y).any(axis=0)
+        measured, has_gaps = samples_with_values(units.y), np.isnan(units.y).any(axis=0)
         units = sample_of(units)
         strata = Strata.of(design, blocks)
         regression, missing = strata.within, np.isnan(units.y)

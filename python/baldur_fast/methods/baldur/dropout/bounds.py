@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +13,7 @@ from ....design import Design
 from ....design.estimability import estimable, gap_patterns
 from ....statistics.detection_curve import Curve, Shift
 from .evidence import Evidence
-from .observed import variances, weighted_sums
+from .observed import mean_where, variances, weighted_sums
 
 STEP = 0.125
 CHANGES = STEP * np.arange(-96, 288)
@@ -74,7 +73,7 @@ def bounds(
             np.r_[~pattern, np.ones(len(weights) - cells)] * (design.matrix[samples] - weights / lost.sum())
         ).T
         rows = np.flatnonzero(pattern_of_row == number)
-        telling = estimable(replace(design, weights=unchanged), evidence.seen[rows])
+        telling = estimable(design, evidence.seen[rows], unchanged)
         rows, telling = rows[telling.any(axis=1)], telling[telling.any(axis=1)]
         if not rows.size:
             continue
@@ -83,16 +82,16 @@ def bounds(
         record = Record.of(curve, compared, evidence.seen[rows])
         intensity = weighted_sums(evidence.fit.coefficients[rows], unchanged)
         probit = curve.intercepts[samples] + record.shift.mean[:, None] + curve.slope * intensity
-        error = _mean(variances(evidence.fit.covariance[rows], unchanged), telling)
+        error = mean_where(variances(evidence.fit.covariance[rows], unchanged), telling)
         error *= evidence.mean_of_seen(evidence.variance)[rows]
         slope, size = max(curve.slope, _FLATTEST_SLOPE), abs(lost.sum())
         # The errors of the other side's mean and of ν move all the gaps together.
         blur = size * np.sqrt(error + (record.shift.sd / slope) ** 2)
         by_curve = blurred(_chance_of_gaps(curve, probit, telling, CHANGES / size), blur)
-        height = _mean(intensity, telling) - faintest
+        height = mean_where(intensity, telling) - faintest
         below_floor = ndtr((CHANGES / size - height[:, None]) / np.sqrt(error + _FLOOR_SD**2)[:, None])
         depths = [
-            np.minimum((_mean(probit, telling) - at) / slope, height - at * _FLOOR_SD)
+            np.minimum((mean_where(probit, telling) - at) / slope, height - at * _FLOOR_SD)
             for at in (0.0, _UNSEEN_PROBIT)
         ]
         at_limit, out_of_sight = np.minimum(size * np.maximum(depths, _LEAST_DEPTH), _DEEPEST)
@@ -115,7 +114,3 @@ def _chance_of_gaps(curve: Curve, probit: Floats, telling: Mask, falls: Floats) 
         too_faint = ndtr(curve.slope * falls - own[rows, None])
         chance[rows] *= curve.at_random + (1 - curve.at_random) * too_faint
     return chance
-
-
-def _mean(values: Floats, counted: Mask) -> Floats:
-    return np.asarray((values * counted).sum(axis=1) / counted.sum(axis=1))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from ....design import Design
 from ....design.estimability import estimable
 from ....statistics.noise import Noise
 from ..designs import regression_of
-from .observed import Observed, Solution, variances, weighted_sums
+from .observed import Observed, Solution, mean_where, variances, weighted_sums
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class Evidence:
         seen = ~np.isnan(y)
         observed = Observed.of(design.matrix, seen)
         fit = observed.solve(y, seen * 1.0)
-        determined = estimable(replace(design, weights=design.matrix.T), seen) & measured
+        determined = estimable(design, seen, design.matrix.T) & measured
         return cls(
             seen=seen,
             observed=observed,
@@ -47,7 +47,7 @@ class Evidence:
         )
 
     def mean_of_seen(self, values: Floats) -> Floats:
-        return np.asarray((values * self.seen).sum(axis=1) / self.seen.sum(axis=1))
+        return mean_where(values, self.seen)
 
 
 def _expected_variance(y: Floats, design: Design, noise: Noise, measured: Mask) -> Floats:

@@ -12,8 +12,6 @@ from ....execution import Tick
 from ..problem import Problem, Summaries
 from .inputs import Inputs
 
-_SUMMARIES = ("lfc", "lfc_sd", "lfc_025", "lfc_50", "lfc_975", "sigma")
-
 
 @dataclass(frozen=True)
 class KernelModel:
@@ -58,5 +56,4 @@ def integrate(batch: Problem, inputs: Inputs, threads: int, tick: Tick) -> Summa
         squares=fit.squares + inputs.extra_squares,
     )
     shared = KernelModel(inputs.rows, inputs.row_of_sample, batch.contrasts.T, inputs.slope, inputs.at_random)
-    table = _dropout.integrate(shared, features, threads, tick)
-    return Summaries(**{name: table[..., position].copy() for position, name in enumerate(_SUMMARIES)})
+    return Summaries.from_kernel(_dropout.integrate(shared, features, threads, tick))

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ....core.arrays import Floats, Ints
+from ....core.arrays import Floats, Ints, Mask
+from ....design import Design
 from ..designs import Replication
 from ..problem import Problem
 from .evidence import Evidence
@@ -57,7 +58,8 @@ class Inputs:
             detection[telling] = (curve.intercepts + shift.mean[:, None])[telling]
         # Centred on a lone value, the prior would count that value twice.
         has_prior, divisors = model.empirical_bayes & (counts > 1), np.maximum(counts, 1)
-        extra_count, extra_squares = _extra_residuals(model, evidence, batch.u, counts)
+        replication = Replication.of(design, model.measured)
+        extra_count, extra_squares = _extra_residuals(model, replication, evidence, batch.u, counts)
         rows, row_of_sample = np.unique(design.matrix, axis=0, return_inverse=True)
         return cls(
             rows=rows,
@@ -71,19 +73,18 @@ class Inputs:
             extra_count=extra_count,
             extra_squares=extra_squares,
             xi=_decision_scales(design.weights[: len(design.cells)], evidence, divisors),
-            doubt=_doubt(model, evidence, counts),
+            doubt=_doubt(design, evidence, lone=(counts == 1) & (replication.sizes > 1)),
         )
 
 
 def _extra_residuals(
-    model: DropoutModel, evidence: Evidence, u: Floats, counts: Floats
+    model: DropoutModel, replication: Replication, evidence: Evidence, u: Floats, counts: Floats
 ) -> tuple[Floats, Floats]:
     """What σ's likelihood gains beyond the values: a count, and a sum of squares.
 
     The paper's σ grows with the number of values, since its prior lies far below its likelihood. So each gap
     counts as a residual of the expected size, or a feature would gain significance by losing values.
     """
-    replication = Replication.of(model.design, model.measured)
     gaps, squares = ~evidence.seen & model.measured, evidence.variance / u**2
     further = 0.0 if replication.as_in_the_paper else _SAFE_FREEDOM / replication.freedom
     # Under empirical Bayes a later term's effect counts as a condition's mean does.
@@ -100,9 +101,7 @@ def _decision_scales(weights: Floats, evidence: Evidence, counts: Floats) -> Flo
     return np.sqrt(weighted_sums(1 / counts, np.abs(weights)) * np.where(evidence.tested, inflation, 1.0))
 
 
-def _doubt(model: DropoutModel, evidence: Evidence, counts: Floats) -> Floats:
-    design = model.design
-    lone = (counts == 1) & (Replication.of(design, model.measured).sizes > 1)
-    chance = _WRONG_MATCH * weighted_sums(lone * 1.0, design.weights[: len(design.cells)] ** 2)
+def _doubt(design: Design, evidence: Evidence, lone: Mask) -> Floats:
+    chance = _WRONG_MATCH * weighted_sums(lone.astype(float), design.weights[: len(design.cells)] ** 2)
     change = weighted_sums(evidence.fit.coefficients, design.weights)
     return np.where(evidence.tested, np.sqrt(chance) * np.abs(change), 0.0)

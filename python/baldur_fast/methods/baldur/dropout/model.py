@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ....core.arrays import Floats, Mask, evenly
+from ....core.arrays import Floats, Mask, evenly, samples_with_values
 from ....design import Design
 from ....statistics.detection_curve import Curve, learn_curve
 from ....statistics.noise import Noise, fit_noise
-from ..designs import measured_samples, regression_of
+from ..designs import regression_of
 from .absence import Absence, learn_absence
 from .evidence import Evidence
 
@@ -60,7 +60,7 @@ class DropoutModel:
 def learn_model(design: Design, y: Floats, empirical_bayes: bool, *, with_gaps: bool) -> DropoutModel:
     """From all features that have a value, complete or not."""
     y = y[~np.isnan(y).all(axis=1)]
-    measured = measured_samples(y)
+    measured = samples_with_values(y)
     # Even steps through the intensities give a fair subset, whatever the order of the rows.
     y = y[evenly(np.argsort(np.nanmean(y, axis=1), kind="stable"), _FEATURES_FOR_NOISE)]
     regression, missing = regression_of(design), np.isnan(y)

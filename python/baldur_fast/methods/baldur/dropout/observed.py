@@ -66,3 +66,7 @@ def weighted_sums(coefficients: Floats, weights: Floats) -> Floats:
 
 def variances(covariance: Floats, weights: Floats) -> Floats:
     return np.asarray(((covariance @ weights) * weights).sum(axis=1))
+
+
+def mean_where(values: Floats, counted: Mask) -> Floats:
+    return np.asarray((values * counted).sum(axis=1) / counted.sum(axis=1))

@@ -16,7 +16,7 @@ from baldur_fast.methods.baldur.posterior import posterior
 from baldur_fast.methods.baldur.priors import fit_priors
 from baldur_fast.methods.baldur.problem import Problem
 from baldur_fast.statistics.gap_status import gap_status
-from unit import measure_p, spike_in
+from unit import spike_in
 
 EXACT = bf.Baldur(engine="exact")
 SCENARIOS = {
@@ -152,26 +152,23 @@ def cpu_seconds(work, *arguments, **options):
     return time.process_time() - start
 
 
-def cost(count=40, rounds=3):
-    """Under NUTS a feature with gaps over a complete one (target: at most 8), and ionstar in P (at most 100)."""
+def cost(p, count=200, rounds=3):
+    """Under NUTS, a feature with gaps over a complete one. A part of speed.py."""
     ratios = {}
     for name in ("yeast", "hye_proteins", "ionstar", "cptac6", "froehlich"):
         model, gappy, complete = prepared(public(name), "~ condition", count)
-        ratios[f"NUTS, gaps / complete, {name}"] = np.median(
+        ratios[f"gaps_over_complete_{name}"] = np.median(
             [
-                cpu_seconds(gappy_posterior, model, gappy)
-                / cpu_seconds(posterior, complete, bf.Baldur(), Run())
+                (cpu_seconds(gappy_posterior, model, gappy) / len(gappy.y))
+                / (cpu_seconds(posterior, complete, bf.Baldur(), Run()) / len(complete.y))
                 for _ in range(rounds)
             ]
         )
-    ratios["exact, all of ionstar, in P"] = (
-        cpu_seconds(analysed, public("ionstar"), "~ condition") / measure_p()
-    )
-    return pd.Series(ratios)
+    return ratios
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (coverage, null, elsewhere, approximation, cost)}
+    parts = {part.__name__: part for part in (coverage, null, elsewhere, approximation)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts)
     only = parser.parse_args().only

@@ -11,7 +11,7 @@ from baldur_fast.methods.baldur.exact import exact_posterior
 from baldur_fast.methods.baldur.trend.lgmr import standardise
 from baldur_fast.methods.baldur.trend.theta import integrate_theta
 from baldur_fast.statistics.groups import mean_and_sd
-from unit import measure_p, spike_in, yeast_problem
+from unit import spike_in, yeast_problem
 
 FEATURES = 10_000
 YEAST_COEFFICIENTS = (-1.85, 0.33, 7.52, 0.48, 4.5)
@@ -28,7 +28,7 @@ def cpu_seconds(work, repeats=3):
 
 
 def measure(p_seconds):
-    """Features per P (target: at least 5,000), ``analyze`` on ups in P (at most 15), and the vector gains."""
+    """Features per P, and the vector gains."""
     problem = yeast_problem(FEATURES)
     mean, sd = mean_and_sd(problem.y)
     kernels = {
@@ -36,13 +36,9 @@ def measure(p_seconds):
         "weakly_informative": partial(exact_posterior, problem, "weakly_informative", 1),
         "lgmr": partial(integrate_theta, np.tile(YEAST_COEFFICIENTS, (5, 1)), standardise(mean)[0], sd, 1),
     }
-    ups = bf.read(spike_in("ups") / "intensities.csv")
-    complete = bf.Experiment(ups.values.dropna(), ups.samples)
-    analysis = partial(bf.analyze, complete, method=bf.Baldur(engine="exact"), threads=1, progress=False)
     ratios = {
         "features_per_p": FEATURES * p_seconds / cpu_seconds(kernels["empirical_bayes"]),
         "features_per_p_weak_prior": FEATURES * p_seconds / cpu_seconds(kernels["weakly_informative"]),
-        "ups_analyze_in_p": cpu_seconds(analysis) / p_seconds,
     }
     for name, kernel in kernels.items():
         seconds = {isa: cpu_seconds(partial(kernel, isa=isa)) for isa in _exact.instruction_sets()}
@@ -51,8 +47,8 @@ def measure(p_seconds):
     return ratios
 
 
-if __name__ == "__main__":
-    p = measure_p()
-    print(f"P = {p * 1000:.0f} ms")
-    for name, ratio in measure(p).items():
-        print(f"{name:36}{ratio:10,.1f}")
+def whole_analysis(p_seconds):
+    ups = bf.read(spike_in("ups") / "intensities.csv")
+    complete = bf.Experiment(ups.values.dropna(), ups.samples)
+    analysis = partial(bf.analyze, complete, method=bf.Baldur(engine="exact"), threads=1, progress=False)
+    return {"ups_analyze_in_p": cpu_seconds(analysis) / p_seconds}

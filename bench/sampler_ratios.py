@@ -2,14 +2,17 @@
 
 import secrets
 import time
+from dataclasses import replace
 
 import numpy as np
 
 import baldur_fast as bf
-import throughput
 import workloads
+from baldur_fast.benchmark import runs, workload
 from baldur_fast.execution import Run
 from baldur_fast.methods.baldur.posterior import posterior
+from baldur_fast.sampling.settings import SamplerSettings
+from peer_nutpie import nutpies
 from unit import yeast_problem
 
 FEATURES = 400
@@ -27,8 +30,8 @@ def built_in(p):
         figures[f"median_ess_sigma{suffix}"] = np.median(columns.sigma_eff)
 
     # The same program on the same runtime as P, so that only the sampler differs.
-    interpreted = bf.load_model("paper_form", backend="stanli")
-    sampler_gain = p / throughput.ours(interpreted, workloads.yeast_datasets(12), _fresh_seed()).seconds
+    interpreted = workload.own(bf.load_model("paper_form", backend="stanli"), workloads.yeast_datasets(12))
+    sampler_gain = 12 * p / runs.ours(interpreted, range(12), seed=_fresh_seed()).cpu_seconds
     return figures | {
         "gain_from_sampler": sampler_gain,
         "gain_from_collapsed_model": figures["sampled_features_per_p"] / sampler_gain,
@@ -36,32 +39,30 @@ def built_in(p):
 
 
 def against_nutpie(p):
-    """Our effective draws per CPU second over nutpie's. The two take turns, to even out the machine's drift."""
+    """Our effective draws over nutpie's, and each one's divergences per posterior."""
+    paper_form = workload.own("paper_form", workloads.yeast_datasets(32))
     programs = {
-        "paper_form": (bf.load_model("paper_form"), workloads.yeast_datasets(32)),
-        "eight_schools": (workloads.compiled("eight_schools"), workloads.eight_schools(12)),
-        "logistic": (workloads.compiled("logistic"), workloads.logistic(4)),
-        "hierarchical": (workloads.compiled("hierarchical"), workloads.hierarchical(4)),
+        "paper_form": paper_form,
+        # nutpie's own default
+        "paper_form_warmup_400": replace(paper_form, settings=SamplerSettings(warmup=400)),
+        "eight_schools": workload.own(workloads.compiled("eight_schools"), workloads.eight_schools(12)),
+        "logistic": workload.own(workloads.compiled("logistic"), workloads.logistic(4)),
+        "hierarchical": workload.own(workloads.compiled("hierarchical"), workloads.hierarchical(4)),
     }
-    figures, turns = {}, 4
-    for name, (model, datasets) in programs.items():
-        runs = {"": throughput.WARMUP}
-        if name == "paper_form":
-            runs["_warmup_400"] = 400  # nutpie's own default
-        for suffix, warmup in runs.items():
-            ratios = []
-            for turn in range(turns):
-                arguments = (model, datasets[turn::turns], _fresh_seed(), warmup)
-                ours, theirs = throughput.ours(*arguments), throughput.nutpie(*arguments)
-                gain = ours.ess / theirs.ess
-                ratios.append(
-                    [gain * theirs.seconds / ours.seconds, gain * theirs.gradients / ours.gradients]
-                )
-            per_second, per_gradient = np.exp(np.log(ratios).mean(axis=0))
-            figures |= {
-                f"nutpie_{name}{suffix}": per_second,
-                f"nutpie_{name}{suffix}_per_gradient": per_gradient,
-            }
+    figures = {}
+    for name, work in programs.items():
+        # The two take turns, to even out the machine's drift.
+        ratios, divergences, turns = [], [], 4
+        for turn in range(turns):
+            positions, seed = range(turn, len(work.datasets), turns), _fresh_seed()
+            ours, theirs = runs.ours(work, positions, seed=seed), nutpies(work, positions, seed)
+            gain = np.median(ours.each("least_ess")) / np.median(theirs.each("least_ess"))
+            fewer_gradients = theirs.each("gradients").sum() / ours.each("gradients").sum()
+            ratios.append([gain * theirs.cpu_seconds / ours.cpu_seconds, gain * fewer_gradients])
+            divergences.append([run.each("divergences").mean() for run in (ours, theirs)])
+        values = [*np.exp(np.log(ratios).mean(axis=0)), *np.mean(divergences, axis=0)]
+        suffixes = ("", "_per_gradient", "_our_divergences", "_its_divergences")
+        figures |= {f"nutpie_{name}{suffix}": value for suffix, value in zip(suffixes, values, strict=True)}
     return figures
 
 

@@ -1,7 +1,4 @@
-"""Every speed ratio of the sampler and the exact engine, with its spread over repeats.
-
-With --model and --data, the sampler's throughput on a Stan program of your own.
-"""
+"""Every speed ratio of the sampler and the exact engine, with its spread over repeats."""
 
 import argparse
 import json
@@ -13,26 +10,38 @@ from pathlib import Path
 import numpy as np
 
 import baldur_fast as bf
+import dropout
 import exact
+import ionstar
 import sampler_ratios
 import scaling
-import throughput
-from unit import measure_p
+from unit import has_public_data, measure_p
 
 PARTS = {
     "builtin": sampler_ratios.built_in,
+    "gaps": dropout.cost,
     "nutpie": sampler_ratios.against_nutpie,
     "exact": exact.measure,
+    "ups": exact.whole_analysis,
+    "ionstar": ionstar.by_nuts,
+    "command": ionstar.by_command,
     "threads": scaling.two_threads,
     "cluster": scaling.two_workers,
     "memory": scaling.large_table,
     "import": scaling.import_time,
 }
+NEED_DATA = ("gaps", "ups", "ionstar", "command")
+ONCE = ("ionstar",)  # it takes minutes
 TARGETS = {
-    "sampled_features_per_p": (">=", 20),
+    "sampled_features_per_p": (">=", 50),
+    "gaps_over_complete_yeast": ("<=", 2.5),
+    "gaps_over_complete_ionstar": ("<=", 2.5),
+    "ionstar_nuts_in_p": ("<=", 1500),
+    "ionstar_exact_command_in_p": ("<=", 60),
     "median_ess_lfc": (">=", 3000),
     "median_ess_sigma": (">=", 1300),
-    "nutpie_paper_form": (">=", 2),
+    "nutpie_paper_form": (">=", 2.5),
+    "nutpie_paper_form_warmup_400": (">=", 2.5),
     "nutpie_eight_schools": (">=", 1),
     "nutpie_logistic": (">=", 1),
     "nutpie_hierarchical": (">=", 1),
@@ -55,18 +64,8 @@ def library_figures(parts):
     return figures
 
 
-def own_figures(model, datasets, repeat):
-    found = throughput.ours(model, datasets, seed=repeat)
-    return {
-        "gradients_per_second": found.gradients / found.seconds,
-        "effective_draws_per_second": found.ess / found.seconds,
-        "posteriors_per_second": 1 / found.seconds,
-        "divergent_share": found.divergent_share,
-    }
-
-
 def show(figures):
-    print(f"{'':42}{'median':>11}{'least':>11}{'most':>11}  target")
+    print(f"{'':48}{'median':>11}{'least':>11}{'most':>11}  target")
     for name, values in figures.items():
         median, verdict = np.median(values), ""
         if name in TARGETS:
@@ -76,7 +75,7 @@ def show(figures):
         cells = "".join(
             f"{v:11,.0f}" if abs(v) >= 100 else f"{v:11.3g}" for v in (median, min(values), max(values))
         )
-        print(f"{name:42}{cells}  {verdict}")
+        print(f"{name:48}{cells}  {verdict}")
 
 
 def main():
@@ -84,27 +83,27 @@ def main():
     parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS))
     parser.add_argument("--json", type=Path, metavar="FILE", help="also write every repeat's figures here")
-    parser.add_argument("--model", metavar="FILE", help="a .stan file or a compiled BridgeStan library")
-    parser.add_argument(
-        "--data", type=Path, metavar="FILE", help="JSON: one Stan data object, or a list of them"
-    )
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", FutureWarning)  # ArviZ's, through nutpie
 
+    skipped = [] if has_public_data() else [part for part in arguments.only if part in NEED_DATA]
+    if not has_public_data():
+        print("BALDUR_FAST_DATA is not set, so simulated features stand in for yeast's.")
+    if skipped:
+        print(f"Skipped for want of the public data: {', '.join(skipped)}.", flush=True)
     figures = defaultdict(list)
     for repeat in range(arguments.repeats):
-        if arguments.model:
-            data = json.loads(arguments.data.read_text()) if arguments.data else {}
-            found = own_figures(
-                bf.load_model(arguments.model), data if isinstance(data, list) else [data], repeat
-            )
-        else:
-            found = library_figures(arguments.only)
-        for name, value in found.items():
+        parts = [part for part in arguments.only if part not in skipped and (repeat == 0 or part not in ONCE)]
+        for name, value in library_figures(parts).items():
             figures[name].append(float(value))
     show(figures)
     if arguments.json:
-        record = {"version": bf.__version__, "platform": platform.platform(), "figures": figures}
+        record = {
+            "version": bf.__version__,
+            "platform": platform.platform(),
+            "skipped": skipped,
+            "figures": figures,
+        }
         arguments.json.write_text(json.dumps(record, indent=2) + "\n")
 
 

@@ -59,10 +59,11 @@ parameters {
   vector[L] z;
 }
 model {
-  target += (alpha - 1) * log(sigma) - beta * sigma;
-  target += -count * log(sigma) - 0.5 * (squares / square(sigma) + dot_self(z));
+  real log_sigma = log(sigma);
+  target += (alpha - 1) * log_sigma - beta * sigma;
+  target += -count * log_sigma - 0.5 * (squares / square(sigma) + dot_self(z));
   if (M > 0) {
-    target += dot_product(gaps, log(base + erfc(start + rise * (sigma * z))));
+    target += dot_product(gaps, log(base + erfc(start + sigma * (rise * z))));
   }
 }
 generated quantities {

@@ -4,8 +4,6 @@
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
-#include <numeric>
-
 #include "bridgestan/batch.hpp"
 #include "python_poll.hpp"
 
@@ -25,8 +23,14 @@ py::object to_python(bs::Posterior& posterior, const bs::Request& request) {
   const py::capsule owner(cells, [](void* memory) { delete[] static_cast<double*>(memory); });
   posterior.values.release();
   const std::array shape{posterior.rows, request.chains, static_cast<std::size_t>(request.settings.draws)};
-  return py::make_tuple(posterior.columns, py::array_t<double>(shape, cells, owner),
-                        std::reduce(posterior.gradients.begin(), posterior.gradients.end()));
+  bs::ChainReport all;
+  for (const auto& chain : posterior.chains) {
+    all.gradients += chain.gradients;
+    all.incomplete_draws += chain.incomplete_draws;
+    if (all.first_failure.empty()) all.first_failure = chain.first_failure;
+  }
+  return py::make_tuple(posterior.columns, py::array_t<double>(shape, cells, owner), all.gradients,
+                        all.incomplete_draws, as_text(all.first_failure));
 }
 
 py::list sample(const bs::Library& library, std::vector<std::string> datasets,

@@ -47,6 +47,18 @@ struct Target {
   std::uint64_t gradients = 0;
 };
 
+// As in Stan, a block that throws costs a draw only that block's outputs and the later ones.
+void constrain_what_can_be(Model& model, const Selection& selection, const double* position,
+                           nuts::Vector& outputs, const Handle& rng) {
+  std::size_t known = 0;
+  if (selection.generated && model.constrain(true, false, position, outputs.data(), rng)) {
+    known = model.size(true, false);
+  } else if (model.constrain(false, false, position, outputs.data(), rng)) {
+    known = model.size(false, false);
+  }
+  std::ranges::fill(std::span(outputs).subspan(known), NAN);
+}
+
 void sample_chain(Model& model, const Selection& selection, const Request& request, std::uint64_t key,
                   std::size_t chain, parallel::Worker& worker, Posterior& posterior) {
   nuts::Random random(request.seed, key, chain + 1);
@@ -55,8 +67,12 @@ void sample_chain(Model& model, const Selection& selection, const Request& reque
   const auto draws = static_cast<std::size_t>(request.settings.draws);
   const std::size_t row_length = request.chains * draws;
 
-  const auto record = [&](int index, const nuts::Point& point, const nuts::Transition& transition) {
-    model.constrain(selection.transformed, selection.generated, point.position.data(), outputs.data(), rng);
+  ChainReport& report = posterior.chains[chain];
+  const auto record = [&](int index, std::span<const double> position, const nuts::Transition& transition) {
+    if (!model.constrain(selection.transformed, selection.generated, position.data(), outputs.data(), rng)) {
+      if (report.incomplete_draws++ == 0) report.first_failure = model.last_rejection();
+      constrain_what_can_be(model, selection, position.data(), outputs, rng);
+    }
     std::size_t cell = chain * draws + static_cast<std::size_t>(index);
     const auto store = [&](double value) {
       posterior.values[cell] = value;
@@ -77,14 +93,14 @@ void sample_chain(Model& model, const Selection& selection, const Request& reque
       // A program without parameters only simulates.
       for (int index = 0; index < request.settings.draws; ++index) {
         worker.checkpoint();
-        record(index, nuts::Point(1), {});
+        record(index, std::array{0.0}, {});
       }
     }
   } catch (const nuts::NoStartingPoint& failure) {
     const std::string& reason = model.last_rejection();
     throw std::runtime_error(failure.what() + (reason.empty() ? "" : ": " + reason));
   }
-  posterior.gradients[chain] = target.gradients;
+  report.gradients = target.gradients;
 }
 
 }  // namespace
@@ -108,7 +124,7 @@ std::vector<Posterior> sample_batch(const Library& library, const Request& reque
       if (const std::scoped_lock lock(allocating); !posterior.values) {
         posterior.columns = selection.columns;
         posterior.rows = selection.indices.size() + statistic_names.size();
-        posterior.gradients.resize(request.chains);
+        posterior.chains.resize(request.chains);
         posterior.values.reset(
             new double[posterior.rows * request.chains * static_cast<std::size_t>(request.settings.draws)]);
       }

@@ -28,13 +28,19 @@ struct Request {
   std::size_t tasks_per_dataset() const { return threads > 1 && datasets.size() < 4 * threads ? chains : 1; }
 };
 
+struct ChainReport {
+  std::uint64_t gradients = 0;       // warm-up included
+  std::size_t incomplete_draws = 0;  // those with NaN for outputs that the program failed to compute
+  std::string first_failure;
+};
+
 struct Posterior {
   std::string failure;  // empty unless there are no draws
   std::string columns;  // the stored elements' names, joined by commas
   // [column][chain][draw]: the stored elements, then the statistics.
   std::unique_ptr<double[]> values;
   std::size_t rows = 0;
-  std::vector<std::uint64_t> gradients;  // for each chain, warm-up included
+  std::vector<ChainReport> chains;
 };
 
 // A dataset that fails gets a message, and the others go on.

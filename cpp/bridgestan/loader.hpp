@@ -95,13 +95,15 @@ class Model {
     return rng;
   }
 
-  void constrain(bool transformed, bool generated, const double* point, double* values,
-                 const Handle& rng) const {
+  // False if the program throws; `values` then mean nothing, and the message is kept.
+  bool constrain(bool transformed, bool generated, const double* point, double* values, const Handle& rng) {
     char* error = nullptr;
-    if (library_.param_constrain(handle_.get(), transformed, generated, point, values, rng.get(), &error) !=
+    if (library_.param_constrain(handle_.get(), transformed, generated, point, values, rng.get(), &error) ==
         0) {
-      throw std::runtime_error(library_.take_message(error));
+      return true;
     }
+    last_rejection_ = library_.take_message(error);
+    return false;
   }
 
  private:

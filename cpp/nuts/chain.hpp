@@ -21,10 +21,10 @@ struct NoStartingPoint : std::runtime_error {
 };
 
 // Uniform on (-2, 2) as in Stan. If that fails, ever wider, for a support that lies far from the origin.
-template <Density Target>
-Point find_start(Target& target, Random& random) {
+template <std::size_t Size, Density Target>
+Point<Size> find_start(Target& target, Random& random) {
   constexpr int near_tries = 100, far_tries = 400;
-  Point point(target.dimension());
+  Point<Size> point(target.dimension());
   double radius = 2;
   for (int attempt = 0; attempt < near_tries + far_tries; ++attempt) {
     if (attempt >= near_tries) radius *= 1.04;
@@ -37,40 +37,45 @@ Point find_start(Target& target, Random& random) {
 }
 
 // A steep gradient is the only sign of a narrow direction before there are draws.
-inline Metric first_metric(const Point& point) {
-  Vector scales = point.gradient;
+inline Metric first_metric(std::span<const double> gradient) {
+  Vector scales(gradient.begin(), gradient.end());
   for (double& scale : scales) scale = 1 / std::sqrt(std::max(1.0, std::abs(scale)));
   return Metric(scales);
 }
 
-// Calls record(index, point, transition) for each draw after the warm-up.
-template <Density Target, class Record>
-void run_chain(Target& target, Random& random, const Settings& settings, Record record) {
+// The acceptance, as the step size should see it. A divided step was too long although it was accepted, and a
+// trajectory meets a hard boundary whatever its step.
+inline double merit(const Transition& transition) {
+  constexpr double cost_of_dividing = 0.3, excused = 0.3;
+  return transition.acceptance - cost_of_dividing * transition.divided + excused * transition.outside;
+}
+
+template <std::size_t Size, Density Target, class Record>
+void run_chain_of_size(Target& target, Random& random, const Settings& settings, Record& record) {
   using enum Window::Learns;
   // While the metric is poor, a long trajectory teaches less than the several short ones that it costs.
   constexpr int rough_depth = 6;
+  // A change of metric after which the step size is better searched for than adjusted.
+  constexpr double upheaval = 0.7;
 
-  Point point = find_start(target, random);
-  Metric metric = first_metric(point);
-  Trajectory trajectory(target, random, settings.max_depth);
-  const auto fresh_step_size = [&] {
-    const auto try_step = [&](double step) { return trajectory.try_step(point, metric, step); };
-    return DualAveraging(search_step_size(1, settings.target_acceptance, try_step),
-                         settings.target_acceptance);
-  };
+  Point<Size> point = find_start<Size>(target, random);
+  Metric metric = first_metric(point.gradient);
+  Trajectory<Target, Size> trajectory(target, random, settings.max_depth);
+  const auto try_step = [&](double step) { return trajectory.try_step(point, metric, step); };
+  StepSize step_size(settings.target_acceptance);
+  step_size.search(try_step);
 
-  DualAveraging step_size = fresh_step_size();
   Shortcuts shortcuts(settings.warmup);
   for (const auto [length, learns] : plan_warmup(settings.warmup, target.dimension())) {
     if (shortcuts.skips(learns)) continue;
+    if (learns != rough_scales) trajectory.start_dividing_steps();
     const int depth = learns == rough_scales ? std::min(rough_depth, settings.max_depth) : settings.max_depth;
     MetricEstimator estimator(target.dimension(), learns == covariance);
     WindowReport window{.length = length};
-    step_size.restart_average();
     for (int i = 0; i < length; ++i) {
-      const Transition transition = trajectory.advance(point, metric, step_size.exploring(), depth);
-      step_size.observe(transition.acceptance);
-      estimator.add(point);
+      const Transition transition = trajectory.advance(point, metric, step_size.value(), depth);
+      step_size.observe(merit(transition));
+      estimator.add(point.view());
       window.steps += transition.steps;
       window.divergences += transition.divergent;
     }
@@ -78,15 +83,25 @@ void run_chain(Target& target, Random& random, const Settings& settings, Record 
     const Metric previous = std::exchange(metric, estimator.estimate(metric));
     window.metric_change = metric.distance_to(previous);
     shortcuts.observe(window);
-    if (learns == rough_scales && !shortcuts.calm()) step_size = fresh_step_size();
+    const double change = metric.step_change_from(previous);
+    step_size.doubt(change);
+    if (learns == rough_scales ? !shortcuts.calm() : change > upheaval) step_size.search(try_step);
   }
 
   trajectory.start_overrelaxing();
-  const double settled = step_size.settled();
   for (int index = 0; index < settings.draws; ++index) {
-    const Transition transition = trajectory.advance(point, metric, settled, settings.max_depth);
-    record(index, point, transition);
+    const Transition transition = trajectory.advance(point, metric, step_size.value(), settings.max_depth);
+    record(index, std::span<const double>(point.position), transition);
   }
+}
+
+// Calls record(index, position, transition) for each draw after the warm-up.
+template <std::size_t Size = 8, Density Target, class Record>
+void run_chain(Target& target, Random& random, const Settings& settings, Record record) {
+  if constexpr (Size != any_size) {
+    if (target.dimension() != Size) return run_chain<Size - 1>(target, random, settings, record);
+  }
+  run_chain_of_size<Size>(target, random, settings, record);
 }
 
 }  // namespace baldur::nuts

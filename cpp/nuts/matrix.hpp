@@ -17,13 +17,15 @@ class SquareMatrix {
   double& operator()(std::size_t row, std::size_t column) { return cells_[row * size_ + column]; }
   double operator()(std::size_t row, std::size_t column) const { return cells_[row * size_ + column]; }
 
-  // result = transpose × vector, as a sum of rows, which vectorises without reordering any sum.
-  void transposed_times(const double* __restrict vector, double* __restrict result) const {
+  // result = transpose × vector, as a sum of rows, which vectorises without reordering any sum. The caller
+  // repeats the size, since it may know it at compile time.
+  [[gnu::always_inline]] void transposed_times(const double* __restrict vector, double* __restrict result,
+                                               std::size_t size) const {
     const double* __restrict row = cells_.data();
-    for (std::size_t j = 0; j < size_; ++j) result[j] = vector[0] * row[j];
-    for (std::size_t i = 1; i < size_; ++i) {
-      row += size_;
-      for (std::size_t j = 0; j < size_; ++j) result[j] += vector[i] * row[j];
+    for (std::size_t j = 0; j < size; ++j) result[j] = vector[0] * row[j];
+    for (std::size_t i = 1; i < size; ++i) {
+      row += size;
+      for (std::size_t j = 0; j < size; ++j) result[j] += vector[i] * row[j];
     }
   }
 
@@ -37,7 +39,7 @@ class SquareMatrix {
 
   SquareMatrix operator*(const SquareMatrix& right) const {
     SquareMatrix result(size_);
-    for (std::size_t i = 0; i < size_; ++i) right.transposed_times(&cells_[i * size_], &result(i, 0));
+    for (std::size_t i = 0; i < size_; ++i) right.transposed_times(&cells_[i * size_], &result(i, 0), size_);
     return result;
   }
 
@@ -58,6 +60,12 @@ class Spectrum {
         for (std::size_t q = 0; q < p; ++q) changed |= rotate(p, q);
       }
     }
+  }
+
+  Vector values() const {
+    Vector diagonal(rotated_.size());
+    for (std::size_t j = 0; j < diagonal.size(); ++j) diagonal[j] = rotated_(j, j);
+    return diagonal;
   }
 
   // V diag(values^exponent): NaN or infinite unless the matrix is positive definite.

@@ -14,12 +14,16 @@ class Metric {
  public:
   explicit Metric(Vector scales) : scales_(std::move(scales)) {}
 
-  // `scales` is the diagonal estimate that the factor refines.
-  Metric(Vector scales, SquareMatrix factor)
-      : scales_(std::move(scales)), factor_(std::move(factor)), transposed_(factor_.transposed()) {}
+  // `scales` is the diagonal estimate that the factor refines, by as much as `narrowing` in one direction.
+  Metric(Vector scales, SquareMatrix factor, double narrowing)
+      : scales_(std::move(scales)),
+        factor_(std::move(factor)),
+        transposed_(factor_.transposed()),
+        narrowing_(narrowing) {}
 
   const Vector& scales() const { return scales_; }
 
+  // The root mean square of the scales' log ratios.
   double distance_to(const Metric& other) const {
     double squares = 0;
     for (std::size_t i = 0; i < scales_.size(); ++i)
@@ -27,20 +31,35 @@ class Metric {
     return std::sqrt(squares / static_cast<double>(scales_.size()));
   }
 
+  // About how far the log of the right step size may differ. The narrowest direction decides it.
+  double step_change_from(const Metric& other) const {
+    return std::hypot(distance_to(other), std::log(narrowing_ / other.narrowing_));
+  }
+
   // F × momentum
-  void to_velocity(const Vector& momentum, Vector& velocity) const { apply(transposed_, momentum, velocity); }
+  template <class Values>
+  void to_velocity(const Values& momentum, Values& velocity) const {
+    apply(transposed_, momentum, velocity);
+  }
 
   // F' × gradient
-  void to_force(const Vector& gradient, Vector& force) const { apply(factor_, gradient, force); }
+  template <class Values>
+  void to_force(const Values& gradient, Values& force) const {
+    apply(factor_, gradient, force);
+  }
 
  private:
-  void apply(const SquareMatrix& matrix, const Vector& vector, Vector& result) const {
-    if (matrix.size() > 0) return matrix.transposed_times(vector.data(), result.data());
-    for (std::size_t i = 0; i < scales_.size(); ++i) result[i] = scales_[i] * vector[i];
+  template <class Values>
+  void apply(const SquareMatrix& matrix, const Values& vector, Values& result) const {
+    if (vector.size() > 1 && matrix.size() > 0) {
+      return matrix.transposed_times(vector.data(), result.data(), vector.size());
+    }
+    for (std::size_t i = 0; i < vector.size(); ++i) result[i] = scales_[i] * vector[i];
   }
 
   Vector scales_;
   SquareMatrix factor_, transposed_;
+  double narrowing_ = 1;
 };
 
 }  // namespace baldur::nuts

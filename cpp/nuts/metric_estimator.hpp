@@ -19,7 +19,7 @@ class Scatter {
   Scatter(std::size_t dimension, bool dense)
       : mean_(dimension), squares_(dimension), deviation_(dimension), products_(dense ? dimension : 0) {}
 
-  void add(const Vector& values, double count) {
+  void add(std::span<const double> values, double count) {
     const double share = (count - 1) / count;
     for (std::size_t i = 0; i < mean_.size(); ++i) {
       deviation_[i] = values[i] - mean_[i];
@@ -57,7 +57,7 @@ class MetricEstimator {
   MetricEstimator(std::size_t dimension, bool dense)
       : dense_(dense), draws_(dimension, dense), gradients_(dimension, dense) {}
 
-  void add(const Point& point) {
+  void add(PointView point) {
     ++count_;
     draws_.add(point.position, count_);
     gradients_.add(point.gradient, count_);
@@ -79,13 +79,20 @@ class MetricEstimator {
     const Spectrum gradients(gradients_.rescaled(scales, 1, trust));
     const SquareMatrix root = gradients.scaled_vectors(0.5);
     const Spectrum product(root.transposed() * draws_.rescaled(scales, -1, trust) * root);
-    SquareMatrix factor = gradients.scaled_vectors(-0.5) * product.scaled_vectors(0.25);
+    const SquareMatrix fitted = gradients.scaled_vectors(-0.5) * product.scaled_vectors(0.25);
+
+    // In the whitened space a Gaussian's draws and gradients have a variance of 1, and any other's have more.
+    // Then the correlations bend, and a metric that follows them closely here fails elsewhere.
+    const double widest_variance = std::sqrt(std::ranges::max(product.values())) / count_;
+    const double exponent = 0.5 / std::max(1.0, widest_variance);
+    const Spectrum correlations(fitted * fitted.transposed());
+    SquareMatrix factor = correlations.scaled_vectors(exponent);
     for (std::size_t i = 0; i < scales.size(); ++i) {
       for (std::size_t j = 0; j < scales.size(); ++j) {
         if (!std::isfinite(factor(i, j) *= scales[i])) return Metric(scales);
       }
     }
-    return Metric(scales, factor);
+    return Metric(scales, factor, std::pow(std::ranges::min(correlations.values()), exponent));
   }
 
  private:

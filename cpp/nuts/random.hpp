@@ -1,65 +1,69 @@
-// Random streams: xoshiro256++ (Blackman and Vigna 2021), one for each seed, feature and chain.
+// Random streams, one for each seed, feature and chain.
 #pragma once
 
 #include <array>
-#include <bit>
 #include <cmath>
 #include <cstdint>
 
+#include "xoshiro.hpp"
+
 namespace baldur::nuts {
+
+// Layers of equal area under the normal curve (Marsaglia and Tsang 2000). The lowest takes in the tail.
+struct Ziggurat {
+  static constexpr std::size_t layers = 256;
+  static constexpr double tail_start = 3.6541528853610088, area = 0.00492867323399;
+
+  Ziggurat() {
+    edge[1] = tail_start;
+    height[1] = std::exp(-0.5 * tail_start * tail_start);
+    edge[0] = area / height[1];
+    for (std::size_t i = 2; i < layers; ++i) {
+      height[i] = height[i - 1] + area / edge[i - 1];
+      edge[i] = std::sqrt(-2 * std::log(height[i]));
+    }
+    height[layers] = 1;
+  }
+
+  std::array<double, layers + 1> edge{}, height{};
+};
 
 // The standard library's distributions differ between platforms, so they are not used.
 class Random {
  public:
-  Random(std::uint64_t seed, std::uint64_t key, std::uint64_t chain) {
-    std::uint64_t mixed = scramble(scramble(scramble(seed) ^ key) ^ chain);
-    for (auto& word : state_) word = mixed = scramble(mixed);
-  }
+  Random(std::uint64_t seed, std::uint64_t key, std::uint64_t chain)
+      : engine_(scramble(scramble(scramble(seed) ^ key) ^ chain)) {}
 
-  std::uint64_t bits() {
-    auto& [a, b, c, d] = state_;
-    const std::uint64_t result = std::rotl(a + d, 23) + a, shifted = b << 17;
-    c ^= a;
-    d ^= b;
-    b ^= c;
-    a ^= d;
-    c ^= shifted;
-    d = std::rotl(d, 45);
-    return result;
-  }
+  std::uint64_t bits() { return engine_(); }
 
   bool coin() { return bits() >> 63; }
 
   // In [0, 1).
   double uniform() { return static_cast<double>(static_cast<std::int64_t>(bits() >> 11)) * 0x1p-53; }
 
-  // Marsaglia's polar method, which gives two at a time.
   double normal() {
-    has_spare_ = !has_spare_;
-    if (!has_spare_) return spare_;
-    double x, y, radius;
-    do {
-      x = 2 * uniform() - 1;
-      y = 2 * uniform() - 1;
-      radius = x * x + y * y;
-    } while (radius >= 1 || radius == 0);
-    const double stretch = std::sqrt(-2 * std::log(radius) / radius);
-    spare_ = y * stretch;
-    return x * stretch;
+    for (;;) {
+      const std::uint64_t word = bits();
+      const std::size_t layer = word % Ziggurat::layers;
+      const double x =
+          static_cast<double>(static_cast<std::int64_t>(word) >> 10) * 0x1p-53 * ziggurat.edge[layer];
+      if (std::abs(x) < ziggurat.edge[layer + 1]) return x;
+      if (layer == 0) return std::copysign(normal_tail(), x);
+      const double height = std::lerp(ziggurat.height[layer], ziggurat.height[layer + 1], uniform());
+      if (height < std::exp(-0.5 * x * x)) return x;
+    }
   }
 
  private:
-  // One step of SplitMix64 (Steele, Lea and Flood 2014).
-  static std::uint64_t scramble(std::uint64_t value) {
-    value += 0x9e3779b97f4a7c15;
-    value = (value ^ (value >> 30)) * 0xbf58476d1ce4e5b9;
-    value = (value ^ (value >> 27)) * 0x94d049bb133111eb;
-    return value ^ (value >> 31);
+  double normal_tail() {
+    for (;;) {
+      const double excess = -std::log(1 - uniform()) / Ziggurat::tail_start;
+      if (-2 * std::log(1 - uniform()) > excess * excess) return Ziggurat::tail_start + excess;
+    }
   }
 
-  std::array<std::uint64_t, 4> state_;
-  double spare_ = 0;
-  bool has_spare_ = false;
+  static inline const Ziggurat ziggurat;
+  Xoshiro engine_;
 };
 
 }  // namespace baldur::nuts

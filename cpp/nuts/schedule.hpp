@@ -21,7 +21,7 @@ inline std::vector<Window> plan_warmup(int warmup, std::size_t dimension) {
   // Above this, a dense metric's d^2 per step costs as much as a typical gradient.
   constexpr std::size_t largest_dense = 40;
 
-  const int ending = std::min(warmup, std::max(shortest_ending, warmup / 10));
+  const int ending = std::min(warmup, std::max(shortest_ending, warmup / 20 * 3));
   std::vector<Window> windows(static_cast<std::size_t>(std::min(warmup / 8, warmup - ending) / rough_length),
                               Window{rough_length, rough_scales});
   int remaining = warmup - ending - rough_length * static_cast<int>(windows.size());

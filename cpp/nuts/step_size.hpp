@@ -1,4 +1,7 @@
-// Step-size adaptation by dual averaging (Hoffman and Gelman 2014, section 3.2).
+// Step-size adaptation by stochastic approximation (Robbins and Monro 1951).
+//
+// Dual averaging swings so widely that the step follows the chain into every narrow place, and its mean is
+// then too long for them. Here the gain falls as 1/n, so the step that is judged is the one that is kept.
 #pragma once
 
 #include <algorithm>
@@ -6,47 +9,50 @@
 
 namespace baldur::nuts {
 
-class DualAveraging {
+class StepSize {
  public:
-  DualAveraging(double step_size, double target_acceptance)
-      : target_(target_acceptance),
-        anchor_(std::log(step_size)),
-        log_step_(anchor_),
-        mean_log_step_(anchor_) {}
+  // Stan ends well above its target, and its users' settings are chosen for that.
+  explicit StepSize(double target_acceptance) : aimed_rejection_(0.75 * (1 - target_acceptance)) {}
+
+  double value() const { return step_; }
+
+  // Halves or doubles the step until `try_step`, the acceptance of one leapfrog step, crosses the aim.
+  template <class TryStep>
+  void search(TryStep try_step) {
+    constexpr int most_tries = 100;
+    const auto passes = [&](double step) { return 1 - try_step(step) < aimed_rejection_; };
+    evidence_ = 0;
+    const bool grows = passes(step_);
+    for (int i = 0; i < most_tries; ++i) {
+      const double previous = step_;
+      scale_by(grows ? 2 : 0.5);
+      if (passes(step_) != grows) {
+        step_ = std::min(step_, previous);
+        return;
+      }
+    }
+  }
 
   void observe(double acceptance) {
-    constexpr double gamma = 0.05, t0 = 10;  // the paper's
-    constexpr double widest_log_step =
-        200;  // a flat or broken density must not drive the step to 0 or infinity
-    ++count_;
-    shortfall_ += target_ - acceptance;
-    log_step_ = anchor_ - std::sqrt(count_) / gamma * shortfall_ / (count_ + t0);
-    log_step_ = std::clamp(log_step_, -widest_log_step, widest_log_step);
-    mean_log_step_ += (log_step_ - mean_log_step_) / ++averaged_;
+    // Rejection grows as the square of the step in many dimensions, and as its cube in one.
+    constexpr double power = 2.5, deepest_cut = -0.7;
+    const double newton_step = (1 - (1 - acceptance) / aimed_rejection_) / power;
+    // Counting by halves doubles the gain, which forgets a poor start at little cost in noise.
+    evidence_ += 0.5;
+    scale_by(std::exp(std::max(deepest_cut, newton_step / (1 + evidence_))));
   }
 
-  // After a change of metric, earlier steps say nothing about the right one.
-  void restart_average() { averaged_ = 0; }
-
-  double exploring() const { return std::exp(log_step_); }
-  double settled() const { return std::exp(mean_log_step_); }
+  // After the metric's scales have changed by about this on the log scale, earlier draws say less.
+  void doubt(double change) {
+    constexpr double noise_variance = 5;  // of one draw's Newton step, allowing for autocorrelation
+    evidence_ /= 1 + evidence_ * change * change / noise_variance;
+  }
 
  private:
-  double target_, anchor_, log_step_, mean_log_step_;
-  double count_ = 0, averaged_ = 0, shortfall_ = 0;
-};
+  // A flat or broken density must not drive the step to 0 or infinity.
+  void scale_by(double factor) { step_ = std::clamp(step_ * factor, 1e-80, 1e80); }
 
-// Halves or doubles `step_size` until `try_step`, the acceptance of one leapfrog step, crosses `target`.
-template <class TryStep>
-double search_step_size(double step_size, double target, TryStep try_step) {
-  constexpr int most_tries = 100;
-  const bool grows = try_step(step_size) > target;
-  for (int i = 0; i < most_tries; ++i) {
-    const double candidate = grows ? 2 * step_size : step_size / 2;
-    if ((try_step(candidate) > target) != grows) return std::min(step_size, candidate);
-    step_size = candidate;
-  }
-  return step_size;
-}
+  double aimed_rejection_, step_ = 1, evidence_ = 0;
+};
 
 }  // namespace baldur::nuts

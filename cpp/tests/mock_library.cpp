@@ -1,7 +1,8 @@
 // A BridgeStan library without Stan, small enough to build under every sanitizer.
 //
 // Its data are {"n": N}: N standard normals `x`, and a generated `total`. A negative N is refused, and N = 13
-// rejects every point. Built with WITHOUT_THREADS, it aborts if two threads enter it at once.
+// rejects every point. With N = 7 `total` fails wherever x.1 is over 1. Built with WITHOUT_THREADS, it aborts
+// if two threads enter it at once.
 
 #include <atomic>
 #include <cstdlib>
@@ -51,8 +52,12 @@ void* bs_rng_construct(unsigned seed, char**) { return new unsigned(seed); }
 void bs_rng_destruct(void* rng) { delete static_cast<unsigned*>(rng); }
 
 int bs_param_constrain(const void* model, bool, bool generated, const double* point, double* values, void*,
-                       char**) {
+                       char** error) {
   const int size = bs_param_unc_num(model);
+  if (generated && size == 7 && point[0] > 1) {
+    *error = strdup("x.1 is over 1");
+    return -1;
+  }
   double total = 0;
   for (int i = 0; i < size; ++i) total += values[i] = point[i];
   if (generated) values[size] = total;

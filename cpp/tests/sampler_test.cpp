@@ -44,12 +44,62 @@ void draws_are_right_and_allocate_nothing(Autoregression target) {
   double squares = 0;
   std::size_t at_first_draw = 0, at_last_draw = 0;
   nuts::run_chain(target, random, settings,
-                  [&](int index, const nuts::Point& point, const nuts::Transition&) {
-                    squares += point.position.back() * point.position.back();
+                  [&](int index, std::span<const double> position, const nuts::Transition&) {
+                    squares += position.back() * position.back();
                     (index == 0 ? at_first_draw : at_last_draw) = allocations;
                   });
   expect(std::abs(squares / settings.draws - 1) < 0.1, "the variance is 1");
   expect(at_first_draw > 0 && at_first_draw == at_last_draw, "sampling allocates nothing");
+}
+
+// Student's t in every coordinate, whose core is stiff enough for some steps to be divided.
+struct HeavyTails {
+  std::size_t dimension() const { return 3; }
+
+  double evaluate(const double* x, double* gradient) const {
+    double density = 0;
+    for (std::size_t i = 0; i < dimension(); ++i) {
+      density -= 1.5 * std::log1p(x[i] * x[i]);
+      gradient[i] = -3 * x[i] / (1 + x[i] * x[i]);
+    }
+    return density;
+  }
+};
+
+template <std::size_t Size>
+std::vector<double> heavy_draws(int& divided) {
+  HeavyTails target;
+  nuts::Random random(1, 2, 3);
+  std::vector<double> draws;
+  nuts::run_chain<Size>(target, random, {.target_acceptance = 0.6},
+                        [&](int, std::span<const double> position, const nuts::Transition& transition) {
+                          draws.push_back(position[0]);
+                          divided += transition.divided;
+                        });
+  return draws;
+}
+
+void a_fixed_size_changes_no_bit() {
+  int divided = 0;
+  expect(heavy_draws<3>(divided) == heavy_draws<nuts::any_size>(divided),
+         "every size's code gives the same draws");
+  expect(divided > 0, "some steps are divided");
+}
+
+void normals_have_their_distribution() {
+  constexpr int count = 4000000;
+  constexpr std::array limits{-4.0, -3.7, -3.0, -2.0, -1.0, -0.1, 0.0, 0.2, 1.5, 2.5, 3.6, 4.0};
+  nuts::Random random(7, 8, 9);
+  std::array<int, limits.size()> below{};
+  for (int i = 0; i < count; ++i) {
+    const double x = random.normal();
+    for (std::size_t j = 0; j < limits.size(); ++j) below[j] += x < limits[j];
+  }
+  for (std::size_t j = 0; j < limits.size(); ++j) {
+    const double chance = 0.5 * std::erfc(-limits[j] / std::sqrt(2.0));
+    expect(std::abs(below[j] - count * chance) < 4 * std::sqrt(count * chance * (1 - chance)),
+           "a normal's quantile is right");
+  }
 }
 
 void overrelaxation_keeps_the_gamma_distribution(std::size_t dimension) {
@@ -140,6 +190,8 @@ int main(int count, char** arguments) {
     draws_are_right_and_allocate_nothing(target);
   }
   for (const std::size_t dimension : {3, 12}) overrelaxation_keeps_the_gamma_distribution(dimension);
+  a_fixed_size_changes_no_bit();
+  normals_have_their_distribution();
   threads_change_no_bit_and_failures_stay_apart(library);
   a_throwing_poll_stops_every_thread(library);
   a_throwing_task_reaches_the_caller();

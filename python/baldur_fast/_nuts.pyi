@@ -22,6 +22,7 @@ class Library:
         threads: int,
         tick: Callable[[int], None] | None,
         /,
-    ) -> list[tuple[str, Floats, int] | str]:
+    ) -> list[tuple[str, Floats, int, int, str] | str]:
         """For each JSON dataset, why it failed, or else the comma-separated stored outputs, their draws
-        followed by the STATISTICS as (rows, chains, draws), and the number of gradients."""
+        followed by the STATISTICS as (rows, chains, draws), the number of gradients, the number of draws
+        whose outputs failed, and the first such failure."""

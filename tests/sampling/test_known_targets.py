@@ -5,24 +5,13 @@ import pytest
 from scipy import stats
 
 import baldur_fast as bf
-from baldur_fast.sampling.summaries import summarise
+from support.monte_carlo import assert_distribution, assert_mean
 
 GAUSSIAN = """
 data { int D; vector[D] centre; matrix[D, D] root; }
 parameters { vector[D] x; }
 model { x ~ multi_normal_cholesky(centre, root); }
 """
-
-
-def assert_mean(series, expected):
-    """Within four Monte Carlo standard errors; ``series`` is (..., chains, draws)."""
-    found = summarise(np.asarray(series, dtype=float))
-    assert np.abs((found.mean - expected) / found.sd * np.sqrt(found.ess)).max() < 4
-
-
-def assert_distribution(series, distribution):
-    for probability in (0.025, 0.25, 0.5, 0.75, 0.975):
-        assert_mean(series < distribution.ppf(probability), probability)
 
 
 def test_a_correlated_badly_scaled_gaussian_is_sampled_in_few_steps(program):

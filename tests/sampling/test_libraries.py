@@ -91,3 +91,32 @@ def test_a_collapsed_density_is_the_marginal_likelihood_of_sigma(prior):
 def test_a_feature_without_variation_is_refused_with_the_reason():
     with pytest.raises(RuntimeError, match="improper"):
         client("empirical_bayes", baldur_data([5.0] * 6))
+
+
+def assert_gradients_agree(model):
+    """A sampler's call is differentiated forwards, and any other on Stan's own tape."""
+    for point in np.random.default_rng(0).normal(0, 1.5, (20, model.param_unc_num())):
+        density, gradient = model.log_density_gradient(point)
+        expected_density, expected = model.log_density_gradient(point, propto=False)
+        assert density == pytest.approx(expected_density, rel=1e-12)
+        assert gradient == pytest.approx(expected, rel=1e-10, abs=1e-10)
+
+
+@pytest.mark.parametrize("prior", ["empirical_bayes", "weakly_informative"])
+def test_a_collapsed_gradient_is_the_tapes(prior):
+    assert_gradients_agree(client(prior, baldur_data()))
+
+
+@pytest.mark.parametrize("at_random", [0, 0.1])
+@pytest.mark.parametrize("involved", [0, 1, 2, 3, 5, 6, 9, 10])
+def test_the_dropout_gradient_is_the_tapes(involved, at_random):
+    random, sets = np.random.default_rng(involved), 2 * involved
+    data = {"N": 20, "K": 10, "C": 1, "J": 0, "M": sets, "L": involved, "alpha": 3, "beta": 9}
+    data |= {"x": np.tile(np.eye(10), (2, 1)), "y": random.normal(20, 1, 20), "u": np.full(20, 0.3)}
+    data |= {"c": np.ones((10, 1)), "xi": [1], "doubt": [0], "x_not": [], "mu_not": [], "spread": []}
+    data |= {
+        "x_gap": random.dirichlet(np.ones(involved), sets) if sets else [],
+        "gaps": random.integers(1, 4, sets),
+    }
+    data |= {"detection": random.normal(-10, 3, sets), "slope": 0.5, "at_random": at_random}
+    assert_gradients_agree(client("dropout", data | {"extra_count": 2, "extra_squares": 1}))

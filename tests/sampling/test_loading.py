@@ -1,3 +1,4 @@
+import ctypes
 import pickle
 import shutil
 
@@ -87,7 +88,9 @@ def test_a_library_replaced_in_place_is_loaded_anew(tmp_path):
         assert np.array_equal(found["sigma"], expected["sigma"])
 
 
-def test_without_compiled_libraries_the_built_in_programs_run_through_stanli(tmp_path, monkeypatch):
+def test_without_compiled_libraries_the_built_in_programs_run_through_stanli(
+    tmp_path, monkeypatch, capfd, caplog
+):
     simulation = bf.evaluate.simulate(60, seed=1)
     settings = bf.Baldur(trend="gamma")
     compiled = bf.analyze(simulation.experiment, method=settings).table
@@ -95,6 +98,9 @@ def test_without_compiled_libraries_the_built_in_programs_run_through_stanli(tmp
     monkeypatch.setattr(builtin, "FOLDER", tmp_path / "stan")
     assert "stanli" in bf.empirical_bayes.library.name
     interpreted = bf.analyze(simulation.experiment, method=settings).table
+    assert caplog.text.count("several times slower") == 1
+    ctypes.CDLL(None).fflush(None)
+    assert capfd.readouterr().out == ""
     error = np.sqrt(sum(table["lfc_sd"] ** 2 / table["lfc_eff"] for table in (compiled, interpreted)))
     assert interpreted["lfc"].notna().equals(compiled["lfc"].notna())
     assert ((interpreted["lfc"] - compiled["lfc"]) / error).abs().max() < 4

@@ -1,7 +1,4 @@
-import logging
 import pickle
-import subprocess
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -97,17 +94,6 @@ def test_draws_pickle_and_go_to_arviz(program):
 def test_bad_input_names_its_cause(program, arguments, message):
     with pytest.raises(bf.InputError, match=message):
         bf.sample(program(NORMAL), **{"datasets": [data()], **arguments})
-
-
-def test_a_library_built_without_threads_runs_on_one_with_a_warning(tmp_path, caplog):
-    source, library = Path(__file__).parents[2] / "cpp/tests/mock_library.cpp", tmp_path / "serial.so"
-    subprocess.run(
-        ["c++", "-std=c++17", "-shared", "-fPIC", "-DWITHOUT_THREADS", source, "-o", library], check=True
-    )
-    with caplog.at_level(logging.WARNING):
-        draws = bf.sample(library, [{"n": 5}] * 20, threads=4)
-    assert "one thread" in caplog.text
-    assert draws["total"].var() == pytest.approx(5, rel=0.05)
 
 
 def test_data_may_be_infinite(program):

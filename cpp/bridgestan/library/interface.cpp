@@ -1,11 +1,12 @@
 // BridgeStan's C interface over one stanc-generated model; linked into each built-in library.
 
+#include "rng.hpp"
+
 #include <stan/io/chained_var_context.hpp>
 #include <stan/io/empty_var_context.hpp>
 #include <stan/io/json/json_data.hpp>
 #include <stan/io/random_var_context.hpp>
 #include <stan/model/model_base.hpp>
-#include <stan/services/util/create_rng.hpp>
 #include <stan/version.hpp>
 
 #include <cstdlib>
@@ -16,9 +17,7 @@
 #include <string>
 
 #include "print_stream.hpp"
-
-// Defined by the generated code. The caller owns the model.
-stan::model::model_base& new_model(stan::io::var_context& data, unsigned int seed, std::ostream* messages);
+#include "program.hpp"
 
 struct bs_model {
   std::unique_ptr<stan::model::model_base> stan;
@@ -45,12 +44,16 @@ struct Workspace {
   stan::math::ChainableStack tape;
   Eigen::Matrix<var, -1, 1> tracked;
   VectorXd point, values;
+  stan::rng_t unused_rng;
   baldur::PrintStream prints;
 };
 
-Workspace& workspace() {
-  thread_local Workspace instance;
-  return instance;
+// Every call starts here. Out of line, since glibc before 2.40 may spoil vector registers on a thread's first
+// look-up through a descriptor.
+[[gnu::noinline]] Workspace& workspace() {
+  // On the heap, so that the library's thread-local storage is small enough for the loader's fast kind.
+  thread_local const auto instance = std::make_unique<Workspace>();
+  return *instance;
 }
 
 // The one place where exceptions become codes. The caller frees the message with bs_free_error_msg.
@@ -177,10 +180,9 @@ int bs_param_constrain(const bs_model* model, bool transformed, bool generated, 
                        double* values, bs_rng* rng, char** error) {
   return guarded(error, [&](Workspace& work) {
     if (generated && !rng) throw std::invalid_argument("generated quantities need a bs_rng");
-    thread_local stan::rng_t unused;
     work.point = ConstView(point, model->dimension);
-    model->stan->write_array(rng ? rng->stream : unused, work.point, work.values, transformed, generated,
-                             &work.prints);
+    model->stan->write_array(rng ? rng->stream : work.unused_rng, work.point, work.values, transformed,
+                             generated, &work.prints);
     View(values, work.values.size()) = work.values;
   });
 }
@@ -220,8 +222,13 @@ int bs_param_initialize(const bs_model* model, const char* json, bs_rng* rng, do
 
 int bs_log_density_gradient(const bs_model* model, bool propto, bool jacobian, const double* point,
                             double* density, double* gradient, char** error) {
-  return guarded(
-      error, [&](Workspace& work) { *density = evaluate(work, *model, propto, jacobian, point, gradient); });
+  return guarded(error, [&](Workspace& work) {
+    const bool as_samplers_ask = propto && jacobian && gradient;
+    if (!as_samplers_ask ||
+        !baldur::forward_gradient(*model->stan, model->dimension, point, density, gradient, &work.prints)) {
+      *density = evaluate(work, *model, propto, jacobian, point, gradient);
+    }
+  });
 }
 
 int bs_log_density(const bs_model* model, bool propto, bool jacobian, const double* point, double* density,

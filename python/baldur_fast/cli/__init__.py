@@ -9,6 +9,7 @@ from typing import Any
 import click
 
 from ..core.errors import InputError
+from .bench import bench
 from .demo import demo
 from .inspect import inspect
 from .options import with_flags
@@ -46,7 +47,9 @@ class _Commands(click.Group):
 
 
 @click.group(
-    cls=_Commands, commands=[run, inspect, demo], context_settings={"help_option_names": ["-h", "--help"]}
+    cls=_Commands,
+    commands=[run, inspect, demo, bench],
+    context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(package_name="baldur-fast")
 def main() -> None:

@@ -19,8 +19,8 @@ _MUCH_MISSING = 0.3
 _MANY_UNTESTED = 0.1
 _FEWEST_FOR_A_MAJORITY = 100
 _SAMPLER_TROUBLE = {
-    "not converged": "The chains did not converge",
-    "divergences": "The sampler diverged often",
+    "not converged": ("The chains did not converge", "more warm-up and draws"),
+    "divergences": ("The sampler diverged often", "a higher target_accept, such as 0.99"),
 }
 
 
@@ -72,11 +72,11 @@ def _on_or_off(result: ResultRecord) -> Iterator[str]:
 
 def _sampling(result: ResultRecord) -> Iterator[str]:
     table = result.table
-    for status, trouble in _SAMPLER_TROUBLE.items():
+    for status, (trouble, remedy) in _SAMPLER_TROUBLE.items():
         if affected := table.loc[table["status"].str.contains(status, na=False), "feature"].nunique():
             yield (
                 f"{trouble} for {counted(affected, unit_of(result))} (status {status!r}), so those numbers "
-                "are unreliable. Run again with more warm-up and draws, or with the exact engine."
+                f"are unreliable. Run again with {remedy}, or with the exact engine."
             )
 
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+import logging
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,6 +11,8 @@ from .. import _nuts
 from .compilers import Compiled, compile_with_stanli
 from .model import Model
 from .source import read_program
+
+logger = logging.getLogger(__name__)
 
 # The build installs them beside the extension, which in an editable install is not beside this file.
 FOLDER = Path(_nuts.__file__).parent / "stan"
@@ -31,7 +35,20 @@ class BuiltinModel(Model):
 
     def _compiled(self) -> Compiled:
         library = FOLDER / f"{self.name}_model.so"
-        return Compiled(library) if library.exists() else compile_with_stanli(self.name, self.code)
+        if library.exists():
+            return Compiled(library)
+        _warn_of_slow_route(FOLDER)
+        return compile_with_stanli(self.name, self.code)
+
+
+@functools.cache
+def _warn_of_slow_route(folder: Path) -> None:
+    logger.warning(
+        "This installation has no compiled Stan programs in %s, so they run through stanli: the same model, but "
+        "several times slower. To compile them, reinstall on x86-64 Linux, or with BRIDGESTAN set to BridgeStan's "
+        "source. Baldur's exact engine is not affected.",
+        folder,
+    )
 
 
 empirical_bayes = BuiltinModel("empirical_bayes")

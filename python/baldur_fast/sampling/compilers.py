@@ -2,14 +2,10 @@
 
 from __future__ import annotations
 
-import atexit
-import functools
-import hashlib
 import json
 import logging
 import os
 import platform
-import shutil
 import tempfile
 import threading
 from collections.abc import Callable
@@ -17,7 +13,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..core.errors import InputError
-from ..core.storage import cache_folder, write_atomically
+from .cache import cached
 from .source import derived_variables
 
 logger = logging.getLogger(__name__)
@@ -72,30 +68,6 @@ BACKENDS: dict[str, Callable[[str, str], Compiled]] = {
     "stanli": compile_with_stanli,
     "bridgestan": compile_with_bridgestan,
 }
-
-
-def cached(key: bytes, suffix: str, make: Callable[[], bytes]) -> Path:
-    """The file that ``make`` fills for this key, made only if it is not there yet."""
-    name = hashlib.sha256(key).hexdigest() + suffix
-    path = cache_folder() / "models" / name
-    if not os.path.exists(path):  # noqa: PTH110  (Path.exists raises without permission)
-        try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            writable = os.access(path.parent, os.W_OK)
-        except OSError:
-            writable = False
-        path = path if writable else _temporary_cache() / name
-        if not path.exists():
-            write_atomically({path: make()})
-    return path
-
-
-@functools.cache
-def _temporary_cache() -> Path:
-    """For a read-only home, as on many clusters."""
-    folder = tempfile.mkdtemp(prefix="baldur-fast-")
-    atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    return Path(folder)
 
 
 def _compile(name: str, key: str, suffix: str, make: Callable[[], bytes]) -> Path:

@@ -20,14 +20,14 @@ from ..execution.progress import Progress, check_progress, tracking
 from ..execution.streams import check_seed
 from ..execution.threads import resolve_threads
 from .loading import ModelSource, load_model
-from .sampler import Posterior, Sampler, variable_layout, variable_names
+from .sampler import Posterior, Sampler, in_slices, variable_layout, variable_names
 from .settings import SamplerSettings
 from .summaries import SUMMARIES, summarise
+from .trouble import Trouble
 
 logger = logging.getLogger(__name__)
 
 _COUNTS = {"tree_depth": np.int8, "n_steps": np.int32, "diverging": np.bool_}
-_DATASETS_PER_THREAD = 64
 _NOT_FINITE = re.compile(r"(?<=[ \[])(?:NaN|-?Infinity)\b")
 
 
@@ -128,12 +128,31 @@ def sample(
 
     ``variables`` names what to keep; the default is every parameter, transformed parameter and generated
     quantity. A dataset that fails gets a ``status``, and the rest go on. A dataset's draws depend on the seed
-    and its position, never on ``threads``.
+    and its position, never on ``threads``. One logged warning counts divergences, high R-hats, trees that reached
+    ``max_depth``, and draws whose generated quantities failed and are NaN.
     """
     settings = SamplerSettings(chains, warmup, draws, target_accept, max_depth)
+    trouble = Trouble(settings)
+    result = draw(model, datasets, settings, variables, seed, threads, progress, trouble)
+    if message := trouble.message():
+        logger.warning("%s", message)
+    return result
+
+
+def draw(
+    model: ModelSource,
+    datasets: Iterable[Mapping[str, Any]],
+    settings: SamplerSettings,
+    variables: Sequence[str] | None,
+    seed: int,
+    threads: int | None,
+    progress: Progress = None,
+    trouble: Trouble | None = None,
+) -> Draws:
+    """``sample``, for a caller that judges the draws itself."""
     seed, threads = check_seed(seed), resolve_threads(threads)
     check_progress(progress)
-    texts = _as_json(datasets)
+    texts = as_json(datasets)
     sampler = Sampler(load_model(model))
     description = sampler.describe(texts)
     if isinstance(description, str):
@@ -141,15 +160,20 @@ def sample(
     wanted = _checked_variables(variables, description.columns)
     threads = sampler.usable_threads(description, threads)
 
-    result = Draws(len(texts), chains, draws)
-    batch_size = _DATASETS_PER_THREAD * threads
+    result = Draws(len(texts), settings.chains, settings.draws)
+    outputs = sum(
+        len(rows)
+        for name, (rows, _) in variable_layout(description.columns).items()
+        if wanted is None or name in wanted
+    )
     with tracking(progress, "Sampling", len(texts)) as tally:
-        for start in range(0, len(texts), batch_size):
-            batch = texts[start : start + batch_size]
-            positions = range(start, start + len(batch))
+        for rows in in_slices(len(texts), outputs, settings, threads):
+            batch, positions = texts[rows], range(len(texts))[rows]
             posteriors = sampler.run(batch, positions, wanted, settings, seed, threads, tally.tick)
             for position, posterior in zip(positions, posteriors, strict=True):
                 result._record(position, posterior)
+                if trouble and isinstance(posterior, Posterior):
+                    trouble.add(posterior)
             tally.add(len(batch))
 
     failures = [status for status in result.status if status != "ok"]
@@ -160,7 +184,7 @@ def sample(
     return result
 
 
-def _as_json(datasets: Iterable[Mapping[str, Any]]) -> list[str]:
+def as_json(datasets: Iterable[Mapping[str, Any]]) -> list[str]:
     from stanio.json import process_dictionary
 
     if isinstance(datasets, Mapping | str | os.PathLike) or not isinstance(datasets, Iterable):

@@ -43,7 +43,7 @@ def _from_path(source: object, backend: str) -> Model:
         return SourceModel(path.stem, read_program(path), backend)
     if path.suffix in _LIBRARY_SUFFIXES:
         try:
-            return LibraryModel(path.stem, path.read_bytes())
+            return LibraryModel.read(path)
         except OSError as error:
             raise InputError(f"Cannot read the library {path}: {error.strerror}.") from error
     names = sorted(program.stem for program in FOLDER.glob("*.stan"))

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import hashlib
+import sysconfig
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from . import compilers
+from .portable import Companion, companions_of, unpacked
 
 
 class Model(ABC):
@@ -42,28 +44,45 @@ def fingerprint(model: Model) -> dict[str, str]:
 
 
 @dataclass(frozen=True)
-class SourceModel(Model):
-    name: str
-    code: str = field(repr=False)
-    backend: str
-
-    @property
-    def _content(self) -> bytes:
-        return self.code.encode()
-
-    def _compiled(self) -> compilers.Compiled:
-        return compilers.BACKENDS[self.backend](self.name, self.code)
-
-
-@dataclass(frozen=True)
 class LibraryModel(Model):
     name: str
     binary: bytes = field(repr=False)
+    companions: tuple[Companion, ...] = field(default=(), repr=False)
+
+    @classmethod
+    def read(cls, path: Path) -> LibraryModel:
+        binary = path.read_bytes()
+        return cls(path.stem, binary, companions_of(binary, path.resolve().parent))
 
     @property
     def _content(self) -> bytes:
         return self.binary
 
     def _compiled(self) -> compilers.Compiled:
-        # A process never reloads a path, so a library rebuilt in place would silently run its old code.
-        return compilers.Compiled(compilers.cached(self.binary, ".so", lambda: self.binary))
+        return compilers.Compiled(unpacked(self.binary, self.companions))
+
+
+@dataclass(frozen=True)
+class SourceModel(Model):
+    name: str
+    code: str = field(repr=False)
+    backend: str
+    built: dict[str, LibraryModel] = field(default_factory=dict, repr=False, compare=False)
+    """What BridgeStan made of it, by platform, so that a worker of the same kind needs no toolchain."""
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update({"built": {}} | state)  # release 1 pickled none
+
+    @property
+    def _content(self) -> bytes:
+        return self.code.encode()
+
+    def _compiled(self) -> compilers.Compiled:
+        if self.backend != "bridgestan":
+            return compilers.BACKENDS[self.backend](self.name, self.code)
+        here = sysconfig.get_platform()
+        if here not in self.built:
+            self.built[here] = LibraryModel.read(
+                compilers.compile_with_bridgestan(self.name, self.code).library
+            )
+        return self.built[here]._compiled()

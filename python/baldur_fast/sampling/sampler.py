@@ -5,8 +5,11 @@ from __future__ import annotations
 import logging
 import os
 import re
+import threading
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
+from pathlib import Path
 
 from .. import _nuts
 from ..core.arrays import Floats
@@ -16,6 +19,23 @@ from .settings import SamplerSettings
 
 logger = logging.getLogger(__name__)
 
+_DATASETS_PER_THREAD = 64
+_MOST_VALUES_HELD = 2**25
+
+# Libraries built without threads keep one autodiff tape for the process, and may even share it with each other.
+# Only a model can tell how its library was built, so each takes its turn until it has said so.
+_one_at_a_time = threading.RLock()
+_allow_threads: set[Path] = set()
+_LACKING = re.compile(r"(\S+): cannot open shared object file")
+
+
+def _forget_other_threads() -> None:
+    global _one_at_a_time
+    _one_at_a_time = threading.RLock()
+
+
+os.register_at_fork(after_in_child=_forget_other_threads)
+
 
 @dataclass(frozen=True)
 class Posterior:
@@ -24,6 +44,13 @@ class Posterior:
     values: Floats
     """(elements and then statistics, chains, draws)"""
     gradients: int
+    incomplete_draws: int
+    """How many have NaN for the outputs that the program failed to compute."""
+    first_failure: str
+
+    @property
+    def outputs(self) -> Floats:
+        return self.values[: -len(_nuts.STATISTICS)]
 
     def statistic(self, name: str) -> Floats:
         return self.values[_nuts.STATISTICS.index(name) - len(_nuts.STATISTICS)]
@@ -42,6 +69,11 @@ class Sampler:
         try:
             self._library = _nuts.Library(os.fsencode(self._compiled.library.absolute()))
         except ValueError as error:
+            if lacking := _LACKING.match(str(error)):
+                raise InputError(
+                    f"{model.name!r} needs {lacking[1]}, which this machine lacks. Install it or add its folder to "
+                    "LD_LIBRARY_PATH, or give the .stan file to compile the program here."
+                ) from error
             raise InputError(
                 f"{model.name!r} is not a BridgeStan library for this machine: {error}"
             ) from error
@@ -50,10 +82,13 @@ class Sampler:
         """What the program makes of the first JSON dataset that it takes, or else why it refused the first."""
         refusals = []
         for data in datasets:
-            answer = self._library.describe(self._compiled.with_manifest(data))
+            with self._turn():
+                answer = self._library.describe(self._compiled.with_manifest(data))
             refusal = answer if isinstance(answer, str) else self._dropped_outputs(answer[1], None)
             if not refusal:
-                return Description(answer[1], "STAN_THREADS=true" in answer[0])
+                if "STAN_THREADS=true" in answer[0]:
+                    _allow_threads.add(self._compiled.library)
+                return Description(answer[1], self._allows_threads)
             refusals.append(refusal)
         return refusals[0].strip()
 
@@ -74,17 +109,25 @@ class Sampler:
         tick: Callable[[int], None] | None = None,
     ) -> list[Posterior | str]:
         """For each JSON dataset its draws, or why there are none."""
-        description = self.describe(datasets)
+        if not self._allows_threads:
+            self.describe(datasets)
         complete = [self._compiled.with_manifest(data) for data in datasets]
-        if isinstance(description, str) or not description.threads_allowed:
-            threads = 1
-        results = self._library.sample(complete, keys, variables, settings, seed, threads, tick)
+        with self._turn():
+            threads = threads if self._allows_threads else 1
+            results = self._library.sample(complete, keys, variables, settings, seed, threads, tick)
         return [
             result.strip()
             if isinstance(result, str)
             else self._dropped_outputs(result[0], variables) or Posterior(*result)
             for result in results
         ]
+
+    @property
+    def _allows_threads(self) -> bool:
+        return self._compiled.library in _allow_threads
+
+    def _turn(self) -> AbstractContextManager[object]:
+        return nullcontext() if self._allows_threads else _one_at_a_time
 
     def _dropped_outputs(self, columns: str, variables: Sequence[str] | None) -> str:
         droppable = self._compiled.droppable
@@ -95,6 +138,13 @@ class Sampler:
             "stanli could not compute the transformed parameters and generated quantities: they reject these data, "
             "or call a function that only backend='bridgestan' has"
         )
+
+
+def in_slices(datasets: int, outputs: int, settings: SamplerSettings, threads: int) -> list[slice]:
+    """The datasets to sample at a time: enough to keep the threads busy, and few enough to hold their draws."""
+    values_each = (outputs + len(_nuts.STATISTICS)) * settings.chains * settings.draws
+    step = max(threads, min(_DATASETS_PER_THREAD * threads, _MOST_VALUES_HELD // values_each))
+    return [slice(start, start + step) for start in range(0, datasets, step)]
 
 
 def variable_names(columns: str) -> list[str]:

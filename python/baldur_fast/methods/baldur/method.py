@@ -32,6 +32,8 @@ class Baldur(Options, Method):
     ``missing`` is what becomes of features with gaps: a model of dropout, left out, or imputed.
     ``model`` is a Stan program of your own, as a path or from ``load_model``; it replaces ``prior``.
     ``warmup=None`` is a length tuned to the built-in programs, and 1000 for your own.
+    ``target_accept=None`` is likewise tuned, and 0.8 for your own: raise it if features have divergences.
+    ``max_depth`` limits a trajectory to 2^max_depth points.
     """
 
     name = "baldur"
@@ -44,7 +46,10 @@ class Baldur(Options, Method):
     def _traits(self) -> Traits:
         afterwards = "For a hit list, try --method joint: it usually finds more changes at the same FDR."
         if self.engine == "exact":
-            return Traits(unused_settings=("chains", "warmup", "draws"), afterwards=afterwards)
+            return Traits(
+                unused_settings=("chains", "warmup", "draws", "target_accept", "max_depth"),
+                afterwards=afterwards,
+            )
         if_slow = "" if self.model else "--engine exact computes the same model far faster."
         return Traits(if_slow=if_slow, afterwards=afterwards)
 

@@ -30,6 +30,8 @@ class Options:
     chains: int = 4
     warmup: int | None = None
     draws: int = 1000
+    target_accept: float | None = None
+    max_depth: int = 10
 
     def __post_init__(self) -> None:
         for setting, choices in CHOICES.items():
@@ -54,6 +56,7 @@ def reads_gaps(program: Model) -> bool:
     return mentions(program, "x_gap") and mentions(program, "at_random")
 
 
-def sampler_settings(options: Options, tuned_warmup: int, target_accept: float = 0.8) -> SamplerSettings:
+def sampler_settings(options: Options, tuned_warmup: int, tuned_target: float = 0.8) -> SamplerSettings:
+    target_accept = tuned_target if options.target_accept is None else options.target_accept
     warmup = tuned_warmup if options.warmup is None else options.warmup
-    return SamplerSettings(options.chains, warmup, options.draws, target_accept)
+    return SamplerSettings(options.chains, warmup, options.draws, target_accept, options.max_depth)

@@ -11,6 +11,8 @@ from scipy.special import ndtr
 from ...core.arrays import Floats, Mask, Texts
 from ...execution import Run, Tick
 from ...sampling.builtin import BuiltinModel
+from ...sampling.settings import SamplerSettings
+from ...sampling.summaries import WORST_RHAT
 from ...statistics.gap_status import NO_VARIATION
 from ...statistics.status import OK
 from .exact import exact_posterior
@@ -23,7 +25,6 @@ _COLLAPSED_WARMUP = 100
 _COLLAPSED_ACCEPTANCE = 0.9
 OWN_PROGRAM_WARMUP = 1000
 _EXACT_BATCH = 8192
-_WORST_RHAT = 1.05
 _MOST_DIVERGENT_SHARE = 0.01
 NO_PRIOR = "no usable prior"
 
@@ -45,12 +46,16 @@ def posterior(
     return numbers, status
 
 
+def collapsed_settings(settings: Options) -> SamplerSettings:
+    return sampler_settings(settings, _COLLAPSED_WARMUP, _COLLAPSED_ACCEPTANCE)
+
+
 def judge(found: Summaries, settings: Options, status: Texts) -> tuple[Summaries, Texts]:
     """An engine's numbers, and ``status`` with whatever went wrong in it."""
     judged = status.copy()
     if found.divergences is not None and found.lfc_rhat is not None and found.sigma_rhat is not None:
         judged[found.divergences > _MOST_DIVERGENT_SHARE * settings.chains * settings.draws] = "divergences"
-        judged[~(found.lfc_rhat <= _WORST_RHAT) | (found.sigma_rhat > _WORST_RHAT)] = "not converged"
+        judged[~(found.lfc_rhat <= WORST_RHAT) | (found.sigma_rhat > WORST_RHAT)] = "not converged"
     judged[~np.isfinite(found.lfc + found.lfc_sd)] = "could not be computed"
     if found.failure is not None:
         for feature in np.flatnonzero(found.failure != ""):
@@ -78,10 +83,8 @@ def _run_engine(problem: Problem, settings: Options, run: Run, full: bool) -> Su
         return run.map_batches("Integrating", integrate, problem, _EXACT_BATCH, Summaries)
     model = own_program(settings) or BuiltinModel(settings.prior)
     collapsed = own_program(settings) is None
-    tuning = (_COLLAPSED_WARMUP, _COLLAPSED_ACCEPTANCE) if collapsed else (OWN_PROGRAM_WARMUP, 0.8)
-    sampler = FeatureSampler(
-        model, sampler_settings(settings, *tuning), run.seed, problem.contrasts.shape[1], full
-    )
+    tuned = collapsed_settings(settings) if collapsed else sampler_settings(settings, OWN_PROGRAM_WARMUP)
+    sampler = FeatureSampler(model, tuned, run.seed, problem.contrasts.shape[1], full)
     if len(problem.y):
         sampler.check(stan_data(problem.select(slice(FEATURES_PER_BATCH))), run.threads)
     work = partial(_sample_batch, sampler, problem.decision_scales() if collapsed else None)

@@ -13,16 +13,13 @@ from ...core.arrays import Arrays, Floats
 from ...core.errors import InputError
 from ...execution import Tick
 from ...sampling import Model
-from ...sampling.sampler import Posterior, Sampler, variable_layout
+from ...sampling.sampler import Posterior, Sampler, in_slices, variable_layout
 from ...sampling.settings import SamplerSettings
 from ...sampling.summaries import Summary, summarise
 from .problem import Problem, Summaries
 
 FEATURES_PER_BATCH = 512
 """The unit of checkpoints and of work sent to an executor."""
-# Draws are held for at most this many features per thread, and this many numbers in all.
-_FEATURES_PER_THREAD = 64
-_MOST_VALUES_HELD = 2**25
 
 
 def stan_data(problem: Problem) -> list[str]:
@@ -69,16 +66,13 @@ class FeatureSampler:
         """Where ``sigma_lfc`` is just the program's ``sigma`` times ``xi``, giving ``xi`` saves summarising each."""
         sampler = Sampler(self.model)
         variables = ["y_diff", "sigma_lfc" if xi is None else "sigma"]
-        values_per_feature = (2 * self.contrasts + 8) * self.settings.chains * self.settings.draws
-        step = max(threads, min(_FEATURES_PER_THREAD * threads, _MOST_VALUES_HELD // values_per_feature))
         parts: list[Summaries] = []
-        start = 0
+        rows = slice(0)
 
         def tick_in_batch(done: int) -> None:
-            tick(start + done)
+            tick(rows.start + done)
 
-        for start in range(0, len(datasets), step):
-            rows = slice(start, start + step)
+        for rows in in_slices(len(datasets), 2 * self.contrasts, self.settings, threads):
             posteriors = sampler.run(
                 datasets[rows], keys[rows], variables, self.settings, self.seed, threads, tick_in_batch
             )
@@ -111,12 +105,21 @@ class FeatureSampler:
             divergences[feature] = posterior.statistic("diverging").sum()
 
         lfc, noise = summarise(draws["lfc"]), summarise(draws["sigma"])
-        failure = np.array([p[:300] if isinstance(p, str) else "" for p in posteriors], dtype=str)
+        whole = np.isfinite(lfc.mean).all(axis=1)
+        failure = np.array([*map(_failure, posteriors, whole)], dtype=str)
         columns = _named("lfc", lfc) | _named("sigma", noise)
         found = Summaries(**columns, lfc_sd=lfc.sd, divergences=divergences, failure=failure)
         if self.full:
             return replace(found, **_named("lp", summarise(draws["lp"])))
         return replace(found, sigma_025=None, sigma_50=None, sigma_975=None)
+
+
+def _failure(posterior: Posterior | str, has_changes: bool) -> str:
+    if isinstance(posterior, str):
+        return posterior[:300]
+    if posterior.incomplete_draws and not has_changes:
+        return f"y_diff is missing from {posterior.incomplete_draws} draws: {posterior.first_failure}"[:300]
+    return ""
 
 
 def _named(variable: str, summary: Summary) -> Arrays:

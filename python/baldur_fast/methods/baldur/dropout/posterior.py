@@ -19,7 +19,7 @@ from .model import DropoutModel
 from .sampled import stan_data
 
 _EXACT_BATCH = 2048
-_WARMUP = 150
+_WARMUP = 100
 
 
 def dropout_posterior(model: DropoutModel, problem: Problem, settings: Options, run: Run) -> Summaries:

@@ -6,15 +6,15 @@ import numpy as np
 
 from ....core.arrays import Floats
 from ....core.errors import InputError
-from ....sampling import Draws, Model, sample
+from ....sampling import Draws, Model
 from ....sampling.builtin import lgmr_model
+from ....sampling.draws import draw
 from ....sampling.settings import SamplerSettings
-from ....sampling.summaries import summarise
+from ....sampling.summaries import WORST_RHAT, summarise
 from .base import rows_to_fit
 from .lgmr import PARAMETERS, LgmrTrend, spread_theta, standardise, summarise_coefficients
 from .theta import integrate_theta
 
-_WORST_RHAT = 1.05
 _DRAWS_FOR_THETA = 200
 
 
@@ -35,16 +35,8 @@ def fit_lgmr_by_nuts(
     # The draws of θ run to gigabytes; under our own program their means follow from the coefficients.
     keep_theta = keep_theta or model != lgmr_model
     shared = (*PARAMETERS, "nrmse")
-    draws = sample(
-        model,
-        [{"N": len(sd), "y": sd, "x": mean}],
-        settings.chains,
-        settings.warmup,
-        settings.draws,
-        (*shared, "theta") if keep_theta else shared,
-        seed,
-        threads,
-    )
+    variables = (*shared, "theta") if keep_theta else shared
+    draws = draw(model, [{"N": len(sd), "y": sd, "x": mean}], settings, variables, seed, threads)
     for name, values in draws.items():
         if values.shape[3:] != ((len(sd),) if name == "theta" else ()):
             shape = "a vector of length N" if name == "theta" else "a single number"
@@ -60,7 +52,7 @@ def fit_lgmr_by_nuts(
 
     summary = summarise(chains)
     rhat, divergences = float(summary.rhat.max()), int(draws.stats["diverging"].sum())
-    if not rhat <= _WORST_RHAT or divergences > 0.01 * len(points):
+    if not rhat <= WORST_RHAT or divergences > 0.01 * len(points):
         warnings += (
             f"LGMR's chains may not have converged: R-hat is {rhat:.2f}, with {divergences} divergences. "
             "Run them for longer, or use engine='quadrature'.",

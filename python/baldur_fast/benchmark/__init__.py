@@ -1,0 +1,1 @@
+"""The sampler's throughput, for ``baldur-fast bench`` and the scripts in bench/."""

@@ -17,7 +17,7 @@ def _in_p(p, cpu_seconds):
 
 def by_nuts(p):
     folder = spike_in("ionstar")
-    experiment = bf.read(folder / "intensities.csv.gz", folder / "samples.csv")
+    experiment = bf.read(folder / "intensities.csv.gz", samples=folder / "samples.csv")
     start = time.process_time()
     bf.analyze(experiment, threads=1, progress=False)
     return {"ionstar_nuts_in_p": _in_p(p, time.process_time() - start)}

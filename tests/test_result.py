@@ -106,7 +106,7 @@ def test_a_damaged_or_newer_folder_is_refused(result, tmp_path, name, damage, me
 
 def test_a_result_of_format_1_opens_whole(tmp_path):
     loaded = bf.load_result(STORED / "result-v1")
-    plain = pd.read_csv(STORED / "result-v1" / "results.csv", float_precision="round_trip")
+    plain = pd.read_csv(STORED / "result-v1" / "results.csv")
     pd.testing.assert_frame_equal(
         loaded.table.select_dtypes("number"), plain.select_dtypes("number"), check_dtype=False
     )

@@ -140,6 +140,13 @@ std::pair<Array, Array> lgmr(const Array& points, const Array& point_weights, co
   return {sums, theta};
 }
 
+Array normal_cdf(const Array& x) {
+  static const Kernels& kernels = kernels_for({});
+  Array cdf(std::vector(x.shape(), x.shape() + x.ndim()));
+  kernels.normal_cdf(static_cast<std::size_t>(x.size()), x.data(), cdf.mutable_data());
+  return cdf;
+}
+
 }  // namespace
 
 PYBIND11_MODULE(_exact, module) {
@@ -148,6 +155,7 @@ PYBIND11_MODULE(_exact, module) {
       .def("summarise", summarise)
       .def("draw", draw);
   module.def("lgmr", lgmr);
+  module.def("normal_cdf", normal_cdf);
   module.def("instruction_sets", [] {
     std::vector<std::string> names;
     for (const auto& entry : available_kernels()) names.push_back(entry.first);

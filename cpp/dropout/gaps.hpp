@@ -11,10 +11,7 @@
 
 namespace baldur::dropout {
 
-inline double normal_cdf(double x) {
-  const double tail = simd::scaled_normal_tail(std::abs(x)) * simd::exp(-0.5 * x * x);
-  return x < 0 ? tail : 1 - tail;
-}
+using simd::normal_cdf;
 
 // Of a normal curve times the chance of the gaps.
 struct Moments {

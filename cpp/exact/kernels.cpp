@@ -7,6 +7,6 @@
 
 namespace baldur::exact {
 
-const Kernels BALDUR_KERNELS = {sigma_curve, conditionals, exponentiate, mixture_at, lgmr};
+const Kernels BALDUR_KERNELS = {sigma_curve, conditionals, exponentiate, normal_cdf, mixture_at, lgmr};
 
 }  // namespace baldur::exact

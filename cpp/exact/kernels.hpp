@@ -78,6 +78,7 @@ struct Kernels {
   void (*conditionals)(const Ridge&, std::size_t count, const double* sigma, const double* noise,
                        double* means, double* sds);
   void (*exponentiate)(std::size_t count, double* values);
+  void (*normal_cdf)(std::size_t count, const double* x, double* cdf);
   Distribution (*mixture_at)(const Mixture&, double x);
   // Adds weight × each feature's mean θ to `theta`.
   void (*lgmr)(const LgmrData&, const LgmrPoint&, double weight, double* sums, double* theta);

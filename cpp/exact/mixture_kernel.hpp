@@ -11,6 +11,13 @@ inline void exponentiate(std::size_t count, double* values) {
     simd::store(values + i, simd::exp(simd::load(values + i)));
 }
 
+inline void normal_cdf(std::size_t count, const double* x, double* cdf) {
+  std::size_t i = 0;
+  for (; i + simd::kLanes <= count; i += simd::kLanes)
+    simd::store(cdf + i, simd::normal_cdf(simd::load(x + i)));
+  for (; i < count; ++i) cdf[i] = simd::normal_cdf(x[i]);
+}
+
 inline Distribution mixture_at(const Mixture& mixture, double x) {
   using namespace simd;
   BlockSum cdf, density, slope;

@@ -132,5 +132,13 @@ BALDUR_INLINE V scaled_normal_tail(V x) {
   return inverse * polynomial<23>((x - 5.0) * inverse, series);
 }
 
+// Φ(x). Below −37 it stays at its value there, short of where numbers turn subnormal.
+template <class V>
+BALDUR_INLINE V normal_cdf(V x) {
+  x = clamp(x, -37, 37);
+  const V tail = scaled_normal_tail(abs(x)) * exp(-0.5 * x * x);
+  return x < 0.0 ? tail : 1.0 - tail;
+}
+
 }  // namespace BALDUR_ISA
 }  // namespace baldur::simd

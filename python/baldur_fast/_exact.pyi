@@ -45,6 +45,7 @@ class Layout:
     ) -> tuple[Floats, Floats]:
         """D and σξ, each F × C × draws."""
 
+def normal_cdf(x: Floats, /) -> Floats: ...
 def lgmr(
     points: Floats,
     point_weights: Floats,

@@ -1,7 +1,5 @@
 """What the sampler says when something is wrong."""
 
-from pathlib import Path
-
 import numpy as np
 import pytest
 from scipy import stats
@@ -82,7 +80,7 @@ def baldur_table(**settings):
 
 
 def test_baldur_gives_the_reason_only_if_the_failure_costs_it_the_change(tmp_path):
-    path = Path(tmp_path / "mine.stan")
+    path = tmp_path / "mine.stan"
     path.write_text(
         bf.load_model("paper_form").code + "generated quantities { real q = normal_rng(0, 2 - eta[1]); }"
     )
@@ -90,11 +88,8 @@ def test_baldur_gives_the_reason_only_if_the_failure_costs_it_the_change(tmp_pat
     path.write_text(
         bf.empirical_bayes.code.replace("vector[C] y_diff;", 'vector[C] y_diff; if (z > 2) reject("odd");')
     )
-    assert (
-        baldur_table(model=path)["status"]
-        .str.match(r"sampling failed: y_diff is missing from \d+ draws: .*odd")
-        .all()
-    )
+    with pytest.raises(bf.InputError, match=r"sampling failed: some draws have no y_diff: .*odd \(12 rows"):
+        baldur_table(model=path)
 
 
 @pytest.mark.parametrize("missing", [0, 0.3])

@@ -18,11 +18,10 @@ _KEY = "baldur_fast"
 
 
 def to_anndata(experiment: Contents) -> Any:
-    features = experiment.features
     return import_extra("anndata", "anndata").AnnData(
         X=experiment.values.to_numpy().T.copy(),
-        obs=experiment.samples,
-        var=features.set_axis(features.index.astype(str)),
+        obs=_with_plain_text(experiment.samples),
+        var=_with_plain_text(experiment.features),
         uns={
             _KEY: {
                 "scale": experiment.scale,
@@ -31,6 +30,12 @@ def to_anndata(experiment: Contents) -> Any:
             }
         },
     )
+
+
+def _with_plain_text(frame: pd.DataFrame) -> pd.DataFrame:
+    """Before version 0.13, anndata cannot write the string type that pandas 3 gives all text."""
+    texts = [name for name, kind in frame.dtypes.items() if isinstance(kind, pd.StringDtype)]
+    return frame.astype(dict.fromkeys(texts, object)).set_axis(frame.index.astype(str).astype(object))
 
 
 def from_anndata(data: Any, layer: str | None, scale: str | None) -> Contents:

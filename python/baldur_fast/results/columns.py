@@ -104,7 +104,7 @@ def _as_array(values: ArrayLike) -> NDArray[Any]:
 def level_of(fit: Fit, experiment: Experiment) -> str | None:
     """The level that the fit states, or else the one whose ids it has."""
     features, ids = experiment.features, fit.features.index
-    if fit.level is not None or ids.isin(features.index).all():
+    if fit.level is not None or ids.equals(features.index) or ids.isin(features.index).all():
         return fit.level
     labelled = (level for level in (*NESTING, "gene") if level in features)
     return next(

@@ -16,9 +16,11 @@ from .record import ResultRecord, abundance_of, design_of, experiment_of
 def number_features(table: pd.DataFrame) -> tuple[Ints, Ints]:
     """Each row's feature number, and each feature's first row. Ids may repeat, so their order counts too."""
     ids = pd.factorize(table["feature"], use_na_sentinel=False)[0]
-    keys = ids + len(table) * _repeats(ids + len(table) * pd.factorize(table["comparison"])[0])
-    numbers = pd.factorize(keys)[0]
-    return numbers, np.unique(numbers, return_index=True)[1]
+    contrasts, names = pd.factorize(table["comparison"], use_na_sentinel=False)
+    pairs = ids * len(names) + contrasts
+    numbers = ids if pd.Index(pairs).is_unique else pd.factorize(ids + len(table) * _repeats(pairs))[0]
+    # Numbers are given in order of appearance.
+    return numbers, np.flatnonzero(np.diff(np.maximum.accumulate(numbers), prepend=-1))
 
 
 def mean_profiles(values: Floats, owners: Ints) -> Floats:
@@ -60,7 +62,7 @@ def aligned_peptides(result: ResultRecord, numbers: Ints) -> tuple[Ints, Floats]
 
 
 def _ids(result: ResultRecord) -> pd.Index:
-    return pd.Index(result.table["feature"].to_numpy()[number_features(result.table)[1]])
+    return pd.Index(result.table["feature"].array.take(number_features(result.table)[1]))
 
 
 def _by_number(result: ResultRecord, ids: pd.Index, values: Floats) -> Floats:

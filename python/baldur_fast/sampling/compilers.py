@@ -14,7 +14,7 @@ from pathlib import Path
 
 from ..core.errors import InputError
 from .cache import cached
-from .source import derived_variables
+from .source import derived_variables, without_generated_quantities
 
 logger = logging.getLogger(__name__)
 
@@ -29,6 +29,8 @@ class Compiled:
     """A JSON member that every dataset must carry: under stanli, the program itself."""
     droppable: frozenset[str] = frozenset()
     """Outputs that stanli leaves out, all together, for a dataset on which it cannot compute one of them."""
+    parameters_only: str | None = None
+    """The code without its generated quantities, whose failure under stanli takes the draw's parameters too."""
 
     def with_manifest(self, data: str) -> str:
         if not self.manifest:
@@ -47,7 +49,9 @@ def compile_with_stanli(name: str, code: str) -> Compiled:
     program = _compile(name, f"stanli {build}\n{code}", ".mir", translate).read_text(encoding="utf-8")
     manifest = json.dumps({"build_id": build, "mir": program, "name": "model"})
     runtime = Path(stanli._runtime_lib_path())  # noqa: SLF001  (stanli has no public name for it)
-    return Compiled(runtime, f'"__stanli":{manifest}', derived_variables(code))
+    return Compiled(
+        runtime, f'"__stanli":{manifest}', derived_variables(code), without_generated_quantities(code)
+    )
 
 
 def compile_with_bridgestan(name: str, code: str) -> Compiled:

@@ -8,13 +8,15 @@ import re
 import threading
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+
+import numpy as np
 
 from .. import _nuts
 from ..core.arrays import Floats
 from ..core.errors import InputError
-from .model import Model, compiled
+from .model import Model, SourceModel, compiled
 from .settings import SamplerSettings
 
 logger = logging.getLogger(__name__)
@@ -54,6 +56,18 @@ class Posterior:
 
     def statistic(self, name: str) -> Floats:
         return self.values[_nuts.STATISTICS.index(name) - len(_nuts.STATISTICS)]
+
+    def restored(self, parameters: Posterior | str) -> Posterior:
+        """With the first outputs from another run, provided that it followed the same chains."""
+        if isinstance(parameters, str) or not np.array_equal(
+            parameters.statistic("lp"), self.statistic("lp")
+        ):
+            return self
+        if parameters.columns == self.columns:
+            return parameters
+        return replace(
+            self, values=np.concatenate([parameters.outputs, self.values[len(parameters.outputs) :]])
+        )
 
 
 @dataclass(frozen=True)
@@ -115,12 +129,28 @@ class Sampler:
         with self._turn():
             threads = threads if self._allows_threads else 1
             results = self._library.sample(complete, keys, variables, settings, seed, threads, tick)
-        return [
+        posteriors = [
             result.strip()
             if isinstance(result, str)
             else self._dropped_outputs(result[0], variables) or Posterior(*result)
             for result in results
         ]
+        incomplete = {
+            i: p for i, p in enumerate(posteriors) if isinstance(p, Posterior) and p.incomplete_draws
+        }
+        if incomplete and self._compiled.parameters_only:
+            # The same streams give the same chains.
+            again = Sampler(SourceModel(self._name, self._compiled.parameters_only, "stanli")).run(
+                [datasets[i] for i in incomplete],
+                [keys[i] for i in incomplete],
+                variables,
+                settings,
+                seed,
+                threads,
+            )
+            for (i, posterior), parameters in zip(incomplete.items(), again, strict=True):
+                posteriors[i] = posterior.restored(parameters)
+        return posteriors
 
     @property
     def _allows_threads(self) -> bool:

@@ -49,6 +49,12 @@ def derived_variables(code: str) -> frozenset[str]:
     return frozenset(names)
 
 
+def without_generated_quantities(code: str) -> str | None:
+    """None if it has none. They are always the last block."""
+    blocks = re.finditer(rf"{_NOT_CODE}|(?P<block>\bgenerated\s+quantities\s*\{{)", code, flags=re.DOTALL)
+    return next((code[: found.start()] for found in blocks if found["block"]), None)
+
+
 def _with_includes(path: Path, including: tuple[Path, ...]) -> str:
     if path.resolve() in including:
         raise InputError(f"{path} includes itself.")

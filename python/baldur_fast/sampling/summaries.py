@@ -146,7 +146,7 @@ def _autocorrelation_time(correlation: Floats) -> tuple[Floats, Mask]:
     even = correlation[:, 0 : 2 * pair_count : 2]
     pairs = even + correlation[:, 1 : 2 * pair_count : 2]
     ends = ~(pairs > 0)
-    ended = ends.any(axis=1)
+    ended = np.asarray(ends.any(axis=1))
     ends[:, -1] = True
     last = ends.argmax(axis=1)
     rows = np.arange(len(pairs))

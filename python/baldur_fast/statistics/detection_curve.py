@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit, logsumexp, ndtr, softmax
+from scipy.special import expit, logsumexp, softmax
 
 from ..core.arrays import Floats, Mask, evenly
+from .normal import normal_cdf
 from .regression import Regression, RegressionFit
 
 # Normal priors, as (mean, sd), that decide the curve only where there are hardly any gaps. The slopes of
@@ -49,11 +50,14 @@ class Curve:
 
     def shift_posterior(self, intensity: Floats, missing: Mask) -> Shift:
         """How much more readily than its intensity suggests a feature is seen. A NaN intensity is left out."""
-        probit, sign = self.intercepts + self.slope * intensity, np.where(missing, -1.0, 1.0)
-        floor = np.where(missing, self.at_random / (1 - self.at_random), 1e-300)
+        probit = self.intercepts + self.slope * intensity
+        known = np.isfinite(probit)
+        rows, gap = np.nonzero(known)[0], missing[known]
+        sign, floor = np.where(gap, -1.0, 1.0), np.where(gap, self.at_random / (1 - self.at_random), 0.0)
+        centre, spread = sign * probit[known], sign * self.feature_sd
         log_density = np.column_stack(
             [
-                np.nansum(np.log(floor + ndtr(sign * (probit + self.feature_sd * z))), axis=1) - z * z / 2
+                np.bincount(rows, np.log(floor + normal_cdf(centre + spread * z)), len(probit)) - z * z / 2
                 for z in _FEATURE_GRID
             ]
         )
@@ -61,7 +65,7 @@ class Curve:
         mean = (weights * _FEATURE_GRID).sum(axis=1)
         variance = (weights * (_FEATURE_GRID - mean[:, None]) ** 2).sum(axis=1)
         log_chance = logsumexp(log_density, axis=1) - logsumexp(-(_FEATURE_GRID**2) / 2)
-        log_chance += np.isfinite(probit).sum(axis=1) * np.log1p(-self.at_random)
+        log_chance += known.sum(axis=1) * np.log1p(-self.at_random)
         return Shift(self.feature_sd * mean, self.feature_sd * np.sqrt(variance), log_chance)
 
 
@@ -121,7 +125,7 @@ class _Posterior:
         kept = expit(-logit_at_random)
         probit = intercept + parameters[4:] + slope * self.intensity + feature_sd * self.nodes[:, None, None]
         probit = np.maximum(probit, -30)
-        seen = kept * ndtr(probit)
+        seen = kept * normal_cdf(probit)
         log_lost = np.log1p(-seen) * self.used
         log_pattern = np.where(self.missing, log_lost, np.log(seen)).sum(axis=2) + self.log_weights
         not_empty = np.where(self.has_value, -np.expm1(log_lost @ self.cells), 1.0)

@@ -105,8 +105,8 @@ class FeatureSampler:
             divergences[feature] = posterior.statistic("diverging").sum()
 
         lfc, noise = summarise(draws["lfc"]), summarise(draws["sigma"])
-        whole = np.isfinite(lfc.mean).all(axis=1)
-        failure = np.array([*map(_failure, posteriors, whole)], dtype=str)
+        whole = np.asarray(np.isfinite(lfc.mean).all(axis=1))
+        failure = np.array([_failure(*one) for one in zip(posteriors, whole, strict=True)], dtype=str)
         columns = _named("lfc", lfc) | _named("sigma", noise)
         found = Summaries(**columns, lfc_sd=lfc.sd, divergences=divergences, failure=failure)
         if self.full:
@@ -118,7 +118,7 @@ def _failure(posterior: Posterior | str, has_changes: bool) -> str:
     if isinstance(posterior, str):
         return posterior[:300]
     if posterior.incomplete_draws and not has_changes:
-        return f"y_diff is missing from {posterior.incomplete_draws} draws: {posterior.first_failure}"[:300]
+        return f"some draws have no y_diff: {posterior.first_failure}"[:300]
     return ""
 
 

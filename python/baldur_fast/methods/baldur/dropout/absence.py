@@ -10,11 +10,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import betaln, expit, logit, ndtr, softmax
+from scipy.special import betaln, expit, logit, softmax
 
 from ....core.arrays import Floats
 from ....design import Design
 from ....statistics.detection_curve import Curve
+from ....statistics.normal import normal_cdf
 from .bounds import CHANGES, STEP, Bound, Record, blurred, bounds
 from .evidence import Evidence
 from .observed import weighted_sums
@@ -27,7 +28,7 @@ _ABSENT_SPREAD = 3.0
 _UNLEARNT_SHARE = 0.02
 _ITERATIONS = 200
 _EDGES = np.r_[CHANGES - STEP / 2, np.inf]
-_BY_SPREAD = np.diff(ndtr(_EDGES / SPREADS[:, None]), axis=1)
+_BY_SPREAD = np.diff(normal_cdf(_EDGES / SPREADS[:, None]), axis=1)
 
 
 @dataclass(frozen=True)
@@ -96,7 +97,7 @@ def _side(bound: Bound) -> Floats:
 
 def _absent(bound: Bound) -> Floats:
     spread = (bound.out_of_sight - bound.at_limit)[:, None] + _ABSENT_SPREAD
-    return 2 * np.diff(ndtr(np.maximum(_EDGES - bound.at_limit[:, None], 0) / spread), axis=1)
+    return 2 * np.diff(normal_cdf(np.maximum(_EDGES - bound.at_limit[:, None], 0) / spread), axis=1)
 
 
 def _log_odds_of_erratic(record: Record) -> Floats:

@@ -6,12 +6,12 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr
 
 from ....core.arrays import Floats, Ints, Mask
 from ....design import Design
 from ....design.estimability import estimable, gap_patterns
 from ....statistics.detection_curve import Curve, Shift
+from ....statistics.normal import normal_cdf
 from .evidence import Evidence
 from .observed import mean_where, variances, weighted_sums
 
@@ -89,7 +89,7 @@ def bounds(
         blur = size * np.sqrt(error + (record.shift.sd / slope) ** 2)
         by_curve = blurred(_chance_of_gaps(curve, probit, telling, CHANGES / size), blur)
         height = mean_where(intensity, telling) - faintest
-        below_floor = ndtr((CHANGES / size - height[:, None]) / np.sqrt(error + _FLOOR_SD**2)[:, None])
+        below_floor = normal_cdf((CHANGES / size - height[:, None]) / np.sqrt(error + _FLOOR_SD**2)[:, None])
         depths = [
             np.minimum((mean_where(probit, telling) - at) / slope, height - at * _FLOOR_SD)
             for at in (0.0, _UNSEEN_PROBIT)
@@ -111,6 +111,8 @@ def blurred(values: Floats, sd: Floats) -> Floats:
 def _chance_of_gaps(curve: Curve, probit: Floats, telling: Mask, falls: Floats) -> Floats:
     chance = np.ones((len(probit), len(falls)))
     for own, rows in zip(probit.T, telling.T, strict=True):
-        too_faint = ndtr(curve.slope * falls - own[rows, None])
-        chance[rows] *= curve.at_random + (1 - curve.at_random) * too_faint
+        by_one = normal_cdf(curve.slope * falls - np.where(rows, own, 0)[:, None])
+        by_one *= 1 - curve.at_random
+        by_one += curve.at_random
+        np.multiply(chance, by_one, out=chance, where=rows.all() or rows[:, None])
     return chance

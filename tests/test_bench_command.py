@@ -34,7 +34,7 @@ def bench(tmp_path, monkeypatch):
 
 def test_the_built_in_model_needs_no_data_and_is_set_beside_stanli(bench):
     done, figures = bench("--threads", "3")
-    assert done.exit_code == 0, done.output
+    assert (done.exit_code, done.stderr) == (0, "")
     assert [(run["threads"], run["posteriors"]) for run in figures["runs"]] == [(1, 1), (2, 2), (3, 3)]
     for measure, ratio in figures["ratio_to_stanli"].items():
         assert ratio == pytest.approx(figures["runs"][0][measure] / figures["stanli"][measure])

@@ -8,6 +8,8 @@
 #include <stdexcept>
 #include <string>
 
+#include "stanli_notices.hpp"
+
 namespace baldur::bridgestan {
 
 // The part of the C interface that sampling uses. The library is never unloaded: that can deadlock on its
@@ -31,6 +33,7 @@ struct Library {
     bind(log_density_gradient, "bs_log_density_gradient");
     bind(rng_construct, "bs_rng_construct");
     bind(rng_destruct, "bs_rng_destruct");
+    divert_stanli_notices(handle);
   }
 
   // A message must be freed by the library that made it.

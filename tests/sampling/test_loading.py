@@ -120,3 +120,14 @@ def test_what_is_no_model_is_refused(tmp_path, name, content, message):
         (tmp_path / name).write_text(content)
     with pytest.raises(bf.InputError, match=message):
         bf.load_model(tmp_path / name)
+
+
+def test_stanlis_notices_go_to_standard_error_once_and_prints_stay(program, capfd):
+    model = program("""
+        data { real a; } transformed data { if (a == 0) print("mine"); }
+        parameters { real x; } model { x ~ std_normal(); }
+        generated quantities { real q = 0; if (a > 1) q = pareto_type_2_rng(0, 1, 1) + skew_normal_rng(0, 1, 1); }""")
+    bf.sample(model, [{"a": 0}, {"a": 2}, {"a": 2}], draws=10)
+    printed = capfd.readouterr()
+    assert set(printed.out.splitlines()) == {"mine"}
+    assert printed.err.count("stanli: parts of this model") == 1

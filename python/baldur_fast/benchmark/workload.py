@@ -16,7 +16,6 @@ from ..methods.baldur.posterior import collapsed_settings
 from ..methods.baldur.problem import Problem
 from ..methods.baldur.sampled import stan_data
 from ..methods.baldur.trend import fit_trend
-from ..preprocess.normalize import normalize
 from ..sampling.builtin import BuiltinModel, empirical_bayes
 from ..sampling.draws import as_json
 from ..sampling.loading import ModelSource, load_model
@@ -57,7 +56,7 @@ def two_groups(y: Floats) -> Problem:
 
 
 def simulated_values() -> Floats:
-    return np.asarray(normalize(simulate(1000, replicates=3, missing=0).experiment).values.to_numpy())
+    return np.log2(simulate(1000, replicates=3, loading=0, missing=0).experiment.values.to_numpy())
 
 
 def built_in(problem: Problem) -> Workload:

@@ -9,6 +9,7 @@ import io
 import os
 import re
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -34,32 +35,35 @@ class _Links(NamedTuple):
     """By their offset in the file."""
 
 
-def companions_of(binary: bytes, folder: Path | None) -> tuple[Companion, ...]:
+class _Place(NamedTuple):
+    folder: Path
+    is_fixed: bool
+
+    @classmethod
+    def of(cls, entry: str, origin: _Place) -> _Place:
+        """An entry of the search path of a library that lies at ``origin``."""
+        if _ORIGIN.search(entry):
+            return cls(Path(_ORIGIN.sub(lambda _: str(origin.folder), entry)), origin.is_fixed)
+        return cls(Path(entry), Path(entry).is_absolute())
+
+
+def companions_of(binary: bytes, folder: Path) -> tuple[Companion, ...]:
     """``folder`` is where the library lies."""
     found: dict[str, Companion] = {}
 
-    def visit(binary: bytes, folder: Path | None, inherited: list[tuple[Path, bool]], fixed: bool) -> None:
+    def visit(binary: bytes, origin: _Place, inherited: list[_Place]) -> None:
         links = _links(binary)
-        places = [
-            (
-                Path(_ORIGIN.sub(lambda _: str(folder), entry)),
-                fixed if _ORIGIN.search(entry) else entry[0] == "/",
-            )
-            for paths in links.search_paths.values()
-            for entry in filter(None, paths.split(":"))
-        ] + inherited
+        entries = (entry for paths in links.search_paths.values() for entry in paths.split(":") if entry)
+        places = [*(_Place.of(entry, origin) for entry in entries), *inherited]
         for name in links.needed:
             if name in found or "/" in name or _RUNTIME.match(name):
                 continue
-            for place, is_fixed in places:
-                if os.access(place / name, os.R_OK):
-                    found[name] = Companion(
-                        name, (place / name).read_bytes(), str(place / name) if is_fixed else None
-                    )
-                    visit(found[name].binary, place, places, is_fixed)
-                    break
+            if place := next((place for place in places if os.access(place.folder / name, os.R_OK)), None):
+                path = place.folder / name
+                found[name] = Companion(name, path.read_bytes(), str(path) if place.is_fixed else None)
+                visit(found[name].binary, place, places)
 
-    visit(binary, folder, [], fixed=False)
+    visit(binary, _Place(folder, is_fixed=False), [])
     return tuple(found.values())
 
 
@@ -69,7 +73,7 @@ def unpacked(binary: bytes, companions: tuple[Companion, ...]) -> Path:
         return cached(binary, ".so", lambda: binary)
     key = b"".join([binary, *(one.binary for one in companions)])
     for one in companions:
-        cached(key, f"/{one.name}", lambda one=one: _looking_beside(one.binary))  # type: ignore[misc]
+        cached(key, f"/{one.name}", partial(_looking_beside, one.binary))
     return cached(key, "/model.so", lambda: _looking_beside(binary))
 
 

@@ -6,7 +6,8 @@ the last column. Nothing here is timed, so a busy machine does no harm.
 """
 
 import argparse
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -57,8 +58,9 @@ def main():
         f"{'ours / Stan':16}"
         + "".join(f"{name:>16}" for name in (*HEADINGS, "ESS / gradient", "after warm-up"))
     )
-    with ThreadPoolExecutor(2) as pool:
-        for line in pool.map(lambda program: compare(program, range(arguments.seeds)), arguments.programs):
+    # Not threads: stanli's sampler can crash when two call it at once.
+    with ProcessPoolExecutor(2) as pool:
+        for line in pool.map(partial(compare, seeds=range(arguments.seeds)), arguments.programs):
             print(line, flush=True)
 
 

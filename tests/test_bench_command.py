@@ -72,7 +72,7 @@ def test_a_compiled_library_has_no_peer_and_may_have_no_threads(bench, tmp_path)
     ("flags", "data", "message"),
     [
         ("--data data.json", "{}", "needs the --model"),
-        ("--model wall.stan", "{}", "refuses the data.*limit"),
+        ("--model wall.stan", "{}", "(?s)refuses the data.*limit.*use --data"),
         ("--model wall.stan --data absent.json", "{}", "Cannot read the data file"),
         ("--model wall.stan --data data.json", "limit <- 0", "not JSON"),
         ("--model wall.stan --data data.json", "[]", "must hold a Stan data object"),

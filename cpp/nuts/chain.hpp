@@ -54,7 +54,7 @@ template <std::size_t Size, Density Target, class Record>
 void run_chain_of_size(Target& target, Random& random, const Settings& settings, Record& record) {
   using enum Window::Learns;
   // While the metric is poor, a long trajectory teaches less than the several short ones that it costs.
-  constexpr int rough_depth = 6;
+  constexpr int rough_depth = 5;
   // A change of metric after which the step size is better searched for than adjusted.
   constexpr double upheaval = 0.7;
 
@@ -65,27 +65,39 @@ void run_chain_of_size(Target& target, Random& random, const Settings& settings,
   StepSize step_size(settings.target_acceptance);
   step_size.search(try_step);
 
-  Shortcuts shortcuts(settings.warmup);
-  for (const auto [length, learns] : plan_warmup(settings.warmup, target.dimension())) {
-    if (shortcuts.skips(learns)) continue;
-    if (learns != rough_scales) trajectory.start_dividing_steps();
+  const auto run_window = [&](Window window) {
+    const auto [length, learns] = window;
     const int depth = learns == rough_scales ? std::min(rough_depth, settings.max_depth) : settings.max_depth;
     MetricEstimator estimator(target.dimension(), learns == covariance);
-    WindowReport window{.length = length};
+    WindowReport report{.length = length};
     for (int i = 0; i < length; ++i) {
       const Transition transition = trajectory.advance(point, metric, step_size.value(), depth);
-      step_size.observe(merit(transition));
+      if (learns == rough_scales) {
+        step_size.follow(merit(transition));
+      } else {
+        step_size.observe(merit(transition));
+      }
       estimator.add(point.view());
-      window.steps += transition.steps;
-      window.divergences += transition.divergent;
+      report.steps += transition.steps;
+      report.divergences += transition.divergent;
+      report.mean_log_density += point.log_density / length;
     }
-    if (learns == step_size_only) break;
+    if (learns == step_size_only) return report;
     const Metric previous = std::exchange(metric, estimator.estimate(metric));
-    window.metric_change = metric.distance_to(previous);
-    shortcuts.observe(window);
+    report.metric_change = metric.distance_to(previous);
     const double change = metric.step_change_from(previous);
     step_size.doubt(change);
-    if (learns == rough_scales ? !shortcuts.calm() : change > upheaval) step_size.search(try_step);
+    if (change > (learns == rough_scales ? rough_noise : upheaval)) step_size.search(try_step);
+    return report;
+  };
+
+  Approach approach(settings.warmup, target.dimension(), point.log_density);
+  while (!approach.is_over()) approach.observe(run_window({rough_length, rough_scales}));
+  bool is_settled = false;
+  for (const Window window : plan_refinement(settings.warmup, approach.spent(), target.dimension())) {
+    trajectory.start_dividing_steps();
+    if (!is_settled || window.learns == step_size_only)
+      is_settled = settles_the_metric(run_window(window), settings.warmup);
   }
 
   trajectory.start_overrelaxing();

@@ -6,6 +6,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <stdexcept>
 
 namespace baldur::nuts {
 
@@ -31,6 +32,8 @@ class StepSize {
         return;
       }
     }
+    if (grows)
+      throw std::runtime_error("the posterior is improper: its density is flat however long the step");
   }
 
   void observe(double acceptance) {
@@ -40,6 +43,15 @@ class StepSize {
     // Counting by halves doubles the gain, which forgets a poor start at little cost in noise.
     evidence_ += 0.5;
     scale_by(std::exp(std::max(deepest_cut, newton_step / (1 + evidence_))));
+  }
+
+  // For a chain on its way to the bulk, where the right step changes by orders of magnitude. It is also the
+  // errors of bold steps that shed the energy of a distant start.
+  void follow(double acceptance) {
+    constexpr double nearly_exact = 0.98;
+    evidence_ = 0;
+    observe(acceptance);
+    if (acceptance > nearly_exact) scale_by(1.6);
   }
 
   // After the metric's scales have changed by about this on the log scale, earlier draws say less.

@@ -67,3 +67,27 @@ def test_the_acceptance_ends_somewhat_above_its_target(program, target):
     model = program("parameters { vector[20] x; } model { x ~ std_normal(); }")
     acceptance = bf.sample(model, [{}] * 3, target_accept=target).stats["acceptance_rate"].mean()
     assert target < acceptance < (1 + target) / 2
+
+
+@pytest.mark.parametrize(("samples", "intercept"), [(100, 1e3), (20, 1e5)])
+def test_no_chain_is_lost_on_the_way_from_a_distant_start(program, samples, intercept):
+    """With flat priors the scale first overshoots by many orders of magnitude."""
+    model = program("""
+        data { int N; vector[N] t; vector[N] y; } parameters { real a; real b; real<lower=0> s; }
+        model { y ~ normal(a + b * t, s); }""")
+    t, noise = np.random.default_rng(0).normal(size=(2, samples))
+    datasets = [{"N": samples, "t": t, "y": intercept + 2 * t + noise}] * 200
+    scale = np.median(bf.sample(model, datasets, warmup=500, draws=30)["s"], axis=2)
+    assert scale.max() < 2 * noise.std()
+
+
+@pytest.mark.parametrize("dimension", [3, 5, 50])
+def test_a_chain_that_leaves_the_warmup_too_hot_cools_at_once(program, dimension):
+    model = program(f"parameters {{ vector[{dimension}] x; }} model {{ x ~ normal(100, 0.1); }}")
+    x = bf.sample(model, [{}] * 10, warmup=5, draws=600)["x"][:, :, 200:]
+    assert x.std(axis=2).max() < 0.2
+
+
+def test_a_flat_density_is_called_improper(program):
+    with pytest.raises(bf.InputError, match="improper"):
+        bf.sample(program("parameters { real x; } model { }"), [{}])

@@ -69,7 +69,8 @@ def ours(workload: Workload, positions: Sequence[int], threads: int = 1, seed: i
     sampler, run = Sampler(workload.model), Run()
     description = sampler.describe(workload.datasets)
     if isinstance(description, str):
-        raise InputError(f"The model refuses the data: {description}")
+        hint = " It was given none: use --data FILE." if workload.datasets == ["{}"] else ""
+        raise InputError(f"The model refuses the data: {description.rstrip('.')}.{hint}")
     outputs = description.columns.count(",") + 1
     for rows in in_slices(len(positions), outputs, workload.settings, threads):
         datasets = [workload.dataset(position) for position in positions[rows]]

@@ -85,8 +85,8 @@ class Sampler:
         except ValueError as error:
             if lacking := _LACKING.match(str(error)):
                 raise InputError(
-                    f"{model.name!r} needs {lacking[1]}, which this machine lacks. Install it or add its folder to "
-                    "LD_LIBRARY_PATH, or give the .stan file to compile the program here."
+                    f"{model.name!r} needs {lacking[1]}, which this machine lacks. Install it where the loader "
+                    "looks, or give the .stan file to compile the program here."
                 ) from error
             raise InputError(
                 f"{model.name!r} is not a BridgeStan library for this machine: {error}"

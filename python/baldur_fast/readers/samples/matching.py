@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import re
 import unicodedata
 from collections import defaultdict
@@ -66,12 +65,16 @@ def matches_whole(listed: Sequence[str], known: Sequence[Sequence[str]]) -> bool
     )
 
 
+def _shared_start(names: Sequence[str]) -> str:
+    first, last = min(names), max(names)
+    return first[: next((i for i, (a, b) in enumerate(zip(first, last, strict=False)) if a != b), len(first))]
+
+
 def _without_shared_words(names: Sequence[str]) -> list[list[str]]:
     """``run_1`` among the forms of ``Area run_1``, if every name starts with ``Area``."""
     if len(names) < 2:
         return [[] for _ in names]
-    prefix = os.path.commonprefix(list(names))  # noqa: RUF071 (letters, not paths)
-    suffix = os.path.commonprefix([name[::-1] for name in names])  # noqa: RUF071
+    prefix, suffix = _shared_start(names), _shared_start([name[::-1] for name in names])
     starts = [0, *(gap.end() for gap in re.finditer(_GAPS, prefix))]
     ends = [0, *(gap.end() for gap in re.finditer(_GAPS, suffix))]
     return [[name[start : len(name) - end] for start in starts for end in ends] for name in names]

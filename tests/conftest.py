@@ -28,6 +28,13 @@ def private_cache(tmp_path_factory):
         yield
 
 
+@pytest.fixture
+def command(tmp_path):
+    from support.command import Command
+
+    return Command(tmp_path)
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport():
     """CI provides the data and the browser, so there a skip means that something is not being tested."""

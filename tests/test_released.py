@@ -83,7 +83,7 @@ def test_baldurs_released_batches_are_used_only_for_complete_features(name, tmp_
     complete = released["n_observed"] == len(fragments().samples)
     for rows, expected in ((complete, released), (~complete, fresh)):
         # The fdr is adjusted over both kinds.
-        ours, theirs = (table[rows].drop(columns="fdr") for table in (resumed, expected))
+        ours, theirs = (table.loc[rows, released.columns.drop("fdr")] for table in (resumed, expected))
         pd.testing.assert_frame_equal(ours, theirs, check_dtype=False, rtol=1e-9, atol=0)
 
 
@@ -96,7 +96,9 @@ def test_each_other_methods_released_checkpoint_is_used_and_gives_the_released_t
     resumed = bf.analyze(fragments(), method=METHODS[name], checkpoint=tmp_path)
     # Another processor may differ in the last digits of what is not stored.
     released = bf.load_result(FOLDER / name).table
-    pd.testing.assert_frame_equal(resumed.table, released, check_dtype=False, rtol=1e-9, atol=0)
+    pd.testing.assert_frame_equal(
+        resumed.table.iloc[:, : released.shape[1]], released, check_dtype=False, rtol=1e-9, atol=0
+    )
 
 
 @pytest.mark.parametrize("name", METHODS)

@@ -3,6 +3,7 @@
 from . import datasets as datasets
 from . import evaluate as evaluate
 from . import plots as plots
+from .adjustment import adjust as adjust
 from .analysis import analyze as analyze
 from .core.errors import Cancelled as Cancelled
 from .core.errors import InputError as InputError
@@ -31,6 +32,7 @@ from .plots import plot_regression_field as plot_regression_field
 from .plots import plot_sa as plot_sa
 from .plots import plot_volcano as plot_volcano
 from .preprocess.aggregate import aggregate as aggregate
+from .preprocess.combine import combine_samples as combine_samples
 from .preprocess.filters import filter_features as filter_features
 from .preprocess.impute import impute as impute
 from .preprocess.normalize import normalize as normalize

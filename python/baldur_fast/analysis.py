@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import math
 import os
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
@@ -11,8 +12,9 @@ from pathlib import Path
 import numpy as np
 
 from .core.arrays import Mask
-from .core.errors import InputError, check_number
+from .core.errors import InputError, check_between, check_number
 from .core.experiment import Experiment, check_experiment
+from .core.remedies import either
 from .design import build_design
 from .execution import Run
 from .execution.checkpoint import Checkpoint
@@ -21,14 +23,25 @@ from .execution.streams import check_seed
 from .execution.threads import resolve_threads, single_threaded_blas
 from .methods.base import FitWithAbundance, Method, Task, traits_of
 from .methods.registry import resolve_method
-from .preprocess.normalize import as_analysed, chosen_method
+from .preprocess.normalize import as_analysed, chosen_method, normalisation_steps
+from .preprocess.rows import kind_of_rows
+from .quality.advice import advice
 from .result import Result
 from .results.columns import checked_columns, level_of, with_common_columns
+from .results.context import with_context
 from .results.info import Presentation, RunInfo
 from .results.profiles import positions
-from .results.provenance import design_checksum, input_checksum, plain, settings_record, versions
+from .results.provenance import (
+    design_checksum,
+    input_checksum,
+    plain,
+    released_checksums,
+    settings_record,
+    versions,
+)
 from .results.record import keep_abundance
 from .results.table import lay_out
+from .results.threshold import against_threshold
 
 logger = logging.getLogger(__name__)
 
@@ -46,10 +59,13 @@ def analyze(
     progress: Progress = None,
     executor: Executor | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
+    control: str | None = None,
+    min_lfc: float = 0.0,
 ) -> Result:
     """Estimate each contrast's log2 fold change for each feature, and test it against ``null``.
 
-    ``contrasts=None`` compares all pairs of the first factor's levels. ``normalize=None`` is PSRN for linear
+    ``contrasts=None`` compares all pairs of the first factor's levels, or every other level with ``control``.
+    ``min_lfc`` makes it a test for a change of more than that, in log2. ``normalize=None`` is PSRN for linear
     values and nothing for log2 values. ``threads=None`` is every core that this process may use, and one
     for each batch on an ``executor``. ``progress`` may be a function of (done, total), which cancels the run
     by returning False. ``checkpoint`` is a folder that keeps finished batches, from which the same call
@@ -57,7 +73,7 @@ def analyze(
     """
     check_experiment(experiment)
     settings, null, seed = resolve_method(method), check_number("null", null), check_seed(seed)
-    traits = traits_of(settings)
+    traits, min_lfc = traits_of(settings), check_between(either("min_lfc", "--min-lfc"), min_lfc, 0, math.inf)
     local_threads = resolve_threads(threads)
     check_progress(progress)
     if executor is not None and not callable(getattr(executor, "submit", None)):
@@ -67,11 +83,14 @@ def analyze(
     normalize = chosen_method(experiment, normalize)
 
     with single_threaded_blas():
-        layout = build_design(experiment.samples, design, contrasts, random=traits.modelled_terms)
+        layout = build_design(
+            experiment.samples, design, contrasts, control=control, random=traits.modelled_terms
+        )
         if normalize is None:
-            logger.info("The values are log2 already, so they are not normalised.")
+            again = " again" if normalisation_steps(experiment) else ""
+            logger.info("The values are log2 already, so they are not normalised%s.", again)
         normalized = as_analysed(experiment, normalize)
-        record = settings_record(settings, layout, normalize, null)
+        record = settings_record(settings, layout, normalize, null, min_lfc)
         checksum = input_checksum(experiment)
         identity = {
             "input_checksum": checksum,
@@ -79,12 +98,18 @@ def analyze(
             **record,
             "design_matrix": design_checksum(layout),
         }
-        store = None if checkpoint is None else Checkpoint.open(Path(checkpoint), identity)
+        store = (
+            None
+            if checkpoint is None
+            else Checkpoint.open(Path(checkpoint), identity, released_checksums(experiment))
+        )
         run = Run(seed, local_threads, progress, executor, store, worker_threads=threads or 1)
-        task = Task(normalized, null, layout, run)
+        task = Task(normalized, null, layout, run, min_lfc)
         fit = settings.fit(task)
 
     given = checked_columns(fit, settings.name, len(layout.contrast_names))
+    if min_lfc and not traits.tests_threshold:
+        given = against_threshold(given, null, min_lfc)
     level = level_of(fit, normalized)
     columns = with_common_columns(given, task, fit.features.index, level)
     constant = None
@@ -92,9 +117,6 @@ def analyze(
         rows = positions(experiment.values.index, fit.features.index)
         constant = _constant_rows(experiment)[rows] & (rows >= 0)
     table = lay_out(fit.features, columns, layout.contrast_names, constant)
-    warnings = [*layout.warnings, *fit.warnings]
-    for warning in warnings:
-        logger.warning(warning)
     installed = versions()
     info = RunInfo(
         package_version=installed.pop("baldur-fast"),
@@ -105,18 +127,25 @@ def analyze(
         history=list(normalized.history),
         description=fit.description,
         citations=list(fit.citations),
-        warnings=warnings,
+        warnings=[*layout.warnings, *layout.contrast_warnings, *fit.warnings],
         presentation=Presentation(
             title=settings.title or settings.name,
             level=level,
             own_fdr="fdr" in given,
             unused_settings=list(traits.unused_settings),
+            rows=kind_of_rows(normalized.features),
+            fdr_worth=traits.fdr_worth,
         ),
     )
     info.update(plain(fit.details))
     result = Result(table, info, normalized, original=experiment, design=layout)
     if isinstance(fit, FitWithAbundance):
         keep_abundance(result, fit.abundance)
+    with single_threaded_blas():
+        result.table = with_context(result)
+        info["warnings"] += advice(result, layout, traits)
+    for warning in info["warnings"]:
+        logger.warning("%s", warning)
     return result
 
 

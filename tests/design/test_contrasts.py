@@ -143,7 +143,7 @@ def test_an_empty_cell_does_not_mix_effects_silently():
         ("(treated - ctrl) * 1e999", "too large"),
         ("treated - treated", "cancels to zero"),
         ("treated:ctrl - ctrl", "two levels"),
-        ("treated vs ctrl", "unexpected 'vs'"),
+        ("treated vs ctrl vs ctrl", "unexpected 'vs'"),
         ("treated -", "ends too early"),
         ("", "ends too early"),
         ("__import__('os').getcwd()", "no level"),

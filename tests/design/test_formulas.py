@@ -170,7 +170,6 @@ def test_a_column_named_like_code_is_only_a_name():
         ("~ (genotype", "do not pair"),
         ("~ genotype + (1 | batch)", "mixed"),
         ("~ genotype + np.log(age)", "runs no code"),
-        ("~ numeric(age) + genotype", "Put a factor first"),
         ("~ genotype + numeric(treatment)", "needs a number for sample 's0'"),
         ("~ genotype + C(age) + numeric(age)", "both"),
         ("~ genotype" + " " * 10_000, "limit is 10,000"),

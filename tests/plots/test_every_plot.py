@@ -52,7 +52,7 @@ def test_without_axes_a_plot_makes_a_pyplot_figure(result):
 def test_odd_names_are_shown_as_typed(result):
     assert legend_of(plots.plot_pca(result, ax=new_axes())) == ["_a$x_$", "<b>$^$"]
     rows = plots.plot_heatmap(result, top=20, ax=new_axes()).get_yticklabels()
-    assert {*ODD_IDS[1:], "TP53"} <= {row.get_text() for row in rows}
+    assert {*ODD_IDS[1:], "TP53 f10"} <= {row.get_text() for row in rows}
 
 
 def test_letters_that_the_default_font_lacks_raise_no_warning():

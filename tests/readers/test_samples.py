@@ -66,7 +66,7 @@ def test_names_match_across_spellings(headers, listed):
     ("headers", "listed", "cause"),
     [
         (["a", "b", "c"], ["a", "b"], "no row for 'c'"),
-        (["a", "b"], ["a", "b", "c"], "lists 'c'"),
+        (["a", "b", "c1"], ["a", "b", "cl", "d"], "no row for 'c1', and lists 'cl', 'd'"),
         (["ctrl", "treated"], ["ctrl", "treatd"], "Did you mean 'treated'"),
         (["a", "b"], ["a", "b", "b"], "'b' stands more than once"),
         (["/x/r.raw", "/y/r.raw"], ["r", "s"], r"'r' could be any of '/x/r\.raw', '/y/r\.raw'.*'r', 's'"),

@@ -3,12 +3,14 @@
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import baldur_fast as bf
+from baldur_fast.core.spreadsheet import guard
 from baldur_fast.report import payload
 from support import studies
-from support.reporting import ODD_IDS, analysed, experiment, with_table
+from support.reporting import ODD_IDS, analysed, changed, experiment, with_table
 
 
 @pytest.fixture(scope="module")
@@ -21,9 +23,9 @@ def report(result, write_quickly):
     return write_quickly(result)
 
 
-def column(tab, title):
-    titles = tab.locator("#table th").all_text_contents()
-    return tab.locator(f"#table tbody td:nth-child({titles.index(title) + 1})").all_text_contents()
+def column(tab, title, table="table"):
+    titles = tab.locator(f"#{table} th").all_text_contents()
+    return tab.locator(f"#{table} tbody td:nth-child({titles.index(title) + 1})").all_text_contents()
 
 
 def numbers(tab, title):
@@ -32,8 +34,9 @@ def numbers(tab, title):
 
 def test_the_table_opens_with_the_strongest_hits_and_their_numbers(visit, report, result):
     tab = visit(report)
+    tab.check("#all-contrasts")
     hits = result.table.query("fdr <= 0.05").sort_values("p_value")
-    assert f"1–20 of {len(hits)} hits" in tab.inner_text("#count")
+    assert f"1–20 of {len(hits)} hits" in tab.inner_text("#table .count")
     for start in (0, 20):
         rows = hits.iloc[start : start + 20]
         assert column(tab, "Feature") == list(rows["feature"])
@@ -41,18 +44,21 @@ def test_the_table_opens_with_the_strongest_hits_and_their_numbers(visit, report
         assert numbers(tab, "Log₂ FC") == [round(value, 2) for value in rows["lfc"]]
         assert numbers(tab, "p") == [float(f"{value:.2e}") for value in rows["p_value"]]
         assert numbers(tab, "FDR") == [float(f"{value:.2e}") for value in rows["fdr"]]
-        tab.click("#next")
+        tab.click("#table .next")
 
 
 def test_searching_finds_ids_as_typed_and_genes_and_offers_the_rest(visit, report):
     tab = visit(report)
+    tab.check("#all-contrasts")
     for name in ODD_IDS:
         tab.fill("#search", name)
         assert set(column(tab, "Feature")) == {name}
     tab.fill("#search", "tp53")
     assert set(column(tab, "Feature")) == {"f10"}
     tab.fill("#search", "f150")
-    assert tab.inner_text("#count") == "No hits to show. Untick “Hits only” for 3 more."
+    assert (
+        tab.inner_text("#table .count") == "No hits to show in all contrasts. Untick “Hits only” for 3 more."
+    )
     tab.uncheck("#hits-only")
     assert column(tab, "Feature") == ["f150"] * 3
     tab.locator("#table tbody tr").first.click()
@@ -62,11 +68,12 @@ def test_searching_finds_ids_as_typed_and_genes_and_offers_the_rest(visit, repor
 def test_sorting_is_by_value_in_both_directions(visit, report, result):
     tab = visit(report)
     tab.uncheck("#hits-only")
+    tab.check("#all-contrasts")
     ascending = [round(value, 2) for value in result.table["lfc"].dropna().sort_values()]
     for expected in (ascending[:20], ascending[::-1][:20]):
         tab.click("#table th >> text=Log₂ FC")
         assert numbers(tab, "Log₂ FC") == expected
-    tab.select_option("#table-contrast", "0")
+    tab.select_option("#contrast", "0")
     tab.fill("#search", "f")
     tab.click("#table th >> text=Feature")
     assert column(tab, "Feature")[:6] == ["f6", "f7", "f8", "f9", "f10", "f11"]
@@ -121,7 +128,8 @@ def test_a_loaded_result_has_the_same_hits(visit, write_quickly, report, result,
     result.save(tmp_path)
     tab = visit(write_quickly(bf.load_result(tmp_path)))
     assert "made from a saved result" in tab.inner_text("#cautions")
-    assert tab.inner_text("#table") == visit(report).inner_text("#table")
+    # It does not know how many samples each side has.
+    assert tab.inner_text("#table") == visit(report).inner_text("#table").replace("/4", "")
 
 
 def test_too_large_a_table_keeps_its_strongest_rows_and_says_so(
@@ -152,3 +160,79 @@ def test_a_joint_result_is_ranked_by_its_odds_and_shows_peptides_and_open_ends(v
     assert numbers(tab, "Log odds") == pytest.approx(list(best["log_odds"]), abs=0.006)
     assert column(tab, "95% interval")[0] == f"{best['lfc_025'].iloc[0]:.2f} to ∞"
     assert "P0" in tab.inner_text("#chosen") and "standard error" in tab.inner_text("#chosen")
+
+
+def test_the_hits_come_first_and_follow_the_chosen_contrast(visit, report, result):
+    tab = visit(report)
+    assert tab.locator("#table tbody tr").first.bounding_box()["y"] < 600
+    for place, (contrast, rows) in enumerate(result.table.groupby("comparison", sort=False)):
+        tab.select_option("#contrast", str(place))
+        hits = rows.query("fdr <= 0.05").sort_values("p_value").head(20)
+        assert column(tab, "Feature") == list(hits["feature"])
+        assert column(tab, "Values") == [
+            f"{a}/4 vs {b}/4" for a, b in zip(hits["n_first"], hits["n_second"], strict=True)
+        ]
+        assert contrast in tab.inner_text("#table .count") and tab.inner_text("#plotted") == contrast
+
+
+@pytest.fixture(scope="module")
+def with_genes():
+    def switch_off(values):
+        values.iloc[30:33, :4] = np.nan
+
+    source = changed(experiment(), switch_off)
+    genes = [f"AKT{row}" for row in range(200)]
+    genes[1], genes[2] = "AKT1;RAC", '=HYPERLINK("x"),\nß'
+    features = source.features.assign(gene=genes, description="heat shock protein")
+    return analysed(bf.Experiment(source.values, source.samples, features))
+
+
+@pytest.mark.parametrize("between", ["\n", "\r\n", ", ", " ", "\t", ";"])
+def test_a_pasted_list_finds_whole_names_and_tells_which_it_did_not(
+    visit, write_quickly, with_genes, between
+):
+    tab = visit(write_quickly(with_genes))
+    tab.fill("#search", between.join(["akt1", "AKT10", "NOPE", "AKT150"]) + between)
+    assert sorted(column(tab, "Gene")) == ["AKT10", "AKT1;RAC"]
+    assert "for 1 more" in tab.inner_text("#table .count")
+    assert tab.inner_text("#not-found") == "Not in the table: NOPE."
+    tab.fill("#search", "heat shock")
+    assert len(column(tab, "Gene")) == 20 and not tab.is_visible("#not-found")
+
+
+def test_the_download_has_every_filtered_row_and_no_formula(visit, write_quickly, with_genes):
+    tab = visit(write_quickly(with_genes, fdr=0.9))
+    with tab.expect_download() as saving:
+        tab.click("#table .download")
+    assert saving.value.suggested_filename == "treated_vs_control_hits.csv"
+    saved = pd.read_csv(saving.value.path(), encoding="utf-8-sig", dtype={"feature": str})
+    hits = with_genes.table.query("fdr <= 0.9").sort_values("p_value")
+    assert len(saved) == len(hits) > 20
+    for name in ("feature", "gene"):
+        assert list(saved[name][:20]) == [guard(text) for text in hits[name][:20]]
+    np.testing.assert_allclose(saved["lfc"][:20], hits["lfc"][:20], atol=0.00501)
+    np.testing.assert_allclose(saved["fdr"][:20], hits["fdr"][:20], rtol=0.006)
+
+
+def test_what_is_present_on_one_side_is_listed_and_each_groups_values_are_counted(
+    visit, write_quickly, with_genes
+):
+    tab = visit(write_quickly(with_genes))
+    assert sorted(column(tab, "Feature", "one-sided-table")) == ["f30", "f31", "f32"]
+    for title, cell in {"Only in": "treated", "Values": "4/4 vs 0/4", "FDR": "no test"}.items():
+        assert column(tab, title, "one-sided-table") == [cell] * 3
+    assert tab.locator("#groups tbody tr").all_inner_texts() == [
+        "control\t4\t197\t197\t197",
+        "treated\t4\t200\t200\t200",
+    ]
+
+
+def test_a_small_slope_keeps_its_digits(visit, write_quickly):
+    samples = studies.sheet(day=np.arange(12) * 100)
+    source = studies.study(samples, np.outer(studies.changes(200, 20, 0.002), samples["day"]))
+    result = analysed(source, design="~ numeric(day)")
+    tab = visit(write_quickly(result))
+    assert numbers(tab, "Slope") == pytest.approx(
+        list(result.table.nsmallest(20, "p_value")["lfc"]), rel=0.03
+    )
+    assert "Slope" in tab.inner_text("#chosen") and not tab.locator("#one-sided").count()

@@ -70,7 +70,9 @@ def test_a_nearly_empty_sample_is_named():
     def empty(values):
         values.iloc[60:, 1] = np.nan
 
-    assert cautions_after(empty) == ["Sample 'control_2' has 60 values, where its replicates have about 200."]
+    (caution,) = cautions_after(empty)
+    assert caution.startswith("Sample 'control_2' has 60 values, where its replicates have about 200.")
+    assert "experiment.select(experiment.samples.index != 'control_2')" in caution
 
 
 def test_untested_features_of_one_group_are_pointed_out():
@@ -78,20 +80,23 @@ def test_untested_features_of_one_group_are_pointed_out():
         values.iloc[50:53, :4] = np.nan
         values.iloc[53, :7] = np.nan
 
-    (caution,) = cautions_after(switch_off)
-    assert caution.startswith("No test was made for 3 features seen in most samples on one side")
+    _, note = closing_lines(analysed(changed(experiment(), switch_off)))
+    assert note.startswith(
+        "Present on one side of a contrast only: 3 features. No test was made for 3 of them"
+    )
 
 
 def test_much_missingness_and_two_replicates_are_mentioned():
     source = experiment(replicates=2, missing=0.5)
     text = " ".join(cautions(analysed(source)))
-    assert f"{source.values.isna().to_numpy().mean():.0%} of the values are missing" in text
+    assert f"{source.values.dropna(how='all').isna().to_numpy().mean():.0%} of the values are missing" in text
     assert "no more than two samples of 'control', 'treated'" in text
     assert "of the tests could not be made" in text
 
 
-def test_a_majority_of_hits_questions_the_normalisation():
+def test_a_majority_of_hits_in_a_folder_of_release_1_still_questions_the_normalisation():
     result = analysed(experiment())
+    del result.info["settings"]["min_lfc"]
     (caution,) = cautions(with_table(result, result.table.assign(fdr=0.01)))
     assert caution.startswith("Most features changed in 'treated - control'")
 

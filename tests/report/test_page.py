@@ -1,5 +1,6 @@
 """The report as a file: its parts, every method, and what writing it leaves alone."""
 
+import hashlib
 import html
 import re
 from concurrent.futures import ThreadPoolExecutor
@@ -11,10 +12,12 @@ from matplotlib import _pylab_helpers
 
 import baldur_fast as bf
 from baldur_fast import plots
-from baldur_fast.methods.registry import METHODS
+from baldur_fast.methods.base import traits_of
+from baldur_fast.methods.registry import METHODS, resolve_method
 from baldur_fast.report import figures
-from baldur_fast.report.methods_text import methods_paragraph
+from baldur_fast.report.methods_text import fdr_worth, methods_paragraph
 from baldur_fast.results.profiles import feature_values
+from support.released import FOLDER
 from support.reporting import analysed, experiment, new_axes
 
 
@@ -30,7 +33,14 @@ def test_a_whole_report_has_its_parts_in_order_and_changes_nothing(result, tmp_p
     open_figures = _pylab_helpers.Gcf.get_num_fig_managers()
     result.report(tmp_path / "new" / "report.html")
     text = (tmp_path / "new" / "report.html").read_text(encoding="utf-8")
-    assert re.findall(r'<section id="(\w+)"', text) == ["findings", "cautions", "plots", "hits", "methods"]
+    assert re.findall(r'<section id="([\w-]+)"', text) == [
+        "hits",
+        "cautions",
+        "findings",
+        "one-sided",
+        "plots",
+        "methods",
+    ]
     assert text.count("data:image/png") == 14
     assert "dropout" in result.info
     assert "<b>" not in text and "<script>alert" not in text
@@ -118,3 +128,24 @@ def test_a_failing_plot_is_named_in_its_place_and_logged(result, caplog):
     picture = figures.draw(figures.Plan("Mine", "", lambda *_, ax: 1 / 0), result)
     assert not picture.png and "could not be drawn" in picture.caption
     assert "Mine" in caplog.text
+
+
+def test_the_page_names_its_input_and_labels_both_checksums(write_quickly, tmp_path):
+    experiment().values.to_csv(tmp_path / "my <study>.csv.gz")
+    result = analysed(bf.read(tmp_path / "my <study>.csv.gz"), bf.Baldur(engine="exact"))
+    result.save(tmp_path)
+    digest = hashlib.sha256((tmp_path / "my <study>.csv.gz").read_bytes()).hexdigest()
+    for source in (result, bf.load_result(tmp_path)):
+        text = write_quickly(source).read_text(encoding="utf-8")
+        assert re.search(r"<span>my &lt;study&gt;.csv.gz</span> · <time[^>]*>20\d\d-\d\d-\d\d<", text)
+        assert f"SHA-256 of the file my &lt;study&gt;.csv.gz</dt><dd>{digest}" in text
+        assert re.search(
+            f"SHA-256 of the data as analysed[^<]*</dt><dd>{result.info['input_checksum']}", text
+        )
+        assert "not a calibrated p-value" in text
+
+
+def test_every_method_says_what_its_fdr_is_worth_also_in_a_folder_of_release_1():
+    sentences = {traits_of(resolve_method(name)).fdr_worth for name in METHODS}
+    assert len(sentences - {""}) == len(METHODS)
+    assert "not a calibrated p-value" in fdr_worth(bf.load_result(FOLDER / "exact"))

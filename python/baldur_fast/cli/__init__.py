@@ -9,21 +9,23 @@ from typing import Any
 import click
 
 from ..core.errors import InputError
+from ..core.remedies import on_the_command_line
 from .bench import bench
 from .demo import demo
 from .inspect import inspect
-from .options import with_flags
 from .run import run
 
 BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
+# The loggers whose warnings are the result's own.
+_IN_CLOSING_LINES = ("baldur_fast.analysis", "baldur_fast.methods.anova")
 
 
 class _Messages(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        if record.name == "baldur_fast.analysis" and record.levelno == logging.WARNING:
-            return  # the result's own warnings come in the closing lines
+        if record.name in _IN_CLOSING_LINES and record.levelno == logging.WARNING:
+            return
         prefix = "Warning: " if record.levelno >= logging.WARNING else ""
-        click.echo(prefix + with_flags(record.getMessage()), err=True)
+        click.echo(prefix + record.getMessage(), err=True)
 
 
 class _Commands(click.Group):
@@ -34,9 +36,10 @@ class _Commands(click.Group):
         logger.addHandler(handler)
         logger.setLevel(logging.INFO)
         try:
-            return super().invoke(ctx)
+            with on_the_command_line():
+                return super().invoke(ctx)
         except (InputError, ImportError, OSError) as error:
-            click.echo(f"Error: {with_flags(str(error))}", err=True)
+            click.echo(f"Error: {error}", err=True)
             sys.exit(BAD_INPUT if isinstance(error, InputError) else FAILED)
         except KeyboardInterrupt:
             click.echo("\nInterrupted.", err=True)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from pathlib import Path
 
 import click
@@ -28,8 +29,9 @@ def demo(out: Path | None) -> None:
     changed = simulation.truth["changed"].to_numpy()
     results = {method: bf.analyze(simulation.experiment, method=method) for method in ("baldur", "joint")}
     if out is not None:
-        write_outputs(results["baldur"], out, report=True)
-        write_outputs(results["joint"], out / "joint", report=True)
+        baldur = write_outputs(results["baldur"], out, report=True)
+        if not (write_outputs(results["joint"], out / "joint", report=True) and baldur):
+            sys.exit(1)
     for method, result in results.items():
         called = result.table["fdr"].to_numpy() <= FDR
         click.echo(

@@ -25,11 +25,14 @@ _PATH = click.Path(path_type=Path)
 @click.option("--samples", type=_PATH, metavar="FILE", help="Check this sample sheet against the table.")
 @click.option("--write-samples", type=_PATH, metavar="FILE", help="Write a sample sheet (CSV) to fill in.")
 @reading_options
-def inspect(table: Path, samples: Path | None, write_samples: Path | None, **options: Any) -> None:
+def inspect(
+    table: Path, samples: Path | None, write_samples: Path | None, exclude: tuple[str, ...], **options: Any
+) -> None:
     """Show what is recognised in TABLE: format, quantity, samples, conditions and share missing."""
     from ..core.spreadsheet import write_csv
     from ..readers.options import make_options
     from ..readers.reading import read_table
+    from ..readers.samples.exclusion import Exclusion
 
     if write_samples is not None:
         if write_samples.exists():
@@ -41,7 +44,9 @@ def inspect(table: Path, samples: Path | None, write_samples: Path | None, **opt
                 f"The sample sheet is written as CSV; call it {write_samples.with_suffix('.csv').name}."
             )
         check_folder(write_samples.parent)
-    reading = read_table(table, samples, make_options(**options))
+    exclusion = Exclusion(exclude)
+    reading = read_table(table, samples, make_options(**options), exclusion)
+    exclusion.check_all_were_found()
     sheet = reading.experiment.samples
     if "condition" not in sheet.columns and samples is None:
         sheet.insert(0, "condition", "")
@@ -58,7 +63,8 @@ def inspect(table: Path, samples: Path | None, write_samples: Path | None, **opt
 
 def _description(reading: Reading, sheet: pd.DataFrame) -> Iterator[str]:
     experiment = reading.experiment
-    missing = experiment.values.isna()
+    missing = experiment.values.dropna(how="all").isna()
+    blank = len(experiment.values) - len(missing)
     others = f" (also: {', '.join(reading.other_quantities)})" if reading.other_quantities else ""
     annotation = (
         f", with {', '.join(experiment.features.columns)}" if len(experiment.features.columns) else ""
@@ -66,9 +72,11 @@ def _description(reading: Reading, sheet: pd.DataFrame) -> Iterator[str]:
     yield f"Format    {reading.format.title} ({reading.format.name})"
     yield f"Quantity  {reading.quantity or 'a column for each sample'}{others}"
     yield f"Scale     {experiment.scale}"
-    yield f"Features  {len(missing):,}{annotation}"
+    yield f"Features  {len(experiment.values):,}{annotation}"
     yield f"Samples   {len(sheet):,}"
-    yield f"Missing   {missing.to_numpy().mean():.1%}"
+    yield f"Missing   {missing.to_numpy().mean():.1%}" + (
+        f", not counting {blank:,} features without any value" if blank else ""
+    )
     yield ""
     cells = sheet.astype(object).where(sheet.notna(), "").reset_index().map(str).to_numpy().tolist()
     rows = [["sample", *sheet.columns, "missing"]]

@@ -13,6 +13,10 @@ from ..methods.registry import resolve_method
 
 def method_settings(method: str, flags: dict[str, Any], assignments: Sequence[str]) -> Method:
     """``flags`` are the settings that have a flag of their own; ``assignments`` are NAME=VALUE."""
+    if method.casefold() in ("anova", "f"):
+        raise InputError(
+            "The F test is not a --method. Add --anova, which writes anova.csv beside the contrasts."
+        )
     default: Any = resolve_method(method)
     defaults = settings_of(default)
     given = {name: value for name, value in flags.items() if value is not None}

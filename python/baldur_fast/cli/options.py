@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable
 from typing import Any
 
@@ -23,6 +22,12 @@ def _columns(
 
 _OPTIONS = (
     click.option(
+        "--exclude",
+        multiple=True,
+        metavar="SAMPLE",
+        help="Leave this sample out. Repeatable; or write 'yes' in a column 'exclude' of the sample sheet.",
+    ),
+    click.option(
         "--format", metavar="NAME", help="The export's format; recognised from its content by default."
     ),
     click.option("--quantity", metavar="NAME", help="Which of the export's quantities to use."),
@@ -42,26 +47,9 @@ _OPTIONS = (
     ),
 )
 
-# Only as a word of the sentence: quoted, it is a name from the user's file.
-_KEYWORD = re.compile(r"(?<= )(?:columns=\{(.*?)\}|(scale|decimal|keep_flagged)=(?:True|'([^']+)'))")
-
-
-def with_flags(message: str) -> str:
-    """The message, with the keywords of ``read`` that it advises written as flags."""
-
-    def as_flag(match: re.Match[str]) -> str:
-        roles, keyword, value = match.groups()
-        if keyword is None:
-            flags = " ".join(f"--column {role}=NAME" for role in re.findall(r"'(\w+)':", roles))
-            return flags + (", once for each" if "'samples'" in roles else "")
-        flag = "--" + keyword.replace("_", "-")
-        return flag if value is None else f"{flag} {value if value.isalnum() else repr(value)}"
-
-    return _KEYWORD.sub(as_flag, message)
-
 
 def reading_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Each flag reaches the command as the keyword that ``read`` takes."""
+    """Each flag but --exclude reaches the command as the keyword that ``read`` takes."""
     for option in reversed(_OPTIONS):
         command = option(command)
     return command

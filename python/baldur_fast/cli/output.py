@@ -2,35 +2,74 @@
 
 from __future__ import annotations
 
-import logging
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import click
+import pandas as pd
 
+from ..core.errors import InputError, percent
+from ..core.spreadsheet import csv_bytes
 from ..report.findings import closing_lines
 from ..result import Result
-from ..results.folder import RUN_FILE, TABLE_FILE
+from ..results.folder import RUN_FILE, TABLE_FILE, write_folder
+from ..results.info import presentation_of
+from ..results.ranks import naming_column, rank_files
+from ..results.record import experiment_of
+from ..results.wording import FDR
 
-logger = logging.getLogger(__name__)
-
-REPORT_FILE = "report.html"
+REPORT_FILE, INTENSITIES_FILE, ANOVA_FILE = "report.html", "intensities.csv", "anova.csv"
 
 
-def write_outputs(result: Result, folder: Path, *, report: bool, advice: str = "") -> None:
-    result.save(folder)
-    written = [TABLE_FILE, RUN_FILE]
-    # An earlier run's report must not pass for this one's.
-    (folder / REPORT_FILE).unlink(missing_ok=True)
-    if report:
+def write_outputs(
+    result: Result,
+    folder: Path,
+    *,
+    report: bool,
+    fdr: float = FDR,
+    f_test: Callable[[], pd.DataFrame] | None = None,
+    advice: str = "",
+) -> bool:
+    """False if the F test or the report failed. The results are worth more than either, and are written anyway."""
+    files, lines, errors = {INTENSITIES_FILE: csv_bytes(_intensities(result))}, closing_lines(result, fdr), []
+    if f_test is not None:
         try:
-            result.report(folder / REPORT_FILE)
-            written.append(REPORT_FILE)
-        except Exception as error:  # the table is saved, and worth more than the page
-            logger.warning("The report could not be written (%r); %s is complete.", error, TABLE_FILE)
-    for line in [
-        "",
-        *closing_lines(result),
-        *filter(None, [advice]),
-        f"Wrote {', '.join(written)} to {folder}",
-    ]:
+            tests = f_test()
+            files[ANOVA_FILE], lines = csv_bytes(tests), [*_f_test_lines(tests, fdr), *lines]
+        except InputError as error:
+            errors.append(f"{folder / ANOVA_FILE} could not be written. {error}")
+    ranks = rank_files(result)
+    write_folder(folder, result.table, result.info, files | ranks)
+    written = [TABLE_FILE, RUN_FILE, *files, *(ranks if len(ranks) < 4 else [f"{len(ranks)} .rnk files"])]
+    try:
+        # An earlier run's report must not pass for this one's.
+        if not (folder / REPORT_FILE).is_dir():
+            (folder / REPORT_FILE).unlink(missing_ok=True)
+        if report:
+            result.report(folder / REPORT_FILE, fdr=fdr)
+            written.insert(1, REPORT_FILE)
+    except Exception as error:
+        cause = "It is a folder." if (folder / REPORT_FILE).is_dir() else f"The cause: {error!r}."
+        errors.append(f"The report could not be written to {folder / REPORT_FILE}. {cause}")
+    if (named_by := naming_column(result.table)) != "gene":
+        lines.append(f"The table has no genes, so the .rnk files list {named_by} ids.")
+    for line in ["", *lines, *filter(None, [advice]), f"Wrote {', '.join(written)} to {folder}"]:
         click.echo(line, err=True)
+    for message in errors:
+        click.echo(f"Error: {message} {TABLE_FILE} is complete.", err=True)
+    return not errors
+
+
+def _intensities(result: Result) -> pd.DataFrame:
+    """Where the method pooled the rows, each has the id of its protein or precursor too."""
+    experiment, level = experiment_of(result), presentation_of(result.info)["level"]
+    features = experiment.features
+    ids = pd.DataFrame(
+        {"feature": features.index, **({level: features[level].array} if level in features else {})}
+    )
+    return pd.concat([ids, experiment.values.reset_index(drop=True)], axis=1)
+
+
+def _f_test_lines(tests: pd.DataFrame, fdr: float) -> Iterator[str]:
+    for term, rates in tests.groupby("term", sort=False)["fdr"]:
+        yield f"F test of {term}: {(rates <= fdr).sum():,} of {rates.count():,} differ at {percent(fdr)} FDR"

@@ -3,45 +3,104 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Iterator
-from concurrent.futures import Executor
-from contextlib import closing, contextmanager
+import math
+import sys
+from contextlib import closing
+from dataclasses import fields
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import click
+import pandas as pd
 
 import baldur_fast as bf
 
-from ..core.errors import InputError, import_extra
+from ..core.errors import check_between, check_number
 from ..core.storage import check_folder
-from ..execution.checkpoint import discard, has_batches
 from ..methods.base import traits_of
 from ..methods.registry import METHODS
-from ..preprocess.normalize import as_analysed
+from ..readers.options import make_options
+from ..readers.reading import read_table
+from ..readers.samples.exclusion import Exclusion
+from ..results.info import presentation_of
+from ..results.record import experiment_of
+from ..results.wording import FDR
+from . import sites
 from .method import method_settings
 from .options import reading_options
 from .output import write_outputs
+from .preparation import Steps
 from .progress import ProgressWatch
+from .running import checkpoint_in, cluster
 
 logger = logging.getLogger(__name__)
 
 _PATH = click.Path(path_type=Path)
 # Settings with a flag of their own. Any other is given by --set.
 _SETTING_FLAGS = ("trend", "prior", "missing", "engine", "model")
+# The other reading flags describe TABLE alone.
+_NOT_FOR_PROTEINS = {"format": None, "quantity": None, "scale": None, "columns": None}
 
 
 @click.command()
 @click.argument("table", type=_PATH)
 @click.option("--out", required=True, type=_PATH, metavar="DIR", help="The folder to write to.")
-@click.option("--samples", type=_PATH, metavar="FILE", help="The sample sheet; else conditions are guessed.")
-@click.option("--design", default="~ condition", show_default=True, metavar="FORMULA")
 @click.option(
-    "--contrast", multiple=True, metavar="EXPR", help="Such as 'b - a'. Repeatable; default: all pairs."
+    "--samples",
+    type=_PATH,
+    metavar="FILE",
+    help="The sample sheet, which `inspect --write-samples` starts; else conditions come from the export or the names.",
 )
-@click.option("--method", default="baldur", show_default=True, metavar="NAME", help=", ".join(METHODS) + ".")
+@click.option(
+    "--design",
+    default="~ condition",
+    show_default=True,
+    metavar="FORMULA",
+    help="The sheet's columns: '~ condition + batch' adjusts for batches or pairs, '~ numeric(age)' tests a slope.",
+)
+@click.option("--control", metavar="LEVEL", help="Compare every other condition with this one.")
+@click.option(
+    "--contrast",
+    multiple=True,
+    metavar="EXPR",
+    help="Such as 'KO - WT' or 'KO vs WT'. Repeatable; default: all pairs.",
+)
+@click.option(
+    "--method",
+    default="baldur",
+    show_default=True,
+    metavar="NAME",
+    help=", ".join(METHODS) + ". joint goes from peptides to proteins by itself.",
+)
+@click.option(
+    "--fdr", default=FDR, show_default=True, metavar="X", help="The level at which hits are counted."
+)
+@click.option("--min-lfc", default=0.0, metavar="X", help="Test for a change of more than X, in log2.")
+@click.option("--null", default=0.0, metavar="X", help="Test against exactly this log2 fold change, not 0.")
+@click.option("--anova", is_flag=True, help="Also write anova.csv: an F test of each term of the design.")
+@click.option(
+    "--proteins",
+    type=_PATH,
+    metavar="TABLE",
+    help="Adjust sites or LiP peptides for their proteins in this table.",
+)
+@click.option(
+    "--sum", "sum_by", metavar="COLUMN", help="Sum fractions: runs that agree in this column of the sheet."
+)
+@click.option(
+    "--average", metavar="COLUMN", help="Average technical replicates: runs that agree in this column."
+)
+@click.option("--unique-peptides", is_flag=True, help="Leave out peptides that protein groups share.")
+@click.option("--min-peptides", type=int, metavar="N", help="Leave out proteins with fewer peptides.")
 @click.option(
     "--normalize", metavar="NAME", help="psrn (default unless log2), median, robust, quantile, vsn, none."
+)
+@click.option(
+    "--reference",
+    type=_PATH,
+    metavar="FILE",
+    help="Normalise on these proteins, genes or ids, one a line, such as a pull-down's background.",
 )
 @click.option("--aggregate", metavar="NAME", help="To proteins: median_polish, rlm, top_n, sum, maxlfq.")
 @click.option("--trend", metavar="NAME", help="Baldur: lgmr (default), gamma.")
@@ -67,83 +126,83 @@ def run(
     out: Path,
     samples: Path | None,
     design: str,
+    control: str | None,
     contrast: tuple[str, ...],
     method: str,
-    normalize: str | None,
-    aggregate: str | None,
+    fdr: float,
+    min_lfc: float,
+    null: float,
+    anova: bool,
+    proteins: Path | None,
     assignments: tuple[str, ...],
     threads: int | None,
     seed: int,
     no_report: bool,
     resume: bool,
     scheduler: str | None,
+    exclude: tuple[str, ...],
     **options: Any,
 ) -> None:
-    """Analyse TABLE, a search engine's export or any table of intensities."""
+    """Analyse TABLE, a search engine's export or any table of intensities.
+
+    Writes results.csv, report.html, intensities.csv, run.json, and for each contrast a .rnk file for GSEA.
+    """
     check_folder(out)
+    check_between("--fdr", fdr, 0, 1)
+    check_between("--min-lfc", min_lfc, 0, math.inf)
+    check_number("--null", null)
     settings = method_settings(method, {name: options.pop(name) for name in _SETTING_FLAGS}, assignments)
-    experiment = bf.read(table, samples=samples, **options)
-    if aggregate:
-        # Peptides are normalised first: a protein's summary mixes its samples.
-        experiment, normalize = bf.aggregate(as_analysed(experiment, normalize), method=aggregate), None
+    steps = Steps(**{field.name: options.pop(field.name) for field in fields(Steps)})
+    own_settings, own_steps = sites.for_sites(settings, steps) if proteins else (settings, steps)
 
-    with _checkpoint_in(out, resume) as store:
-        with _cluster(scheduler) as executor, closing(ProgressWatch(settings)) as watch:
-            result = bf.analyze(
+    exclusion = Exclusion(exclude)
+    read = partial(read_table, samples=samples, exclusion=exclusion, one_of_two=proteins is not None)
+    experiment = read(table, options=make_options(**options)).experiment
+    of_proteins = (
+        read(proteins, options=make_options(**options | _NOT_FOR_PROTEINS)).experiment if proteins else None
+    )
+    exclusion.check_all_were_found()
+    experiment, normalize = own_steps.apply(experiment)
+
+    with checkpoint_in(out, resume) as store:
+        with cluster(scheduler) as executor:
+            analyze = partial(_analyze, design=design, seed=seed, threads=threads, executor=executor)
+            compared = {"contrasts": list(contrast) or None, "control": control}
+            protein_result = None
+            if of_proteins is not None:
+                logger.info("Testing the proteins of %s.", proteins)
+                their_settings, their_steps = sites.for_proteins(settings, steps, of_proteins)
+                of_proteins, their_normalize = their_steps.apply(of_proteins)
+                protein_result = analyze(of_proteins, their_settings, normalize=their_normalize, **compared)
+                logger.info("Testing the rows of %s.", table)
+            result = analyze(
                 experiment,
-                design=design,
-                contrasts=list(contrast) or None,
-                method=settings,
+                own_settings,
                 normalize=normalize,
-                seed=seed,
-                threads=threads,
-                progress=watch,
-                executor=executor,
+                null=null,
+                min_lfc=min_lfc,
                 checkpoint=store,
+                **compared,
             )
-        write_outputs(result, out, report=not no_report, advice=traits_of(settings).afterwards)
+        if protein_result is not None:
+            result = bf.adjust(result, protein_result)
+        f_test = partial(_f_test, result, own_settings, threads) if anova else None
+        complete = write_outputs(
+            result, out, report=not no_report, fdr=fdr, f_test=f_test, advice=traits_of(settings).afterwards
+        )
+    if not complete:
+        sys.exit(1)
 
 
-@contextmanager
-def _checkpoint_in(out: Path, resume: bool) -> Iterator[Path]:
-    """The run's checkpoint, deleted once it succeeds. A failure leaves the latest stored work, or no trace."""
-    store, aside = out / "checkpoint", out / "checkpoint.old"
-    made_out = not out.exists()
-    if not has_batches(store):
-        discard(store)
-    elif not resume:
-        logger.info("Starting afresh; --resume would have continued the interrupted run in %s.", out)
-        discard(aside)
-        store.rename(aside)  # not deleted yet: a typing error must not cost the stored work
-    try:
-        yield store
-    except BaseException:
-        if not has_batches(store):
-            discard(store)
-            if has_batches(aside):
-                aside.rename(store)
-        if has_batches(store):
-            logger.info(
-                "Finished batches are kept in %s; repeat their command with --resume to go on.", store
-            )
-        elif made_out and out.is_dir() and not any(out.iterdir()):
-            out.rmdir()
-        raise
-    discard(store)
-    discard(aside)
+def _analyze(experiment: bf.Experiment, method: bf.Method, **arguments: Any) -> bf.Result:
+    with closing(ProgressWatch(method)) as watch:
+        return bf.analyze(experiment, method=method, progress=watch, **arguments)
 
 
-@contextmanager
-def _cluster(address: str | None) -> Iterator[Executor | None]:
-    if address is None:
-        yield None
-        return
-    distributed = import_extra("distributed", "dask")
-    try:
-        client = distributed.Client(address, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"No Dask scheduler answers at {address!r}: {error}") from error
-    with client:
-        if not any(client.nthreads().values()):
-            logger.info("The cluster has no workers yet; waiting for them.")
-        yield client.get_executor()
+def _f_test(result: bf.Result, method: bf.Method, threads: int | None) -> pd.DataFrame:
+    """On the result's own values and units, and with any terms that its method takes as random."""
+    random = tuple(traits_of(method).modelled_terms)
+    if presentation_of(result.info)["level"] == "protein" and not isinstance(method, bf.Mixed):
+        random = ("peptide", "sample", *random)
+    design = result.info["settings"]["design"]
+    return bf.anova(experiment_of(result), design=design, random=random or None, threads=threads)

@@ -22,6 +22,21 @@ def samples_with_values(y: Floats) -> Mask:
     return np.asarray(~np.isnan(y).all(axis=0))
 
 
+def rows_with_values(y: Floats) -> Mask:
+    return np.asarray(~np.isnan(y).all(axis=1))
+
+
+def missing_share(y: Floats) -> float:
+    """Among the rows that have any value. An export may list thousands that were never quantified."""
+    measured = rows_with_values(y)
+    return float(np.isnan(y)[measured].mean()) if measured.any() else 1.0
+
+
+def whole_if_complete(counts: Floats) -> Floats | Ints:
+    """Plain types, which every file format and library takes."""
+    return counts if np.isnan(counts).any() else counts.astype(np.int64)
+
+
 def evenly(rows: NDArray[Any], most: int) -> NDArray[Any]:
     return rows if len(rows) <= most else rows[np.linspace(0, len(rows) - 1, most).round().astype(int)]
 

@@ -9,13 +9,17 @@ import numpy as np
 import pandas as pd
 
 from .anndata_exchange import from_anndata, to_anndata
-from .arrays import Floats
+from .arrays import Floats, Mask, missing_share
 from .contents import Contents
-from .errors import InputError, check_choice, listing
+from .errors import InputError, check_choice, counted, did_you_mean, listing
 from .html import experiment_html
+from .remedies import argument
+from .selection import Selection, named_rows, names_or_mask
 
 SCALES = ("linear", "log2")
 ANNOTATIONS = ("protein", "peptide", "precursor", "fragment", "gene")
+DETAILS = ("description", "n_peptides", "shared")
+"""What reading and aggregating learn beyond the annotation. It travels unseen, so ``features`` stays as released."""
 
 
 class Experiment:
@@ -27,7 +31,7 @@ class Experiment:
     Feature ids may repeat. ``history`` lists, as sentences, how the values were read and changed.
     """
 
-    __slots__ = ("_features", "_history", "_matrix", "_samples", "_scale")
+    __slots__ = ("_details", "_features", "_history", "_matrix", "_samples", "_scale")
 
     def __init__(
         self,
@@ -46,6 +50,7 @@ class Experiment:
         self._matrix = _checked_matrix(values, scale)
         self._samples = _aligned_samples(samples, values.columns)
         self._features = _aligned_features(features, values.index)
+        self._details: dict[str, Any] = {}
         self._scale = scale
         self._history = tuple(history)
 
@@ -84,12 +89,28 @@ class Experiment:
         """An AnnData of samples × features, with the scale and history in ``uns["baldur_fast"]``."""
         return to_anndata(self._contents())
 
+    def select(self, samples: Selection | None = None, features: Selection | None = None) -> Experiment:
+        """A subset, in the experiment's own order. Each argument is names or a boolean mask; None keeps all.
+
+        A feature may also be named by its protein or gene.
+        """
+        columns, rows = _chosen_samples(samples, self._samples), _chosen_features(features, self._features)
+        steps = []
+        if not columns.all():
+            left_out = self._samples.index[~columns]
+            steps.append(f"Left out {counted(len(left_out), 'sample')}: {listing(left_out)}.")
+        if not rows.all():
+            steps.append(f"Kept {rows.sum():,} of {counted(len(rows), 'feature')}.")
+        values, history = self.values.iloc[rows, columns], (*self._history, *steps)
+        kept = Contents(values, self._samples[columns], annotation_of(self)[rows], self._scale, history)
+        return assembled(kept, self)
+
     def _contents(self) -> Contents:
         return Contents(self.values, self.samples, self.features, self._scale, self._history)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Through the constructor, because unpickled arrays come back writable.
-        return _restore, tuple(self._contents())
+        return _restore, (*self._contents(), self._details)
 
     def _repr_html_(self) -> str:
         return experiment_html(self._contents())
@@ -98,7 +119,7 @@ class Experiment:
         rows, columns = self._matrix.shape
         return (
             f"<Experiment: {rows:,} features × {columns} samples, {self._scale} scale, "
-            f"{np.isnan(self._matrix).mean():.0%} missing; factors: {listing(self._samples.columns) or 'none'}>"
+            f"{missing_share(self._matrix):.0%} missing; factors: {listing(self._samples.columns) or 'none'}>"
         )
 
 
@@ -110,13 +131,28 @@ def derive(
     features: pd.DataFrame | None = None,
     scale: str | None = None,
 ) -> Experiment:
-    """The experiment after one more step. Give ``features`` when the rows have changed."""
-    features = experiment.features if features is None else features
+    """The experiment after one more step. When the rows have changed, ``features`` is from ``annotation_of``."""
+    features = annotation_of(experiment) if features is None else features
     samples = experiment.samples
     if not isinstance(values, pd.DataFrame):
         values = pd.DataFrame(values, index=features.index, columns=samples.index, copy=False)
     history = (*experiment.history, step)
-    return Experiment(values, samples, features, scale or experiment.scale, history=history)
+    return assembled(Contents(values, samples, features, scale or experiment.scale, history), experiment)
+
+
+def annotation_of(experiment: Experiment) -> pd.DataFrame:
+    """``features`` with the DETAILS."""
+    return experiment.features.assign(**experiment._details)
+
+
+def assembled(contents: Contents, source: Experiment | None = None) -> Experiment:
+    """With the DETAILS out of sight, but for those that the user gave ``source`` as columns."""
+    values, samples, features, scale, history = contents
+    unseen = [
+        name for name in DETAILS if name in features and (source is None or name not in source._features)
+    ]
+    details = {name: features[name].array for name in unseen}
+    return _restore(values, samples, features.drop(columns=unseen), scale, history, details)
 
 
 def check_experiment(experiment: object) -> None:
@@ -126,10 +162,48 @@ def check_experiment(experiment: object) -> None:
         )
 
 
+def _chosen_samples(selection: Selection | None, samples: pd.DataFrame) -> Mask:
+    if selection is None:
+        return np.ones(len(samples), dtype=bool)
+    chosen = names_or_mask("samples", selection, samples.index, "sample")
+    if isinstance(chosen, pd.Index):
+        if len(unknown := chosen[~chosen.isin(samples.index)]):
+            raise InputError(
+                f"There is no sample {listing(unknown)}.{did_you_mean(unknown[0], samples.index)} "
+                f"The samples are {listing(samples.index, 20)}."
+            )
+        chosen = samples.index.isin(chosen)
+    if not chosen.any():
+        raise InputError("samples selects no sample.")
+    return chosen
+
+
+def _chosen_features(selection: Selection | None, features: pd.DataFrame) -> Mask:
+    if selection is None:
+        return np.ones(len(features), dtype=bool)
+    chosen = names_or_mask("features", selection, features.index, "feature")
+    if isinstance(chosen, pd.Index):
+        chosen, unknown = named_rows(chosen, features)
+        if len(unknown):
+            raise InputError(
+                f"There is no feature, protein or gene {listing(unknown)}.{did_you_mean(unknown[0], features.index)}"
+            )
+    if not chosen.any():
+        raise InputError("features selects no feature.")
+    return chosen
+
+
 def _restore(
-    values: pd.DataFrame, samples: pd.DataFrame, features: pd.DataFrame, scale: str, history: Sequence[str]
+    values: pd.DataFrame,
+    samples: pd.DataFrame,
+    features: pd.DataFrame,
+    scale: str,
+    history: Sequence[str],
+    details: dict[str, Any] | None = None,
 ) -> Experiment:
-    return Experiment(values, samples, features, scale, history=history)
+    experiment = Experiment(values, samples, features, scale, history=history)
+    experiment._details = details or {}
+    return experiment
 
 
 def _as_numbers(values: pd.DataFrame) -> Floats:
@@ -155,7 +229,13 @@ def _checked_matrix(values: pd.DataFrame, scale: str) -> Floats:
     matrix[matrix == (0.0 if scale == "linear" else -np.inf)] = np.nan
     refused = [(np.isinf(matrix), "an infinite value", "Leave missing values empty.")]
     if scale == "linear":
-        refused.append((matrix < 0, "a negative value", "If the values are logarithms, give scale='log2'."))
+        refused.append(
+            (
+                matrix < 0,
+                "a negative value",
+                f"If the values are logarithms, give {argument('scale', 'log2')}.",
+            )
+        )
     for cells, what, advice in refused:
         if cells.any():
             row, position = np.argwhere(cells)[0]

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-import numpy as np
-
+from .arrays import missing_share
 from .contents import Contents
 from .errors import counted, listing, percent
 
@@ -42,7 +41,7 @@ def summary_html(title: str, header: list[str], rows: list[list[str]], notes: li
 
 def experiment_html(experiment: Contents) -> str:
     values, features = experiment.values.to_numpy(), experiment.features
-    rows = [["Scale", experiment.scale], ["Missing", f"{np.isnan(values).mean():.1%}"]]
+    rows = [["Scale", experiment.scale], ["Missing", f"{missing_share(values):.1%}"]]
     if "protein" in features:
         rows.append(["Proteins", f"{features['protein'].nunique():,}"])
     if len(features.columns):

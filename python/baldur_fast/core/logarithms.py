@@ -1,4 +1,6 @@
-"""Tells logarithms from intensities."""
+"""Tells logarithms from intensities, and adds up either."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -14,3 +16,14 @@ def looks_logarithmic(values: Floats) -> bool:
         return False
     seen = values[~np.isnan(values)]
     return bool(np.median(seen) > 3 and (seen != np.round(seen)).any())
+
+
+def sum_columns(matrix: Floats, groups: Sequence[tuple[int, ...]], scale: str) -> Floats:
+    """Intensities summed over each group of columns; missing only where all are."""
+    if list(groups) == [(position,) for position in range(matrix.shape[1])]:
+        return matrix
+    add, nothing = (np.add, 0.0) if scale == "linear" else (np.logaddexp2, -np.inf)
+    filled = np.where(np.isnan(matrix), nothing, matrix)
+    sums = np.column_stack([add.reduce(filled[:, list(group)], axis=1) for group in groups])
+    sums[sums == nothing] = np.nan
+    return sums

@@ -10,11 +10,15 @@ import pandas as pd
 
 from ..core.arrays import Floats, Ints
 from ..core.errors import InputError
+from ..core.remedies import argument, either
 from . import checks
 from .contrasts import Contrasts, build_contrasts
+from .defaults import reversed_control_warnings
 from .formula import parse_formula, spelling
 from .layout import Layout
 from .rank import independent_columns
+from .replication import replication_warnings
+from .symbols import Symbols
 from .variables import read_variables
 
 
@@ -41,6 +45,12 @@ class Design:
     """Whatever about the design should worry the reader of a result, as sentences."""
     redundant: Floats | None = None
     """The later terms' columns that ``matrix`` leaves out, as it does one of the subjects nested in a cell."""
+    variables: tuple[str, ...] = ()
+    """The sample sheet's columns that the formula names."""
+    slopes: tuple[tuple[str, str], ...] = ()
+    """The name of each contrast that is about a slope, with its covariate."""
+    contrast_warnings: tuple[str, ...] = ()
+    """About the direction of the default contrasts, which an F test does not have."""
 
     def __repr__(self) -> str:
         return f"<Design {self.formula!r}: {len(self.matrix)} samples, contrasts {list(self.contrast_names)}>"
@@ -50,10 +60,29 @@ def has_later_terms(design: Design) -> bool:
     return design.matrix.shape[1] > len(design.cells)
 
 
+def refuse_slopes(design: Design, method: str) -> None:
+    if design.slopes:
+        raise InputError(
+            f"{method} compares groups, and cannot test the slope {design.slopes[0][0]!r}. Use "
+            f"{argument('method', 'linear')} or {argument('method', 'joint')}."
+        )
+
+
+def modelled_columns(samples: pd.DataFrame, random: Sequence[str]) -> list[str]:
+    sheet = [str(column) for column in samples.columns]
+    names = (spelling(part.strip(), sheet) for term in random for part in term.split(":"))
+    return [name for name in names if name in sheet]
+
+
 def build_design(
-    samples: pd.DataFrame, formula: str, contrasts: Contrasts = None, *, random: Sequence[str] = ()
+    samples: pd.DataFrame,
+    formula: str,
+    contrasts: Contrasts = None,
+    *,
+    control: object = None,
+    random: Sequence[str] = (),
 ) -> Design:
-    """``contrasts`` is an expression, a list or dict of them, or None for pairs of the first factor.
+    """``contrasts`` is an expression, a list or dict of them, or None for the default ones or those to ``control``.
 
     ``random`` names the terms that the method models itself, so that they need no warning.
     """
@@ -61,19 +90,21 @@ def build_design(
     parsed = parse_formula(formula).spelled_as(sheet)
     if samples.empty:
         raise InputError(
-            "The samples have no conditions. Give a sample sheet (samples=, or --samples) with a 'sample' "
+            f"The samples have no conditions. Give a sample sheet ({either('samples=', '--samples')}) with a 'sample' "
             f"column and a {parsed.terms[0][0]!r} column; `baldur-fast inspect` can write one to fill in."
         )
     variables, warnings = read_variables(samples, parsed)
     layout = Layout(parsed.terms, variables)
     checks.check_cells_have_replicates(layout)
-    built = build_contrasts(layout, contrasts)
+    symbols = Symbols(layout)
+    built = build_contrasts(symbols, contrasts, control)
     kept = independent_columns(layout.matrix)
     warnings += checks.check_confounding(layout, kept, built)
     checks.check_residual_freedom(layout, kept)
     warnings += [warning for contrast in built for warning in contrast.warnings]
-    if not any(spelling(part.strip(), sheet) in sheet for term in random for part in term.split(":")):
-        warnings += checks.technical_replicate_warnings(samples, layout)
+    if not modelled_columns(samples, random):
+        warnings += replication_warnings(samples, layout)
+    by_default = contrasts is None and control is None
 
     names = [*layout.cells, *map(layout.name_of, layout.auxiliary)]
     # An estimable contrast has the same value whichever redundant coefficients are set to zero.
@@ -91,6 +122,9 @@ def build_design(
         terms=_anova_blocks(layout),
         warnings=tuple(warnings),
         redundant=layout.matrix[:, ~kept],
+        variables=tuple(variables),
+        slopes=tuple((contrast.name, contrast.covariate) for contrast in built if contrast.covariate),
+        contrast_warnings=tuple(reversed_control_warnings(symbols) if by_default else ()),
     )
 
 

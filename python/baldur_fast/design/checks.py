@@ -1,28 +1,28 @@
-"""Refuse designs that cannot answer their contrasts, and point out those that overstate the evidence."""
+"""Refuse designs that cannot answer their contrasts."""
 
 from __future__ import annotations
 
 import numpy as np
-import pandas as pd
 
 from ..core.arrays import Floats, Mask
 from ..core.errors import InputError, listing
+from ..core.remedies import method_with
 from .contrasts import Contrast
 from .layout import Layout
 from .rank import RANK_TOLERANCE
-from .variables import SUBJECT_WORDS, is_named, labels_of
-
-_TECHNICAL_WORDS = frozenset({"technicalrep", "technicalreplicate", "techrep", "techreplicate"})
+from .variables import slope_remedy
 
 
 def check_cells_have_replicates(layout: Layout) -> None:
     if len(layout.cells) == len(layout.cell_of_sample):
+        numeric = len(layout.cell_term) == 1 and layout.factors[layout.cell_term[0]].numeric
         advice = "Add replicates, or correct the sample sheet so that replicates share a label"
         if len(layout.cell_term) > 1:
             advice += f", or leave the interaction out: '~ {' + '.join(layout.cell_term)}'"
         raise InputError(
             f"Each {':'.join(layout.cell_term)!r} has only one sample ({listing(layout.cells)}), and the "
             f"noise cannot be estimated without replicates. {advice}."
+            + (f" {slope_remedy(layout.cell_term[0])}" if numeric else "")
         )
 
 
@@ -85,37 +85,5 @@ def _cannot_estimate(name: str, terms: list[str]) -> str:
         f"The terms {listing(terms)} are confounded, so the contrast {name!r} cannot be told apart from "
         "their other effects. Take one out of the design. If several samples come from one subject and each "
         "subject is in one group only, average each subject's samples, or use the mixed method, or the joint "
-        "method with the subject as its block."
+        f"method with the subject as its block: {method_with('joint', 'block', terms[-1])}."
     )
-
-
-def technical_replicate_warnings(samples: pd.DataFrame, layout: Layout) -> list[str]:
-    """A warning if some column shows that samples which the design takes as independent share a source."""
-    group = np.unique(
-        np.column_stack([f.codes for f in layout.factors.values()]), axis=0, return_inverse=True
-    )[1]
-    telling = []
-    for name, column in samples.items():
-        labels = np.array(labels_of(column), dtype=object)
-        given = labels != ""
-        table = pd.DataFrame({"label": labels[given], "group": group.reshape(-1)[given]})
-        sources = table["label"].nunique()
-        if sources < 2 or str(name) in layout.cell_term:
-            continue
-        if is_named(name, _TECHNICAL_WORDS):
-            shared = bool((table.groupby("group")["label"].nunique() > 1).any())
-        elif is_named(name, SUBJECT_WORDS):
-            shared = bool(table.duplicated().any())
-        else:
-            nested = len(table.drop_duplicates()) == sources > table["group"].nunique()
-            shared = nested and bool(table.duplicated(keep=False).all())
-        if shared:
-            telling.append(name)
-    if not telling:
-        return []
-    return [
-        f"By {listing(telling)} in the sample sheet, some samples look like technical replicates. The design "
-        "counts every sample as independent, which overstates the evidence. Average the replicates of each "
-        "preparation, or use the mixed method with the preparation as a random effect, or the joint method with "
-        "it as the block."
-    ]

@@ -11,6 +11,8 @@ import numpy as np
 
 from ..core.arrays import Floats
 from ..core.errors import InputError, listing
+from ..core.remedies import either
+from .defaults import against_control, default_contrasts
 from .expression import CONSTANT, Linear, Part, parse_expression
 from .layout import Layout
 from .symbols import Symbols
@@ -29,26 +31,32 @@ class Contrast:
     name: str
     weights: Floats
     warnings: tuple[str, ...]
+    covariate: str
+    """The one whose slope it is about; empty for a comparison of levels."""
 
 
-def build_contrasts(layout: Layout, contrasts: Contrasts) -> list[Contrast]:
-    symbols = Symbols(layout)
+def build_contrasts(symbols: Symbols, contrasts: Contrasts, control: object = None) -> list[Contrast]:
+    layout = symbols.layout
+    if control is not None and contrasts is not None:
+        raise InputError(
+            f"{either('control and contrasts', '--control and --contrast')} both say what to compare. Give one of them."
+        )
+    if contrasts is None:
+        contrasts = default_contrasts(symbols) if control is None else against_control(symbols, control)
     named: dict[str, Linear] = {}
     built = []
-    for name, text in _named_expressions(contrasts, symbols):
+    for name, text in _named_expressions(contrasts):
         if name in named:
             raise InputError(f"The contrast {shown(name)} is given twice. Each needs a name of its own.")
         what = f"The contrast {shown(text)}"
         linear = named[name] = _parse(text, what, symbols, named)
-        built.append(Contrast(name, _weights(linear, what, layout), _mixing_warnings(linear, name, layout)))
+        covariate = min(layout.slopes_in(part for symbol in linear for part, _ in symbol), default="")
+        warnings = _mixing_warnings(_of_levels(linear, layout), name, layout)
+        built.append(Contrast(name, _weights(linear, what, layout), warnings, covariate))
     return built
 
 
-def _named_expressions(contrasts: Contrasts, symbols: Symbols) -> list[tuple[str, str]]:
-    if contrasts is None:
-        first = symbols.layout.factors[symbols.layout.cell_term[0]]
-        levels = [symbols.spell(first.name, code) for code in range(len(first.levels))]
-        contrasts = (f"{later} - {earlier}" for earlier, later in itertools.combinations(levels, 2))
+def _named_expressions(contrasts: Contrasts) -> list[tuple[str, str]]:
     if isinstance(contrasts, str):
         contrasts = [contrasts]
     # A set has no order, and the order decides both the table's rows and which names are known.
@@ -95,22 +103,31 @@ def _parse(text: str, what: str, symbols: Symbols, named: Mapping[str, Linear]) 
 def _checked(linear: Linear, what: str, symbols: Symbols) -> Linear:
     linear = dict(linear)
     if linear.pop(CONSTANT, 0.0) != 0 or not linear:
-        raise InputError(f"{what} adds or subtracts a plain number. To test against a threshold, give null.")
+        raise InputError(
+            f"{what} adds or subtracts a plain number. To test against another fold change than 0, give "
+            f"{either('null', '--null')}; for a change beyond a threshold, {either('min_lfc', '--min-lfc')}."
+        )
     size = sum(map(abs, linear.values()))
     if size != 0 and not 1e-100 < size < 1e100:
         raise InputError(f"{what} has weights too large or too small to compute with.")
-    if abs(total := sum(linear.values())) > _TOLERANCE * size:
+    levels = _of_levels(linear, symbols.layout)
+    if abs(total := sum(levels.values())) > _TOLERANCE * size:
         raise InputError(
             f"{what} is not a difference: its weights sum to {total:.6g}, not 0. "
             "Compare averages, as in '(b + c)/2 - a'."
         )
     for factor in symbols.layout.factors.keys() - set(symbols.layout.cell_term):
-        if abs(sum(c for symbol, c in linear.items() if factor in dict(symbol))) > _TOLERANCE * size:
+        if abs(sum(c for symbol, c in levels.items() if factor in dict(symbol))) > _TOLERANCE * size:
             raise InputError(
                 f"{what} compares a level of {factor!r} with a level of another factor. "
                 f"Where two factors share a level's name, write {quote(factor)}[level]."
             )
     return linear
+
+
+def _of_levels(linear: Linear, layout: Layout) -> Linear:
+    """Without the slopes, each of which is a difference already."""
+    return {symbol: c for symbol, c in linear.items() if not layout.slopes_in(dict(symbol))}
 
 
 def _weights(linear: Linear, what: str, layout: Layout) -> Floats:

@@ -22,14 +22,20 @@ Linear = dict[Symbol, float]
 
 CONSTANT: Symbol = ()
 _END = Token("end", "")
+_VERSUS = ("vs", "vs.", "versus")
 
 
 def parse_expression(text: str, what: str, look_up: Callable[[list[Part]], Linear]) -> Linear:
     """``look_up`` gives the meaning of a name, or of several joined by colons. ``what`` starts messages."""
     parser = _Parser(tokenize(text, what), what, look_up)
-    linear = parser.sum()
+    linear = parser.comparison()
     parser.expect(_END)
     return linear
+
+
+def _add(total: Linear, part: Linear, sign: str) -> None:
+    for symbol, coefficient in part.items():
+        total[symbol] = total.get(symbol, 0.0) + (coefficient if sign == "+" else -coefficient)
 
 
 class _Parser:
@@ -40,11 +46,18 @@ class _Parser:
         self.what = what
         self.look_up = look_up
 
+    def comparison(self) -> Linear:
+        """``a + b vs c + d`` subtracts the whole right side."""
+        total = self.sum()
+        if self.pending[-1].kind == "name" and self.pending[-1].text.casefold() in _VERSUS:
+            self.pending.pop()
+            _add(total, self.sum(), "-")
+        return total
+
     def sum(self) -> Linear:
         total = dict(self.product())
         while sign := self.take("+", "-"):
-            for symbol, coefficient in self.product().items():
-                total[symbol] = total.get(symbol, 0.0) + (coefficient if sign == "+" else -coefficient)
+            _add(total, self.product(), sign)
         return total
 
     def product(self) -> Linear:
@@ -72,7 +85,7 @@ class _Parser:
 
     def operand(self) -> Linear:
         if self.take("("):
-            inner = self.sum()
+            inner = self.comparison()
             self.expect(Token("sign", ")"))
             return inner
         if self.pending[-1].kind == "number" and self.pending[-2] != Token("sign", ":"):

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..core.errors import InputError
+from ..core.remedies import either
 from .tokens import Token, shown, tokenize
 
 MAX_NAMES = 200
@@ -69,7 +70,7 @@ def _right_side(tokens: list[Token], what: str) -> list[Token]:
     if Token("sign", "|") in tokens:
         raise InputError(
             f"{what} has a random effect. Write it as a plain term ('+ subject'), or give it to "
-            "the mixed method as Mixed(random=...)."
+            f"the mixed method: {either('Mixed(random=...)', '--method mixed --set random=COLUMN')}."
         )
     return [token for token in tokens if token != tilde]
 

@@ -12,12 +12,13 @@ import numpy as np
 from ..core.arrays import Floats, Ints, Mask
 from ..core.errors import InputError
 from .formula import Term
-from .variables import Covariate, Factor, Variable
+from .variables import Factor, Variable
 
 MAX_COLUMNS = 10_000
 
 Choice = Mapping[str, int]
-"""A level's position, for each of some factors."""
+"""A level's position, for each of some factors. A covariate in it stands for its slope."""
+_ONE_CELL = "all samples"
 
 
 @dataclass(frozen=True)
@@ -34,10 +35,10 @@ class Layout:
     def __init__(self, terms: tuple[Term, ...], variables: Mapping[str, Variable]) -> None:
         self.variables = variables
         self.factors = {name: found for name, found in variables.items() if isinstance(found, Factor)}
-        self.cell_term = _cell_term(terms, variables)
-        codes = np.column_stack([self.factors[name].codes for name in self.cell_term])
-        self.cell_codes, inverse = np.unique(codes, axis=0, return_inverse=True)
-        self.cell_of_sample: Ints = inverse.reshape(-1)
+        self.covariates = [name for name in variables if name not in self.factors]
+        self.first_term = terms[0]
+        self.cell_term = _cell_term(terms, set(self.covariates))
+        self.cell_codes, self.cell_of_sample = self.combinations(self.cell_term)
 
         # Main effects before interactions, as in R, so that a term only adds what its margins lack.
         self.terms = sorted(terms, key=len)
@@ -48,7 +49,21 @@ class Layout:
         self.auxiliary = self.columns_of(term for term in self.terms if not set(term) <= set(self.cell_term))
         self.columns = [Column(self.cell_term, cell) for cell in cells] + self.auxiliary
         self.matrix = self.values(self.columns)
-        self.cells = tuple(":".join(self.factors[n].levels[code] for n, code in c.items()) for c in cells)
+        self.cells = tuple(
+            ":".join(self.factors[name].levels[code] for name, code in cell.items()) or _ONE_CELL
+            for cell in cells
+        )
+
+    def combinations(self, factors: Iterable[str]) -> tuple[Ints, Ints]:
+        """The combinations of levels that occur, and each sample's position among them."""
+        any_variable = next(iter(self.variables.values()))
+        samples = len(any_variable.codes if isinstance(any_variable, Factor) else any_variable.centred)
+        codes = np.column_stack([np.zeros(samples, np.intp), *(self.factors[name].codes for name in factors)])
+        found, inverse = np.unique(codes, axis=0, return_inverse=True)
+        return found[:, 1:], inverse.reshape(-1)
+
+    def slopes_in(self, names: Iterable[str]) -> set[str]:
+        return set(names).difference(self.factors)
 
     def columns_of(self, terms: Iterable[Term]) -> list[Column]:
         """Reference levels come last in a term, so that dropping redundant columns is treatment coding."""
@@ -77,19 +92,20 @@ class Layout:
         )
 
     def cells_with(self, choice: Choice) -> Mask:
-        chosen = np.array([choice.get(name, -1) for name in self.cell_term])
+        chosen = np.array([choice.get(name, -1) for name in self.cell_term], dtype=np.intp)
         return np.asarray(((self.cell_codes == chosen) | (chosen < 0)).all(axis=1))
 
     def mean_of(self, choice: Choice) -> Floats:
         """Weights of the unweighted mean over the matching cells and over the levels of the other factors.
 
-        Covariates stand at their means, where their centred columns are zero.
+        Covariates stand at their means, where their centred columns are zero. With a covariate in ``choice``,
+        it is the mean of that one's slopes.
         """
-        matching = self.cells_with(choice)
+        matching, slopes = self.cells_with(choice), self.slopes_in(choice)
         share = matching / matching.sum()
         auxiliary = np.zeros(len(self.auxiliary))
         for position, column in enumerate(self.auxiliary):
-            if len(column.choice) < len(column.term):
+            if self.slopes_in(column.term) != slopes:
                 continue
             crossed = any(name in self.cell_term for name in column.term)
             weight = share[self.cells_with(column.choice)].sum() if crossed else 1.0
@@ -97,18 +113,14 @@ class Layout:
                 if name not in self.cell_term:
                     weight *= choice[name] == code if name in choice else 1 / len(self.factors[name].levels)
             auxiliary[position] = weight
-        return np.concatenate([share, auxiliary])
+        return np.concatenate([share * (not slopes), auxiliary])
 
 
-def _cell_term(terms: tuple[Term, ...], variables: Mapping[str, Variable]) -> Term:
-    """The first term, widened by each later interaction of factors that contains it."""
-    covariates = {name for name, variable in variables.items() if isinstance(variable, Covariate)}
+def _cell_term(terms: tuple[Term, ...], covariates: set[str]) -> Term:
+    """The first term, widened by each later interaction of factors that contains it. A slope has no groups."""
     cell_term = terms[0]
-    if continuous := [name for name in cell_term if name in covariates]:
-        raise InputError(
-            f"The design's first term gives the groups to compare, but {continuous[0]!r} is continuous. "
-            "Put a factor first, as in '~ condition + age'."
-        )
+    if not covariates.isdisjoint(cell_term):
+        return ()
     for term in terms:
         if set(term) > set(cell_term) and covariates.isdisjoint(term):
             cell_term = term

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 
 from ..core.errors import InputError, did_you_mean, listing
 from .expression import Part, Symbol
+from .formula import spelling
 from .layout import Layout
 from .tokens import is_number, quote
 
@@ -36,13 +37,25 @@ class Symbols:
 
     def _spell_levels(self) -> str:
         """A sentence, with a leading space, that shows how the levels of the cells are typed."""
-        factors = [self.layout.factors[name] for name in self.layout.cell_term]
+        factors = [self.layout.factors[name] for name in self.layout.cell_term or self.layout.factors]
         levels = (self.spell(factor.name, code) for factor in factors for code in range(len(factor.levels)))
-        return f" The levels are {listing(levels, 12)}."
+        known = {"levels": listing(levels, 12), "slopes": listing(map(quote, self.layout.covariates))}
+        return "".join(f" The {kind} are {names}." for kind, names in known.items() if names)
+
+    def factor_with(self, level: str, what: str) -> str:
+        return self._factor_of(Part(None, level), what, ())
+
+    def _variable(self, part: Part) -> str:
+        """The column of the formula that the part names, unless a level has that name too."""
+        name = spelling(part.level, list(self.layout.variables))
+        plain = part.factor is None and part.level not in self.owners
+        return name if plain and name in self.layout.variables else ""
 
     def resolve(self, parts: list[Part], what: str, named: Iterable[str]) -> Symbol:
         """``named`` are the earlier contrasts, which a misspelt name may have meant."""
-        if all(part.factor is None for part in parts):
+        slopes = {name: 0 for name in map(self._variable, parts) if name in self.layout.covariates}
+        parts = [part for part in parts if self._variable(part) not in slopes]
+        if parts and all(part.factor is None for part in parts):
             # A colon may be part of a level's name (1:25), and backticks may hold a whole cell (`b:y`).
             joined = ":".join(part.level for part in parts)
             levels = joined.split(":") if len(parts) == 1 else [part.level for part in parts]
@@ -62,7 +75,7 @@ class Symbols:
                 f"{what} names the cell {cell!r}, which has no sample. "
                 f"The cells are {listing(self.layout.cells, 12)}."
             )
-        return tuple(sorted(choice.items()))
+        return tuple(sorted((choice | slopes).items()))
 
     def _candidates(self, level: str) -> list[str]:
         """The cells' factors come first, so that batches A and B do not hide conditions A and B."""
@@ -98,9 +111,14 @@ class Symbols:
         if len(candidates) > 1:
             spellings = " or ".join(self.spell(name, self.owners[part.level][name]) for name in candidates)
             raise InputError(f"{what} names {part.level!r}, which several factors have. Write {spellings}.")
+        if not candidates and (name := self._variable(part)) in factors and factors[name].numeric:
+            raise InputError(
+                f"{what} names {name!r}, whose numbers the design takes as groups. For a slope, write "
+                f"numeric({quote(name)}) in the design."
+            )
         if not candidates:
             raise InputError(
                 f"{what} names {part.level!r}, which is no level of the design and no earlier contrast."
-                f"{did_you_mean(part.level, [*self.owners, *named])}{self._spell_levels()}"
+                f"{did_you_mean(part.level, [*self.owners, *self.layout.covariates, *named])}{self._spell_levels()}"
             )
         return candidates[0]

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import logging
 import re
-from collections.abc import Set
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,24 +11,13 @@ import pandas as pd
 
 from ..core.arrays import Floats, Ints
 from ..core.errors import InputError, did_you_mean, listing
+from ..core.remedies import argument
 from .formula import COVARIATE, FACTOR, Formula
+from .naming import LABEL_WORDS, MEASURE_WORDS, is_named, words_of
 from .tokens import NUMBER, quote
 
 logger = logging.getLogger(__name__)
 
-# Words in a column's name that say what whole numbers in it mean.
-# fmt: off
-SUBJECT_WORDS = frozenset({
-    "animal", "biologicalreplicate", "biorep", "bioreplicate", "donor", "individual", "mouse", "participant",
-    "patient", "prep", "preparation", "rat", "subject",
-})
-_LABEL_WORDS = SUBJECT_WORDS | {
-    "batch", "block", "cage", "channel", "cohort", "group", "instrument", "lab", "litter", "mixture", "pair",
-    "plate", "plex", "rep", "replicate", "set", "site",
-}
-_MEASURE_WORDS = frozenset({"age", "amount", "bmi", "height", "mass", "order", "score", "weight", "years"})
-# fmt: on
-_NUMBERING_WORDS = frozenset({"id", "no", "nr", "num", "number"})
 _MISSING_MARKS = frozenset({"na", "n/a", "#n/a", "nan", "null", "?", "not available"})
 
 
@@ -39,6 +27,8 @@ class Factor:
     levels: tuple[str, ...]
     codes: Ints
     """Each sample's position in ``levels``."""
+    numeric: bool = False
+    """Whether the levels are numbers, which could have a slope instead."""
 
 
 @dataclass(frozen=True)
@@ -71,6 +61,12 @@ def read_variables(samples: pd.DataFrame, formula: Formula) -> tuple[dict[str, V
             logger.info("%s", sentence)
             if not certain:
                 warnings.append(sentence)
+        elif kind is None and _holds_numbers(column, labels) and _look_measured(name, labels):
+            warnings.append(
+                f"The numbers in {name!r} were taken as {len(set(labels))} separate groups of very few samples, "
+                f"which is almost surely not what you want: do not rely on these hits. {slope_remedy(name)} "
+                f"If they are groups, write C({quote(name)})."
+            )
         variables[name] = (
             _covariate(name, labels, samples.index) if kind == COVARIATE else _factor(name, column)
         )
@@ -80,24 +76,27 @@ def read_variables(samples: pd.DataFrame, formula: Formula) -> tuple[dict[str, V
     return variables, warnings
 
 
+def slope_remedy(name: str) -> str:
+    design = argument("design", f"~ numeric({quote(name)})")
+    return f"To test the slope, give {design} with {argument('method', 'linear')} or {argument('method', 'joint')}."
+
+
+def holds_measurements(name: str, column: pd.Series) -> bool:
+    """Whether, as a later term of a formula, the column would be a covariate."""
+    labels = labels_of(column)
+    return _holds_numbers(column, labels) and _kind_of_numbers(name, labels, False)[0] == COVARIATE
+
+
+def numbers_of(column: pd.Series) -> Floats:
+    return np.array([_number(label) for label in labels_of(column)])
+
+
 def labels_of(column: pd.Series) -> list[str]:
     """Each cell as text, empty if it is missing. 2.0 is "2", as it was before pandas read it."""
-    return ["" if missing else _label(value) for value, missing in zip(column, column.isna(), strict=True)]
+    return ["" if missing else label_of(value) for value, missing in zip(column, column.isna(), strict=True)]
 
 
-def is_named(name: object, nouns: Set[str]) -> bool:
-    """Whether a column's name ends in such a noun: "Patient ID" names a patient, "patient sex" does not."""
-    words = _words(name)
-    if words and words[-1] in _NUMBERING_WORDS:
-        words.pop()
-    return "".join(words[-1:]) in nouns or "".join(words[-2:]) in nouns
-
-
-def _words(name: object) -> list[str]:
-    return [word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", str(name))]
-
-
-def _label(value: object) -> str:
+def label_of(value: object) -> str:
     if isinstance(value, float | np.floating) and float(value).is_integer():
         return str(int(value))
     return str(value).strip()
@@ -132,18 +131,25 @@ def _kind_of_numbers(name: str, labels: list[str], crossed_with_first: bool) -> 
     """FACTOR or COVARIATE, and whether that is beyond reasonable doubt."""
     numbers = np.array([_number(label) for label in labels])
     values, counts = np.unique(numbers[np.isfinite(numbers)], return_counts=True)
-    words, whole = _words(name), bool((values % 1 == 0).all())
+    words, whole = words_of(name), bool((values % 1 == 0).all())
     if len(values) <= 2:
         return FACTOR, True  # With two values, a slope and a factor are the same model.
     if crossed_with_first:
         return (FACTOR, True) if counts.min() > 1 else (FACTOR if np.median(counts) > 1 else COVARIATE, False)
     padded = any(re.fullmatch(r"0[0-9]+", label) for label in labels)
-    if padded or words[-1:] == ["id"] or is_named(name, _LABEL_WORDS):
+    if padded or words[-1:] == ["id"] or is_named(name, LABEL_WORDS):
         return FACTOR, whole
-    if _MEASURE_WORDS.intersection(words) or not whole or counts.max() == 1:
+    if MEASURE_WORDS.intersection(words) or not whole or counts.max() == 1:
         return COVARIATE, True
     counted_off = values[0] in (0, 1) and (np.diff(values) == 1).all()
     return (FACTOR if counts.min() > 1 or counted_off else COVARIATE), False
+
+
+def _look_measured(name: str, labels: list[str]) -> bool:
+    """Doses and times are chosen, and so are few or evenly replicated. Ages and weights fall as they may."""
+    counts = np.unique(labels, return_counts=True)[1]
+    uneven = counts.max() >= 3 * counts.min() or not MEASURE_WORDS.isdisjoint(words_of(name))
+    return bool((len(counts) > 3 and np.median(counts) < 2) or (len(counts) > 6 and uneven))
 
 
 def _decision(name: str, kind: str) -> str:
@@ -156,14 +162,15 @@ def _factor(name: str, column: pd.Series) -> Factor:
     labels = labels_of(column)
     levels = dict.fromkeys(labels)
     if isinstance(column.dtype, pd.CategoricalDtype):
-        levels = dict.fromkeys(level for level in map(_label, column.cat.categories) if level in levels)
+        levels = dict.fromkeys(level for level in map(label_of, column.cat.categories) if level in levels)
     if len(levels) < 2:
         raise InputError(
             f"Every sample has the same {name!r} ({listing(levels)}), so there is nothing to compare or "
             "adjust for. Correct the sample sheet, or take the column out of the design."
         )
     position = {level: code for code, level in enumerate(levels)}
-    return Factor(name, tuple(levels), np.array([position[label] for label in labels], dtype=np.intp))
+    codes = np.array([position[label] for label in labels], dtype=np.intp)
+    return Factor(name, tuple(levels), codes, _holds_numbers(column, labels))
 
 
 def _spelling_warnings(factor: Factor) -> list[str]:

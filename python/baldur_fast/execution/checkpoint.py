@@ -7,6 +7,7 @@ import io
 import json
 import logging
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -32,11 +33,19 @@ class Checkpoint:
     folder: Path
 
     @classmethod
-    def open(cls, folder: Path, identity: dict[str, Any]) -> Checkpoint:
-        """Start a checkpoint, or take up one that was made for the same ``identity``: data and settings."""
+    def open(
+        cls, folder: Path, identity: dict[str, Any], earlier_checksums: Iterable[str] = ()
+    ) -> Checkpoint:
+        """Start a checkpoint, or take up one that was made for the same ``identity``: data and settings.
+
+        An earlier release may have had one of ``earlier_checksums`` for the same input.
+        """
         check_folder(folder)
         identity = json.loads(json.dumps(identity))
         stored = _read_identity(folder / _MANIFEST)
+        checksum = (stored or {}).get("input_checksum", "")
+        if stored and checksum != identity.get("input_checksum") and checksum in earlier_checksums:
+            identity["input_checksum"] = checksum
         if stored is None:
             if folder.exists() and (others := [p.name for p in folder.iterdir() if not _is_ours(p)]):
                 raise InputError(

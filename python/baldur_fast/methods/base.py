@@ -19,7 +19,7 @@ from ..execution.plain_arrays import map_arrays
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """What ``analyze`` asks of a method. ``design`` and ``run`` lie behind the rest, and may change."""
+    """What ``analyze`` asks of a method. ``design``, ``run`` and ``min_lfc`` lie behind the rest, and may change."""
 
     experiment: Experiment
     """Normalised, and on the log2 scale."""
@@ -27,6 +27,7 @@ class Task:
     """The log2 fold change to test against."""
     design: Design
     run: Run
+    min_lfc: float = 0.0
 
     @property
     def matrix(self) -> Floats:
@@ -93,6 +94,11 @@ class Traits:
 
     modelled_terms: Sequence[str] = ()
     """Sample-sheet columns that the method allows for by itself, so that they need no warning."""
+    pairs_samples: bool = False
+    tests_threshold: bool = False
+    """Whether ``fit`` heeds ``Task.min_lfc``. For other methods, ``analyze`` tests the threshold afterwards."""
+    fdr_worth: str = ""
+    """A sentence for the report on how far the method's FDR can be trusted."""
     unused_settings: Sequence[str] = ()
     if_slow: str = ""
     """The command's advice when the run will take long."""

@@ -11,7 +11,7 @@ from ..statistics.detection_limit import detection_limit, estimate_at_limit
 from ..statistics.least_squares import estimate_contrasts
 from ..statistics.linear_model import MODERATIONS, WOLSKI, Moderation
 from ..statistics.status import statuses
-from .base import Fit, Method, Task
+from .base import Fit, Method, Task, Traits
 
 
 @dataclass(frozen=True)
@@ -33,6 +33,12 @@ class Linear(Method):
         check_choice("moderation", self.moderation, MODERATIONS)
         if self.fallback is not None:
             check_choice("fallback", self.fallback, ("lod",))
+
+    def _traits(self) -> Traits:
+        return Traits(
+            fdr_worth="The FDR comes from a linear model's p-values, as in limma: it holds about as stated if the "
+            "samples are independent, the design is complete and the normalisation is right."
+        )
 
     def fit(self, task: Task) -> Fit:
         y, design = task.experiment.values.to_numpy(), task.design

@@ -34,7 +34,11 @@ class Mixed(Method):
         object.__setattr__(self, "random", checked_terms(self.random))
 
     def _traits(self) -> Traits:
-        return Traits(modelled_terms=self.random)
+        return Traits(
+            modelled_terms=self.random,
+            fdr_worth="The FDR rests on approximate p-values from a model of each protein alone, and holds only if "
+            "the random terms name every source that samples or peptides share.",
+        )
 
     def fit(self, task: Task) -> Fit:
         design, proteins = task.design, gather_proteins(task.experiment, task.design, self.random)

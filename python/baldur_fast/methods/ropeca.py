@@ -13,7 +13,7 @@ from ..preprocess.hierarchy import units_at
 from ..statistics.least_squares import estimate_contrasts
 from ..statistics.linear_model import WOLSKI, Moderation
 from ..statistics.status import NOT_ESTIMABLE, OK, explain_missing
-from .base import Fit, Method, Task
+from .base import Fit, Method, Task, Traits
 
 # Peptides of one protein are far from independent, so more than these add no evidence.
 _MOST_PEPTIDES = 10
@@ -26,20 +26,27 @@ class Ropeca(Method):
     name = "ropeca"
     title = "ROPECA"
 
+    def _traits(self) -> Traits:
+        return Traits(
+            tests_threshold=True,
+            fdr_worth="ROPECA takes a protein's peptides as independent, so its FDR ranks proteins but is no real "
+            "rate.",
+        )
+
     def fit(self, task: Task) -> Fit:
         protein, annotation = units_at(task.experiment.features, "protein")
         y = task.experiment.values.to_numpy()
         model = estimate_contrasts(y, task.design, task.run)
         moderation = Moderation.learn("prolfqua", model, y)
-        peptides = moderation.test(model, task.null)
+        peptides = moderation.test(model, task.null, task.min_lfc)
         tested = ~np.isnan(peptides.p_value)
 
         medians = peptides.map(
             lambda own: pd.DataFrame(np.where(tested, own, np.nan)).groupby(protein).median().to_numpy()
         )
         count = pd.DataFrame(tested).groupby(protein).sum().to_numpy()
-        by_contrast = zip(peptides.p_value.T, peptides.statistic.T, strict=True)
-        median_p = np.column_stack([_median_p(p, t, protein) for p, t in by_contrast])
+        by_contrast = zip(peptides.p_value.T, (peptides.lfc - task.null).T, strict=True)
+        median_p = np.column_stack([_median_p(p, change, protein) for p, change in by_contrast])
         shape = (np.minimum(count, _MOST_PEPTIDES) + 1) / 2
         seen = task.experiment.values.notna().groupby(protein).any().to_numpy()
         status = explain_missing(np.full(count.shape, OK, dtype=object), seen, task.design, medians.lfc)
@@ -68,9 +75,9 @@ class Ropeca(Method):
         )
 
 
-def _median_p(p: Floats, statistic: Floats, protein: Ints) -> Floats:
+def _median_p(p: Floats, change: Floats, protein: Ints) -> Floats:
     """1 − |median of ±(1 − p)| for each protein, without forming 1 − p, which would lose a small p."""
-    up = statistic > 0
+    up = change > 0
     order = np.lexsort((np.where(up, -p, p), up, np.isnan(p), protein))
     sizes = np.bincount(protein)
     count = np.bincount(protein[~np.isnan(p)], minlength=len(sizes))

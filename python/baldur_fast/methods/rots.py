@@ -11,12 +11,14 @@ import numpy as np
 
 from ..core.arrays import Floats, Ints, Mask
 from ..core.errors import InputError, check_between, check_integer
+from ..core.remedies import argument, either
+from ..design.build import refuse_slopes
 from ..design.differences import Difference, differences
 from ..statistics.groups import group_moments
 from ..statistics.least_squares import Estimates, compare_means
 from ..statistics.status import NO_DF, NO_VARIANCE, OK, statuses
 from ..statistics.student import student_test
-from .base import Fit, Method, Task
+from .base import Fit, Method, Task, Traits
 
 _CITATIONS = (
     "Elo LL, Filén S, Lahesmaa R, Aittokallio T (2008). Reproducibility-optimized test statistic for ranking "
@@ -55,14 +57,23 @@ class Rots(Method):
             object.__setattr__(self, "a1", check_between("a1", self.a1, 0, math.inf))
         check_integer("resamples", self.resamples, 2)
 
+    def _traits(self) -> Traits:
+        return Traits(
+            tests_threshold=True,
+            fdr_worth="The FDR comes from permuting the labels, so it needs no normal noise, but it does need "
+            "independent samples, and four or more in each group.",
+        )
+
     def fit(self, task: Task) -> Fit:
+        refuse_slopes(task.design, "ROTS")
         design, y = task.design, task.experiment.values.to_numpy()
         if len(design.columns) > len(design.cells):
             raise InputError(
                 f"ROTS compares plain groups, and cannot adjust for the further terms of {design.formula!r}. "
-                "Take them out, or use method='linear'."
+                f"Take them out, or use {argument('method', 'linear')}."
             )
-        contrasts = [_Groups.of(y, each, task.null) for each in differences(design, "use method='linear'")]
+        compared = differences(design, f"use {argument('method', 'linear')}")
+        contrasts = [_Groups.of(y, each, task.null) for each in compared]
         steps = len(contrasts) * (2 if self.a1 is None else 1) * len(self._batches()[0])
         with task.run.counted_together("ROTS", steps) as run:
             tests = [self._test(groups, replace(task, run=run)) for groups in contrasts]
@@ -116,19 +127,27 @@ class Rots(Method):
         if (least := (1 + (sizes[0] == sizes[1])) / math.comb(sizes.sum(), sizes[0])) > 0.05:
             warnings.append(
                 f"With {sizes[0]} and {sizes[1]} samples, {least:.0%} of the permutations for {name!r} give back "
-                "the true groups, so ROTS can rank but hardly reach an FDR below that. Use method='linear'."
+                "the true groups, so ROTS can rank but hardly reach an FDR below that. Use "
+                f"{argument('method', 'linear')}."
             )
 
         distance, error = resampler.compare(np.eye(2)[resampler.in_other.astype(int)])
         observed = distance / (choice["a1"] + choice["a2"] * error)
         if choice["a1"] == 0:
             observed[groups.estimates.variance[groups.testable, 0] == 0] = np.nan
-        count = partial(resampler.count_reaching, np.abs(observed) * (1 - _TIE), choice["a1"], choice["a2"])
+        least = task.min_lfc / groups.difference.scale
+        threshold = least / (choice["a1"] + choice["a2"] * error)
+        if least:
+            # Labels can be exchanged once the null's change is out: of none and the two limits, the nearest.
+            resampler = resampler.without(least * np.clip(np.rint(distance / least), -1, 1))
+        ends = np.r_[np.abs(observed) - threshold, np.abs(observed) + threshold]
+        count = partial(resampler.count_reaching, np.abs(ends) * (1 - _TIE), choice["a1"], choice["a2"])
         reaching, permuted = task.map_batches(count, *self._batches(), batch_size=1)
+        # A row's own statistic counts too, so that no p-value is 0.
+        tails = (reaching.sum(axis=0) + 1) / (permuted.sum() + 1) / 2
         statistic, p_value = np.full((2, len(groups.testable)), np.nan)
         statistic[groups.testable] = observed if groups.difference.first[groups.columns[0]] else -observed
-        # A row's own statistic counts too, so that no p-value is 0.
-        p_value[groups.testable] = (reaching.sum(axis=0) + 1) / (permuted.sum() + 1)
+        p_value[groups.testable] = np.where(ends < 0, 1 - tails, tails).reshape(2, -1).sum(axis=0).clip(max=1)
         return _Test(statistic, np.where(np.isnan(statistic), np.nan, p_value), choice, warnings)
 
     def _optimise(self, name: str, resampler: _Resampler, task: Task) -> dict[str, Any]:
@@ -136,8 +155,8 @@ class Rots(Method):
         if not len(lengths):
             raise InputError(
                 f"ROTS chooses its parameters from at least {4 * _LENGTHS[0]} features with two values in each "
-                f"group, and {name!r} has {len(resampler.values)}. Fix a1, as in Rots(a1=0.1), or use "
-                "method='linear'."
+                f"group, and {name!r} has {len(resampler.values)}. Fix a1, as in "
+                f"{either('Rots(a1=0.1)', '--set a1=0.1')}, or use {argument('method', 'linear')}."
             )
         sums = task.map_batches(partial(resampler.sum_overlaps, lengths), *self._batches(), batch_size=1)
         shared, squares, by_chance = (part.sum(axis=0) / self.resamples for part in sums)
@@ -178,7 +197,7 @@ class _Groups:
         if not testable.any():
             raise InputError(
                 f"ROTS needs two values in each group, not all the same, and no feature has them in "
-                f"{difference.name!r}. Leave that contrast out, or use method='linear'."
+                f"{difference.name!r}. Leave that contrast out, or use {argument('method', 'linear')}."
             )
         estimates = compare_means(y, group, difference.scale * np.array([[1.0], [-1.0]])).estimates(y)
         return cls(
@@ -210,6 +229,9 @@ class _Resampler:
         variance = np.maximum(squares - (total**2 / count).sum(axis=0), 0) / (count.sum(axis=0) - 2)
         error = np.sqrt(variance * (1 / count).sum(axis=0))
         return total[0] / count[0] - total[1] / count[1], np.maximum(error, _LEAST_ERROR)
+
+    def without(self, difference: Floats) -> _Resampler:
+        return replace(self, values=self.values + np.outer(difference, self.in_other) * self.seen)
 
     def sum_overlaps(self, lengths: Ints, batch: Ints, pairs: Ints) -> tuple[Floats, ...]:
         """Candidates × lengths, summed over pairs: the bootstrap's overlap, its square, and the permuted one."""

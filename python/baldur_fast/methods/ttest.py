@@ -9,14 +9,16 @@ import numpy as np
 
 from ..core.arrays import Floats, Ints, Values
 from ..core.errors import InputError, check_flag, listing
+from ..core.remedies import argument, either
 from ..design import Design
+from ..design.build import refuse_slopes
 from ..design.pairing import Pairing, pair_samples
 from ..execution import Tick
 from ..statistics.groups import GroupContrast, group_contrasts, group_moments
 from ..statistics.least_squares import Estimates, compare_means
 from ..statistics.status import NOT_ESTIMABLE, statuses
 from ..statistics.student import student_test
-from .base import Fit, Method, Task
+from .base import Fit, Method, Task, Traits
 
 _BATCH_SIZE = 20_000
 
@@ -33,7 +35,15 @@ class TTest(Method):
     def __post_init__(self) -> None:
         check_flag("paired", self.paired)
 
+    def _traits(self) -> Traits:
+        return Traits(
+            pairs_samples=self.paired,
+            fdr_worth="The FDR comes from plain t tests: it holds about as stated for independent replicates with "
+            "like variances, but with few replicates most real changes are missed.",
+        )
+
     def fit(self, task: Task) -> Fit:
+        refuse_slopes(task.design, "A t test")
         experiment, design = task.experiment, task.design
         contrasts = _contrasts_of_groups(design)
         pairings = _pairings(design, contrasts) if self.paired else []
@@ -65,7 +75,7 @@ def _contrasts_of_groups(design: Design) -> list[GroupContrast]:
     contrasts = group_contrasts(design)
     if others := [name for name, c in zip(design.contrast_names, contrasts, strict=True) if c is None]:
         raise InputError(
-            f"A t test compares group means, which {listing(others)} does not. Use method='linear'."
+            f"A t test compares group means, which {listing(others)} does not. Use {argument('method', 'linear')}."
         )
     return list(filter(None, contrasts))
 
@@ -79,7 +89,7 @@ def _pairings(design: Design, contrasts: list[GroupContrast]) -> list[Pairing]:
         if (~np.isnan(_differences(everywhere, contrast, pairing.pair_of_sample))).sum() < 2:
             raise InputError(
                 f"{pairing.sentence} That leaves fewer than two pairs for {name!r}. Give the samples of a "
-                "pair the same 'replicate' in the sample sheet, or use paired=False."
+                f"pair the same 'replicate' in the sample sheet, or use {either('paired=False', '--set paired=false')}."
             )
     return pairings
 
@@ -93,7 +103,7 @@ def _ignored_terms(design: Design, contrasts: list[GroupContrast]) -> tuple[str,
         for term, block in design.terms.items()
         if any(varies_within(block, contrast.group_of_sample) for contrast in contrasts)
     ]
-    advice = "Use method='linear', or a paired t test."
+    advice = f"Use {argument('method', 'linear')}, or a paired t test."
     return (f"The pooled t test does not adjust for {listing(ignored)}. {advice}",) if ignored else ()
 
 

@@ -192,7 +192,7 @@ def _similar_together(scores: Floats) -> Ints:
 
 def _baseline(result: ResultRecord, row: pd.Series, values: Floats) -> float:
     """The intensity at which the fold change's axis has its zero: that of the side which is subtracted."""
-    signs = sides_of(result, row["comparison"])
+    signs = sides_of(result).get(row["comparison"], np.zeros(len(values)))
     for members, shift in ((signs < 0, 0.0), (signs > 0, row["lfc"])):
         if (seen := members & ~np.isnan(values)).any():
             return float(values[seen].mean() - shift)

@@ -46,9 +46,17 @@ def names_of(rows: pd.DataFrame) -> list[str]:
     """The gene where it is known, else the id, which the R steps' table has in its first column."""
     ids = rows["feature"] if "feature" in rows else rows.iloc[:, 0]
     genes = rows["gene"] if "gene" in rows else [None] * len(rows)
-    return [
-        gene if isinstance(gene, str) and gene else str(name) for gene, name in zip(genes, ids, strict=True)
-    ]
+    proteins = rows.get("protein", ids)
+    return [_name(*row) for row in zip(map(str, ids), genes, proteins, strict=True)]
+
+
+def _name(own: str, gene: object, protein: object) -> str:
+    """A peptide or site keeps its own id beside the gene, lest it pass for the protein."""
+    if not (isinstance(gene, str) and gene):
+        return own
+    if pd.isna(protein) or own in (str(protein), gene):  # type: ignore[call-overload]
+        return gene
+    return gene + own.removeprefix(str(protein)) if own.startswith(f"{protein}_") else f"{gene} {own}"
 
 
 def title_of(rows: pd.DataFrame) -> str:

@@ -7,10 +7,12 @@ from functools import partial
 
 import numpy as np
 
+from ..core.arrays import rows_with_values
 from ..core.errors import InputError, check_choice, check_integer, listing
-from ..core.experiment import Experiment, check_experiment, derive
+from ..core.experiment import Experiment, annotation_of, check_experiment, derive
 from ..execution.threads import single_threaded_blas
 from .hierarchy import LEVELS, label_codes, units_at
+from .rows import protein_details
 from .scale import linear_values, log2_values
 from .summaries.huber import huber_regression
 from .summaries.maxlfq import maxlfq
@@ -44,8 +46,13 @@ def aggregate(
         if method in _ON_LOG2:
             raise InputError(f"n belongs to 'top_n' and 'sum'; {method!r} uses every feature.")
         n = check_integer("n", n, 1)
-    features = experiment.features
+    features = annotation_of(experiment)
     unit, annotation = units_at(features, to)
+    if to == "protein":
+        details = protein_details(features, unit, rows_with_values(experiment.values.to_numpy()))
+        annotation = annotation.assign(
+            **{name: details[name] for name in details if name not in experiment.features}
+        )
 
     if method in _ON_LOG2:
         summary, how = _ON_LOG2[method]

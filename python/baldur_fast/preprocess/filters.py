@@ -8,11 +8,13 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Mask
-from ..core.errors import InputError, check_integer, check_number
-from ..core.experiment import Experiment, check_experiment, derive
+from ..core.arrays import Floats, Mask
+from ..core.errors import InputError, check_flag, check_integer, check_number
+from ..core.experiment import Experiment, annotation_of, check_experiment, derive
+from ..core.remedies import either
 from .groups import sample_groups
-from .hierarchy import label_codes, peptide_codes
+from .hierarchy import label_codes
+from .rows import are_parts_of_proteins, kind_of_rows, peptides_of_protein, rows_with_siblings, shared_rows
 
 logger = logging.getLogger(__name__)
 
@@ -25,16 +27,19 @@ def filter_features(
     max_missing: int | None = None,
     min_peptides: int | None = None,
     by: str | Sequence[str] | None = None,
+    unique: bool = False,
 ) -> Experiment:
     """Apply the given rules in this order, and add to the history how many features each removed.
 
     Values below ``min_intensity``, on the experiment's scale, become missing; features with no value go.
     A feature stays if at least the share ``min_observed`` of some group has a value, if no group has more than
-    ``max_missing`` gaps, and if its protein still has ``min_peptides`` distinct peptides. ``by`` names the
-    factors that make the groups; None is ``condition``, or the only factor.
+    ``max_missing`` gaps, with ``unique`` if it is not shared between protein groups, and if its protein still has
+    ``min_peptides`` distinct peptides. ``by`` names the factors that make the groups; None is ``condition``, or the
+    only factor.
     """
     check_experiment(experiment)
-    values, features = experiment.values.to_numpy(), experiment.features
+    check_flag("unique", unique)
+    values, features = experiment.values.to_numpy(), annotation_of(experiment)
     sentences = []
     if min_intensity is not None:
         faint = values < check_number("min_intensity", min_intensity)
@@ -62,11 +67,16 @@ def filter_features(
     if max_missing is not None:
         limit = check_integer("max_missing", max_missing, 0)
         require((sizes - counts <= limit).all(axis=1), f"with more than {limit} gaps in a group")
-    if min_peptides is not None and check_integer("min_peptides", min_peptides, 1) > 1:
-        require(label_codes(features, "protein") >= 0, "with no protein")
+    if unique:
+        require(~_shared(features), "shared between protein groups")
+    if (
+        min_peptides is not None
+        and check_integer(either("min_peptides", "--min-peptides"), min_peptides, 1) > 1
+    ):
+        if "n_peptides" not in features:
+            require(label_codes(features, "protein") >= 0, "with no protein")
         require(
-            _peptides_of_protein(features, keep) >= min_peptides,
-            f"of proteins with fewer than {min_peptides} peptides",
+            _peptides(features, keep) >= min_peptides, f"of proteins with fewer than {min_peptides} peptides"
         )
 
     why = f": {'; '.join(reasons)}" if reasons else ""
@@ -77,10 +87,29 @@ def filter_features(
     return derive(experiment, values[keep], step, features=features[keep])
 
 
-def _peptides_of_protein(features: pd.DataFrame, counted: Mask) -> np.ndarray:
-    """For each row."""
-    protein = label_codes(features, "protein")
-    distinct = pd.DataFrame({"protein": protein, "peptide": peptide_codes(features)})[
-        counted
-    ].drop_duplicates()
-    return np.bincount(distinct["protein"], minlength=protein.max() + 2)[protein]
+def _shared(features: pd.DataFrame) -> Mask:
+    if not are_parts_of_proteins(features) and ("shared" not in features or "n_peptides" in features):
+        raise InputError(
+            f"{either('unique=True', '--unique-peptides')} needs a table of peptides or precursors with their "
+            "proteins. In a table of proteins, the shared peptides have been counted in already."
+        )
+    shared = shared_rows(features)
+    if "shared" not in features and not shared.any():
+        logger.warning(
+            "The table does not say which peptides are shared, and lists none under two proteins, so none was "
+            "removed. Export it with a column such as 'Proteotypic'."
+        )
+    return shared
+
+
+def _peptides(features: pd.DataFrame, counted: Mask) -> Floats:
+    if (
+        "n_peptides" not in features
+        and kind_of_rows(features) == "protein"
+        and not rows_with_siblings(features).size
+    ):
+        raise InputError(
+            f"{either('min_peptides', '--min-peptides')} would leave no feature: each row is a protein, and the table "
+            "does not count its peptides. Read a table of peptides or precursors instead."
+        )
+    return peptides_of_protein(features, counted)

@@ -10,8 +10,9 @@ import numpy as np
 from ..core.arrays import Floats, Mask
 from ..core.errors import InputError, check_choice, listing
 from ..core.experiment import Experiment, check_experiment, derive
+from ..core.selection import Selection
 from .psrn import log2_size_factors
-from .reference import Reference, reference_mask
+from .reference import reference_mask
 from .scale import log2_values, measured_samples
 from .vsn import vsn
 
@@ -24,12 +25,12 @@ _NORMALISED, _REFERENCE = "Log2 intensities were normalised", "reference feature
 
 
 def normalize(
-    experiment: Experiment, method: str = "psrn", *, reference: Reference | None = None
+    experiment: Experiment, method: str = "psrn", *, reference: Selection | None = None
 ) -> Experiment:
     """Normalise by ``psrn``, ``median``, ``robust``, ``quantile``, ``vsn`` or ``none``. The result is log2.
 
-    ``reference`` names the features known not to change, as feature ids, protein ids or a boolean mask. The
-    correction is then estimated from those, and applied to all. A sample with no values stays empty.
+    ``reference`` names the features known not to change, as feature ids, protein ids, genes or a boolean mask.
+    The correction is then estimated from those, and applied to all. A sample with no values stays empty.
     """
     check_experiment(experiment)
     check_choice("normalize", method, METHODS)

@@ -10,6 +10,7 @@ from ..core.arrays import Floats, Mask, samples_with_values
 from ..core.errors import listing
 from ..core.experiment import Experiment
 from ..core.logarithms import looks_logarithmic
+from ..core.remedies import argument
 
 logger = logging.getLogger(__name__)
 
@@ -22,8 +23,9 @@ def log2_values(experiment: Experiment) -> Floats:
     if looks_logarithmic(values):
         logger.warning(
             "The values are declared linear, but they look like logarithms: the largest is %.3g. "
-            "If they are, give scale='log2', or every fold change will be far too small.",
+            "If they are, give %s, or every fold change will be far too small.",
             np.nanmax(values),
+            argument("scale", "log2"),
         )
     return np.log2(values)
 

@@ -5,85 +5,105 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
-import pandas as pd
 
+from ..core.arrays import missing_share, rows_with_values
 from ..core.errors import counted, listing
-from ..results.profiles import feature_values, number_features, sides_of
-from ..results.record import ResultRecord
+from ..core.experiment import annotation_of
+from ..core.remedies import argument, either
+from ..preprocess.rows import protein_details
+from ..results.info import presentation_of
+from ..results.profiles import first_rows_of_features, number_features, sides_of, units_of
+from ..results.record import ResultRecord, design_of, experiment_of
 from ..results.wording import FDR, unit_of
 from ..statistics.status import OK
+from .normalisation import lopsided_warnings
 from .odd_samples import odd_samples
 from .samples import samples_of
 
 _MUCH_MISSING = 0.3
 _MANY_UNTESTED = 0.1
-_FEWEST_FOR_A_MAJORITY = 100
+_MANY_FLAGGED = 0.1
 _SAMPLER_TROUBLE = {
-    "not converged": ("The chains did not converge", "more warm-up and draws"),
-    "divergences": ("The sampler diverged often", "a higher target_accept, such as 0.99"),
+    "not converged": (
+        "The chains did not converge",
+        "more warm-up and draws",
+        "--set warmup=1000 --set draws=4000",
+    ),
+    "divergences": (
+        "The sampler diverged often",
+        "a higher target_accept, such as 0.99",
+        "--set target_accept=0.99",
+    ),
 }
 
 
 def cautions(result: ResultRecord, fdr: float = FDR) -> list[str]:
-    found = [*result.info.get("warnings", ()), *_sampling(result)]
+    found, settings = [*result.info.get("warnings", ()), *_sampling(result)], result.info["settings"]
     if result.experiment is not None:
-        found += _data(result)
-    found += [*_flagged_hits(result, fdr), *_untested(result), *_majority_changed(result, fdr)]
+        found += [*_data(result), *_shared_peptides(result, fdr)]
+    # Release 1, which had no min_lfc, stored no advice on the normalisation.
+    if "min_lfc" not in settings and settings["normalize"] != "none" and settings["null"] == 0:
+        found += lopsided_warnings(result)
+    found += [*_flagged_hits(result, fdr), *_untested(result)]
     return list(dict.fromkeys(found))
 
 
 def _data(result: ResultRecord) -> Iterator[str]:
     samples = samples_of(result)
-    yield from odd_samples(samples)
-    if (missing := np.isnan(samples.values).mean()) >= _MUCH_MISSING:
+    yield from odd_samples(samples, design_of(result))
+    if (missing := missing_share(samples.values)) >= _MUCH_MISSING:
         yield (
             f"{missing:.0%} of the values are missing. Before you rely on a hit, check how many values it "
             "rests on."
         )
-    yield from _on_or_off(result)
-    sizes = np.bincount(samples.group_of)
-    if small := [group for group, size in zip(samples.groups, sizes, strict=True) if size <= 2]:
+    sides = list(sides_of(result).values())
+    compared = np.unique(samples.group_of[np.any(sides, axis=0)] if sides else samples.group_of)
+    if small := [samples.groups[group] for group in compared if (samples.group_of == group).sum() <= 2]:
         yield (
             f"There are no more than two samples of {listing(small)}. With so few, one bad sample cannot be "
             "told from a real change."
         )
 
 
-def _on_or_off(result: ResultRecord) -> Iterator[str]:
-    """Untested features that one side of a contrast mostly has, and the other never."""
-    untested = result.table["fdr"].isna().to_numpy()
-    if not untested.any():
+def _shared_peptides(result: ResultRecord, fdr: float) -> Iterator[str]:
+    if unit_of(result) != "protein":
         return
-    seen, numbers = ~np.isnan(feature_values(result)), number_features(result.table)[0]
-    found = np.zeros(len(seen), dtype=bool)
-    for contrast, own in pd.Series(numbers[untested]).groupby(
-        result.table["comparison"].to_numpy()[untested]
-    ):
-        sides, rows = sides_of(result, str(contrast)), own.to_numpy()
-        if (sides > 0).any() and (sides < 0).any():
-            fewer, more = np.sort([seen[rows][:, sides == side].mean(axis=1) for side in (1, -1)], axis=0)
-            found[rows] |= (fewer == 0) & (more > 0.5)
-    if found.any():
+    experiment, table = experiment_of(result), result.table
+    features, level = annotation_of(experiment), presentation_of(result.info)["level"]
+    if level:
+        unit = units_of(experiment, level)[0]
+        mostly = protein_details(features, unit, rows_with_values(experiment.values.to_numpy())).get("shared")
+        features = features if mostly is None else features.assign(shared=mostly[unit])
+    if "shared" not in features:
+        return
+    numbers, first_rows = number_features(table)
+    hits = np.unique(numbers[table["fdr"] <= fdr])
+    doubtful = hits[np.append(features["shared"].isin([True]), False)[first_rows_of_features(result)[hits]]]
+    if len(doubtful):
+        names = table["feature"].iloc[first_rows[doubtful]]
+        remedy = either("filter_features(experiment, unique=True)", "--unique-peptides")
         yield (
-            f"No test was made for {counted(int(found.sum()), unit_of(result))} seen in most samples on one side "
-            "of a contrast and in none on the other. The largest changes can be among them."
+            f"In {len(doubtful):,} of the {counted(len(hits), 'changed protein')}, half or more of the peptides are "
+            f"shared, so the change may be another protein's: {listing(names, 3)}. {remedy} leaves such peptides out."
         )
 
 
 def _sampling(result: ResultRecord) -> Iterator[str]:
     table = result.table
-    for status, (trouble, remedy) in _SAMPLER_TROUBLE.items():
+    for status, (trouble, *remedy) in _SAMPLER_TROUBLE.items():
         if affected := table.loc[table["status"].str.contains(status, na=False), "feature"].nunique():
             yield (
                 f"{trouble} for {counted(affected, unit_of(result))} (status {status!r}), so those numbers "
-                f"are unreliable. Run again with {remedy}, or with the exact engine."
+                f"are unreliable. Run again with {either(*remedy)}, or with {argument('engine', 'exact')}."
             )
 
 
 def _flagged_hits(result: ResultRecord, fdr: float) -> Iterator[str]:
     statuses = result.table.loc[result.table["fdr"] <= fdr, "status"]
     flagged = statuses[~statuses.isin([OK, *_SAMPLER_TROUBLE])].value_counts()
-    if len(flagged):
+    # An absence is a finding, which has a list of its own.
+    flagged = flagged[[not str(status).startswith("never observed in") for status in flagged.index]]
+    if flagged.sum() > _MANY_FLAGGED * len(statuses):
         yield (
             f"{flagged.sum():,} of the {counted(len(statuses), 'hit')} came with a status other than 'ok', most "
             f"often {flagged.index[0]!r}. Look at their values before you quote their fold changes."
@@ -91,25 +111,13 @@ def _flagged_hits(result: ResultRecord, fdr: float) -> Iterator[str]:
 
 
 def _untested(result: ResultRecord) -> Iterator[str]:
-    untested = result.table["fdr"].isna()
+    table = result.table
+    measured = table.loc[table["n_observed"] != 0, ["fdr", "status"]]
+    untested = measured["fdr"].isna()
     if untested.mean() >= _MANY_UNTESTED:
-        reasons = result.table.loc[untested, "status"].value_counts().drop(OK, errors="ignore")
+        reasons = measured.loc[untested, "status"].value_counts().drop(OK, errors="ignore")
         commonest = f" The commonest reason is {reasons.index[0]!r}." if len(reasons) else ""
         yield (
             f"{untested.mean():.0%} of the tests could not be made, so a {unit_of(result)} that is not among "
             f"the hits may never have been tested.{commonest}"
-        )
-
-
-def _majority_changed(result: ResultRecord, fdr: float) -> Iterator[str]:
-    settings = result.info["settings"]
-    if settings["normalize"] == "none" or settings["null"] != 0:
-        return
-    tested = result.table[["comparison", "fdr"]].dropna()
-    hits = (tested["fdr"] <= fdr).groupby(tested["comparison"], sort=False).agg(["mean", "size"])
-    most = hits.index[(hits["mean"] > 0.5) & (hits["size"] >= _FEWEST_FOR_A_MAJORITY)]
-    if len(most):
-        yield (
-            f"Most {unit_of(result)}s changed in {listing(most)}. Normalisation usually assumes that most do "
-            "not, so these fold changes may all be shifted."
         )

@@ -3,12 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Floats
+from ..core.arrays import Floats, Ints, Mask, evenly, rows_with_values
 from ..core.errors import listing
+from ..core.remedies import either, flag
+from ..design.build import Design, has_later_terms
+from ..design.naming import POOL_WORDS, SUBJECT_WORDS, is_named, mentions
+from ..design.replication import labelled
+from ..statistics.regression import Regression
 from .samples import Samples, distances
 
 _FEWEST_SHARED = 30
@@ -17,32 +23,61 @@ _SPARSE = 0.6
 _FAR = 2.0
 _NEARER_ELSEWHERE = 1.2
 _MOST_SENTENCES = 3
+_ROWS_TO_ADJUST = 2000
 
 
-def odd_samples(samples: Samples) -> list[str]:
-    apart = distances(samples.values, _FEWEST_SHARED)
-    strays = dict(_strays(samples, apart))
-    outliers = {sample: why for sample, why in _outliers(samples, apart) if sample not in strays}
+def odd_samples(samples: Samples, design: Design | None = None) -> list[str]:
+    """A fault counts only if it also shows once the design's batches and subjects are allowed for."""
+    twins = _share_a_source(samples, design)
+    strays, outliers, loose = _faults(samples, twins)
+    if (strays or outliers or loose) and design is not None and has_later_terms(design):
+        rows = samples.values[rows_with_values(samples.values)]
+        rows = evenly(rows[np.argsort(np.nanmean(rows, axis=1), kind="stable")], _ROWS_TO_ADJUST)
+        offsets = Regression.of(design.matrix, len(design.cells)).fit(rows).offsets
+        still_strays, still_outliers, still_loose = _faults(replace(samples, values=rows - offsets), twins)
+        strays, outliers = (
+            {sample: why for sample, why in found.items() if sample in still_strays | still_outliers}
+            for found in (strays, outliers)
+        )
+        loose = [group for group in loose if group in still_loose]
     sentences = []
     for faults in (strays, outliers, dict(_sparse(samples))):
         first, rest = list(faults)[:_MOST_SENTENCES], list(faults)[_MOST_SENTENCES:]
         sentences += [f"Sample {samples.names[sample]!r} {faults[sample]}" for sample in first]
         if rest:
             sentences[-1] += f" The same kind of fault shows in {listing(samples.names[s] for s in rest)}."
-    return sentences + _loose_groups(samples, apart)
+    if loose:
+        sentences.append(
+            f"The replicates of {listing(loose)} differ over twice as much as those of the other groups."
+        )
+    return sentences
+
+
+def _faults(samples: Samples, twins: Mask) -> tuple[dict[int, str], dict[int, str], list[str]]:
+    apart = np.where(twins, np.nan, distances(samples.values, _FEWEST_SHARED))
+    strays = dict(_strays(samples, apart))
+    outliers = {sample: why for sample, why in _outliers(samples, apart) if sample not in strays}
+    return strays, outliers, _loose_groups(samples, apart)
+
+
+def _share_a_source(samples: Samples, design: Design | None) -> Mask:
+    """Samples × samples: a group's repeated runs of one subject, which are no measure of how replicates differ."""
+    twins = np.zeros((len(samples.names),) * 2, dtype=bool)
+    for name, column in labelled(design.samples).items() if design else ():
+        if is_named(name, SUBJECT_WORDS):
+            labels = column.to_numpy()
+            twins |= (labels[:, None] == labels) & (labels != "")
+    return np.asarray(twins & (samples.group_of[:, None] == samples.group_of))
 
 
 def _loose_groups(samples: Samples, apart: Floats) -> list[str]:
     """Also finds a bad sample in a group of two, where it cannot be told from its partner."""
     nearest = pd.Series(_nearest_replicate(samples, apart)).groupby(samples.group_of).median().dropna()
-    loose = [
-        samples.groups[group]
-        for group in nearest.index
-        if 0 < _FAR * nearest.drop(group).median() < nearest[group]
+    # Injections of one pool agree better than any replicates can.
+    usual = nearest[[not mentions(samples.groups[group], POOL_WORDS) for group in nearest.index]]
+    return [
+        samples.groups[group] for group in usual.index if 0 < _FAR * usual.drop(group).median() < usual[group]
     ]
-    if not loose:
-        return []
-    return [f"The replicates of {listing(loose)} differ over twice as much as those of the other groups."]
 
 
 def _sparse(samples: Samples) -> Iterator[tuple[int, str]]:
@@ -50,7 +85,10 @@ def _sparse(samples: Samples) -> Iterator[tuple[int, str]]:
     for sample, count in enumerate(counts):
         replicates = samples.replicates_of(sample)
         if len(replicates) and count < _SPARSE * (usual := np.median(counts[replicates])):
-            yield sample, f"has {count:,} values, where its replicates have about {usual:,.0f}."
+            yield (
+                sample,
+                f"has {count:,} values, where its replicates have about {usual:,.0f}. {_remedy(samples, sample)}",
+            )
 
 
 def _nearest_replicate(samples: Samples, apart: Floats) -> Floats:
@@ -72,7 +110,7 @@ def _outliers(samples: Samples, apart: Floats) -> Iterator[tuple[int, str]]:
         if 0 < _FAR * usual < nearest[sample]:
             why = (
                 f"is an outlier: it differs from its closest replicate {nearest[sample] / usual:.1f} times as "
-                "much as is usual here. Check that run, and consider leaving it out."
+                f"much as is usual here. {_remedy(samples, sample)}"
             )
             yield sample, why
 
@@ -89,5 +127,34 @@ def _strays(samples: Samples, apart: Floats) -> Iterator[tuple[int, str]]:
     for sample in np.flatnonzero(_NEARER_ELSEWHERE * to_group.min(axis=1) < nearest).tolist():
         own, other = samples.groups[samples.group_of[sample]], samples.groups[to_group[sample].argmin()]
         # Beside a noisy partner, a good sample too is nearer to any quiet group.
-        if sizes[samples.group_of[sample]] > 2:
-            yield sample, f"is labelled {own!r} but looks more like {other!r}. Check for a mix-up."
+        if sizes[samples.group_of[sample]] <= 2:
+            continue
+        # A pool lies in the middle, and so is nearer to any sample than that one's replicates are.
+        others = np.flatnonzero(samples.group_of == to_group[sample].argmin())
+        if _NEARER_ELSEWHERE * _to_centre(apart, sample, others) < _to_centre(
+            apart, sample, samples.replicates_of(sample)
+        ):
+            yield (
+                sample,
+                (
+                    f"is labelled {own!r} but looks more like {other!r}. Check for a mix-up; correct the sample "
+                    f"sheet, or leave it out with {_leaving_out(samples, sample)}."
+                ),
+            )
+
+
+def _to_centre(apart: Floats, sample: int, group: Ints) -> float:
+    """The distance to the group's true centre. Its members' scatter about that is half of theirs to each other."""
+    between = pd.Series(apart[np.ix_(group, group)][np.triu_indices(len(group), 1)] ** 2)
+    # The lower half, since the group may hold a stray of its own.
+    scatter = between.quantile(0.5, interpolation="lower") / 2
+    return float(np.sqrt(max(pd.Series(apart[sample, group] ** 2).median() - np.nan_to_num(scatter), 0)))
+
+
+def _leaving_out(samples: Samples, sample: int) -> str:
+    name = samples.names[sample]
+    return either(f"experiment.select(experiment.samples.index != {name!r})", flag("exclude", name))
+
+
+def _remedy(samples: Samples, sample: int) -> str:
+    return f"Check that run; {_leaving_out(samples, sample)} leaves it out."

@@ -7,13 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Floats, Ints
+from ..core.arrays import Floats, Ints, evenly
 from ..core.errors import check_choice
 from ..core.experiment import Experiment
 from ..execution.threads import single_threaded_blas
 from ..results.record import ResultRecord, design_of, experiment_of
 
 _FEWEST_SHARED = 3
+_ROWS_TO_JUDGE_BY = 2000
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +56,12 @@ def samples_of(source: Experiment | ResultRecord, by: str | None = None) -> Samp
         group_of, levels = pd.factorize(sheet[by], use_na_sentinel=False)
         groups = tuple("not given" if pd.isna(level) else str(level) for level in levels)
     return Samples(log2_values(experiment), tuple(sheet.index), groups, group_of)
+
+
+def complete_rows(values: Floats) -> Floats:
+    """Enough to judge the samples by, spread over the intensities whatever the order of the rows."""
+    rows = values[~np.isnan(values).any(axis=1)]
+    return evenly(rows[np.argsort(rows.mean(axis=1), kind="stable")], _ROWS_TO_JUDGE_BY)
 
 
 def correlations(values: Floats) -> Floats:

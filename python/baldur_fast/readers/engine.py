@@ -13,7 +13,10 @@ import pyarrow.compute as pc
 
 from ..core.arrays import Floats, Ints, Mask
 from ..core.errors import InputError, counted
+from ..core.experiment import DETAILS
+from ..core.remedies import naming_columns
 from . import limits
+from .details import detail_columns, with_details
 from .features import Names, feature_table, identifying, tidy_names
 from .formats import plain
 from .formats.description import MS1_TRACES
@@ -108,7 +111,9 @@ def _features(plan: Plan, names: Names) -> pd.DataFrame:
 def _wide(plan: Plan, removal: Removal, options: Options) -> Matrix | None:
     table, notes = plan.table, plan.notes
     first = set() if 0 in plan.values else {0}
-    slabs, parts = zip(*_slabs(plan, removal, {*plan.feature_roles.values(), *first}, options), strict=True)
+    details = detail_columns(plan)
+    wanted = {*plan.feature_roles.values(), *first, *details.values()}
+    slabs, parts = zip(*_slabs(plan, removal, wanted, options), strict=True)
     values, text = np.concatenate(parts), join_slabs(list(slabs))
     names = {role: tidy_names(role, text[position]) for role, position in plan.feature_roles.items()}
     if not names:
@@ -141,7 +146,9 @@ def _wide(plan: Plan, removal: Removal, options: Options) -> Matrix | None:
         cells = (groups[:, None] * width + np.arange(width)).ravel()
         values = _pivot(plan, cells, values.ravel(), (len(firsts), width), scale, expected=isotopes)
         names, rows = {role: cells.take(firsts) for role, cells in names.items()}, rows[firsts]
-    features = _features(plan, names)
+    features = with_details(
+        _features(plan, names), plan, {name: text[at].take(rows) for name, at in details.items()}
+    )
     if (unnamed := np.asarray(features.index == "")).any():
         notes.warn(f"{counted(int(unnamed.sum()), 'row')} without an id went by the row's number.")
         ids = np.where(
@@ -166,11 +173,10 @@ def _drop_summary_rows(labels: list[pa.Array], values: Floats, blank: Mask, real
 def _long(plan: Plan, removal: Removal, options: Options) -> Matrix | None:
     table, notes = plan.table, plan.notes
     keys = identifying(plan.feature_roles, plan.quantity.level)
-    groupings = Grouping(plan.feature_roles, keys), Grouping(plan.run_roles, list(plan.run_roles))
+    of_features = plan.feature_roles | detail_columns(plan)
+    groupings = Grouping(of_features, keys), Grouping(plan.run_roles, list(plan.run_roles))
     parts, waiting = [], []
-    for slab, part in _slabs(
-        plan, removal, {*plan.feature_roles.values(), *plan.run_roles.values()}, options
-    ):
+    for slab, part in _slabs(plan, removal, {*of_features.values(), *plan.run_roles.values()}, options):
         parts.append(part[:, 0])
         waiting.append(slab)
         if sum(map(slab_length, waiting)) >= _SLAB_ROWS:
@@ -178,11 +184,12 @@ def _long(plan: Plan, removal: Removal, options: Options) -> Matrix | None:
     _add(groupings, waiting)
     values = np.concatenate(parts)
     (feature, names), (run, run_names) = (grouping.finish() for grouping in groupings)
+    details = {name: names.pop(name) for name in DETAILS if name in names}
 
     if "id" in names and len(names["id"]) == len(values) > 3 and run.any():
         raise InputError(
             f"In {table.name} no id occurs in two samples, so {table.header[plan.feature_roles['id']]!r} "
-            "cannot be the features. Name their column with columns={'id': ...}."
+            f"cannot be the features. Name their column with {naming_columns('id')}."
         )
     naming: Names = {role: run_names[role] for role in ("sample", "file") if role in run_names} or run_names
     nameless = _blank(naming)
@@ -204,12 +211,16 @@ def _long(plan: Plan, removal: Removal, options: Options) -> Matrix | None:
     if removed := np.count_nonzero(~used & ~_blank(names)):
         notes.say(f"That left no row for {counted(int(removed), 'feature')}.")
     names, renumbered = {role: cells.filter(used) for role, cells in names.items()}, np.cumsum(used) - 1
+    sources = np.flatnonzero(used)
     names, isotopes = _without_isotopes(names, notes)
     if isotopes:
         merged, firsts = group_rows([names[role] for role in keys if role in names])
         names, renumbered = {role: cells.take(firsts) for role, cells in names.items()}, merged[renumbered]
+        sources = sources[firsts]
 
-    features = _features(plan, names)
+    features = with_details(
+        _features(plan, names), plan, {name: cells.take(sources) for name, cells in details.items()}
+    )
     described = pa.table(run_names).filter(~nameless).to_pylist()
     shape = len(features), len(described)
     limits.check_limit(table.name, shape[0] * shape[1], limits.MATRIX_CELLS, "cells as features × samples")

@@ -14,6 +14,10 @@ class Notes:
     def say(self, sentence: str) -> None:
         self.levels[sentence] = logging.INFO
 
+    def record(self, sentence: str) -> None:
+        """For the history alone."""
+        self.levels[sentence] = logging.DEBUG
+
     def warn(self, sentence: str) -> None:
         self.levels[sentence] = logging.WARNING
 

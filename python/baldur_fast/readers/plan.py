@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from ..core.errors import InputError, did_you_mean, listing
+from ..core.remedies import naming_columns
 from .features import ROLES_OF_LEVEL
 from .formats import FORMATS, mztab, plain, present, recognise
 from .formats.description import Format, Quantity
@@ -122,7 +123,7 @@ def plans(
         role = "intensity" if layout.long else "samples"
         raise InputError(
             f"{table.name} has no quantities: as {layout.title} it needs a column such as {examples}. Export it "
-            f"again with quantification, or name the columns with columns={{{role!r}: ...}}."
+            f"again with quantification, or name the columns with {naming_columns(role)}."
         )
 
 
@@ -198,5 +199,5 @@ def _missing(table: Table, layout: Format, group: Sequence[str]) -> InputError:
     names = [layout.roles[role][0] for role in roles]
     return InputError(
         f"{table.name} was recognised as {layout.title}, but has no column {' or '.join(map(repr, names))}. "
-        f"Export it again with that column, or name the one to use with columns={{{roles[0]!r}: ...}}."
+        f"Export it again with that column, or name the one to use with {naming_columns(roles[0])}."
     )

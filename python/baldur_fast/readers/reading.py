@@ -8,19 +8,24 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from ..core.arrays import missing_share
+from ..core.contents import Contents
 from ..core.errors import InputError, counted, listing
-from ..core.experiment import Experiment
+from ..core.experiment import Experiment, assembled
+from ..core.logarithms import sum_columns
+from ..core.sources import checksum_sentence
 from .engine import Matrix, extract
 from .formats.description import Format
 from .notes import Notes
 from .options import Columns, Options, make_options
 from .plan import Plan, choose_format, find_offers, plans
 from .samples.conditions import factors_without_sheet
-from .samples.joining import choose_samples, join_sheet
-from .samples.runs import samples_of, sum_runs
+from .samples.exclusion import Exclusion, without
+from .samples.joining import choose_samples, join_sheet, names_of
+from .samples.runs import Sample, samples_of
 from .samples.sheet import Sheet, load_sheet
 from .tables.decoding import refuse_undecoded
-from .tables.opening import Source, open_table
+from .tables.opening import Source, existing_file, open_table
 
 logger = logging.getLogger(__name__)
 
@@ -70,7 +75,15 @@ def read(
     return read_table(source, samples, options).experiment
 
 
-def read_table(source: Source, samples: Source | None, options: Options) -> Reading:
+def read_table(
+    source: Source,
+    samples: Source | None,
+    options: Options,
+    exclusion: Exclusion | None = None,
+    *,
+    one_of_two: bool = False,
+) -> Reading:
+    """Only the command has an ``exclusion``. With ``one_of_two``, the sheet may also list another table's samples."""
     table = open_table(source)
     sheet_notes = Notes()
     sheet = None if samples is None else load_sheet(samples, sheet_notes)
@@ -94,27 +107,42 @@ def read_table(source: Source, samples: Source | None, options: Options) -> Read
         notes.warn(f"Took {label!r} because {listing(empty)} holds no values.")
     for part in (plan.table.notes, plan.notes, sheet_notes):
         notes.extend(part)
-    experiment = _experiment(plan, matrix, sheet, options, notes)
+    for file in (source, samples):
+        if file is not None and not isinstance(file, pd.DataFrame):
+            notes.record(checksum_sentence(existing_file(file)))
+    kept, factors = _samples(plan, matrix, sheet, options, exclusion, one_of_two, notes)
+    experiment = _experiment(matrix, kept, factors, notes)
     for sentence, level in notes.levels.items():
         logger.log(level, "%s", sentence)
     others = tuple(offer.quantity.label for offer in offers if offer.quantity.label not in (label, *empty))
     return Reading(experiment, layout, label, others)
 
 
-def _experiment(
-    plan: Plan, matrix: Matrix, sheet: Sheet | None, options: Options, notes: Notes
-) -> Experiment:
+def _samples(
+    plan: Plan,
+    matrix: Matrix,
+    sheet: Sheet | None,
+    options: Options,
+    exclusion: Exclusion | None,
+    one_of_two: bool,
+    notes: Notes,
+) -> tuple[list[Sample], pd.DataFrame]:
     samples = samples_of(matrix.runs, plan.format.sums_runs, plan.table.name)
     if options.samples and plan.quantity.name:
         samples = choose_samples(samples, options.samples, plan.table.name, notes)
     if sheet is None:
+        if exclusion is not None:
+            samples = without(samples, exclusion.among(names_of(samples)), notes)
         factors = factors_without_sheet(samples, notes)
     else:
-        samples, factors = join_sheet(samples, sheet, notes, bool(options.samples))
+        samples, factors = join_sheet(samples, sheet, notes, one_of_two or bool(options.samples), exclusion)
     refuse_undecoded(
         plan.table.name, (*factors.index, *(sample.condition for sample in samples if not sheet))
     )
+    return samples, factors
 
+
+def _experiment(matrix: Matrix, samples: list[Sample], factors: pd.DataFrame, notes: Notes) -> Experiment:
     groups = [sample.columns for sample in samples]
     if (runs := sum(map(len, groups))) > len(groups):
         notes.say(
@@ -124,13 +152,15 @@ def _experiment(
             notes.warn(
                 f"The samples are sums of {min(sizes)} to {max(sizes)} runs. Check that none lacks a fraction."
             )
-    values = sum_runs(matrix.values, groups, matrix.scale)
+    values = sum_columns(matrix.values, groups, matrix.scale)
     missing = np.isnan(values)
     if len(empty := factors.index[np.flatnonzero(missing.all(axis=0))]):
         notes.warn(f"There are no values for {listing(empty)}.")
+    blank = int(missing.all(axis=1).sum())
     notes.say(
         f"There are {counted(len(values), 'feature')} and {counted(len(groups), 'sample')} on the {matrix.scale} "
-        f"scale, with {missing.mean():.1%} of the values missing."
+        f"scale, with {missing_share(values):.1%} of the values missing"
+        + (f", not counting {counted(blank, 'feature')} without any." if blank else ".")
     )
     frame = pd.DataFrame(values, index=matrix.features.index, columns=factors.index, copy=False)
-    return Experiment(frame, factors, matrix.features, matrix.scale, history=list(notes.levels))
+    return assembled(Contents(frame, factors, matrix.features, matrix.scale, list(notes.levels)))

@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 
 from ..core.arrays import Floats, Ints, Mask
 from ..core.errors import InputError, counted
+from ..core.remedies import argument
 from .formats.description import CONTAMINANTS, DECOYS, Flag, QValue
 from .grouping import encode
 from .notes import Notes
@@ -94,7 +95,8 @@ class Removal:
         reasons = ", ".join(_phrase(count, reason) for reason, count in counts.items() if count)
         if removed and removed == total:
             raise InputError(
-                f"Every row of {self._plan.table.name} is flagged: {reasons}. To keep them, give keep_flagged=True."
+                f"Every row of {self._plan.table.name} is flagged: {reasons}. To keep them, give "
+                f"{argument('keep_flagged', True)}."
             )
         if removed:
             overlap = " Some rows have several reasons." if sum(counts.values()) > removed else ""

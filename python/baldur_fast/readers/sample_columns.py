@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..core.errors import InputError, listing
+from ..core.remedies import naming_columns
 from . import limits
 from .formats import plain
 from .formats.description import Format
@@ -99,7 +100,9 @@ def find_layout(
     samples = [at for at in samples if at not in odd]
     _check_shape(table, roles, samples, [at for at in text if at in others], cells)
     if others:
-        tell = notes.warn if any(at not in text for at in others) else notes.say
+        details = {header_key(name) for name in (*layout.peptide_counts, *layout.shared)}
+        unused = [at for at in others if at not in text and header_key(names[at]) not in details]
+        tell = notes.warn if unused else notes.say
         tell(f"Columns not read as samples: {listing((names[at] for at in others), 20)}.")
     return roles, samples
 
@@ -122,7 +125,7 @@ def _odd_ones(
     if unsure := [names[at] for at in doubtful if at in (*far, *lone) and at not in odd]:
         notes.warn(
             f"Took {listing(unsure)} as samples, though unlike the others in name or size. "
-            "To choose the samples, give columns={'samples': [...]}."
+            f"To choose the samples, give {naming_columns('samples')}."
         )
     return odd
 
@@ -202,7 +205,7 @@ def _with_ids(
         if header_key(name) in ("sample", "samples", "samplename", "sampleid", "run"):
             raise InputError(
                 f"{table.name} seems to have a sample in each row ({name!r}). A wide table has a sample in each "
-                "column; for a long one, give columns={'sample': ..., 'intensity': ..., 'id': ...}."
+                f"column; for a long one, give {naming_columns('sample', 'intensity', 'id')}."
             )
         own_ids = len(set(seen[first])) == len(seen[first]) and not re.search("(?i)descr|note|comment", name)
         if first in text and not sibling and (own_ids or not naming):
@@ -223,11 +226,11 @@ def _with_ids(
 def _check_shape(
     table: Table, roles: Mapping[str, int], samples: list[int], text: list[int], cells: Slab
 ) -> None:
-    advice = "If it is a long table, give columns={'sample': ..., 'intensity': ..., 'id': ...}."
+    advice = f"If it is a long table, give {naming_columns('sample', 'intensity', 'id')}."
     if len(samples) < 2:
         raise InputError(
             f"{table.name} has no quantities for two or more samples among its columns {listing(table.header, 12)}. "
-            f"{advice} If it is wide, give columns={{'samples': [...]}}."
+            f"{advice} If it is wide, give {naming_columns('samples')}."
         )
     numbers = [table.header[at] for at in samples if is_number(table.header[at])]
     first = header_key(table.header[min(roles.values())]) if roles else "?"
@@ -245,5 +248,5 @@ def _check_shape(
         if pairs == len(cells[at]) and 2 * ids <= pairs and 2 * levels <= pairs and ids * levels <= 3 * pairs:
             raise InputError(
                 f"In {table.name} each id recurs once for each {table.header[at]!r}. {advice} "
-                "If it is wide, give columns={'samples': [...]}."
+                f"If it is wide, give {naming_columns('samples')}."
             )

@@ -9,6 +9,7 @@ import numpy as np
 from ..core.arrays import Floats
 from ..core.errors import InputError, counted
 from ..core.logarithms import LARGEST_LOG, looks_logarithmic
+from ..core.remedies import argument
 from .notes import Notes
 
 _LARGEST_LOG_OF_HIGHER_BASE = 26.0
@@ -29,7 +30,7 @@ def settle_scale(values: Floats, scale: str | None, where: Callable[[int], str],
         if highest > 1000:
             raise InputError(
                 f"{where(int(np.nanargmax(values)))} holds {highest:g}, which is no log2 intensity. "
-                "Leave out scale='log2'."
+                f"Leave out {argument('scale', 'log2')}."
             )
         notes.warn(f"The values reach {highest:g}, which is high for log2, the scale given.")
     else:
@@ -39,7 +40,7 @@ def settle_scale(values: Floats, scale: str | None, where: Callable[[int], str],
         if lowest < 0:
             raise InputError(
                 f"{where(int(np.nanargmin(values)))} holds the negative value {lowest:g}, but the table's scale is "
-                "linear. Leave such cells empty or, if the values are logarithms, give scale='log2'."
+                f"linear. Leave such cells empty or, if the values are logarithms, give {argument('scale', 'log2')}."
             )
         values[values == 0] = np.nan
         return scale
@@ -59,13 +60,15 @@ def _noticed(values: Floats, notes: Notes) -> str:
     span = f"The values lie between {seen.min():.3g} and {seen.max():.3g}"
     if seen.min() > 0 and not looks_logarithmic(seen):
         notes.warn(
-            f"{span}, like ratios or counts, and were read as linear. If they are log2, give scale='log2'."
+            f"{span}, like ratios or counts, and were read as linear. If they are log2, give "
+            f"{argument('scale', 'log2')}."
         )
         return "linear"
     other_base = (
         " If they are log10 or ln, convert them first." if seen.max() < _LARGEST_LOG_OF_HIGHER_BASE else ""
     )
     notes.warn(
-        f"{span}, so they were read as already in log2. If they are linear, give scale='linear'.{other_base}"
+        f"{span}, so they were read as already in log2. If they are linear, give "
+        f"{argument('scale', 'linear')}.{other_base}"
     )
     return "log2"

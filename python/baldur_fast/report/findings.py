@@ -9,8 +9,10 @@ import numpy as np
 from ..core.errors import counted, percent
 from ..core.html import summary_html
 from ..quality.cautions import cautions
+from ..results.context import on_one_side_only
+from ..results.profiles import number_features
 from ..results.record import ResultRecord
-from ..results.wording import FDR, method_name, unit_of
+from ..results.wording import FDR, hypothesis, method_name, unit_of
 
 
 @dataclass(frozen=True)
@@ -37,18 +39,40 @@ def findings(result: ResultRecord, fdr: float = FDR) -> list[Finding]:
     return found
 
 
-def closing_lines(result: ResultRecord) -> list[str]:
+def one_sided_note(result: ResultRecord) -> str:
+    """An absence is no fault, so this is no warning."""
+    table = result.table
+    numbers, one_sided = number_features(table)[0], on_one_side_only(table)
+    found, untested = (len(np.unique(numbers[rows])) for rows in (one_sided, one_sided & table["fdr"].isna()))
+    if not found:
+        return ""
+    sentence = f"Present on one side of a contrast only: {counted(found, unit_of(result))}."
+    if untested:
+        sentence += f" No test was made for {untested:,} of them, and the largest changes can be among those."
+    return sentence
+
+
+def closing_lines(result: ResultRecord, fdr: float = FDR) -> list[str]:
     """Hits per contrast, then the warnings."""
-    unit = unit_of(result)
+    unit, outcome = unit_of(result), hypothesis(result)
     lines = [
-        f"{one.contrast}: {one.hits:,} of {counted(one.tested, unit)} changed at {percent(FDR)} FDR"
+        f"{one.contrast}: {one.hits:,} of {counted(one.tested, unit)} {outcome} at {percent(fdr)} FDR"
         + (f" ({one.up:,} up, {one.down:,} down)" if one.hits else "")
-        for one in findings(result)
+        for one in findings(result, fdr)
     ]
-    return lines + [f"Warning: {caution}" for caution in cautions(result)]
+    return [
+        *lines,
+        *filter(None, [one_sided_note(result)]),
+        *(f"Warning: {text}" for text in cautions(result, fdr)),
+    ]
 
 
 def result_html(result: ResultRecord) -> str:
     rows = [[one.contrast, *map("{:,}".format, (one.tested, one.up, one.down))] for one in findings(result)]
-    title = f"{method_name(result)}: {unit_of(result)}s that changed at {percent(FDR)} FDR"
-    return summary_html(title, ["Contrast", "Tested", "Up", "Down"], rows, cautions(result))
+    title = f"{method_name(result)}: {unit_of(result)}s that {hypothesis(result)} at {percent(FDR)} FDR"
+    return summary_html(
+        title,
+        ["Contrast", "Tested", "Up", "Down"],
+        rows,
+        [*filter(None, [one_sided_note(result)]), *cautions(result)],
+    )

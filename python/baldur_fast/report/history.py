@@ -10,6 +10,7 @@ _FOR_A_PAPER = {
     r"Read .+ as (.+), with the quantity (.+)\.$": r"Intensities (\2) were read in the \1 format.",
     r"Read (?![\d,]+ zeros? as missing|the sheet ).+ as (.+)\.$": r"Intensities were read in the \1 format.",
     r"Removed ([\d,]+ of [\d,]+ rows): (.+?)\.(?: |$)": r"On reading, \1 were removed (\2).",
+    r"Left out ([\d,]+ samples?): (.+)\.$": r"Excluded from the analysis: \1 (\2).",
     r"Summed (.+ runs), as fractions or parts of a sample, (into .+)\.$": r"The \1 were summed \2.",
 }
 

@@ -5,6 +5,9 @@ from __future__ import annotations
 from typing import Any
 
 from ..core.errors import counted, percent
+from ..core.sources import checksums
+from ..methods.base import traits_of
+from ..methods.registry import METHODS, resolve_method
 from ..plots.tables import evidence_column
 from ..quality.samples import samples_of
 from ..results.info import presentation_of
@@ -12,6 +15,11 @@ from ..results.record import ResultRecord
 from ..results.wording import in_words, unit_of
 from ..statistics.fdr import BENJAMINI
 from .history import steps_for_a_paper
+
+_MCCARTHY = (
+    "McCarthy DJ, Smyth GK (2009). Testing significance relative to a fold-change threshold is a TREAT. "
+    "Bioinformatics."
+)
 
 
 def methods_paragraph(result: ResultRecord, fdr: float) -> str:
@@ -26,14 +34,34 @@ def methods_paragraph(result: ResultRecord, fdr: float) -> str:
         *_data(result),
         f"The design was {settings['design']}, with {_contrasts(settings['contrasts'])}.",
         info["description"],
-        f"Each contrast was tested against a log2 fold change of {settings['null']:g}.",
+        _test(settings["null"], settings.get("min_lfc", 0)),
         called.capitalize() if presentation_of(info)["own_fdr"] else f"{adjusted}, and {called}",
     ]
     return " ".join(sentence.strip() for sentence in sentences)
 
 
+def _test(null: float, min_lfc: float) -> str:
+    if not min_lfc:
+        return f"Each contrast was tested against a log2 fold change of {null:g}."
+    return (
+        f"Each contrast was tested against log2 fold changes from {null - min_lfc:g} to {null + min_lfc:g} "
+        "(after McCarthy and Smyth 2009)."
+    )
+
+
+def fdr_worth(result: ResultRecord) -> str:
+    """Release 1 stored no such sentence, so its methods are asked again."""
+    presentation, name = presentation_of(result.info), result.info["settings"]["method"]["name"]
+    sentence = presentation.get("fdr_worth")
+    if sentence is None and name in METHODS:
+        sentence = traits_of(resolve_method(name)).fdr_worth
+    if presentation["own_fdr"]:
+        return sentence or "The FDR is this method's own estimate, and is only as good as its model."
+    return sentence or "The FDR is Benjamini and Hochberg's, and holds as far as this method's p-values do."
+
+
 def citations(result: ResultRecord) -> list[str]:
-    own = result.info["citations"]
+    own = [*result.info["citations"], *([_MCCARTHY] if result.info["settings"].get("min_lfc") else [])]
     needless = presentation_of(result.info)["own_fdr"] or any(text.startswith("Benjamini Y") for text in own)
     return sorted(own if needless else [*own, BENJAMINI])
 
@@ -42,15 +70,20 @@ def settings_rows(result: ResultRecord) -> dict[str, str]:
     info, settings = result.info, result.info["settings"]
     unused = presentation_of(info)["unused_settings"]
     options = {name: value for name, value in settings["method"].items() if name not in ("name", *unused)}
+    files = checksums([*info["history"], *info.get("adjusted_for", {}).get("history", ())])
     versions = {"baldur-fast": info["package_version"], **info["versions"]}
     return {
         "Method": settings["method"]["name"],
         "Its settings": _text(options) or "none",
         "Design": settings["design"],
-        "Normalisation": settings["normalize"] or "none in this step, as the values were log2 already",
+        "Normalisation": settings["normalize"]
+        or "none in the test itself; see the paragraph for any before it",
         "Seed": str(info["seed"]),
         "Versions": ", ".join(f"{name} {version}" for name, version in versions.items()),
-        "Input (SHA-256)": info["input_checksum"],
+        **{f"SHA-256 of the file {name}": digest for name, digest in files},
+        "SHA-256 of the data as analysed (values, ids and sample sheet; not a file's)": info[
+            "input_checksum"
+        ],
     }
 
 

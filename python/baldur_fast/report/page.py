@@ -2,28 +2,36 @@
 
 from __future__ import annotations
 
+import datetime
 import os
+import re
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from ..core.arrays import missing_share
 from ..core.errors import InputError, check_between, counted
 from ..core.html import render
+from ..core.sources import is_checksum, table_name
 from ..core.storage import check_folder, write_atomically
 from ..plots import palette, plot_volcano
 from ..plots.tables import evidence_name, names_of, strongest_first
 from ..quality.cautions import cautions
 from ..quality.samples import samples_of
 from ..results.info import presentation_of
-from ..results.profiles import number_features
-from ..results.record import ResultRecord, abundance_of
-from ..results.wording import method_name, unit_of
+from ..results.profiles import feature_values, number_features
+from ..results.record import ResultRecord, abundance_of, design_of
+from ..results.wording import hypothesis, method_name, unit_of
 from . import methods_text
 from .figures import Plan, draw, pictures
-from .findings import findings
+from .findings import findings, one_sided_note
 from .history import reading_log
 from .payload import pack
+
+# A line must not break within a flag.
+_FLAG = re.compile(r"(?<= )(--[a-z][a-z-]+)")
 
 
 def write_report(result: ResultRecord, path: str | os.PathLike[str], fdr: float) -> None:
@@ -48,6 +56,15 @@ def _page(result: ResultRecord, fdr: float) -> str:
         __package__,
         "report.html",
         palette=palette,
+        source=table_name(result.info["history"]),
+        date=datetime.date.today().isoformat(),
+        outcome=hypothesis(result),
+        fdr_worth=methods_text.fdr_worth(result),
+        one_sided=one_sided_note(result),
+        has_sides="n_first" in table and bool(table["n_first"].notna().any()),
+        groups=_groups(result),
+        slopes=[name for name, _ in design.slopes] if (design := design_of(result)) else [],
+        adjusted="adjusted_for" in result.info,
         fdr=fdr,
         null=result.info["settings"]["null"],
         unit=unit_of(result),
@@ -60,7 +77,7 @@ def _page(result: ResultRecord, fdr: float) -> str:
             str(contrast): list(dict.fromkeys(names_of(rows.head(30))))[:3]
             for contrast, rows in hits.groupby("comparison")
         },
-        cautions=cautions(result, fdr),
+        cautions=[_FLAG.split(caution) for caution in cautions(result, fdr)],
         has_values=result.experiment is not None,
         has_abundance=abundance_of(result) is not None,
         pooled=presentation_of(result.info)["level"] is not None,
@@ -71,7 +88,9 @@ def _page(result: ResultRecord, fdr: float) -> str:
         paragraph=methods_text.methods_paragraph(result, fdr),
         citations=methods_text.citations(result),
         settings=methods_text.settings_rows(result),
-        reading_log=reading_log(result.info["history"]),
+        reading_log=[
+            sentence for sentence in reading_log(result.info["history"]) if not is_checksum(sentence)
+        ],
         weights=result.info["settings"]["contrasts"],
     )
 
@@ -81,5 +100,23 @@ def _facts(result: ResultRecord, features: int, contrasts: int) -> list[str]:
     if result.experiment is not None:
         samples = samples_of(result)
         facts.append(f"{len(samples.names)} samples in {counted(len(samples.groups), 'group')}")
-        facts.append(f"{np.isnan(samples.values).mean():.1%} of values missing")
+        facts.append(f"{missing_share(samples.values):.1%} of values missing")
     return [*facts, counted(contrasts, "contrast")]
+
+
+def _groups(result: ResultRecord) -> list[dict[str, Any]]:
+    """How much was measured in each, of the features that the table tests."""
+    if result.experiment is None:
+        return []
+    samples, seen = samples_of(result), ~np.isnan(feature_values(result))
+    by_group = (seen[:, samples.group_of == group] for group in range(len(samples.groups)))
+    return [
+        {
+            "name": name,
+            "samples": own.shape[1],
+            "per_sample": round(np.median(own.sum(axis=0))),
+            "in_any": int(own.any(axis=1).sum()),
+            "in_all": int(own.all(axis=1).sum()),
+        }
+        for name, own in zip(samples.groups, by_group, strict=True)
+    ]

@@ -10,19 +10,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Floats, Ints
+from ..core.arrays import Floats, Ints, Mask
+from ..design.variables import column_of, numbers_of
 from ..plots import palette
 from ..plots.tables import evidence_column, evidence_name, floats, strongest_first
 from ..quality.samples import samples_of
-from ..results.profiles import aligned_peptides, feature_errors, feature_values, number_features
-from ..results.record import ResultRecord
-from ..results.wording import unit_of
+from ..results.context import on_one_side_only
+from ..results.profiles import aligned_peptides, feature_errors, feature_values, number_features, sides_of
+from ..results.record import ResultRecord, design_of
+from ..results.wording import FDR, unit_of
 from ..statistics.groups import mean_and_sd
 
 # A row costs about 10 bytes of the page, and a value about 2. These keep any page small enough to mail.
 MOST_ROWS = 450_000
 MOST_VALUES = 1_000_000
 _SCORE_OF_ZERO = 400
+_NAMES = ("feature", "protein", "gene", "description")
 
 
 def pack(result: ResultRecord, fdr: float) -> dict[str, Any]:
@@ -34,25 +37,39 @@ def pack(result: ResultRecord, fdr: float) -> dict[str, Any]:
     rows = table.iloc[kept]
     present, first, feature = np.unique(numbers[kept], return_index=True, return_inverse=True)
     status, statuses = pd.factorize(rows["status"].fillna(""))
+    digits = _digits(table, contrast)
+    lfc, low, high = (
+        floats(rows, name) * 10.0 ** (digits[contrast[kept]] - 2) for name in ("lfc", "lfc_025", "lfc_975")
+    )
     columns: dict[str, tuple[Any, int]] = {
         "contrast": (contrast[kept], 1),
         "featureStep": (np.diff(feature, prepend=0), 1),
         # The middle of its thousandth, which rounds to two decimals as the number itself does.
-        "lfc": ((np.floor(1000 * floats(rows, "lfc")) + 0.5) / 1000, 2000),
-        "low": (floats(rows, "lfc_025"), 100),
-        "high": (floats(rows, "lfc_975"), 100),
+        "lfc": ((np.floor(1000 * lfc) + 0.5) / 1000, 2000),
+        "low": (low, 100),
+        "high": (high, 100),
         "score": (_score(floats(rows, evidence_column(rows))), 10_000),
         "fdrScore": (_score(floats(rows, "fdr")), 10_000),
         "hit": (floats(rows, "fdr") <= fdr, 1),
         "observed": (floats(rows, "n_observed"), 1),
         "status": (status, 1),
     }
+    if "n_first" in rows:
+        columns |= {side: (floats(rows, f"n_{side}"), 1) for side in ("first", "second")}
+        columns["oneSided"] = (on_one_side_only(rows), 1)
+    if (
+        "n_peptides" in rows
+        and pd.api.types.is_numeric_dtype(rows["n_peptides"])
+        and rows["n_peptides"].max() > 1
+    ):
+        columns["peptideCount"] = (floats(rows, "n_peptides"), 1)
     if "log_odds" in rows:
         columns["odds"] = (floats(rows, "log_odds"), 10_000)
     text = {
         "contrasts": _texts(contrasts),
+        "digits": digits.tolist(),
         "statuses": _texts(statuses),
-        **{name: _texts(rows[name].iloc[first]) for name in ("feature", "protein", "gene") if name in rows},
+        **{name: _texts(rows[name].iloc[first]) for name in _NAMES if name in rows},
         "histograms": [
             np.histogram(values.dropna(), 20, (0, 1))[0].tolist()
             for _, values in table[evidence_column(table)].groupby(contrast)
@@ -71,7 +88,8 @@ def pack(result: ResultRecord, fdr: float) -> dict[str, Any]:
     if result.experiment is not None:
         samples, values = samples_of(result), feature_values(result)[present]
         text |= {"samples": samples.names, "groups": samples.groups, "groupOf": samples.group_of.tolist()}
-        strongest = pd.unique(feature[strongest_first(rows)])[: MOST_VALUES // values.shape[1]]
+        text |= _about_contrasts(result, _texts(contrasts))
+        strongest = pd.unique(feature[_most_wanted_first(rows)])[: MOST_VALUES // values.shape[1]]
         if (errors := feature_errors(result)) is not None:
             strongest, owners, peptides = _with_peptides(result, strongest, present)
             columns |= {
@@ -93,6 +111,47 @@ def pack(result: ResultRecord, fdr: float) -> dict[str, Any]:
     }
 
 
+def _digits(table: pd.DataFrame, contrast: Ints) -> Ints:
+    """The decimals to show of each contrast's estimates: two, or more for a slope per day or per gram."""
+    error = pd.Series(floats(table, "lfc_sd")).groupby(contrast).median().fillna(1).clip(1e-12, 1)
+    return np.maximum(np.ceil(np.log10(2 / error.to_numpy())), 2).astype(np.intp)
+
+
+def _about_contrasts(result: ResultRecord, contrasts: list[str]) -> dict[str, Any]:
+    """Of each: the name and size of its two sides, or else the covariate whose slope it is."""
+    samples, sides, design = samples_of(result), sides_of(result), design_of(result)
+    slopes = (
+        {
+            name: {"name": covariate, "values": numbers_of(column_of(design.samples, covariate)).tolist()}
+            for name, covariate in design.slopes
+        }
+        if design
+        else {}
+    )
+
+    def side(members: Mask) -> dict[str, Any]:
+        groups = np.unique(samples.group_of[members])
+        whole = np.isin(samples.group_of, groups).sum() == members.sum()
+        return {
+            "name": ", ".join(samples.groups[group] for group in groups) if whole else "",
+            "size": int(members.sum()),
+        }
+
+    return {
+        "sides": [
+            [side(sides[name] == sign) for sign in (1, -1)] if name in sides else None for name in contrasts
+        ],
+        "slopes": [slopes.get(name) for name in contrasts],
+    }
+
+
+def _most_wanted_first(table: pd.DataFrame) -> Ints:
+    """By their evidence, but with those present on one side only, which may have none, right after the hits."""
+    order = strongest_first(table)
+    wanted = on_one_side_only(table) | (floats(table, "fdr") <= FDR)
+    return order[np.argsort(~wanted[order], kind="stable")]
+
+
 def _with_peptides(result: ResultRecord, strongest: Ints, present: Ints) -> tuple[Ints, Ints, Floats]:
     """As many of the strongest as fit with their errors and peptides; those peptides' owners; and their values."""
     numbers, peptides = aligned_peptides(result, present[strongest])
@@ -107,7 +166,7 @@ def _rows_to_keep(table: pd.DataFrame, contrast: Ints) -> Ints:
     """By contrast. Of too large a table: each contrast's strongest, and an even sample for the volcano's base."""
     if len(table) <= MOST_ROWS:
         return np.argsort(contrast, kind="stable")
-    order, share = strongest_first(table), max(MOST_ROWS // (int(contrast.max()) + 1), 2)
+    order, share = _most_wanted_first(table), max(MOST_ROWS // (int(contrast.max()) + 1), 2)
     kept = []
     for number in range(contrast.max() + 1):
         best, rest = np.split(order[contrast[order] == number], [3 * share // 4])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Mapping
 from pathlib import Path
 
 import pandas as pd
@@ -14,18 +15,37 @@ from .info import RunInfo
 
 FORMAT_VERSION = 1
 TABLE_FILE, RUN_FILE = "results.csv", "run.json"
-RESERVED_KEYS = RunInfo.__required_keys__ | {"presentation", "format_version", "rows", "columns"}
+_BESIDE = "files_of_the_command"
+RESERVED_KEYS = RunInfo.__required_keys__ | {"presentation", _BESIDE, "format_version", "rows", "columns"}
 _STORED_TYPES = {"f": "float64", "i": "int64", "u": "uint64", "b": "bool"}
 
 
-def write_folder(folder: Path, table: pd.DataFrame, info: RunInfo) -> None:
+def write_folder(
+    folder: Path, table: pd.DataFrame, info: RunInfo, beside: Mapping[str, bytes] | None = None
+) -> None:
+    """The command's further files, ``beside``, are listed in run.json, and those of its last run go."""
     check_folder(folder)
     types = {str(name): _STORED_TYPES.get(dtype.kind, "text") for name, dtype in table.dtypes.items()}
-    run = {"format_version": FORMAT_VERSION, **info, "rows": len(table), "columns": types}
+    listed = {} if beside is None else {_BESIDE: list(beside)}
+    run = {"format_version": FORMAT_VERSION, **info, **listed, "rows": len(table), "columns": types}
     text = json.dumps(run, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
-    write_atomically(
-        {folder / TABLE_FILE: csv_bytes(table), folder / RUN_FILE: text.encode(errors="replace")}
-    )
+    files = {TABLE_FILE: csv_bytes(table), RUN_FILE: text.encode(errors="replace"), **(beside or {})}
+    stale = [path for path in _written_beside(folder) if path.name not in files]
+    # Where letter case does not count, an old name may by now be a new file's.
+    before = {path: path.stat().st_ino for path in stale}
+    write_atomically({folder / name: content for name, content in files.items()})
+    for path in stale:
+        if path.stat().st_ino == before[path]:
+            path.unlink()
+
+
+def _written_beside(folder: Path) -> list[Path]:
+    """Only files of the folder itself, whatever its run.json says."""
+    try:
+        listed = set(json.loads((folder / RUN_FILE).read_bytes())[_BESIDE])
+    except (OSError, ValueError, KeyError, TypeError):
+        return []
+    return [path for path in folder.iterdir() if path.name in listed and path.is_file()]
 
 
 def read_folder(folder: Path) -> tuple[pd.DataFrame, RunInfo]:
@@ -36,6 +56,7 @@ def read_folder(folder: Path) -> tuple[pd.DataFrame, RunInfo]:
         info = json.loads((folder / RUN_FILE).read_bytes())
         check_format_version(folder / RUN_FILE, info.pop("format_version"), FORMAT_VERSION)
         rows = info.pop("rows")
+        info.pop(_BESIDE, None)
         table = _read_table(folder / TABLE_FILE, info.pop("columns"))
     except InputError:
         raise

@@ -11,6 +11,7 @@ class Settings(TypedDict):
     contrasts: dict[str, dict[str, float]]
     normalize: str | None
     null: float
+    min_lfc: NotRequired[float]
 
 
 class Presentation(TypedDict):
@@ -21,6 +22,9 @@ class Presentation(TypedDict):
     """What the table's features are, where the method tests several of the experiment's rows as one."""
     own_fdr: bool
     unused_settings: list[str]
+    rows: NotRequired[str]
+    """What the experiment's rows are: peptides, sites and so on."""
+    fdr_worth: NotRequired[str]
 
 
 class RunInfo(TypedDict):
@@ -42,6 +46,8 @@ class RunInfo(TypedDict):
     detection_limit: NotRequired[float]
     d: NotRequired[float | dict[str, float]]
     joint: NotRequired[dict[str, Any]]
+    adjusted_for: NotRequired[dict[str, Any]]
+    """From ``adjust``: the record of the proteins' analysis."""
 
 
 # Release 1 stored no presentation. This is what its methods would have said, so it never grows.

@@ -8,7 +8,7 @@ import pandas as pd
 from ..core.arrays import Floats, Ints
 from ..core.experiment import Experiment
 from ..preprocess.hierarchy import units_at
-from ..statistics.groups import mean_and_sd
+from ..statistics.groups import group_contrasts, mean_and_sd
 from .info import presentation_of
 from .record import ResultRecord, abundance_of, design_of, experiment_of
 
@@ -61,6 +61,12 @@ def aligned_peptides(result: ResultRecord, numbers: Ints) -> tuple[Ints, Floats]
     return owners, values - mean_and_sd(values - feature_values(result)[owners])[0][:, None]
 
 
+def first_rows_of_features(result: ResultRecord) -> Ints:
+    """By ``number_features``' numbers: the first of the experiment's rows behind the feature, or −1."""
+    unit, ids = units_of(experiment_of(result), presentation_of(result.info)["level"])
+    return np.append(np.unique(unit, return_index=True)[1], -1)[positions(ids, _ids(result))]
+
+
 def _ids(result: ResultRecord) -> pd.Index:
     return pd.Index(result.table["feature"].array.take(number_features(result.table)[1]))
 
@@ -95,9 +101,13 @@ def _repeats(codes: Ints) -> Ints:
     return np.asarray(pd.Series(codes).groupby(codes).cumcount(), dtype=np.intp)
 
 
-def sides_of(result: ResultRecord, contrast: str) -> Floats:
-    """For each sample: 1 if the contrast adds its group, −1 if it subtracts it, and otherwise 0."""
+def sides_of(result: ResultRecord) -> dict[str, Floats]:
+    """By contrast, for each sample: 1 if its group is added, −1 if it is subtracted, and otherwise 0."""
     design = design_of(result)
-    if design is None or contrast not in design.contrast_names:
-        return np.zeros(len(experiment_of(result).samples))
-    return np.sign(design.weights[design.cell_of_sample, design.contrast_names.index(contrast)])
+    if design is None:
+        return {}
+    return {
+        name: np.sign(groups.weights[groups.group_of_sample])
+        for name, groups in zip(design.contrast_names, group_contrasts(design), strict=True)
+        if groups is not None and name not in dict(design.slopes)
+    }

@@ -7,7 +7,7 @@ import inspect
 import json
 import math
 import platform
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from importlib import metadata
 from typing import Any
 
@@ -38,13 +38,24 @@ def input_checksum(experiment: Experiment) -> str:
     return digest.hexdigest()
 
 
+def released_checksums(experiment: Experiment) -> Iterator[str]:
+    """What release 1 recorded for the same input, if that differs: it did not read an export's mixtures."""
+    if "mixture" in (samples := experiment.samples):
+        bare = Experiment(
+            experiment.values, samples.drop(columns="mixture"), experiment.features, experiment.scale
+        )
+        yield input_checksum(bare)
+
+
 def design_checksum(design: Design) -> str:
     """SHA-256 of the model matrix and contrasts, which the formula alone does not fix."""
     numbers = np.concatenate([design.matrix.ravel(), design.weights.ravel()]) + 0.0  # no negative zero
     return hashlib.sha256(f"{design.weights.shape}".encode() + numbers.astype("<f8").tobytes()).hexdigest()
 
 
-def settings_record(method: Method, design: Design, normalization: str | None, null: float) -> Settings:
+def settings_record(
+    method: Method, design: Design, normalization: str | None, null: float, min_lfc: float
+) -> Settings:
     contrasts = {
         name: {column: weight for column, weight in zip(design.columns, weights, strict=True) if weight}
         for name, weights in zip(design.contrast_names, design.weights.T, strict=True)
@@ -56,6 +67,7 @@ def settings_record(method: Method, design: Design, normalization: str | None, n
         contrasts=plain(contrasts),
         normalize=normalization,
         null=null,
+        min_lfc=min_lfc,
     )
 
 

@@ -51,7 +51,7 @@ class Moderation:
     def learn(cls, kind: str, model: Estimates, y: Floats) -> Moderation:
         return cls(kind, _variance_prior(kind, model.variance[:, 0], model.df[:, 0], y), model.df)
 
-    def test(self, estimates: Estimates, null: float) -> StudentTest:
+    def test(self, estimates: Estimates, null: float, min_lfc: float = 0.0) -> StudentTest:
         prior = self.prior or no_prior(len(self.df))
         variance, prior_df = prior.posterior_variance(estimates.variance, estimates.df), prior.df[:, None]
         if self.prior is None:
@@ -63,7 +63,7 @@ class Moderation:
         else:
             # All features together know no more about a variance than their pooled residuals do.
             df = np.minimum(estimates.df + prior_df, self.df.sum())
-        return student_test(estimates.lfc, estimates.unscaled_se * np.sqrt(variance), df, null)
+        return student_test(estimates.lfc, estimates.unscaled_se * np.sqrt(variance), df, null, min_lfc)
 
     def details(self) -> dict[str, Any]:
         if self.prior is None:

@@ -160,7 +160,9 @@ def test_ratios_to_the_control_are_recognised_however_many_change():
 def test_a_table_in_which_everything_changes_is_not_taken_for_ratios():
     samples = gappy.sheet("ab", 4)
     y = gappy.values(samples)[0] + 8 * (samples["condition"] == "b").to_numpy()
-    assert bf.analyze(gappy.experiment(y, samples), method=gappy.EXACT).info["warnings"] == []
+    assert (
+        bf.analyze(gappy.experiment(y, samples), method=gappy.EXACT, normalize="none").info["warnings"] == []
+    )
 
 
 def test_intensities_centred_by_sample_are_not_taken_for_ratios():

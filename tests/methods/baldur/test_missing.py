@@ -41,7 +41,7 @@ def test_every_degenerate_row_has_a_status(method):
     found = gappy.with_rows(list(rows.values()), TWO, method)
     assert found["status"].tolist() == list(rows)
     assert found["n_observed"].tolist() == [3, 1, 0, 5, 2]
-    for column in found.select_dtypes(float).columns.drop("n_observed", errors="ignore"):
+    for column in found.select_dtypes(float).columns.drop(["mean_first", "mean_second"]):
         assert found[column].notna().tolist() == [True, True, False, False, True]
 
 

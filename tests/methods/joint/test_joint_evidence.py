@@ -122,7 +122,7 @@ def test_another_null(mixed_in):
 
 
 def test_a_small_table_falls_back_and_says_so():
-    result = joint(study(groups(4), np.outer(np.full(12, 2.0), IN_B), peptides=3))
+    result = joint(study(groups(4), np.outer(np.full(12, 2.0), IN_B), peptides=3), normalize="none")
     (warning,) = result.info["warnings"]
     assert "too few to learn a prior" in warning and "Benjamini" in result.info["description"]
     np.testing.assert_allclose(result.table["fdr"], false_discovery_control(result.table["p_value"]))

@@ -150,5 +150,5 @@ def test_the_command_recommends_it_after_baldur_alone(tmp_path):
     ]
     for flags, lines in [("--engine exact --trend gamma", 1), ("--method joint --set block=mouse", 0)]:
         done = CliRunner().invoke(main, [*map(str, common), *flags.split()])
-        assert done.exit_code == 0 and done.stderr.count("--method joint") == lines
+        assert done.exit_code == 0 and done.stderr.count("try --method joint") == lines
     assert bf.load_result(tmp_path / "o").info["settings"]["method"]["block"] == "mouse"

@@ -24,8 +24,7 @@ _FLAT = ", without a slope since the values are ratios"
 _LATER_TERMS = "The formula's later terms had a free effect for each feature, which the trend left out. "
 OBSERVED_ONLY_WARNING = (
     "Your Stan program saw only the observed values of features with gaps. If its prior reuses the data, as the "
-    "empirical Bayes one does, few values make σ far too small and give false calls: check n_observed, or use "
-    "missing='drop'."
+    "empirical Bayes one does, few values make σ far too small and give false calls: check n_observed, or use {}."
 )
 LONE_SAMPLES_WARNING = (
     "Some conditions have one sample. If your Stan program centres a prior on a condition's mean, as the empirical "

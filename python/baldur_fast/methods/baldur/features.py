@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...core.arrays import Floats, Mask, Texts, samples_with_values
+from ...core.remedies import argument
 from ...design import Design
 from ...design.build import has_later_terms
 from ...execution import Run
@@ -58,7 +59,8 @@ def fit_features(problem: Problem, design: Design, settings: Options, run: Run) 
         if r_program:
             found = observed_only_posterior(problem.select(rows), answerable[rows], r_program, settings, run)
         else:
-            logger.info("%d features have gaps to model.", (rows & gappy).sum())
+            if (rows & gappy).any():
+                logger.info("%d features have gaps to model.", (rows & gappy).sum())
             empirical_bayes = settings.prior == "empirical_bayes"
             model = learn_model(design, problem.y, empirical_bayes, with_gaps=bool((rows & gappy).any()))
             found, dropout = dropout_posterior(model, problem.select(rows), settings, run), model.details()
@@ -67,7 +69,7 @@ def fit_features(problem: Problem, design: Design, settings: Options, run: Run) 
 
     warnings = []
     if r_program and modelled_gaps.any():
-        warnings.append(OBSERVED_ONLY_WARNING)
+        warnings.append(OBSERVED_ONLY_WARNING.format(argument("missing", "drop")))
     if r_program and (replication.sizes == 1).any():
         warnings.append(LONE_SAMPLES_WARNING)
     return Fitted(numbers, status, dropout, tuple(warnings))

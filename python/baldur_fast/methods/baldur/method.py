@@ -9,8 +9,9 @@ import numpy as np
 from ...core.arrays import Floats, Mask, Texts, samples_with_values
 from ...core.errors import InputError
 from ...core.experiment import Experiment
+from ...core.remedies import argument
 from ...design import Design
-from ...design.build import has_later_terms
+from ...design.build import has_later_terms, refuse_slopes
 from ...execution import Run
 from ...execution.streams import stream_keys
 from ...preprocess.impute import impute
@@ -40,18 +41,20 @@ class Baldur(Options, Method):
     title = "Baldur"
 
     def fit(self, task: Task) -> Fit:
+        refuse_slopes(task.design, "Baldur")
         with task.run.counted_together("Baldur", len(task.experiment.values)) as counted:
             return _fit(self, task.experiment, task.design, task.null, counted)
 
     def _traits(self) -> Traits:
-        afterwards = "For a hit list, try --method joint: it usually finds more changes at the same FDR."
-        if self.engine == "exact":
-            return Traits(
-                unused_settings=("chains", "warmup", "draws", "target_accept", "max_depth"),
-                afterwards=afterwards,
-            )
-        if_slow = "" if self.model else "--engine exact computes the same model far faster."
-        return Traits(if_slow=if_slow, afterwards=afterwards)
+        exact = self.engine == "exact"
+        return Traits(
+            fdr_worth="Baldur's err is not a calibrated p-value, so its FDR is a guide and no guarantee: on "
+            "spike-in data it was mostly cautious and missed real changes, and on some sets far more calls were "
+            "false than it said.",
+            unused_settings=("chains", "warmup", "draws", "target_accept", "max_depth") if exact else (),
+            if_slow="" if exact or self.model else "--engine exact computes the same model far faster.",
+            afterwards="For a hit list, try --method joint: it usually finds more changes at the same FDR.",
+        )
 
 
 def _fit(settings: Options, experiment: Experiment, design: Design, null: float, run: Run) -> Fit:
@@ -102,14 +105,15 @@ def _values(settings: Options, experiment: Experiment, run: Run) -> Floats:
         empty = experiment.values.columns[~samples_with_values(y)]
         if len(empty):
             raise InputError(
-                f"Sample {empty[0]!r} has no values to impute from. Remove it, or use missing='model'."
+                f"Sample {empty[0]!r} has no values to impute from. Remove it, or use {argument('missing', 'model')}."
             )
         return np.asarray(
             impute(experiment, "random_forest", seed=run.seed, threads=run.threads).values.to_numpy()
         )
     if settings.missing == "drop" and np.isnan(y).any(axis=1).all():
         raise InputError(
-            "No feature has a value in every sample, and missing='drop' leaves out all others. Use missing='model'."
+            f"No feature has a value in every sample, and {argument('missing', 'drop')} leaves out all others. "
+            f"Use {argument('missing', 'model')}."
         )
     return np.asarray(y)
 
@@ -133,6 +137,6 @@ def _contrast_sizes(design: Design) -> Floats:
         raise InputError(
             f"Baldur compares the levels of the formula's first term ({':'.join(design.factors)}), but the "
             f"contrast {design.contrast_names[on_auxiliary.argmax()]!r} involves a later one. Put that factor "
-            "first, join the two with *, or use method='linear'."
+            f"first, join the two with *, or use {argument('method', 'linear')}."
         )
     return np.asarray(np.abs(design.weights).sum(axis=0) / 2)

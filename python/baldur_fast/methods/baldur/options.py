@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from ...core.errors import InputError, check_choice, check_integer
+from ...core.remedies import argument
 from ...sampling import Model
 from ...sampling.builtin import BuiltinModel
 from ...sampling.loading import ModelSource, load_model
@@ -43,7 +44,9 @@ class Options:
             object.__setattr__(self, "prior", model.name)
             model = None
         if model is not None and self.engine != "nuts":
-            raise InputError("A Stan program of your own has to be sampled: use engine='nuts'.")
+            raise InputError(
+                f"A Stan program of your own has to be sampled: use {argument('engine', 'nuts')}."
+            )
         object.__setattr__(self, "model", model)
 
 

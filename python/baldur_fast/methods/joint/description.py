@@ -8,9 +8,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from ...core.errors import listing
+from ...core.remedies import either
 from ...statistics.fdr import BENJAMINI
 from ...statistics.linear_model import SMYTH
-from .centring import FEWEST_UNITS
+from ...statistics.peak import FEWEST_UNITS
 from .decisions import Decision
 from .model import Model
 
@@ -104,7 +105,7 @@ class Account:
             yield (
                 f"Rows of one protein disagree far beyond their noise in {listing(swamped)}. That was taken for "
                 "interference, and weakens every test. If the rows can differ in truth, as sites do, test "
-                "them one by one: leave the protein annotation out."
+                f"them one by one: {either('leave the protein annotation out', 'use --method linear')}."
             )
 
     def details(self) -> dict[str, Any]:

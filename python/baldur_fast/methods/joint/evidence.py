@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import expit, logit
+from scipy.special import expit, logit, ndtr, stdtr
 
 from ...core.arrays import Floats, Mask, Rows
 from ...statistics.fdr import benjamini_hochberg
@@ -21,6 +21,8 @@ _MIRRORED = 0.1
 # Made-up units that steady the shares: unchanged; spread over each side's bumps; and absent from each side.
 _MADE_UP_UNCHANGED, _MADE_UP_CHANGED, _MADE_UP_ABSENT = 10.0, 0.5, 0.5
 _EM_STEPS = 100
+# Of a bump, on either side of a threshold. A smaller part would magnify the tails of the estimates' errors.
+_LEAST_PART = 0.05
 # No model of noise can vouch for odds beyond this. What remains is the risk of an artefact, which is smaller
 # for a larger change. So the certain changes are ordered by size, whether they rest on values or on gaps.
 _ARTEFACTS = 1e-3
@@ -43,20 +45,29 @@ class Changes(Rows):
     """The interval's distance from the null."""
 
 
-def log_odds(changes: Changes) -> tuple[Floats, float]:
-    """Also the share of units that are unchanged."""
-    ratios = np.column_stack([np.zeros(len(changes.size)), _log_likelihood_ratios(changes)])
+def log_odds(changes: Changes, min_lfc: float = 0.0) -> tuple[Floats, float]:
+    """Of a change beyond ``min_lfc``. Also the share of units that have none."""
+    centres = _bumps(changes)
+    ratios = np.column_stack([np.zeros(len(changes.size)), _log_likelihood_ratios(changes, centres)])
     likelihood = np.exp(ratios - ratios.max(axis=1, keepdims=True))
-    shares = _with_prior(np.ones(likelihood.shape[1]))
+    bumps = len(centres) // 2
+    made_up, unchanged = (
+        np.r_[np.full(bumps, _MADE_UP_CHANGED / bumps), _MADE_UP_ABSENT],
+        np.zeros(bumps + 1, bool),
+    )
+    if min_lfc:
+        likelihood, made_up, unchanged = _cut_at(min_lfc, changes, centres, likelihood, made_up)
+    unchanged = np.r_[True, unchanged, unchanged]
+    shares = _with_prior(np.ones(likelihood.shape[1]), made_up)
     for _ in range(_EM_STEPS):
-        shares = _with_prior(shares * ((1 / (likelihood @ shares)) @ likelihood))
+        shares = _with_prior(shares * ((1 / (likelihood @ shares)) @ likelihood), made_up)
     members = likelihood * shares
     members /= members.sum(axis=1, keepdims=True)
     # Without the unit's own part, or a lone large estimate would vouch for itself.
-    others = _with_prior(np.maximum(members.sum(axis=0) - members, 0)) * likelihood
-    against = others[:, 0] / np.maximum(others[:, 1:].sum(axis=1), 1e-200)
+    others = _with_prior(np.maximum(members.sum(axis=0) - members, 0), made_up) * likelihood
+    against = others[:, unchanged].sum(axis=1) / np.maximum(others[:, ~unchanged].sum(axis=1), 1e-200)
     artefact = _ARTEFACTS / (1 + changes.least_size)
-    return -np.log(against / (1 - artefact) + np.exp(logit(artefact))), float(shares[0])
+    return -np.log(against / (1 - artefact) + np.exp(logit(artefact))), float(shares[unchanged].sum())
 
 
 def false_discovery_rates(odds: Floats, p: Floats, unchanged_share: float) -> Floats:
@@ -73,13 +84,39 @@ def false_discovery_rates(odds: Floats, p: Floats, unchanged_share: float) -> Fl
     return np.asarray(np.maximum(rates[last_of_ties], benjamini_hochberg(p).min()))
 
 
-def _log_likelihood_ratios(changes: Changes) -> Floats:
-    """Units × components, against no change: the rises by size, up to the infinite one, and then the falls."""
-    change, se, df, open_end = changes.size, changes.se, changes.df, changes.open_end
-    smallest = _SMALLEST * np.median(se)
-    steps = np.log(max(np.abs(change).max() / smallest, 1)) / np.log(_GROWTH)
+def _bumps(changes: Changes) -> Floats:
+    """Their centres: the rises by size, and then the falls."""
+    smallest = _SMALLEST * np.median(changes.se)
+    steps = np.log(max(np.abs(changes.size).max() / smallest, 1)) / np.log(_GROWTH)
     sizes = smallest * _GROWTH ** np.arange(max(int(np.ceil(steps)) + 1, _FEWEST_BUMPS))
-    centres, noise, df = np.r_[sizes, -sizes], se[:, None] ** 2, np.minimum(df, 1e6)[:, None]
+    return np.asarray(np.r_[sizes, -sizes])
+
+
+def _cut_at(
+    min_lfc: float, changes: Changes, centres: Floats, likelihood: Floats, made_up: Floats
+) -> tuple[Floats, Floats, Mask]:
+    """Each bump as two components, within the threshold and beyond it; and for one side, which are within.
+
+    The prior can then learn that many changes stop just short, where a whole bump would spill some over.
+    """
+    noise, width, df = changes.se[:, None] ** 2, _WIDTH * np.abs(centres), changes.df[:, None]
+    trust = width**2 / (width**2 + noise)
+    size, sd = np.abs(centres + trust * (changes.size[:, None] - centres)), np.sqrt(trust * noise)
+    after = stdtr(df, (min_lfc - size) / sd) - stdtr(df, (-min_lfc - size) / sd)
+    before = np.clip(ndtr((min_lfc - np.abs(centres)) / width), _LEAST_PART, 1 - _LEAST_PART)
+    none, bumps = likelihood[:, :1], len(centres) // 2
+    sides = []
+    for side, own in zip(np.hsplit(likelihood[:, 1:], 2), (np.s_[:bumps], np.s_[bumps:]), strict=True):
+        within, share = after[:, own], before[own]
+        sides += [side[:, :-1] * within / share, side[:, :-1] * (1 - within) / (1 - share), side[:, -1:]]
+    made_up = np.r_[made_up[:-1] * before[:bumps], made_up[:-1] * (1 - before[:bumps]), made_up[-1]]
+    return np.hstack([none, *sides]), made_up, np.arange(len(made_up)) < bumps
+
+
+def _log_likelihood_ratios(changes: Changes, centres: Floats) -> Floats:
+    """Units × components, against no change: the rises by size, up to the infinite one, and then the falls."""
+    change, open_end = changes.size, changes.open_end
+    noise, df = changes.se[:, None] ** 2, np.minimum(changes.df, 1e6)[:, None]
     spread, change = noise + (_WIDTH * centres) ** 2, change[:, None]
     tails = np.log1p(change**2 / noise / df) - np.log1p((change - centres) ** 2 / spread / df)
     bumps = (df + 1) / 2 * tails - np.log(spread / noise) / 2
@@ -91,10 +128,9 @@ def _log_likelihood_ratios(changes: Changes) -> Floats:
     return np.hstack([rises, appears, falls, vanishes])
 
 
-def _with_prior(counts: Floats) -> Floats:
-    unchanged, changed = counts[..., :1], counts[..., 1:]
-    side = changed.shape[-1] // 2
-    made_up = np.tile([*[_MADE_UP_CHANGED / (side - 1)] * (side - 1), _MADE_UP_ABSENT], 2)
+def _with_prior(counts: Floats, made_up: Floats) -> Floats:
+    """``made_up`` is for the components of one side."""
+    unchanged, changed, side = counts[..., :1], counts[..., 1:], len(made_up)
     changed = (1 - _MIRRORED) * changed + _MIRRORED * np.roll(changed, side, axis=-1)
-    total = np.concatenate([unchanged + _MADE_UP_UNCHANGED, changed + made_up], axis=-1)
+    total = np.concatenate([unchanged + _MADE_UP_UNCHANGED, changed + np.tile(made_up, 2)], axis=-1)
     return np.asarray(total / total.sum(axis=-1, keepdims=True))

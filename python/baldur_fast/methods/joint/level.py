@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import logging
-import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,17 +14,14 @@ from ...core.arrays import Ints, Mask
 from ...core.errors import InputError
 from ...core.experiment import Experiment
 from ...execution.streams import stream_keys
-from ...preprocess.hierarchy import label_codes, peptide_codes, units_at
+from ...preprocess.hierarchy import peptide_codes, units_at
+from ...preprocess.rows import are_sites, rows_with_siblings
 from ...statistics.status import NO_VALUES
 from .units import Units
 
 logger = logging.getLogger(__name__)
 
 LEVELS = ("auto", "protein", "feature")
-# As in P12345_S15, AKT1-pS473 or P12345|S15T17.
-_RESIDUES = re.compile(r"[_:|.\-\s(;]((?:p?[STYKCNRMst]\d+[sty]?)+)(?![A-Za-z\d])")
-_PHOSPHATE = re.compile(r"[(\[]Phospho|\(ph\)|\(UniMod:21\)|[STY]\[\+?(79\.9|80\])")
-_IDS_TO_READ = 2000
 
 
 @dataclass(frozen=True)
@@ -59,21 +55,11 @@ def chosen_level(features: pd.DataFrame, level: str) -> str | None:
 
 
 def _level_for(features: pd.DataFrame) -> tuple[str, str]:
-    codes = label_codes(features, "protein") if "protein" in features else np.arange(0)
-    rows = np.flatnonzero((codes >= 0) & (np.bincount(codes + 1)[codes + 1] > 1))
-    if not rows.size:
+    if not rows_with_siblings(features).size:
         return "feature", "no protein has several rows"
-    rows = rows[np.argsort(codes[rows], kind="stable")[:_IDS_TO_READ]]
-    if "site" in features or _name_sites(features.index[rows].astype(str), codes[rows]):
+    if are_sites(features):
         return "feature", "the rows are modification sites, which change one by one"
     return "protein", "some proteins have several rows"
-
-
-def _name_sites(ids: pd.Index, protein: Ints) -> bool:
-    """Residues count only if they differ within a protein, whose own name may look like one, as g123.t1 does."""
-    residues = pd.Series([" ".join(_RESIDUES.findall(name)) or None for name in ids])
-    differ = residues.groupby(protein).transform("nunique").to_numpy() > 1
-    return bool(np.mean(differ | [_PHOSPHATE.search(name) is not None for name in ids]) > 0.5)
 
 
 def gather(experiment: Experiment, level: str | None) -> Gathered:

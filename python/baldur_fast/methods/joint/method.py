@@ -8,6 +8,7 @@ import numpy as np
 
 from ...core.arrays import Arrays, Floats
 from ...core.errors import InputError, check_choice
+from ...core.experiment import annotation_of
 from ...execution.run import in_threads
 from ...preprocess.normalize import normalisation_steps, zero_was_chosen
 from ...statistics.status import NO_DF, NO_VARIANCE, OK
@@ -45,27 +46,34 @@ class Joint(Method):
             )
 
     def _traits(self) -> Traits:
-        return Traits(modelled_terms=[self.block] if self.block else [])
+        return Traits(
+            modelled_terms=[self.block] if self.block else [],
+            tests_threshold=True,
+            fdr_worth="The FDR is the joint model's own estimate: it was near the truth on most spike-in sets and "
+            "real cohorts, but far too low on a few hard ones.",
+        )
 
     def fit(self, task: Task) -> Fit:
         experiment, design = task.experiment, task.design
         blocks = block_indicators(design, self.block)
         gathered = gather(experiment, chosen_level(experiment.features, self.level))
         units = gathered.units
-        model = Model.learn(units, design, blocks, task.null)
+        model = Model.learn(units, design, blocks, task.null, task.min_lfc)
         with in_threads(task.run) as run:
             estimates = run.map_batches("Joint model", model, units, model.batch_size(units), Estimates)
 
         centred, spreads = not zero_was_chosen(experiment), _interference(task, gathered, blocks)
         centres = _centres(model, units, task) if centred else [None] * len(spreads)
         decisions = {
-            name: decide(estimates, number, float(spreads[number]), task.null, centres[number])
+            name: decide(estimates, number, float(spreads[number]), task.null, centres[number], task.min_lfc)
             for number, name in enumerate(design.contrast_names)
         }
         account = Account(model, decisions, gathered.level, self.block, centred)
         account.log()
         calls = Calls.joined([decision.calls for decision in decisions.values()], np.column_stack)
         columns = _columns(calls, estimates, units, model)
+        if gathered.level is None and "n_peptides" in annotation_of(experiment):
+            del columns["n_peptides"]  # the row is a protein, and the table gets the count that it states
         return FitWithAbundance(
             gathered.annotation,
             {name: gathered.in_input_order(column) for name, column in columns.items()},

@@ -58,9 +58,10 @@ class Model:
     null: float
     measurement: Measurement
     variation: Variation
+    min_lfc: float = 0.0
 
     @classmethod
-    def learn(cls, units: Units, design: Design, blocks: Floats, null: float) -> Self:
+    def learn(cls, units: Units, design: Design, blocks: Floats, null: float, min_lfc: float = 0.0) -> Self:
         measured, has_gaps = samples_with_values(units.y), np.isnan(units.y).any(axis=0)
         units = sample_of(units)
         strata = Strata.of(design, blocks)
@@ -80,7 +81,7 @@ class Model:
         variance = np.nanmean(abundance.variance, axis=1) + variation.shared
         totals = abundance.value + abundance.lead[:, None]
         detection = detection.with_whole_loss(totals, variance, units.peptides, regression.cells)
-        return cls(design, null, replace(measurement, detection=detection), variation)
+        return cls(design, null, replace(measurement, detection=detection), variation, min_lfc)
 
     def __call__(self, units: Units, threads: int, tick: Tick) -> Estimates:
         abundance, additive = self.measurement.fit(units)
@@ -109,7 +110,8 @@ class Model:
                 patterns[rows],
                 df[rows],
             )
-            root[rows], bound[rows] = profile.test_and_bound(self.null, np.sqrt(variance[rows]))
+            nearest_null = self.null + open_end[rows] * self.min_lfc
+            root[rows], bound[rows] = profile.test_and_bound(nearest_null, np.sqrt(variance[rows]))
 
         weights = additive.weights.sum(axis=1)
         return Estimates(

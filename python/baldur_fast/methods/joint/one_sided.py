@@ -62,7 +62,7 @@ class Profile:
     def estimate(self) -> Floats:
         return np.asarray(np.vecdot(self.mode.coefficients, self.contrasts))
 
-    def test_and_bound(self, null: float, sd: Floats) -> tuple[Floats, Floats]:
+    def test_and_bound(self, null: float | Floats, sd: Floats) -> tuple[Floats, Floats]:
         """The signed root of the likelihood ratio, and the closed end of the 95% interval."""
         rows = np.arange(len(sd))
         # Beyond the estimate the likelihood only rises, so there is no evidence against a null that lies there.

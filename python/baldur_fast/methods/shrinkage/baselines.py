@@ -8,10 +8,11 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ...core.errors import InputError, check_flag
+from ...design.build import refuse_slopes
 from ...design.differences import Difference, differences
 from ...design.pairing import pair_samples
-from ..base import Fit, Method, Task
-from .comparisons import REMEDY, PairedDifference, paired_differences
+from ..base import Fit, Method, Task, Traits
+from .comparisons import PairedDifference, paired_differences, remedy
 from .outcome import CITATION, Ratios, table_columns
 from .precursors import Precursors, group_fragments
 
@@ -39,9 +40,17 @@ class FragmentTTest(Method):
     def __post_init__(self) -> None:
         check_flag("paired", self.paired)
 
+    def _traits(self) -> Traits:
+        return Traits(
+            pairs_samples=self.paired,
+            fdr_worth="This test is a baseline, and its FDR is no real rate: on a real mixture a third or more of its "
+            "calls at 5% were false.",
+        )
+
     def fit(self, task: Task) -> Fit:
+        refuse_slopes(task.design, "A t test")
         design, precursors = task.design, group_fragments(task.experiment)
-        compared = differences(design, REMEDY)
+        compared = differences(design, remedy())
         if self.paired:
             pairing = pair_samples(design)
             tests = [_paired(precursors, contrast) for contrast in paired_differences(design, pairing)]
@@ -51,7 +60,7 @@ class FragmentTTest(Method):
             if len(design.columns) > len(design.cells):
                 raise InputError(
                     f"The independent t-test cannot adjust for the further terms of {design.formula!r}. Take them "
-                    "out, or sum the fragments and use method='linear'."
+                    f"out, or {remedy()}."
                 )
             tests = [_independent(precursors, contrast) for contrast in compared]
             too_few = f"fewer than {_FEWEST_VALUES} replicates in a group"

@@ -8,12 +8,18 @@ import numpy as np
 
 from ...core.arrays import Floats, Ints
 from ...core.errors import InputError
+from ...core.remedies import either
 from ...design import Design
 from ...design.differences import Difference, differences
 from ...design.pairing import Pairing
 from .statistic import FEWEST_PAIRS
 
-REMEDY = "sum the fragments with aggregate(to='precursor', method='sum') and use method='baldur' or 'linear'"
+
+def remedy() -> str:
+    return either(
+        "sum the fragments with aggregate(to='precursor', method='sum') and use method='baldur' or 'linear'",
+        "use --method joint",
+    )
 
 
 @dataclass(frozen=True)
@@ -46,7 +52,7 @@ def paired_differences(design: Design, pairing: Pairing) -> list[PairedDifferenc
     further = design.matrix[:, len(design.cells) :]
     found = [
         PairedDifference(each, pairing.pair_of_sample, further.size > 0)
-        for each in differences(design, REMEDY)
+        for each in differences(design, remedy())
     ]
     for paired in found:
         involved = paired.difference.first | paired.difference.second
@@ -55,7 +61,7 @@ def paired_differences(design: Design, pairing: Pairing) -> list[PairedDifferenc
             raise InputError(
                 f"This test can only adjust for terms that are the same within each pair of samples, and "
                 f"{design.columns[len(design.cells) + uneven.argmax()]!r} is not. {pairing.sentence} Take the "
-                "term out of the design, or sum the fragments and use method='baldur' or 'linear'."
+                f"term out of the design, or {remedy()}."
             )
     if all(paired.pairs < FEWEST_PAIRS for paired in found):
         raise InputError(

@@ -10,12 +10,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.errors import InputError, check_number, did_you_mean
+from ...core.remedies import either
 from ...design import Design
+from ...design.build import refuse_slopes
 from ...design.differences import Difference
 from ...design.pairing import pair_samples
 from ...execution import Run
 from ...execution.streams import stream_keys
-from ..base import Fit, Method, Task
+from ..base import Fit, Method, Task, Traits
 from .batch import Areas, CountedRatios, ShrinkageWork
 from .comparisons import paired_differences
 from .outcome import CITATION, table_columns
@@ -52,7 +54,15 @@ class Shrinkage(Method):
                 f"{did_you_mean(self.d, _WAYS_TO_ESTIMATE)}"
             )
 
+    def _traits(self) -> Traits:
+        return Traits(
+            pairs_samples=True,
+            fdr_worth="The shrinkage t-test's FDR depends on d, the error that replicates share: too small a d makes "
+            "many calls false, and too large a one leaves none.",
+        )
+
     def fit(self, task: Task) -> Fit:
+        refuse_slopes(task.design, "The shrinkage t-test")
         design, precursors = task.design, group_fragments(task.experiment)
         pairing = pair_samples(design)
         contrasts = tuple(paired_differences(design, pairing))
@@ -76,7 +86,10 @@ class Shrinkage(Method):
         if with_gaps.sum() > with_ratio.sum() / 4:
             warnings.append(
                 f"{with_gaps.sum():,} of {with_gaps.size:,} rows have a fold change but no test, which needs "
-                f"{FEWEST_PAIRS} pairs of replicates with every fragment. Filter out fragments with gaps to test more."
+                f"{FEWEST_PAIRS} pairs of replicates with every fragment. "
+                + either(
+                    "Filter out fragments with gaps to test more.", "--method joint needs no complete pairs."
+                )
             )
         description = (
             "Each precursor was tested on the log10 areas of its fragment ions with the shrinkage t-test, with the "
@@ -131,11 +144,15 @@ def _warnings_about_d(d: Sequence[float], precursors: int) -> list[str]:
     if (smallest_lfc := 1.96 * math.sqrt(2 * max(d)) / LOG10_OF_2) > 1:
         warnings.append(
             f"d was estimated at {max(d):.3g}, so no log2 fold change below {smallest_lfc:.1f} can reach p < 0.05, "
-            "however many replicates there are. The estimate is rough: give d yourself if you know it to be smaller."
+            f"however many replicates there are. The estimate is rough: give {_own_d()} if you know it to be smaller."
         )
     if min(d) == 0:
         warnings.append(
             "d was estimated at 0, which happens by chance. Any error that a condition's replicates share then "
-            "counts as a change: give d yourself."
+            f"counts as a change: give {_own_d()}."
         )
     return warnings
+
+
+def _own_d() -> str:
+    return either("d yourself", "d yourself (--set d=X)")

@@ -12,16 +12,20 @@ import pandas as pd
 from ...core.arrays import Floats, Ints
 from ...core.errors import InputError, listing
 from ...core.experiment import Experiment
+from ...core.remedies import argument
 from ...preprocess.hierarchy import label_codes, units_at
 
 logger = logging.getLogger(__name__)
 
 LOG10_OF_2 = math.log10(2)
-_NEEDS = (
-    "This test needs a row for each fragment ion, with 'precursor' and 'fragment' in the experiment's "
-    "features, as in a Spectronaut fragment report or a Skyline transition report. {}. "
-    "For precursors, peptides or proteins, use method='baldur' or 'linear'."
-)
+
+
+def _no_fragments(found: str) -> InputError:
+    return InputError(
+        "This test needs a row for each fragment ion, with 'precursor' and 'fragment' in the experiment's "
+        f"features, as in a Spectronaut fragment report or a Skyline transition report. {found}. "
+        f"For precursors, peptides or proteins, use {argument('method', 'baldur')} or {argument('method', 'linear')}."
+    )
 
 
 @dataclass(frozen=True)
@@ -48,11 +52,11 @@ def group_fragments(experiment: Experiment) -> Precursors:
     features = experiment.features
     if "precursor" not in features:
         known = f"only {listing(features.columns)}" if len(features.columns) else "no annotation"
-        raise InputError(_NEEDS.format(f"These features have {known}"))
+        raise _no_fragments(f"These features have {known}")
     owner, annotation = units_at(features, "precursor")
     fragment = label_codes(features, "fragment") if "fragment" in features else np.full(len(owner), -1)
     if (fragment < 0).all() and np.median(np.bincount(owner)) < 2:
-        raise InputError(_NEEDS.format("These features name no fragment, and most precursors have one row"))
+        raise _no_fragments("These features name no fragment, and most precursors have one row")
 
     order = np.argsort(owner, kind="stable")
     owner, values = owner[order], experiment.values.to_numpy()[order] * LOG10_OF_2

@@ -51,6 +51,7 @@ class QValue:
     """A multiple of the limit."""
 
 
+NO = r"0|0[.,]0|no|false|falsch|faux|-"
 DECOYS, CONTAMINANTS = "decoys", "contaminants"
 _AFTER_DATABASE = r"\s*((sp|tr)\|)?"
 _CONTAMINANT = _AFTER_DATABASE + r"(CON__|Cont_|cont_|(?i:contam(inant)?[_:-])|cRAP[-_\d])"
@@ -105,6 +106,11 @@ class Format:
     """Columns and templates which show that the quantities are totals over labelled samples."""
     fallback: Format | None = None
     """Further quantities, whose samples are named in another way."""
+    descriptions: tuple[str, ...] = ()
+    """Columns with the protein's description, best first."""
+    peptide_counts: tuple[str, ...] = ()
+    shared: Mapping[str, str] = field(default_factory=dict)
+    """Columns, each with the pattern by which it marks a peptide of several protein groups."""
 
     @property
     def filter_columns(self) -> list[str]:

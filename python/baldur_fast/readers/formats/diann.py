@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from .description import DECOYS, Flag, Format, Quantity, QValue
+from .description import DECOYS, NO, Flag, Format, Quantity, QValue
 
 _PROTEIN = {"protein": ("Protein.Group",), "gene": ("Genes",)}
 _PRECURSOR = {**_PROTEIN, "peptide": ("Stripped.Sequence",), "precursor": ("Precursor.Id",)}
@@ -24,6 +24,8 @@ REPORT = Format(
             for name in ("MaxLFQ", "MaxLFQ.Unique", "Normalised", "Quantity", "TopN")
         ),
     ),
+    descriptions=("First.Protein.Description",),
+    shared={"Proteotypic": NO},
     flags=(Flag(DECOYS, ("Decoy",)),),
     q_values=(
         *(
@@ -46,6 +48,9 @@ PROTEIN_MATRIX = Format(
         "N.Sequences",
         "N.Proteotypic.Sequences",
     ),
+    descriptions=REPORT.descriptions,
+    peptide_counts=("N.Sequences",),
+    shared=REPORT.shared,
 )
 SITE_MATRIX = Format(
     "diann_site_matrix",

@@ -66,6 +66,9 @@ _PROTEINS = Format(
     q_values=(QValue(("Exp. q-value: Combined", "Exp. q-value")),),
     sample_pattern=r"F\d+(?:[\W_].*)?",
     runs_of=_runs,
+    descriptions=("Description", "Master Protein Descriptions", "Protein Descriptions"),
+    peptide_counts=("# Peptides",),
+    shared={"# Protein Groups": r"([2-9]|[1-9]\d+)([.,]0)?", "Master Protein Accessions": ".*;.*"},
 )
 _PEPTIDES = replace(
     _PROTEINS,

@@ -32,6 +32,9 @@ PROTEINS = Format(
     roles={**_PROTEIN, "id": ("Index",)},
     quantities=tuple(Quantity(f"{{}} {kind}Intensity", "protein") for kind in _KINDS),
     runs_of=_runs,
+    descriptions=("Protein Description", "Description"),
+    peptide_counts=("Combined Total Peptides", "Unique Stripped Peptides", "Total Peptides"),
+    shared={"Mapped Proteins": ".{4,}"},
 )
 PEPTIDES = replace(
     PROTEINS,

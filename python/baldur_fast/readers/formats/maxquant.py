@@ -12,6 +12,7 @@ from .description import (
     DECOY_NAMES,
     DECOYS,
     LEADING_CONTAMINANT,
+    NO,
     Flag,
     Format,
     Quantity,
@@ -63,6 +64,9 @@ PROTEIN_GROUPS = Format(
     q_values=(QValue(("Q-value",), leeway=1.1),),
     runs_of=_runs,
     sums_runs=True,
+    descriptions=("Protein names", "Fasta headers"),
+    peptide_counts=("Razor + unique peptides", "Peptides"),
+    shared={"Unique (Groups)": NO, "Protein group IDs": ".*;.*"},
 )
 PEPTIDES = replace(
     PROTEIN_GROUPS,

@@ -15,7 +15,7 @@ from ..spelling import run_name, tidy
 from ..tables.delimited import Blocks, TextTable
 from ..tables.dialect import records
 from ..tables.table import Table
-from .description import DECOYS, Flag, Format, Quantity
+from .description import DECOYS, NO, Flag, Format, Quantity
 
 _DECOY = Flag(DECOYS, ("opt_global_cv_PRIDE:0000303_decoy_hit", "opt_global_cv_MS:1002217_decoy_peptide"))
 
@@ -34,6 +34,9 @@ PROTEINS = Format(
         Flag("details of a protein group's members", ("opt_global_result_type",), "protein_details"),
     ),
     sample_pattern=r"\[?\d+\]?",
+    descriptions=("description",),
+    peptide_counts=("opt_global_nr_found_peptides",),
+    shared={"unique": NO},
 )
 _PEPTIDES = replace(
     PROTEINS,

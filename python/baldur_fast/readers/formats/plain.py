@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 from . import discoverer, fragpipe, maxquant
-from .description import Format, Quantity
+from .description import NO, Format, Quantity
 
 _FEATURE = {
     "id": ("identifier", "feature", "feature id", "id"),
@@ -43,6 +43,15 @@ WIDE = Format(
     flags=maxquant.FLAGS,
     # The owner of a plain table has chosen its rows; a name alone is no reason to remove one.
     name_flags=(),
+    descriptions=("description", "protein description", "protein descriptions", "protein names"),
+    peptide_counts=(
+        "n peptides",
+        "number of peptides",
+        "razor + unique peptides",
+        "peptide count",
+        "peptides",
+    ),
+    shared={"proteotypic": NO, "unique": NO, "shared": r"\+|true|wahr|vrai|yes|1|1[.,]0"},
 )
 LONG = replace(
     WIDE,

@@ -83,6 +83,7 @@ LONG = Format(
     name_flags=(DECOY_NAMES, CONTAMINANT_NAMES, HEAVY_STANDARDS, MS1_TRACES),
     q_values=(QValue(("Detection Q Value", "annotation_QValue")),),
     sums_runs=True,
+    descriptions=("Protein Description",),
 )
 PIVOT = replace(
     LONG,

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ..samples.runs import Run
-from .description import DECOYS, Flag, Format, Quantity, QValue
+from .description import DECOYS, NO, Flag, Format, Quantity, QValue
 
 _FEATURE = {
     "protein": ("PG.ProteinGroups", "PG.ProteinAccessions", "PG.UniProtIds", "PG.ProteinNames"),
@@ -66,6 +66,9 @@ LONG = Format(
         Flag("excluded from quantification", ("F.ExcludedFromQuantification",), fragments_only=True),
     ),
     q_values=(QValue(("EG.Qvalue",)), QValue(("PG.Qvalue",)), QValue(("PG.QValue (Run-Wise)",), leeway=5)),
+    descriptions=("PG.ProteinDescriptions",),
+    peptide_counts=("PG.NrOfStrippedSequencesIdentified (Experiment-wide)",),
+    shared={"PEP.IsProteinGroupSpecific": NO, "PEP.IsProteotypic": NO},
 )
 PIVOT = replace(
     LONG,

@@ -50,18 +50,24 @@ def factors_without_sheet(samples: Sequence[Sample], notes: Notes) -> pd.DataFra
         notes.say(
             "Neither the table nor the sample names give conditions. To compare groups, give a sample sheet."
         )
-    factors = with_replicates(factors, samples)
+    factors = with_export_factors(factors, samples)
     own = own.drop(columns=["sample", *factors.columns], errors="ignore")
     if not own.empty:
         notes.say(f"Took {listing(own.columns)} as factors: each has one value for a sample.")
     return factors.join(own.mask(own == ""))
 
 
-def with_replicates(factors: pd.DataFrame, samples: Sequence[Sample]) -> pd.DataFrame:
-    replicates = [sample.replicate for sample in samples]
-    if "replicate" in factors.columns or any(replicate.casefold() in _UNSET for replicate in replicates):
-        return factors
-    return factors.assign(replicate=replicates)
+def with_export_factors(factors: pd.DataFrame, samples: Sequence[Sample]) -> pd.DataFrame:
+    """The export's replicates and its mixtures, if there are several, unless the sheet has its own."""
+    replicates, mixtures = [sample.replicate for sample in samples], [sample.mixture for sample in samples]
+    own = {str(name).casefold() for name in factors.columns}
+    for name, labels in {
+        "replicate": replicates,
+        "mixture": mixtures if len(set(mixtures)) > 1 else [""],
+    }.items():
+        if name not in own and not any(label.casefold() in _UNSET for label in labels):
+            factors = factors.assign(**{name: labels})
+    return factors
 
 
 def guess_conditions(names: Sequence[str]) -> list[str] | None:

@@ -6,29 +6,45 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
+from ...core.arrays import Mask
 from ...core.errors import InputError, counted, did_you_mean, listing
+from ...core.remedies import either, flag, naming_columns
 from ..notes import Notes
 from ..spelling import header_key, is_run_file, lookalikes
-from .conditions import with_replicates
+from .conditions import with_export_factors
+from .exclusion import Exclusion, marked_rows, without
 from .matching import match_names, matches_whole
 from .runs import Sample
 from .sheet import Sheet
 
 
 def join_sheet(
-    samples: Sequence[Sample], sheet: Sheet, notes: Notes, chosen: bool
+    samples: Sequence[Sample], sheet: Sheet, notes: Notes, chosen: bool, exclusion: Exclusion | None
 ) -> tuple[list[Sample], pd.DataFrame]:
     """The samples, in the table's order and under the sheet's names, and their factors.
 
-    The sheet may list more if the samples were ``chosen``, or if it is SDRF, which describes a whole deposit.
+    Rows without a sample are to be expected if the samples were ``chosen``.
     """
-    key, rows = _best_match(samples, sheet, chosen or sheet.parts_of is not None)
+    # An excluded sample needs no row.
+    optional = Exclusion(exclusion.names if exclusion else ()).among(names_of(samples))
+    key, rows = _best_match(samples, sheet, optional)
     factors = sheet.factors.drop(columns=[key], errors="ignore")
-    if spare := len(factors) - sum(map(len, rows)):
+    spare = np.ones(len(factors), dtype=bool)
+    spare[[row for own in rows for row in own]] = False
+    unexpected = spare
+    if exclusion is not None:
+        marked, factors = marked_rows(factors, sheet.name)
+        samples, rows = _without_excluded(samples, rows, sheet, marked, exclusion, notes)
+        unexpected = spare & ~marked
+        unexpected[spare] &= ~exclusion.among([[sheet.names[key][row]] for row in np.flatnonzero(spare)])
+    if unexpected.any():
+        lacking = listing(sheet.names[key][row] for row in np.flatnonzero(unexpected))
         (notes.say if chosen else notes.warn)(
-            f"No sample was read for {counted(spare, 'row')} of {sheet.name}."
+            f"No sample was read for {counted(int(unexpected.sum()), 'row')} of {sheet.name}: {lacking}."
+            + ("" if chosen else " Check that no run is missing from the table.")
         )
     if mixed := _mixed_factors(samples, rows, factors, sheet.name):
         notes.say(f"Left out {listing(mixed)} of {sheet.name}, which the parts of a sample do not share.")
@@ -42,16 +58,43 @@ def join_sheet(
         if (
             len(set(names)) == len(names)
             and all(names)
-            and (naming != key or len(first) == len(factors) - spare)
+            and (naming != key or len(first) == sum(map(len, rows)))
         ):
             samples = _renamed(samples, names, sheet.name, notes)
             factors = factors.drop(columns=[naming], errors="ignore")
         # Experiment would take a column called "sample" for the names.
         factors = factors.rename(columns={"sample": "source"})
-        _check_factors(factors, sheet.name, notes)
+        _check_factors(factors.iloc[first], sheet.name, notes)
     factors = factors.iloc[first].set_axis(pd.Index([sample.name for sample in samples], name="sample"))
     notes.say(f"Took {listing(factors.columns) or 'no factor'} from {sheet.name}, by its column {key!r}.")
-    return list(samples), with_replicates(factors, samples)
+    return list(samples), with_export_factors(factors, samples)
+
+
+def _without_excluded(
+    samples: Sequence[Sample],
+    rows: list[list[int]],
+    sheet: Sheet,
+    marked: Mask,
+    exclusion: Exclusion,
+    notes: Notes,
+) -> tuple[list[Sample], list[list[int]]]:
+    """A sample goes by its name in the results, which the sheet may give, and by any name that the table has for it."""
+    naming = [names for column, names in sheet.names.items() if header_key(column) == "sample"]
+    given = [[names[own[0]] for names in naming if own] for own in rows]
+    if sheet.parts_of is not None:
+        given = [[sheet.parts_of[own[0]]] if own and sheet.parts_of[own[0]] else [] for own in rows]
+    known = [(*first, *names) for first, names in zip(given, names_of(samples), strict=True)]
+    left_out = exclusion.among(known)
+    for position, (sample, own) in enumerate(zip(samples, rows, strict=True)):
+        if marked[own].any() and not marked[own].all():
+            raise InputError(
+                f"{sheet.name} excludes only some of the files of {sample.name!r}, which the table has summed. "
+                "Exclude all of them, or none."
+            )
+        left_out[position] |= not own or marked[own].any()
+    return without(samples, left_out, notes), [
+        own for own, out in zip(rows, left_out, strict=True) if not out
+    ]
 
 
 def _mixed_factors(
@@ -65,14 +108,14 @@ def _mixed_factors(
                 raise InputError(
                     f"Several rows of {sheet} are parts of the sample {sample.name!r}, but have different "
                     f"{column}s: {listing(factors[column].iloc[own].unique())}. Correct the sheet, or name the "
-                    "export's column of runs with columns={'sample': ...}."
+                    f"export's column of runs with {naming_columns('sample')}."
                 )
             mixed[column] = None
     return list(mixed)
 
 
 def choose_samples(samples: Sequence[Sample], names: Sequence[str], file: str, notes: Notes) -> list[Sample]:
-    found = match_names(names, _names_of(samples))
+    found = match_names(names, names_of(samples))
     if unknown := [name for name, position in zip(names, found, strict=True) if position is None]:
         raise InputError(
             f"{file} has no sample {listing(unknown)}; it has {listing(one.name for one in samples)}."
@@ -81,16 +124,16 @@ def choose_samples(samples: Sequence[Sample], names: Sequence[str], file: str, n
     return [sample for position, sample in enumerate(samples) if position in found]
 
 
-def _names_of(samples: Sequence[Sample]) -> list[tuple[str, ...]]:
+def names_of(samples: Sequence[Sample]) -> list[tuple[str, ...]]:
     return [(sample.name, *sample.aliases) for sample in samples]
 
 
-def _best_match(samples: Sequence[Sample], sheet: Sheet, partial: bool) -> tuple[str, list[list[int]]]:
-    faults, known = [], _names_of(samples)
+def _best_match(samples: Sequence[Sample], sheet: Sheet, optional: Mask) -> tuple[str, list[list[int]]]:
+    faults, known = [], names_of(samples)
     # Whole names first: a column of 1, 2, 3 would also fit the samples S_1, S_2, S_3.
     for key, listed in sorted(sheet.names.items(), key=lambda pair: not matches_whole(pair[1], known)):
         try:
-            return key, _rows_of_samples(samples, listed, sheet, partial)
+            return key, _rows_of_samples(samples, listed, sheet, optional)
         except InputError as fault:
             faults.append(fault)
             # A column that names some samples is the one meant; another might fit by chance, as a run order does.
@@ -100,7 +143,7 @@ def _best_match(samples: Sequence[Sample], sheet: Sheet, partial: bool) -> tuple
 
 
 def _rows_of_samples(
-    samples: Sequence[Sample], listed: list[str], sheet: Sheet, partial: bool
+    samples: Sequence[Sample], listed: list[str], sheet: Sheet, optional: Mask
 ) -> list[list[int]]:
     if "" in listed:
         raise InputError(
@@ -115,7 +158,7 @@ def _rows_of_samples(
         raise InputError(
             f"The sample {listing(repeated)} stands more than once in {sheet.name}. Keep one row each."
         )
-    found = match_names(listed, _names_of(samples))
+    found = match_names(listed, names_of(samples))
     rows: list[list[int]] = [[] for _ in samples]
     for row, position in enumerate(found):
         if position is not None:
@@ -129,15 +172,22 @@ def _rows_of_samples(
                 f"The table's sample {sample.name!r} could be any of {listing(names)} "
                 f"in {sheet.name}. Keep one row for it."
             )
-    absent = [sample.name for sample, own in zip(samples, rows, strict=True) if not own]
-    unknown = [name for name, position in zip(listed, found, strict=True) if position is None]
-    if absent or (unknown and not partial):
-        faults = [f"has no row for {listing(absent)}"] if absent else []
-        faults += [f"lists {listing(unknown)}, which the table does not have"] if unknown else []
+    absent = [
+        sample.name
+        for sample, own, spared in zip(samples, rows, optional, strict=True)
+        if not (own or spared)
+    ]
+    if absent:
+        unknown = [name for name, position in zip(listed, found, strict=True) if position is None]
+        misspelt = f", and lists {listing(unknown)}, which the table does not have" if unknown else ""
+        leaving_out = either(
+            f"choose those to read with {naming_columns('samples')}",
+            f"leave it out, as in {flag('exclude', absent[0])}",
+        )
         raise InputError(
-            f"The sample sheet {', and '.join(faults)}.{did_you_mean(unknown[0], absent) if unknown else ''} "
-            f"The table's samples are {listing(sample.name for sample in samples)}. Give each one row, or "
-            "choose those to read with columns={'samples': [...]}."
+            "The sample sheet has no row for "
+            f"{listing(absent)}{misspelt}.{did_you_mean(unknown[0], absent) if unknown else ''} The table's "
+            f"samples are {listing(sample.name for sample in samples)}. Give each one row, or {leaving_out}."
         )
     return rows
 
@@ -176,8 +226,4 @@ def _check_factors(factors: pd.DataFrame, sheet: str, notes: Notes) -> None:
         if alike := lookalikes(levels):
             notes.warn(
                 f"In {column!r} of {sheet}, {listing(alike)} look alike but count as different levels."
-            )
-        if header_key(str(column)) == "fraction" and len(levels) > 1 and all(map(str.isdigit, levels)):
-            notes.warn(
-                f"The fractions in {sheet} were not summed; only an export or an SDRF file can ask for that."
             )

@@ -31,7 +31,9 @@ def _unpunctuated(name: str) -> str:
 _SPELLINGS: tuple[Callable[[str], str], ...] = (str, run_name, _caseless, _as_number, _unpunctuated)
 
 
-def match_names(listed: Sequence[str], known: Sequence[Sequence[str]]) -> list[int | None]:
+def match_names(
+    listed: Sequence[str], known: Sequence[Sequence[str]], source: str = "The sample sheet"
+) -> list[int | None]:
     """For each listed name, the sample that it means. ``known`` has each sample's names, its own first."""
     found: list[int | None] = [None] * len(listed)
     own = [names[:1] for names in known]
@@ -48,8 +50,8 @@ def match_names(listed: Sequence[str], known: Sequence[Sequence[str]]) -> list[i
             fitting = sorted(samples.get(spelling(name), ())) if found[row] is None else []
             if len(fitting) > 1:
                 raise InputError(
-                    f"The sample sheet's {name!r} could be any of {listing(known[at][0] for at in fitting)}. "
-                    f"The sheet lists {listing(listed)}; write each name in full."
+                    f"{source}'s {name!r} could be any of {listing(known[at][0] for at in fitting)}. "
+                    f"It lists {listing(listed)}; write each name in full."
                 )
             if fitting:
                 found[row] = fitting[0]

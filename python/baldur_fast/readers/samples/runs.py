@@ -7,9 +7,6 @@ from collections import Counter, defaultdict
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, fields
 
-import numpy as np
-
-from ...core.arrays import Floats
 from ...core.errors import InputError, listing
 from ..spelling import lookalikes, run_name
 
@@ -43,6 +40,7 @@ class Sample:
     condition: str
     replicate: str
     factors: tuple[tuple[str, str], ...]
+    mixture: str
 
 
 def samples_of(runs: Sequence[Run], sums_runs: bool, file: str) -> list[Sample]:
@@ -70,7 +68,9 @@ def samples_of(runs: Sequence[Run], sums_runs: bool, file: str) -> list[Sample]:
         aliases = dict.fromkeys(known + [alias for run in group for alias in run.aliases])
         run = group[0]
         samples.append(
-            Sample(name, tuple(positions), tuple(aliases), run.condition, run.replicate, run.factors)
+            Sample(
+                name, tuple(positions), tuple(aliases), run.condition, run.replicate, run.factors, run.mixture
+            )
         )
     return samples
 
@@ -119,14 +119,3 @@ def _names(groups: list[list[Run]], file: str) -> list[str]:
             return list(names)
     repeated = [name for name, count in Counter(ways[0] for ways in options).items() if count > 1]
     raise InputError(f"{file} has more than one sample named {listing(repeated)}. Give each its own name.")
-
-
-def sum_runs(matrix: Floats, groups: Sequence[tuple[int, ...]], scale: str) -> Floats:
-    """Intensities summed over each group of columns; missing only where all are."""
-    if list(groups) == [(position,) for position in range(matrix.shape[1])]:
-        return matrix
-    add, nothing = (np.add, 0.0) if scale == "linear" else (np.logaddexp2, -np.inf)
-    filled = np.where(np.isnan(matrix), nothing, matrix)
-    sums = np.column_stack([add.reduce(filled[:, list(group)], axis=1) for group in groups])
-    sums[sums == nothing] = np.nan
-    return sums

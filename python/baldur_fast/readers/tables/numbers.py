@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 
 from ...core.arrays import Floats
 from ...core.errors import InputError
+from ...core.remedies import either
 from ..spelling import INVISIBLE, MISSING_WORDS
 from .table import Table, as_text, holds_numbers, slab_length
 
@@ -54,7 +55,8 @@ def decimal_mark(table: Table, positions: Collection[int]) -> str:
         example = doubtful.get(",") or doubtful["."]
         raise InputError(
             f"{table.name} has numbers such as {example!r}, and none that shows whether {example[-4]!r} marks "
-            "decimals or thousands. Say which mark is the decimal one: decimal='.' or decimal=','."
+            "decimals or thousands. Say which mark is the decimal one: "
+            + either("decimal='.' or decimal=','.", "--decimal '.' or --decimal ','.")
         )
     return "."
 

@@ -31,7 +31,7 @@ def open_table(source: Source, anchors: Collection[str] = ()) -> Table:
     """``anchors`` are header keys that mark the header's row, and the sheet of a workbook."""
     if isinstance(source, pd.DataFrame):
         return FrameTable(source)
-    path = _existing_file(source)
+    path = existing_file(source)
     name, notes = path.name, Notes()
     start = next(chunks(path), b"")
     if start.startswith(b"PAR1\x15"):
@@ -51,7 +51,7 @@ def open_table(source: Source, anchors: Collection[str] = ()) -> Table:
     return TextTable(name, lambda: text_blocks(path, notes), notes, anchors=anchors)
 
 
-def _existing_file(source: object) -> Path:
+def existing_file(source: object) -> Path:
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"Expected a path or a DataFrame, not a {type(source).__name__}.")
     path = Path(os.path.expanduser(os.fsdecode(source)))  # noqa: PTH111 (Path's raises for an unknown user)

@@ -23,6 +23,10 @@ async function unpack() {
     }
     start += 4 * length;
   }
+  // An infinite end is packed as the largest number that fits, and a small slope as a multiple of itself.
+  for (const name of ["lfc", "low", "high"]) {
+    columns[name] = columns[name].map((value, row) => (Math.abs(value) >= 1e7 ? value * Infinity : value / 10 ** (text.digits[columns.contrast[row]] - 2)));
+  }
   let feature = 0;
   columns.feature = Int32Array.from(columns.featureStep, (step) => (feature += step));
   return [text, columns];
@@ -33,18 +37,26 @@ const allRows = Array.from(column.feature.keys());
 const strength = column.odds ?? column.score;
 
 const annotation = (name, row) => text[name]?.[column.feature[row]] ?? "";
-const shortName = (row) => annotation("gene", row) || annotation("feature", row);
-const fullName = (row) => [...new Set([shortName(row), annotation("feature", row)])].join(" · ");
+const fullName = (row) => [...new Set([annotation("gene", row), annotation("feature", row)])].filter(Boolean).join(" · ");
+
+// A peptide or site keeps its own id beside the gene, lest it pass for the protein.
+function shortName(row) {
+  const [own, gene, protein] = ["feature", "gene", "protein"].map((name) => annotation(name, row));
+  if (!gene) return own;
+  if (!protein || own === protein || own === gene) return gene;
+  return own.startsWith(`${protein}_`) ? gene + own.slice(protein.length) : `${gene} ${own}`;
+}
+
 const statusOf = (row) => text.statuses[column.status[row]];
 const direction = (row) => (!column.hit[row] ? "faint" : column.lfc[row] > text.nullValue ? "up" : "down");
 const count = (number) => number.toLocaleString("en");
-const decimal = (value) => (Number.isNaN(value) ? "" : value.toFixed(2).replace(/^-/, "−"));
+const digitsOf = (row) => text.digits[column.contrast[row]];
+const decimal = (value, digits = 2) => (Number.isNaN(value) ? "" : value.toFixed(digits).replace(/^-/, "−"));
 
-// An infinite end is packed as the largest number that fits.
-const intervalEnd = (value) => (value >= 1e7 ? "∞" : value <= -1e7 ? "−∞" : decimal(value));
 
 function interval(row) {
-  return Number.isNaN(column.low[row]) ? "" : `${intervalEnd(column.low[row])} to ${intervalEnd(column.high[row])}`;
+  const ends = [column.low[row], column.high[row]].map((end) => decimal(end, digitsOf(row)).replace("Infinity", "∞"));
+  return Number.isNaN(column.low[row]) ? "" : ends.join(" to ");
 }
 
 // From its −log10, as the probability itself may be too small for a float.
@@ -56,11 +68,14 @@ function probability(score) {
   return `${(10 ** (exponent - score)).toFixed(2)}e-${exponent}`;
 }
 
+const slopeOf = (row) => text.slopes?.[column.contrast[row]];
+const changeName = (row) => (slopeOf(row) ? "Slope" : "Log₂ fold change");
+
 function describe(row) {
   const lines = [];
   if (!Number.isNaN(column.lfc[row])) {
     const range = interval(row) && ` (95% interval ${interval(row)})`;
-    lines.push(`Log₂ fold change ${decimal(column.lfc[row])}${range}`);
+    lines.push(`${changeName(row)} ${decimal(column.lfc[row], digitsOf(row))}${range}`);
   }
   if (!Number.isNaN(column.score[row])) {
     lines.push(`${text.evidence} ${probability(column.score[row])}, FDR ${probability(column.fdrScore[row])}`);

@@ -16,13 +16,24 @@ function peptidesOf(row, values) {
   return peptides;
 }
 
+function drawSlope(canvas, values, covariate) {
+  const xAxis = { label: shorten(covariate.name, 40), range: extent(covariate.values) };
+  const chart = new Chart(canvas, xAxis, { label: "Intensity (log₂)", range: extent(values) });
+  const seen = [...values.keys()].filter((sample) => !Number.isNaN(values[sample]));
+  const points = seen.map((sample) => ({ sample, x: chart.x(covariate.values[sample]), y: chart.y(values[sample]) }));
+  for (const { sample, x, y } of points) chart.dot(x, y, 4, text.colours.groups[text.groupOf[sample] % text.colours.groups.length]);
+  listenAt(canvas, points, ({ sample }) => `${text.samples[sample]}\n${text.groups[text.groupOf[sample]]}\n${decimal(values[sample])}`);
+}
+
 function drawFeature(figure, row) {
   const protein = annotation("protein", row);
   const owner = protein && protein !== annotation("feature", row) ? `Protein ${protein}\n` : "";
-  figure.querySelector("figcaption").textContent = owner + describe(row);
+  const description = annotation("description", row) && `${annotation("description", row)}\n`;
+  figure.querySelector("figcaption").textContent = owner + description + describe(row);
   const canvas = figure.querySelector("canvas");
   if (!canvas) return;
   const [values, errors] = [valuesOf(row), valuesOf(row, column.errors ?? null)];
+  if (values && slopeOf(row)) return drawSlope(canvas, values, slopeOf(row));
   const peptides = peptidesOf(row, values);
   const bars = errors ? [-1, 1].map((side) => values.map((value, sample) => value + side * errors[sample])) : [];
   const drawn = [values ?? [], ...bars, ...peptides].flatMap((own) => [...own]);

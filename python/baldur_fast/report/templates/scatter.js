@@ -1,6 +1,6 @@
 // The plots of one contrast: volcano, MA and histogram.
 
-const FOLD_CHANGE = "Fold change (log₂)";
+const changeLabel = (row) => (slopeOf(row) ? `Slope (log₂ per unit of ${shorten(slopeOf(row).name, 16)})` : "Fold change (log₂)");
 
 function drawPoints(canvas, chart, rows, place, chosen, choose) {
   const points = rows.map((row) => ({ row, ...place(row) })).filter(({ x, y }) => Number.isFinite(x + y));
@@ -59,7 +59,7 @@ function drawVolcano(rows, chosen, choose) {
       }
     : { label: `Evidence (−log₁₀ ${text.evidence})`, range: [0, 1.12 * top] };
   const tested = rows.filter((row) => !Number.isNaN(column.score[row]));
-  const xAxis = { label: FOLD_CHANGE, range: extent(tested.map((row) => column.lfc[row]), text.nullValue) };
+  const xAxis = { label: changeLabel(chosen), range: extent(tested.map((row) => column.lfc[row]), text.nullValue) };
   const chart = new Chart(byId("volcano"), xAxis, yAxis);
   const weakestHit = rows.reduce((least, row) => (column.hit[row] ? Math.min(least, column.score[row]) : least), Infinity);
   if (weakestHit <= top && !column.odds) chart.guide(weakestHit);
@@ -75,7 +75,7 @@ function drawVolcano(rows, chosen, choose) {
 
 function drawMa(rows, chosen, choose) {
   const xAxis = { label: "Mean intensity (log₂)", range: extent(column.mean) };
-  const yAxis = { label: FOLD_CHANGE, range: extent(rows.map((row) => column.lfc[row]), text.nullValue) };
+  const yAxis = { label: changeLabel(chosen), range: extent(rows.map((row) => column.lfc[row]), text.nullValue) };
   const chart = new Chart(byId("ma"), xAxis, yAxis);
   const place = (row) => ({ x: chart.x(column.mean[column.feature[row]]), y: chart.y(column.lfc[row]) });
   drawPoints(byId("ma"), chart, rows, place, chosen, choose);

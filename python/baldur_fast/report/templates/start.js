@@ -12,7 +12,9 @@ function choose(row) {
 }
 
 function showContrast() {
-  const contrast = Number(byId("contrast").value);
+  const contrast = chosenContrast();
+  showLists();
+  byId("plotted").textContent = text.contrasts[contrast];
   contrastRows = allRows.filter((row) => column.contrast[row] === contrast);
   choose(contrastRows.reduce((best, row) => (strongerFirst(row, best) < 0 ? row : best)));
 }
@@ -29,18 +31,20 @@ async function copyMethods() {
 
 byId("without-scripts").hidden = true;
 for (const part of document.querySelectorAll(".scripted")) part.hidden = false;
-byId("contrast").onchange = showContrast;
+byId("contrast").onchange = () => {
+  byId("all-contrasts").checked = false;
+  showContrast();
+};
+for (const id of ["search", "hits-only", "all-contrasts"]) byId(id).oninput = showHits;
 byId("copy").onclick = copyMethods;
 for (const link of document.querySelectorAll("[data-contrast]")) {
   link.onclick = () => {
-    byId("contrast").value = byId("table-contrast").value = link.dataset.contrast;
-    showContrast();
-    selectRows();
+    byId("contrast").value = link.dataset.contrast;
+    byId("contrast").onchange();
   };
 }
 addEventListener("scroll", () => (byId("tooltip").hidden = true), { passive: true });
 showContrast();
-startTable();
 // Not the window's resize event, which a phone sends whenever its address bar slides away.
 let drawnWidth = byId("volcano").clientWidth;
 new ResizeObserver(() => {

@@ -11,6 +11,7 @@ import pandas as pd
 from ...core.arrays import Floats, Ints
 from ...core.errors import InputError, did_you_mean, listing
 from ...core.experiment import Experiment
+from ...core.remedies import argument, either
 from ...design import Design
 from ...design.rank import independent_columns
 from ...design.variables import labels_of
@@ -76,7 +77,8 @@ def _names(term: str, features: pd.DataFrame, samples: pd.DataFrame) -> tuple[li
         if name == "peptide" and name not in of_samples and "protein" not in features:
             raise InputError(
                 "The random term 'peptide' needs features with a 'protein' annotation. Read a table of peptides "
-                "or precursors. On proteins, use method='linear', or terms such as Mixed(random=['subject'])."
+                f"or precursors. On proteins, use {argument('method', 'linear')}, or terms such as "
+                + either("Mixed(random=['subject']).", "--set random=subject.")
             )
         if name not in known:
             raise InputError(
@@ -141,6 +143,6 @@ def _warnings(protein: Ints, labels: Ints) -> tuple[str, ...]:
         return ()
     return (
         f"No random term tells {alike:,} features from others of their protein, so their differences in "
-        "intensity count as noise. Add the table's own level, such as 'peptide' or 'precursor', to random, or "
-        "aggregate first.",
+        "intensity count as noise. Add the table's own level, such as 'peptide' or 'precursor', to "
+        + either("random, or aggregate first.", "--set random=..., or give --aggregate median_polish."),
     )

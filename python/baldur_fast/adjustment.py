@@ -1,0 +1,249 @@
+"""``adjust``: sites or LiP peptides, less their protein's change."""
+
+from __future__ import annotations
+
+import copy
+import logging
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .core.arrays import Floats, Ints, Mask
+from .core.errors import InputError, listing
+from .core.remedies import either
+from .core.selection import members
+from .preprocess.hierarchy import NESTING
+from .preprocess.rows import RESIDUES
+from .quality.advice import NOT_PROTEINS
+from .result import Result
+from .results.info import RunInfo, presentation_of
+from .results.record import ResultRecord, design_of, original_of
+from .results.table import evidence_column
+from .results.wording import unit_of
+from .statistics.fdr import benjamini_hochberg
+from .statistics.status import OK
+from .statistics.student import student_test
+
+logger = logging.getLogger(__name__)
+
+NOT_ADJUSTED = "not adjusted: its protein has no number"
+_CITATION = (
+    "Kohler D, Tsai TH, Verschueren E, et al. (2023). MSstatsPTM: statistical relative quantification of "
+    "posttranslational modifications in bottom-up mass spectrometry-based proteomics. Molecular & Cellular Proteomics."
+)
+_KEPT = ("protein", "gene", "description", "n_peptides", "mean_first", "n_first", "mean_second", "n_second")
+
+
+def adjust(sites: Result, proteins: Result) -> Result:
+    """Test each site, or LiP peptide, for a change beyond its protein's, as MSstatsPTM and MSstatsLiP do.
+
+    Both come from ``analyze`` or ``load_result``, with the same contrasts. The fold changes are subtracted and their
+    variances added. A site whose protein has no number keeps its own, with a status that says so.
+    """
+    _check(sites, proteins)
+    table, settings = sites.table, sites.info["settings"]
+    rows, signs = _protein_rows(sites, proteins)
+    protein_lfc, protein_sd, protein_df = (
+        np.append(column, np.nan)[rows]
+        for column in (proteins.table["lfc"], _bounded_error(proteins.table), _df(proteins.table))
+    )
+    site_sd = _error(sites)
+    adjusted = np.isfinite(table["lfc"].to_numpy() + protein_lfc + protein_sd)
+    variance = site_sd**2 + protein_sd**2
+    with np.errstate(divide="ignore", invalid="ignore"):
+        df = variance**2 / (site_sd**4 / _df(table) + protein_sd**4 / protein_df)
+    lfc = table["lfc"].to_numpy() - signs * protein_lfc
+    test = student_test(lfc, np.sqrt(variance), df, settings["null"], settings.get("min_lfc", 0))
+
+    evidence = evidence_column(table)
+    own: dict[str, Any] = {
+        "p_value": table[evidence],
+        "df": np.where(table[evidence].isna(), np.nan, _df(table)),
+    }
+    own["statistic"] = table.get("statistic", (table["lfc"] - settings["null"]) / table["lfc_sd"])
+    columns = {
+        name: np.where(adjusted, new, own[name] if name in own else table[name])
+        for name, new in test.arrays().items()
+    }
+    for end in ("lfc_025", "lfc_975"):
+        columns[end] = np.where(np.isinf(table[end]), table[end], columns[end])
+    fdr = (
+        pd.Series(columns["p_value"])
+        .groupby(table["comparison"].to_numpy())
+        .transform(lambda p: benjamini_hochberg(p.to_numpy()))
+    )
+    without_protein = table["lfc"].notna().to_numpy() & ~np.isfinite(protein_lfc + protein_sd)
+    laid_out = pd.DataFrame(
+        {
+            **{name: table[name].array for name in ("feature", "comparison")},
+            **{name: columns.pop(name) for name in ("lfc", "lfc_sd", "lfc_025", "lfc_975")},
+            "fdr": fdr.to_numpy(),
+            "n_observed": table["n_observed"].array,
+            "status": _statuses(table["status"], without_protein),
+            evidence: columns.pop("p_value"),
+            **columns,
+            **{name: table[name].array for name in _KEPT if name in table},
+            "lfc_unadjusted": table["lfc"].array,
+            "lfc_protein": np.where(adjusted, signs * protein_lfc, np.nan),
+        }
+    )
+    logger.info(
+        "%d of %d rows with a fold change were adjusted for their protein.",
+        adjusted.sum(),
+        table["lfc"].count(),
+    )
+    return Result(
+        laid_out,
+        _info(sites, proteins),
+        sites.experiment,
+        original=original_of(sites),
+        design=design_of(sites),
+    )
+
+
+def _check(sites: ResultRecord, proteins: ResultRecord) -> None:
+    for name, given in (("sites", sites), ("proteins", proteins)):
+        if not isinstance(given, ResultRecord):
+            raise InputError(
+                f"{name} must be what analyze() or load_result() returns, not a {type(given).__name__}."
+            )
+        if "adjusted_for" in given.info:
+            raise InputError(f"{name} has been adjusted already.")
+    if presentation_of(sites.info)["level"] == "protein":
+        raise InputError(
+            "The sites were pooled into proteins, so there is none to adjust. Test them one by one, with "
+            + either("method='linear' or Joint(level='feature').", "--method linear, joint or baldur.")
+        )
+    pairs = pd.DataFrame(
+        {"protein": _proteins_of(proteins.table), "comparison": proteins.table["comparison"]}
+    )
+    # A table of proteins may repeat an id or two.
+    if pairs.duplicated().mean() > (0 if unit_of(proteins) in (*NESTING[1:], "site") else 0.25):
+        raise InputError(
+            f"proteins has several rows for a protein: they are {unit_of(proteins)}s. Give the sites first and the "
+            "proteins second; and test proteins, with method='joint' or after aggregate()."
+        )
+
+
+def _proteins_of(table: pd.DataFrame) -> pd.Series:
+    ids = table["feature"].astype(str)
+    return (
+        table["protein"].astype(object).where(table["protein"].notna(), ids).astype(str)
+        if "protein" in table
+        else ids
+    )
+
+
+def _protein_rows(sites: ResultRecord, proteins: ResultRecord) -> tuple[Ints, Floats]:
+    """For each site's row: its protein's row or −1, and −1 where the proteins' contrast runs the other way."""
+    label, labels = pd.factorize(_proteins_of(proteins.table))
+    wanted, wanted_labels = pd.factorize(_proteins_of(sites.table))
+    owners = _owners(pd.Series(wanted_labels), pd.Series(labels))
+    if (owners < 0).all():
+        raise InputError(
+            f"No site's protein is among the proteins. The sites have {listing(wanted_labels, 3)}, and the proteins "
+            f"{listing(labels, 3)}. Search both against the same database."
+        )
+    theirs = pd.Index(proteins.info["settings"]["comparisons"])
+    lookup = np.full((len(labels) + 1, len(theirs)), -1)
+    contrast = theirs.get_indexer(pd.Index(proteins.table["comparison"]))
+    # A protein that is listed twice has no one number.
+    once = ~pd.Index(label * len(theirs) + contrast).duplicated(keep=False)
+    lookup[label[once], contrast[once]] = np.flatnonzero(once)
+    ours, names = pd.factorize(sites.table["comparison"])
+    places, signs = np.array([_same_contrast(name, sites.info, proteins.info) for name in names]).T
+    return lookup[owners[wanted], places[ours]], signs[ours].astype(float)
+
+
+def _owners(wanted: pd.Series, groups: pd.Series) -> Ints:
+    """The group with that name; else the one that the site's leading protein leads; else the only one that holds it."""
+    parts = members(groups)
+    leading = parts[~parts.index.duplicated()]
+    found = np.full(len(wanted), -1)
+    for names in (wanted, wanted.str.replace(RESIDUES.pattern + ".*$", "", regex=True)):
+        accessions = members(names)
+        first = accessions[~accessions.index.duplicated()]
+        for asked, offered in ((names, groups), (first, leading), (first, parts)):
+            offered = offered.drop_duplicates(keep=False)
+            found = np.where(
+                found >= 0,
+                found,
+                np.append(offered.index, -1)[pd.Index(offered).get_indexer(pd.Index(asked))],
+            )
+    return found
+
+
+def _same_contrast(name: str, sites: RunInfo, proteins: RunInfo) -> tuple[int, int]:
+    """Its place among the proteins' contrasts, and its sign there. The weights decide, where the columns are alike."""
+    weights, theirs = sites["settings"]["contrasts"][name], proteins["settings"]["contrasts"]
+    for place, other in enumerate(theirs.values()):
+        for sign in (1, -1):
+            if other.keys() == weights.keys() and all(
+                np.isclose(sign * other[key], weights[key]) for key in other
+            ):
+                return place, sign
+    if name in theirs and theirs[name].keys() != weights.keys():
+        return list(theirs).index(name), 1
+    raise InputError(
+        f"The proteins were not tested for the sites' contrast {name!r}; they have {listing(theirs)}. Analyse both "
+        "with the same contrasts."
+    )
+
+
+def _df(table: pd.DataFrame) -> Floats:
+    return table["df"].to_numpy(dtype=float) if "df" in table else np.full(len(table), np.inf)
+
+
+def _is_open(table: pd.DataFrame) -> Mask:
+    return np.asarray(np.isinf(table[["lfc_025", "lfc_975"]].to_numpy(dtype=float)).any(axis=1))
+
+
+def _bounded_error(table: pd.DataFrame) -> Floats:
+    """A protein that is absent on one side has changed by at least something, which cannot be subtracted."""
+    return np.where(_is_open(table), np.nan, table["lfc_sd"])
+
+
+def _error(sites: ResultRecord) -> Floats:
+    """For a site that is absent on one side, the error that gives its own test's statistic."""
+    table, settings = sites.table, sites.info["settings"]
+    sd = table["lfc_sd"].to_numpy(dtype=float)
+    if "statistic" not in table:
+        return sd
+    reach = np.abs(table["lfc"].to_numpy() - settings["null"]) - settings.get("min_lfc", 0)
+    implied = np.abs(reach) / np.maximum(table["statistic"].abs().to_numpy(), 1e-3)
+    return np.where(_is_open(table), np.maximum(sd, implied), sd)
+
+
+def _statuses(own: pd.Series, without_protein: Mask) -> Any:
+    return own.where(~without_protein, (own + ", " + NOT_ADJUSTED).where(own != OK, NOT_ADJUSTED)).array
+
+
+def _info(sites: ResultRecord, proteins: ResultRecord) -> RunInfo:
+    info, theirs = copy.deepcopy(sites.info), proteins.info
+    unit, presentation = unit_of(sites), presentation_of(info)
+    same = theirs["description"] == info["description"]
+    info["description"] += (
+        f" The proteins were analysed {'in the same way.' if same else 'as follows. ' + theirs['description']} "
+        f"Each {unit}'s fold change was then adjusted by subtracting its protein's, with the variances added and "
+        "Satterthwaite's degrees of freedom (Kohler et al. 2023)."
+    )
+    info["citations"] = list(dict.fromkeys([*info["citations"], *theirs["citations"], _CITATION]))
+    of_proteins = [
+        f"For the proteins: {warning}" for warning in theirs["warnings"] if warning not in info["warnings"]
+    ]
+    info["warnings"] = [
+        warning for warning in info["warnings"] if not warning.startswith(NOT_PROTEINS)
+    ] + of_proteins
+    presentation["title"] += ", adjusted for proteins"
+    if presentation["own_fdr"]:
+        presentation["own_fdr"], presentation["fdr_worth"] = False, ""
+    info["presentation"] = presentation
+    info["adjusted_for"] = copy.deepcopy(
+        {
+            "settings": theirs["settings"],
+            "history": theirs["history"],
+            "input_checksum": theirs["input_checksum"],
+        }
+    )
+    return info

@@ -1,0 +1,34 @@
+"""``run --proteins``: how the flags and the method divide between the sites and their proteins."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import baldur_fast as bf
+
+from ..core.errors import InputError
+from ..preprocess.rows import are_parts_of_proteins
+from .preparation import Steps
+
+
+def for_sites(method: bf.Method, steps: Steps) -> tuple[bf.Method, Steps]:
+    """Each site is tested by itself, so aggregation and the least number of peptides are the proteins' alone."""
+    if method.name in ("mixed", "ropeca") or getattr(method, "level", None) == "protein":
+        raise InputError(
+            f"--method {method.name} pools the sites into proteins here, so --proteins has none to adjust. Use "
+            "--method linear, joint or baldur."
+        )
+    if isinstance(method, bf.Joint):
+        method = replace(method, level="feature")
+    return method, replace(steps, aggregate=None, min_peptides=None)
+
+
+def for_proteins(method: bf.Method, steps: Steps, proteins: bf.Experiment) -> tuple[bf.Method, Steps]:
+    """The same method, on one row for each protein. Fragments' test has no counterpart there."""
+    if not are_parts_of_proteins(proteins.features):
+        steps = replace(steps, aggregate=None, unique_peptides=False)
+    elif not isinstance(method, bf.Joint):
+        steps = replace(steps, aggregate=steps.aggregate or "median_polish")
+    elif not steps.aggregate:
+        method = replace(method, level="protein")
+    return (bf.Linear() if method.name == "shrinkage" else method), steps

@@ -1,0 +1,120 @@
+"""``combine_samples``: average technical replicates, or sum fractions."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from ..core.arrays import Floats, Ints, Mask
+from ..core.contents import Contents
+from ..core.errors import InputError, check_choice, counted, did_you_mean, listing
+from ..core.experiment import Experiment, annotation_of, assembled, check_experiment
+from ..core.logarithms import sum_columns
+from ..core.remedies import either, flag
+from ..design.formula import spelling
+from ..design.naming import PART_WORDS, is_named
+from ..design.replication import identifying_columns, labelled
+from .scale import log2_values
+
+logger = logging.getLogger(__name__)
+
+
+def combine_samples(experiment: Experiment, by: str | Sequence[str], how: str = "mean") -> Experiment:
+    """Make one sample of those with the same value in the sample sheet's column ``by``, or in several columns.
+
+    ``"mean"`` averages log2 values, for technical replicates; ``"sum"`` adds intensities, for fractions. The result
+    has the input's scale, and is missing only where every part is. A column called ``replicate`` counts within
+    the sheet's other factors. A sample whose cell is blank stays as it is.
+    """
+    check_experiment(experiment)
+    check_choice("how", how, ("mean", "sum"))
+    samples = experiment.samples
+    sheet = labelled(samples)
+    names = _columns(by, sheet, how)
+    keys = identifying_columns(samples, names[0]) if len(names) == 1 else names
+    alone = (sheet[names] == "").any(axis=1).to_numpy()
+    whole = pd.factorize(np.where(alone, -1 - np.arange(len(sheet)), sheet.groupby(keys).ngroup()))[0]
+    groups = [tuple(np.flatnonzero(whole == number).tolist()) for number in range(whole.max() + 1)]
+    varying = [name for name in sheet.columns if (sheet[name].groupby(whole).nunique() > 1).any()]
+    _check(sheet, names, whole, varying, how)
+
+    first = [group[0] for group in groups]
+    kept = samples.iloc[first, [str(name) not in varying for name in samples.columns]]
+    kept.index = pd.Index(_names(sheet.iloc[first], keys, alone[first]), name="sample")
+    values = pd.DataFrame(_combined(experiment, groups, how), experiment.values.index, kept.index)
+    step = (
+        f"{'The log2 values' if how == 'mean' else 'The intensities'} of {len(sheet)} runs were "
+        f"{'averaged' if how == 'mean' else 'summed'} by {' and '.join(names)} into {counted(len(groups), 'sample')}."
+    )
+    logger.info(step)
+    if varying:
+        logger.info(
+            "Left out %s of the sample sheet, which the combined runs do not share.", listing(varying)
+        )
+    if how == "sum" and len(sizes := set(map(len, groups))) > 1:
+        logger.warning(
+            "The samples are sums of %d to %d runs. Check that none lacks a fraction.", min(sizes), max(sizes)
+        )
+    history = (*experiment.history, step)
+    return assembled(Contents(values, kept, annotation_of(experiment), experiment.scale, history), experiment)
+
+
+def _typed(names: Sequence[str], how: str) -> str:
+    python = f"by={(list(names) if len(names) > 1 else names[0])!r}"
+    return either(python, flag("sum" if how == "sum" else "average", ",".join(names)))
+
+
+def _columns(by: str | Sequence[str], sheet: pd.DataFrame, how: str) -> list[str]:
+    given = [by] if isinstance(by, str) else by
+    if not isinstance(given, Sequence) or not given or not all(isinstance(name, str) for name in given):
+        raise InputError(f"by must name a column of the sample sheet, or several, not {by!r}.")
+    names = list(dict.fromkeys(spelling(name, list(sheet.columns)) for name in given))
+    for name in names:
+        if name not in sheet.columns:
+            raise InputError(
+                f"{_typed([name], how)} names no column of the sample sheet, which has "
+                f"{listing(sheet.columns, 20) or 'none'}.{did_you_mean(name, sheet.columns)}"
+            )
+    return names
+
+
+def _check(sheet: pd.DataFrame, names: list[str], whole: Ints, varying: list[str], how: str) -> None:
+    if whole.max() + 1 == len(sheet):
+        raise InputError(
+            f"{_typed(names, how)} finds nothing to combine: no two samples agree in it. Name the column that "
+            "says which runs are of one sample."
+        )
+    # Summing each condition's first fractions would pass unnoticed, but injections do count within a preparation.
+    if is_named(names[-1], PART_WORDS) and (len(names) == 1 or set(names[:-1]) == {"condition"}):
+        others = [name for name in sheet.columns if name not in (*names, "condition")]
+        raise InputError(
+            f"{_typed(names, how)} would combine different samples that have the same {names[-1]}. Name the column "
+            f"that says which runs are of one sample{f', perhaps {others[0]!r}' if others else ''}."
+        )
+    if "condition" in varying:
+        mixed = sheet[sheet["condition"].groupby(whole).transform("nunique") > 1]
+        raise InputError(
+            f"{_typed(names, how)} would combine samples of different conditions, as in {listing(mixed.index, 4)}. "
+            f"Correct the sample sheet, or combine within each condition: {_typed(['condition', *names], how)}."
+        )
+
+
+def _names(firsts: pd.DataFrame, keys: list[str], alone: Mask) -> list[str]:
+    """The last key's label, and as many of the others as it takes to tell the samples apart."""
+    for count in range(len(keys)):
+        joined = firsts[[*keys[:count], keys[-1]]].agg("_".join, axis=1)
+        names = np.where(alone, firsts.index, joined).tolist()
+        if len(set(names)) == len(names):
+            return list(names)
+    return list(firsts.index)
+
+
+def _combined(experiment: Experiment, groups: list[tuple[int, ...]], how: str) -> Floats:
+    if how == "sum":
+        return sum_columns(experiment.values.to_numpy(), groups, experiment.scale)
+    logs = pd.DataFrame(log2_values(experiment))
+    means = np.column_stack([logs[list(group)].mean(axis=1) for group in groups])
+    return means if experiment.scale == "log2" else np.exp2(means)

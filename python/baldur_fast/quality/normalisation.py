@@ -1,0 +1,138 @@
+"""Signs that the normalisation has failed or is missing, each with the remedy that fits."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..core.arrays import Floats, evenly
+from ..core.errors import listing
+from ..core.remedies import argument, either
+from ..design import Design
+from ..design.variables import column_of, numbers_of
+from ..preprocess.normalize import normalisation_steps, zero_was_chosen
+from ..preprocess.psrn import log2_size_factors
+from ..results.record import ResultRecord, experiment_of
+from ..results.wording import FDR, unit_of
+from ..statistics.peak import commonest
+from ..statistics.status import OK
+from .samples import complete_rows
+
+# In log2. A smaller offset matters to nobody, however sure it is.
+_NEGLIGIBLE = 0.1
+_FEWEST_COMPLETE = 20
+_FEWEST_FOR_A_MAJORITY = 100
+_MOST_CONTRASTS = 30
+_MOST_ESTIMATES = 2000
+
+
+class Offsets(NamedTuple):
+    """What PSRN would still subtract from the samples."""
+
+    span: float
+    by_contrast: dict[str, float]
+    overall: bool
+    """Whether they differ by more than a feature's noise."""
+    among_replicates: bool
+
+
+def normalisation_warnings(result: ResultRecord, design: Design) -> list[str]:
+    experiment, unit = experiment_of(result), unit_of(result)
+    normalised, offsets = (
+        bool(normalisation_steps(experiment)),
+        _offsets(experiment.values.to_numpy(), design),
+    )
+    psrn = argument("normalize", "psrn")
+    if zero_was_chosen(experiment) or result.info["settings"]["null"] != 0:
+        if normalised or not (offsets and offsets.among_replicates):
+            return []
+        return [
+            "The values were not normalised, but the medians of replicates differ by more than their noise, which "
+            f"hides changes. Give {psrn}, or {_on_a_reference()}."
+        ]
+    shifts = _shifts(result, design)
+    contrast = max(shifts, key=lambda name: abs(shifts[name]), default="")
+    curable = bool(offsets and shifts and offsets.by_contrast[contrast] / shifts[contrast] > 0.5)
+    if offsets and not normalised and (offsets.overall or curable):
+        return [
+            f"The samples' medians differ by up to {offsets.span:.2g} in log2, but log2 values are taken as normalised "
+            f"already. A difference in loading then passes for a change in every {unit}. Give {psrn}; or, if the "
+            f"difference is real, as in a pull-down, {argument('normalize', 'none')}."
+        ]
+    if not shifts:
+        return lopsided_warnings(result)
+    fault = f"The commonest log2 fold change in {contrast!r} is {shifts[contrast]:+.2f}, not 0"
+    if curable:
+        return [
+            f"{fault}, so the normalisation has failed and many hits may be false. That happens when some samples "
+            f"lack more of the faint values. Give {psrn}, which compares each feature with itself."
+        ]
+    return lopsided_warnings(result) or [
+        f"{fault}. {_assumption_fails()} {argument('method', 'joint')} centres the changes by itself."
+    ]
+
+
+def lopsided_warnings(result: ResultRecord) -> list[str]:
+    """Where the hits are too many, or too much of one sign, for the unchanged to have been the majority for sure."""
+    tested = result.table[["comparison", "lfc", "fdr"]].dropna()
+    hit = tested["fdr"] <= FDR
+    shares = pd.DataFrame({"hit": hit, "net": hit * np.sign(tested["lfc"])}).groupby(
+        tested["comparison"], sort=False
+    )
+    share, enough = shares.mean(), shares.size() >= _FEWEST_FOR_A_MAJORITY
+    for many, found in {
+        "Most": share["hit"] > 0.5,
+        "Over a third of the": share["net"].abs() > 1 / 3,
+    }.items():
+        if len(names := share.index[found & enough]):
+            way = "" if many == "Most" else " in one direction"
+            return [f"{many} {unit_of(result)}s changed{way} in {listing(names)}. {_assumption_fails()}"]
+    return []
+
+
+def _on_a_reference() -> str:
+    how = either("normalize(experiment, reference=[...])", "--reference FILE")
+    return f"normalise on proteins known not to change, with {how}"
+
+
+def _assumption_fails() -> str:
+    return (
+        "Normalisation assumes that most do not change. Where that fails, as in a pull-down, all fold changes may "
+        f"be shifted. If like amounts were loaded, give {argument('normalize', 'none')}; or {_on_a_reference()}."
+    )
+
+
+def _offsets(values: Floats, design: Design) -> Offsets | None:
+    if len(y := complete_rows(values)) < _FEWEST_COMPLETE:
+        return None
+    offsets = log2_size_factors(y)[0]
+    to_coefficients = np.linalg.lstsq(design.matrix, np.eye(len(offsets)))[0]
+    freedom = len(offsets) - len(design.columns)
+    to_residuals = np.eye(len(offsets)) - design.matrix @ to_coefficients
+    noise = np.sqrt(np.median((((y - offsets) @ to_residuals) ** 2).sum(axis=1)) / freedom)
+    limit = max(noise, _NEGLIGIBLE)
+    return Offsets(
+        span=float(np.ptp(offsets)),
+        by_contrast=dict(zip(design.contrast_names, to_coefficients @ offsets @ design.weights, strict=True)),
+        overall=bool(offsets.std() > limit),
+        among_replicates=bool(np.linalg.norm(to_residuals @ offsets) / np.sqrt(freedom) > limit),
+    )
+
+
+def _shifts(result: ResultRecord, design: Design) -> dict[str, float]:
+    """The commonest fold change of each contrast in which it is more than a typical standard error."""
+    table, slopes, shifts = result.table, dict(design.slopes), {}
+    count = len(design.contrast_names)
+    lfc, sd, status = (table[name].to_numpy().reshape(-1, count) for name in ("lfc", "lfc_sd", "status"))
+    for place, name in enumerate(design.contrast_names[:_MOST_CONTRASTS]):
+        rows = np.flatnonzero(
+            (status[:, place] == OK) & (sd[:, place] > 0) & np.isfinite(lfc[:, place] + sd[:, place])
+        )
+        rows = evenly(rows[np.argsort(lfc[rows, place], kind="stable")], _MOST_ESTIMATES)
+        peak, variance = commonest(lfc[rows, place], sd[rows, place])
+        reach = np.ptp(numbers_of(column_of(design.samples, slopes[name]))) if name in slopes else 1
+        if np.isfinite(variance) and abs(peak) > max(np.median(sd[rows, place]), _NEGLIGIBLE / reach):
+            shifts[name] = peak
+    return shifts

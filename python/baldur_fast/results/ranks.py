@@ -1,0 +1,82 @@
+"""Each contrast's genes from the surest rise to the surest fall, in GSEA's .rnk format."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from ..core.arrays import Floats, Ints, Texts
+from ..core.spreadsheet import guard
+from ..preprocess.hierarchy import NESTING
+from .record import ResultRecord
+from .table import evidence_column
+from .wording import unit_of
+
+_LONGEST_NAME = 80
+
+
+def rank_files(result: ResultRecord) -> dict[str, bytes]:
+    """By file name. Of a gene's proteins or sites the strongest counts, and of its peptides the median."""
+    table = result.table
+    gene, genes = _genes(table)
+    rows = pd.DataFrame({"gene": gene, "score": _scores(result), "comparison": table["comparison"]})
+    rows = rows[(gene >= 0) & np.isfinite(rows["score"])]
+    by_contrast = dict(iter(rows.groupby("comparison", sort=False)))
+    contrasts, files = result.info["settings"]["comparisons"], {}
+    for contrast, name in zip(contrasts, _file_names(contrasts), strict=True):
+        own = by_contrast.get(contrast, rows[:0])
+        if unit_of(result) in NESTING[1:]:
+            scores = own.groupby("gene")["score"].median()
+        else:
+            strongest = own.iloc[np.argsort(-own["score"].abs().to_numpy(), kind="stable")]
+            scores = strongest.drop_duplicates("gene").set_index("gene")["score"]
+        scores = scores.sort_values(ascending=False, kind="stable")
+        lines = map("{}\t{:.8g}\n".format, genes[scores.index.to_numpy(np.intp)], scores.tolist())
+        files[name] = "".join(lines).encode(errors="replace")
+    return files
+
+
+def naming_column(table: pd.DataFrame) -> str:
+    return next(
+        name for name in ("gene", "protein", "feature") if name in table and table[name].notna().any()
+    )
+
+
+def _genes(table: pd.DataFrame) -> tuple[Ints, Texts]:
+    """Each row's number among the names, or −1. A group goes by its first gene."""
+    label, labels = pd.factorize(table[naming_column(table)])
+    names = pd.Series(
+        [guard(" ".join(str(name).split(";")[0].split())) or None for name in labels], dtype=object
+    )
+    number, distinct = pd.factorize(names)
+    return np.append(number, -1)[label], distinct.to_numpy(dtype=object)
+
+
+def _scores(result: ResultRecord) -> Floats:
+    """The evidence as a signed normal deviate. A threshold would tie most genes, so then it is lfc over its error."""
+    table, settings = result.table, result.info["settings"]
+    change, evidence = table["lfc"].to_numpy() - settings["null"], table[evidence_column(table)].to_numpy()
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ratio = np.abs(change) / table["lfc_sd"].to_numpy()
+    deviate = -ndtri(evidence / 2)
+    # Beyond the smallest float, the ratio carries on the order.
+    deviate = np.where(np.isinf(deviate), np.maximum(ratio, -ndtri(np.nextafter(0, 1))), deviate)
+    size = np.where(np.isnan(evidence), np.nan, ratio) if settings.get("min_lfc") else deviate
+    return np.asarray(np.sign(change) * size + 0.0)
+
+
+def _file_names(contrasts: Sequence[str]) -> Iterator[str]:
+    """Plain, and distinct also where letter case does not count."""
+    taken = set()
+    for contrast in contrasts:
+        words = re.sub(r"\s[-−–]\s", " vs ", contrast).replace("+", " plus ")
+        stem = re.sub(r"[^A-Za-z0-9.]+", "_", words)[:_LONGEST_NAME].strip("_.") or "contrast"
+        name, number = stem, 1
+        while name.casefold() in taken:
+            name = f"{stem}_{(number := number + 1)}"
+        taken.add(name.casefold())
+        yield f"{name}.rnk"

@@ -76,17 +76,16 @@ def normalisation_warnings(result: ResultRecord, design: Design) -> list[str]:
 
 def lopsided_warnings(result: ResultRecord) -> list[str]:
     """Where the hits are too many, or too much of one sign, for the unchanged to have been the majority for sure."""
-    tested = result.table[["comparison", "lfc", "fdr"]].dropna()
-    hit = tested["fdr"] <= FDR
-    shares = pd.DataFrame({"hit": hit, "net": hit * np.sign(tested["lfc"])}).groupby(
-        tested["comparison"], sort=False
+    contrast, contrasts = pd.factorize(result.table["comparison"])
+    lfc, fdr = (result.table[name].to_numpy() for name in ("lfc", "fdr"))
+    tested, up, down = (
+        np.bincount(contrast, rows) for rows in (fdr >= 0, (fdr <= FDR) & (lfc > 0), (fdr <= FDR) & (lfc < 0))
     )
-    share, enough = shares.mean(), shares.size() >= _FEWEST_FOR_A_MAJORITY
     for many, found in {
-        "Most": share["hit"] > 0.5,
-        "Over a third of the": share["net"].abs() > 1 / 3,
+        "Most": up + down > tested / 2,
+        "Over a third of the": abs(up - down) > tested / 3,
     }.items():
-        if len(names := share.index[found & enough]):
+        if len(names := contrasts[found & (tested >= _FEWEST_FOR_A_MAJORITY)]):
             way = "" if many == "Most" else " in one direction"
             return [f"{many} {unit_of(result)}s changed{way} in {listing(names)}. {_assumption_fails()}"]
     return []
@@ -125,12 +124,13 @@ def _shifts(result: ResultRecord, design: Design) -> dict[str, float]:
     """The commonest fold change of each contrast in which it is more than a typical standard error."""
     table, slopes, shifts = result.table, dict(design.slopes), {}
     count = len(design.contrast_names)
-    lfc, sd, status = (table[name].to_numpy().reshape(-1, count) for name in ("lfc", "lfc_sd", "status"))
+    lfc, sd, ok = (
+        column.to_numpy().reshape(-1, count)
+        for column in (table["lfc"], table["lfc_sd"], table["status"] == OK)
+    )
     for place, name in enumerate(design.contrast_names[:_MOST_CONTRASTS]):
-        rows = np.flatnonzero(
-            (status[:, place] == OK) & (sd[:, place] > 0) & np.isfinite(lfc[:, place] + sd[:, place])
-        )
-        rows = evenly(rows[np.argsort(lfc[rows, place], kind="stable")], _MOST_ESTIMATES)
+        rows = np.flatnonzero(ok[:, place] & (sd[:, place] > 0) & np.isfinite(lfc[:, place] + sd[:, place]))
+        rows = evenly(rows[np.argsort(lfc[rows, place])], _MOST_ESTIMATES)
         peak, variance = commonest(lfc[rows, place], sd[rows, place])
         reach = np.ptp(numbers_of(column_of(design.samples, slopes[name]))) if name in slopes else 1
         if np.isfinite(variance) and abs(peak) > max(np.median(sd[rows, place]), _NEGLIGIBLE / reach):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -37,15 +38,18 @@ def _by_side(result: ResultRecord, numbers: Ints) -> dict[str, Any]:
     values, sides = feature_values(result), sides_of(result)
     seen, filled = ~np.isnan(values), np.nan_to_num(values)
     contrast, names = pd.factorize(result.table["comparison"])
+
+    @cache
+    def sums(members: tuple[bool, ...]) -> list[Floats]:
+        """Many contrasts share a side."""
+        return [np.compress(members, part, axis=1).sum(axis=1) for part in (seen, filled)]
+
     columns = {}
     for side, sign in (("first", 1), ("second", -1)):
         count, total = np.full((2, len(names), len(values)), np.nan)
         for place, name in enumerate(names):
             if name in sides:
-                members = sides[name] == sign
-                count[place], total[place] = (
-                    np.compress(members, part, axis=1).sum(axis=1) for part in (seen, filled)
-                )
+                count[place], total[place] = sums(tuple(sides[name] == sign))
         columns[f"mean_{side}"] = (total / np.where(count > 0, count, np.nan))[contrast, numbers]
         columns[f"n_{side}"] = whole_if_complete(count[contrast, numbers])
     return columns

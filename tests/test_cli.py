@@ -112,7 +112,7 @@ def test_a_long_sampled_run_mentions_the_exact_engine_once(run, monkeypatch):
     assert "--engine exact" not in run(*FAST, "--no-report").stderr
     monkeypatch.setattr(ProgressWatch, "LONG_SECONDS", 0)
     monkeypatch.setattr(ProgressWatch, "SETTLING_SECONDS", 0)
-    assert run(*SHORT_CHAINS).stderr.count("--engine exact") == 1
+    assert run(*SHORT_CHAINS).stderr.count("--engine exact computes") == 1
     assert "--engine exact" not in run(*FAST, "--no-report").stderr
 
 

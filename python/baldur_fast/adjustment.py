@@ -11,8 +11,9 @@ import pandas as pd
 
 from .core.arrays import Floats, Ints, Mask
 from .core.errors import InputError, listing
-from .core.remedies import either
+from .core.remedies import argument, either
 from .core.selection import members
+from .design.defaults import CONTROL_FIRST
 from .preprocess.hierarchy import NESTING
 from .preprocess.rows import RESIDUES
 from .quality.advice import NOT_PROTEINS
@@ -106,14 +107,14 @@ def _check(sites: ResultRecord, proteins: ResultRecord) -> None:
     for name, given in (("sites", sites), ("proteins", proteins)):
         if not isinstance(given, ResultRecord):
             raise InputError(
-                f"{name} must be what analyze() or load_result() returns, not a {type(given).__name__}."
+                f"{name} must be what analyze() or load_result() returns, not of the type {type(given).__name__}."
             )
         if "adjusted_for" in given.info:
             raise InputError(f"{name} has been adjusted already.")
     if presentation_of(sites.info)["level"] == "protein":
         raise InputError(
             "The sites were pooled into proteins, so there is none to adjust. Test them one by one, with "
-            + either("method='linear' or Joint(level='feature').", "--method linear, joint or baldur.")
+            + either("method='linear' or Joint(level='feature').", "--method linear or --method joint.")
         )
     pairs = pd.DataFrame(
         {"protein": _proteins_of(proteins.table), "comparison": proteins.table["comparison"]}
@@ -230,11 +231,18 @@ def _info(sites: ResultRecord, proteins: ResultRecord) -> RunInfo:
     )
     info["citations"] = list(dict.fromkeys([*info["citations"], *theirs["citations"], _CITATION]))
     of_proteins = [
-        f"For the proteins: {warning}" for warning in theirs["warnings"] if warning not in info["warnings"]
+        f"For the proteins: {warning}"
+        for warning in theirs["warnings"]
+        if warning not in info["warnings"] and CONTROL_FIRST not in warning
     ]
     info["warnings"] = [
         warning for warning in info["warnings"] if not warning.startswith(NOT_PROTEINS)
     ] + of_proteins
+    if "err" in sites.table:
+        info["warnings"].append(
+            "Baldur's fold changes have wide errors, and adjusting adds the protein's to the site's, so most real "
+            f"changes are missed. Use {argument('method', 'linear')} or {argument('method', 'joint')}."
+        )
     presentation["title"] += ", adjusted for proteins"
     if presentation["own_fdr"]:
         presentation["own_fdr"], presentation["fdr_worth"] = False, ""

@@ -87,8 +87,8 @@ def analyze(
             experiment.samples, design, contrasts, control=control, random=traits.modelled_terms
         )
         if normalize is None:
-            again = " again" if normalisation_steps(experiment) else ""
-            logger.info("The values are log2 already, so they are not normalised%s.", again)
+            reason = "have been normalised" if normalisation_steps(experiment) else "are log2"
+            logger.info("The values %s already, so they are not normalised for the test.", reason)
         normalized = as_analysed(experiment, normalize)
         record = settings_record(settings, layout, normalize, null, min_lfc)
         checksum = input_checksum(experiment)

@@ -103,15 +103,19 @@ def test_hovering_names_the_point_and_clicking_chooses_it(visit, write_quickly, 
     "layout",
     [
         {"lfc": 0.0, "replicates": 2},
-        {"groups": [f"a_rather_long_name_of_a_condition_{k}" for k in range(9)], "replicates": 10},
+        {
+            "groups": [f"a_rather_long_name_of_a_condition_that_goes_on_{k}" for k in range(9)],
+            "replicates": 10,
+        },
     ],
     ids=["no hits from two replicates", "36 contrasts of 90 samples"],
 )
 def test_the_page_fits_a_phone(visit, write_quickly, layout):
     tab = visit(write_quickly(analysed(experiment(**layout))), width=360)
+    tab.click("summary")
     assert tab.evaluate("document.documentElement.scrollWidth") == 360
     assert len(column(tab, "Feature")) == 20
-    assert ("No feature of the 200 tested changed" in tab.inner_text(".lead")) == ("lfc" in layout)
+    assert ("No feature of the 200 tested changed" in tab.inner_text("#lead")) == ("lfc" in layout)
     assert not re.search(r"\b(NaN|nan|undefined|None)\b", tab.inner_text("body"))
 
 
@@ -172,6 +176,9 @@ def test_the_hits_come_first_and_follow_the_chosen_contrast(visit, report, resul
         assert column(tab, "Values") == [
             f"{a}/4 vs {b}/4" for a, b in zip(hits["n_first"], hits["n_second"], strict=True)
         ]
+        assert tab.inner_text("#chosen-lead").startswith(
+            f"{(rows['fdr'] <= 0.05).sum()} of {rows['fdr'].count()} tested"
+        )
         assert contrast in tab.inner_text("#table .count") and tab.inner_text("#plotted") == contrast
 
 

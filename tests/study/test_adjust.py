@@ -81,7 +81,7 @@ def test_what_cannot_be_adjusted_is_refused():
     strangers = [f"X{name}" for name in NAMES]
     for arguments, cause in [
         ((proteins, sites), "several rows for a protein"),
-        ((sites, PROTEINS), "not a Experiment"),
+        ((sites, PROTEINS), "not of the type Experiment"),
         ((analysed(SITES, "ropeca"), proteins), "pooled into proteins"),
         ((bf.adjust(sites, proteins), proteins), "adjusted already"),
         ((sites, analysed(PROTEINS, contrasts={"b - a": "2*b - 2*a"})), "not tested for the sites' contrast"),
@@ -100,3 +100,13 @@ def test_the_command_finds_the_sites_that_change_by_themselves(command, flags):
     assert true >= 26 and false <= 4 and coverage(command.table, OWN) > 0.9
     command(flags.replace("--report", ""))
     assert calls(command.table, OWN)[1] > 50
+
+
+def test_the_command_takes_the_proteins_in_any_order_but_not_in_the_sites_place(command):
+    backwards = bf.Experiment(PROTEINS.values.iloc[:, ::-1], PROTEINS.samples, PROTEINS.features, "log2")
+    command.write(backwards, "p.csv").write(SITES, annotation=["protein"])
+    command.write_sheet(SITES.samples.replace("a", "ctrl"))
+    assert command.warnings("--proteins {}/p.csv") == [] and calls(command.table, OWN)[0] >= 26
+    assert "holds modification sites" in command("--proteins {}/t.csv", table="p.csv", status=2)
+    assert "most real changes are missed" in command("--proteins {}/p.csv --method baldur --engine exact")
+    assert "is not adjusted" in command("--proteins {}/p.csv --anova")

@@ -199,4 +199,35 @@ def test_a_pull_down_is_sent_to_its_background(command, enriched):
         assert command.warnings("--reference {}/list.txt") == []
         true, false = calls(command.table, truth)
         assert true == enriched and false <= 15
-    assert command.warnings("--normalize none") == []
+    (command.folder / "list.csv").write_text("".join(f"P{row},checked\n" for row in range(250, 300)))
+    assert command.warnings("--reference {}/list.csv") == command.warnings("--normalize none") == []
+
+
+def test_the_plex_in_a_reporter_columns_name_is_a_mixture_and_repeated_bridges_are_no_fault(command):
+    samples = sheet(condition=["Norm", "Norm", *"aabb"] * 2, plex=np.repeat([1, 2], 6))
+    samples["replicate"] = np.where(samples["condition"] == "Norm", "Norm", samples.index)
+    samples.index = [f"{channel} plex{plex}" for plex in (1, 2) for channel in range(1, 7)]
+    table = np.exp2(study(samples, effects(samples, "plex", 1.0)).values).add_prefix(
+        "Reporter intensity corrected "
+    )
+    table.assign(**{"Majority protein IDs": table.index}).to_csv(
+        command.folder / "t.csv", index_label="Protein IDs"
+    )
+    command.write_sheet(samples.drop(columns="plex"))
+    (warning,) = command.warnings("--contrast 'b - a'")
+    assert "--design '~ condition + mixture'" in warning
+    assert command.warnings("--contrast 'b - a' --design ~condition+mixture") == []
+
+
+def test_uneven_loading_without_normalisation_and_a_tiny_reference_are_pointed_out(command):
+    command.write(study(groups(3), effects(groups(3)) + np.array([0.25, 0, -0.25] * 2)))
+    assert "medians of replicates differ" in command.warnings("--normalize none")[0]
+    (command.folder / "list.txt").write_text("row0")
+    assert "The reference is only 1 feature" in command.warnings("--reference {}/list.txt")[0]
+
+
+def test_the_f_test_says_that_it_lacks_the_joint_methods_centring(command):
+    truth = np.r_[np.linspace(1.5, 3, 90), np.zeros(210)]
+    assert "F test has the values as normalised" in command.write(
+        study(groups(3), effects(groups(3), truth=truth))
+    )("--method joint --anova")

@@ -179,3 +179,18 @@ def test_a_report_that_cannot_be_written_fails_the_command_but_keeps_the_results
     (command.out / "report.html").mkdir(parents=True)
     assert str(command.out / "report.html") in command.write(SOURCE)("--report", status=1).splitlines()[-1]
     assert len(command.table) == 360 and not (command.out / "checkpoint").exists()
+
+
+def test_no_input_and_no_file_of_the_users_is_overwritten(command):
+    command.out.mkdir()
+    command.write(SOURCE, "out/intensities.csv")
+    (command.out / "b_vs_a.rnk").write_text("mine")
+    before = {path: path.read_bytes() for path in command.out.iterdir()}
+    for _ in range(2):
+        assert "intensities_2.csv, b_vs_a_2.rnk" in command("--contrast 'b - a'", table="out/intensities.csv")
+    before[command.out / "intensities_2.csv"] = (command.out / "intensities_2.csv").read_bytes()
+    assert "intensities_3.csv" in command(table="out/intensities_2.csv")
+    bf.load_result(command.out).save(command.out)
+    assert {path: path.read_bytes() for path in before} == before and (
+        command.out / "intensities_3.csv"
+    ).exists()

@@ -146,3 +146,39 @@ def test_what_an_export_says_of_its_proteins_survives_every_step():
     found = bf.analyze(proteins, method="linear").table
     assert found["description"].tolist() == [f"about P{number}" for number in range(75)]
     assert found["n_peptides"].tolist() == [1, *[2] * 74]
+
+
+def test_a_combined_sample_can_be_excluded_and_never_has_another_runs_name(command):
+    samples = (
+        groups(6)
+        .assign(replicate=[1, 1, 2, 2, 3, 3] * 2)
+        .set_axis([f"{g}_{k}" for g in "ab" for k in range(1, 7)])
+    )
+    command.write(study(samples, np.zeros((60, 12))))(
+        "--average replicate --exclude a_replicate_2 --exclude b_1"
+    )
+    names = [f"{group}_replicate_{k}" for group, k in ("a1", "a3", "b1", "b2", "b3")]
+    assert list(pd.read_csv(command.out / "intensities.csv"))[1:] == names
+
+
+@pytest.mark.parametrize("design", ["~condition", "~condition+replicate"])
+def test_injections_on_other_days_are_still_one_replicate(command, design):
+    samples = groups(9).assign(replicate=np.repeat([1, 2, 3] * 2, 3), day=["mon", "tue", "wed"] * 6)
+    own = np.random.default_rng(0).normal(0, 0.3, (200, 6))
+    command.write(study(samples, np.repeat(own, 3, axis=1), shared=0.05, own=0.1))
+    (warning,) = command.warnings(f"--design {design}")
+    assert "--average replicate" in warning and "block" not in warning
+    assert command.warnings(f"--design {design} --average replicate") == []
+    assert (command.table[["n_first", "n_second"]] == 3).all(axis=None)
+    assert command.write(study(samples, np.zeros((200, 18)))).warnings(f"--design {design}") == []
+
+
+def test_one_block_for_each_conditions_mouse_1_does_not_silence_the_warning(command):
+    command.write(study(groups(6).assign(mouse=[1, 1, 2, 2, 3, 3] * 2), np.zeros((100, 12))))
+    (warning,) = command.warnings("--method joint --set block=mouse")
+    assert "--average condition,mouse" in warning and "'condition:mouse'" in warning
+    assert (
+        command.warnings("--average condition,mouse")
+        == command.warnings("--method mixed --set random=condition:mouse")
+        == []
+    )

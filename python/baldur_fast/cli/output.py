@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection
 from pathlib import Path
 
 import click
 import pandas as pd
 
-from ..core.errors import InputError, percent
+from ..core.errors import InputError
 from ..core.spreadsheet import csv_bytes
 from ..report.findings import closing_lines
 from ..result import Result
@@ -17,6 +17,7 @@ from ..results.info import presentation_of
 from ..results.ranks import naming_column, rank_files
 from ..results.record import experiment_of
 from ..results.wording import FDR
+from .f_test import f_test_lines
 
 REPORT_FILE, INTENSITIES_FILE, ANOVA_FILE = "report.html", "intensities.csv", "anova.csv"
 
@@ -29,18 +30,19 @@ def write_outputs(
     fdr: float = FDR,
     f_test: Callable[[], pd.DataFrame] | None = None,
     advice: str = "",
+    inputs: Collection[Path] = (),
 ) -> bool:
     """False if the F test or the report failed. The results are worth more than either, and are written anyway."""
     files, lines, errors = {INTENSITIES_FILE: csv_bytes(_intensities(result))}, closing_lines(result, fdr), []
     if f_test is not None:
         try:
             tests = f_test()
-            files[ANOVA_FILE], lines = csv_bytes(tests), [*_f_test_lines(tests, fdr), *lines]
+            files[ANOVA_FILE], lines = csv_bytes(tests), [*lines, *f_test_lines(tests, result, fdr)]
         except InputError as error:
             errors.append(f"{folder / ANOVA_FILE} could not be written. {error}")
-    ranks = rank_files(result)
-    write_folder(folder, result.table, result.info, files | ranks)
-    written = [TABLE_FILE, RUN_FILE, *files, *(ranks if len(ranks) < 4 else [f"{len(ranks)} .rnk files"])]
+    names = write_folder(folder, result.table, result.info, files | rank_files(result), inputs)
+    tables, ranks = names[: len(files)], names[len(files) :]
+    written = [TABLE_FILE, RUN_FILE, *tables, *(ranks if len(ranks) < 4 else [f"{len(ranks)} .rnk files"])]
     try:
         # An earlier run's report must not pass for this one's.
         if not (folder / REPORT_FILE).is_dir():
@@ -68,8 +70,3 @@ def _intensities(result: Result) -> pd.DataFrame:
         {"feature": features.index, **({level: features[level].array} if level in features else {})}
     )
     return pd.concat([ids, experiment.values.reset_index(drop=True)], axis=1)
-
-
-def _f_test_lines(tests: pd.DataFrame, fdr: float) -> Iterator[str]:
-    for term, rates in tests.groupby("term", sort=False)["fdr"]:
-        yield f"F test of {term}: {(rates <= fdr).sum():,} of {rates.count():,} differ at {percent(fdr)} FDR"

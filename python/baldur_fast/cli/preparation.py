@@ -10,11 +10,14 @@ import baldur_fast as bf
 
 from ..core.errors import InputError, check_choice, check_integer, counted
 from ..core.experiment import annotation_of
+from ..design.formula import parse_formula, spelling
+from ..design.naming import REPLICATE_WORDS, is_named
 from ..preprocess.aggregate import METHODS as AGGREGATIONS
 from ..preprocess.normalize import METHODS as NORMALISATIONS
 from ..preprocess.normalize import as_analysed
 from ..preprocess.rows import are_parts_of_proteins, shared_rows
 from ..readers.name_list import read_names
+from ..readers.samples.exclusion import Exclusion
 
 logger = logging.getLogger(__name__)
 
@@ -39,34 +42,49 @@ class Steps:
         if self.reference and self.normalize in ("quantile", "none"):
             raise InputError(f"--normalize {self.normalize} takes no --reference. Leave one of them out.")
 
-    def apply(self, experiment: bf.Experiment) -> tuple[bf.Experiment, str | None]:
-        """Also the normalisation that is left for ``analyze`` to do."""
+    def combined(self, tables: list[bf.Experiment], exclusion: Exclusion, design: str) -> list[bf.Experiment]:
+        """With their runs summed and averaged. A name that no run had may exclude a sample that those have made."""
+        remaining = exclusion.unmatched()
         for how, columns in (("sum", self.sum_by), ("mean", self.average)):
             if columns is not None:
-                by = (
-                    [columns]
-                    if columns in experiment.samples
-                    else [name.strip() for name in columns.split(",")]
-                )
-                experiment = bf.combine_samples(experiment, by, how)
+                tables = [bf.combine_samples(table, _names(columns, table, design), how) for table in tables]
+                tables = [_without(table, remaining) for table in tables]
+        remaining.check_all_were_found()
+        return tables
+
+    def apply(self, experiment: bf.Experiment) -> tuple[bf.Experiment, str | None]:
+        """The steps after ``combined``. Also gives the normalisation that is left for ``analyze`` to do."""
         if self.unique_peptides or self.min_peptides is not None:
             experiment = bf.filter_features(
                 experiment, unique=self.unique_peptides, min_peptides=self.min_peptides
             )
-        if are_parts_of_proteins(experiment.features) and (
-            shared := shared_rows(annotation_of(experiment)).sum()
-        ):
-            logger.info(
-                "Shared between protein groups: %s, which --unique-peptides leaves out.",
-                counted(shared, "row"),
-            )
+        features = annotation_of(experiment)
+        if are_parts_of_proteins(features) and (shared := shared_rows(features).sum()):
+            rows = counted(shared, "row")
+            logger.info("Shared between protein groups: %s, which --unique-peptides leaves out.", rows)
         method = self.normalize
         if self.reference:
-            experiment, method = (
-                bf.normalize(experiment, method or "psrn", reference=read_names(self.reference)),
-                None,
-            )
+            experiment = bf.normalize(experiment, method or "psrn", reference=read_names(self.reference))
+            method = None
         if self.aggregate:
             # Peptides are normalised first: a protein's summary mixes its samples.
             experiment, method = bf.aggregate(as_analysed(experiment, method), method=self.aggregate), None
         return experiment, method
+
+
+def _without(table: bf.Experiment, exclusion: Exclusion) -> bf.Experiment:
+    if (left_out := exclusion.among([[name] for name in table.samples.index])).any():
+        table = table.select(~left_out)
+        logger.info("%s", table.history[-1])
+    return table
+
+
+def _names(columns: str, table: bf.Experiment, design: str) -> list[str]:
+    """Replicates are often counted afresh in each group, so a replicate counts within the design's columns."""
+    sheet = [str(name) for name in table.samples.columns]
+    names = [columns] if columns in sheet else [name.strip() for name in columns.split(",")]
+    if len(names) > 1 or not is_named(names[0], REPLICATE_WORDS):
+        return names
+    terms, name = parse_formula(design).spelled_as(sheet).terms, spelling(names[0], sheet)
+    within = ["condition", *(column for term in terms for column in term)]
+    return [*dict.fromkeys(column for column in within if column in sheet and column != name), name]

@@ -12,21 +12,21 @@ from pathlib import Path
 from typing import Any
 
 import click
-import pandas as pd
 
 import baldur_fast as bf
 
 from ..core.errors import check_between, check_number
 from ..core.storage import check_folder
+from ..design.build import build_design
 from ..methods.base import traits_of
 from ..methods.registry import METHODS
 from ..readers.options import make_options
 from ..readers.reading import read_table
 from ..readers.samples.exclusion import Exclusion
-from ..results.info import presentation_of
-from ..results.record import experiment_of
+from ..readers.tables.opening import existing_file
 from ..results.wording import FDR
 from . import sites
+from .f_test import anova_of
 from .method import method_settings
 from .options import reading_options
 from .output import write_outputs
@@ -157,23 +157,22 @@ def run(
 
     exclusion = Exclusion(exclude)
     read = partial(read_table, samples=samples, exclusion=exclusion, one_of_two=proteins is not None)
-    experiment = read(table, options=make_options(**options)).experiment
-    of_proteins = (
-        read(proteins, options=make_options(**options | _NOT_FOR_PROTEINS)).experiment if proteins else None
-    )
-    exclusion.check_all_were_found()
+    tables = [read(table, options=make_options(**options)).experiment]
+    if proteins:
+        tables.append(read(proteins, options=make_options(**options | _NOT_FOR_PROTEINS)).experiment)
+    experiment, *others = steps.combined(tables, exclusion, design)
     experiment, normalize = own_steps.apply(experiment)
 
     with checkpoint_in(out, resume) as store:
         with cluster(scheduler) as executor:
             analyze = partial(_analyze, design=design, seed=seed, threads=threads, executor=executor)
-            compared = {"contrasts": list(contrast) or None, "control": control}
-            protein_result = None
-            if of_proteins is not None:
+            contrasts, protein_result = list(contrast) or None, None
+            if others:
+                written = (
+                    contrasts or build_design(experiment.samples, design, control=control).contrast_names
+                )
                 logger.info("Testing the proteins of %s.", proteins)
-                their_settings, their_steps = sites.for_proteins(settings, steps, of_proteins)
-                of_proteins, their_normalize = their_steps.apply(of_proteins)
-                protein_result = analyze(of_proteins, their_settings, normalize=their_normalize, **compared)
+                protein_result = sites.protein_result(analyze, others[0], settings, steps, written)
                 logger.info("Testing the rows of %s.", table)
             result = analyze(
                 experiment,
@@ -182,13 +181,21 @@ def run(
                 null=null,
                 min_lfc=min_lfc,
                 checkpoint=store,
-                **compared,
+                contrasts=contrasts,
+                control=control,
             )
         if protein_result is not None:
             result = bf.adjust(result, protein_result)
-        f_test = partial(_f_test, result, own_settings, threads) if anova else None
+        f_test = partial(anova_of, result, own_settings, threads) if anova else None
+        inputs = [existing_file(path) for path in (table, samples, proteins, steps.reference) if path]
         complete = write_outputs(
-            result, out, report=not no_report, fdr=fdr, f_test=f_test, advice=traits_of(settings).afterwards
+            result,
+            out,
+            report=not no_report,
+            fdr=fdr,
+            f_test=f_test,
+            advice=traits_of(settings).afterwards,
+            inputs=inputs,
         )
     if not complete:
         sys.exit(1)
@@ -197,12 +204,3 @@ def run(
 def _analyze(experiment: bf.Experiment, method: bf.Method, **arguments: Any) -> bf.Result:
     with closing(ProgressWatch(method)) as watch:
         return bf.analyze(experiment, method=method, progress=watch, **arguments)
-
-
-def _f_test(result: bf.Result, method: bf.Method, threads: int | None) -> pd.DataFrame:
-    """On the result's own values and units, and with any terms that its method takes as random."""
-    random = tuple(traits_of(method).modelled_terms)
-    if presentation_of(result.info)["level"] == "protein" and not isinstance(method, bf.Mixed):
-        random = ("peptide", "sample", *random)
-    design = result.info["settings"]["design"]
-    return bf.anova(experiment_of(result), design=design, random=random or None, threads=threads)

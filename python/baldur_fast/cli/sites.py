@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import baldur_fast as bf
 
 from ..core.errors import InputError
-from ..preprocess.rows import are_parts_of_proteins
+from ..preprocess.rows import are_parts_of_proteins, are_sites
 from .preparation import Steps
 
 
@@ -16,15 +17,38 @@ def for_sites(method: bf.Method, steps: Steps) -> tuple[bf.Method, Steps]:
     if method.name in ("mixed", "ropeca") or getattr(method, "level", None) == "protein":
         raise InputError(
             f"--method {method.name} pools the sites into proteins here, so --proteins has none to adjust. Use "
-            "--method linear, joint or baldur."
+            "--method linear or --method joint."
         )
     if isinstance(method, bf.Joint):
         method = replace(method, level="feature")
     return method, replace(steps, aggregate=None, min_peptides=None)
 
 
-def for_proteins(method: bf.Method, steps: Steps, proteins: bf.Experiment) -> tuple[bf.Method, Steps]:
+def protein_result(
+    analyze: Callable[..., bf.Result],
+    proteins: bf.Experiment,
+    method: bf.Method,
+    steps: Steps,
+    contrasts: Sequence[str],
+) -> bf.Result:
+    """``contrasts`` are the sites', written out: the default ones would follow this table's order of samples."""
+    method, steps = _for_proteins(method, steps, proteins)
+    try:
+        prepared, normalize = steps.apply(proteins)
+        return analyze(prepared, method, normalize=normalize, contrasts=contrasts)
+    except InputError as error:
+        raise InputError(
+            f"In the table of --proteins: {error} Both tables need the same conditions, which one --samples sheet "
+            "can give."
+        ) from error
+
+
+def _for_proteins(method: bf.Method, steps: Steps, proteins: bf.Experiment) -> tuple[bf.Method, Steps]:
     """The same method, on one row for each protein. Fragments' test has no counterpart there."""
+    if are_sites(proteins.features):
+        raise InputError(
+            "--proteins holds modification sites. Give the sites as TABLE, and their proteins as --proteins."
+        )
     if not are_parts_of_proteins(proteins.features):
         steps = replace(steps, aggregate=None, unique_peptides=False)
     elif not isinstance(method, bf.Joint):

@@ -68,10 +68,11 @@ def refuse_slopes(design: Design, method: str) -> None:
         )
 
 
-def modelled_columns(samples: pd.DataFrame, random: Sequence[str]) -> list[str]:
+def modelled_columns(samples: pd.DataFrame, random: Sequence[str]) -> list[list[str]]:
+    """For each random term that has any: the sample sheet's columns in it."""
     sheet = [str(column) for column in samples.columns]
-    names = (spelling(part.strip(), sheet) for term in random for part in term.split(":"))
-    return [name for name in names if name in sheet]
+    terms = ([spelling(part.strip(), sheet) for part in term.split(":")] for term in random)
+    return list(filter(None, ([name for name in term if name in sheet] for term in terms)))
 
 
 def build_design(
@@ -102,8 +103,7 @@ def build_design(
     warnings += checks.check_confounding(layout, kept, built)
     checks.check_residual_freedom(layout, kept)
     warnings += [warning for contrast in built for warning in contrast.warnings]
-    if not modelled_columns(samples, random):
-        warnings += replication_warnings(samples, layout)
+    warnings += replication_warnings(samples, layout, modelled_columns(samples, random))
     by_default = contrasts is None and control is None
 
     names = [*layout.cells, *map(layout.name_of, layout.auxiliary)]

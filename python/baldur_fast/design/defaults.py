@@ -6,12 +6,14 @@ import itertools
 from collections.abc import Iterator
 from numbers import Real
 
-from ..core.errors import InputError
+from ..core.errors import InputError, did_you_mean, listing
 from ..core.remedies import argument, either
 from .naming import CONTROL_WORDS, mentions
 from .symbols import Symbols
 from .tokens import quote
 from .variables import label_of
+
+CONTROL_FIRST = "looks like the control, but comes first"
 
 
 def default_contrasts(symbols: Symbols) -> Iterator[str]:
@@ -29,6 +31,11 @@ def against_control(symbols: Symbols, control: object) -> list[str]:
     if isinstance(control, bool) or not isinstance(control, str | Real):
         raise InputError(f"control must be the name of one level, such as 'WT', not {control!r}.")
     level = label_of(control)
+    if level not in symbols.owners:
+        raise InputError(
+            f"{either('control', '--control')} names {level!r}, which is no level of the design."
+            f"{did_you_mean(level, symbols.owners)} The levels are {listing(symbols.owners, 12) or 'none, in a slope'}."
+        )
     factor = symbols.factor_with(level, either("control", "--control"))
     own = symbols.owners[level][factor]
     others = (code for code in range(len(symbols.layout.factors[factor].levels)) if code != own)
@@ -47,6 +54,6 @@ def reversed_control_warnings(symbols: Symbols) -> list[str]:
     late = controls.index(True, other)
     contrast = f"{symbols.spell(first.name, late)} - {symbols.spell(first.name, other)}"
     return [
-        f"{first.levels[late]!r} looks like the control, but comes first in {contrast!r}: there, 'up' means "
+        f"{first.levels[late]!r} {CONTROL_FIRST} in {contrast!r}: there, 'up' means "
         f"higher in the control. To compare the others with it, give {argument('control', first.levels[late])}."
     ]

@@ -20,8 +20,9 @@ LABEL_WORDS = SUBJECT_WORDS | BATCH_WORDS | REPLICATE_WORDS | {
 }
 MEASURE_WORDS = frozenset({"age", "amount", "bmi", "height", "mass", "order", "score", "weight", "years"})
 CONTROL_WORDS = frozenset({
-    "baseline", "control", "controls", "ctl", "ctr", "ctrl", "dmso", "healthy", "igg", "mock", "placebo", "scramble",
-    "scrambled", "sham", "untreated", "veh", "vehicle", "wildtype", "wt",
+    "baseline", "beads", "control", "controls", "ctl", "ctr", "ctrl", "dmso", "healthy", "igg", "mock", "nontargeting",
+    "ntc", "pbs", "placebo", "scramble", "scrambled", "sham", "shnt", "sint", "untreated", "veh", "vehicle", "wildtype",
+    "wt",
 })
 POOL_WORDS = frozenset({"bridge", "norm", "pool", "pooled", "qc", "ref", "reference"})
 # fmt: on

@@ -7,11 +7,23 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
+from ..core.arrays import Mask
 from ..core.errors import listing
 from ..core.remedies import either, flag, method_with
 from .layout import Layout
-from .naming import FRACTION_WORDS, PART_WORDS, REPLICATE_WORDS, SUBJECT_WORDS, TECHNICAL_WORDS, is_named
+from .naming import (
+    FRACTION_WORDS,
+    PART_WORDS,
+    POOL_WORDS,
+    REPLICATE_WORDS,
+    SUBJECT_WORDS,
+    TECHNICAL_WORDS,
+    is_named,
+    mentions,
+)
 from .variables import labels_of
+
+OVERSTATED = "overstates the evidence"
 
 
 def labelled(samples: pd.DataFrame) -> pd.DataFrame:
@@ -20,22 +32,22 @@ def labelled(samples: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(columns, index=samples.index, dtype=object)
 
 
-def identifying_columns(samples: pd.DataFrame, name: str) -> list[str]:
-    """Replicates are often numbered afresh in each group, so a replicate needs the other columns beside it."""
-    if not is_named(name, REPLICATE_WORDS):
-        return [name]
-    sheet = labelled(samples)
-    grouping = [
+def other_factors(sheet: pd.DataFrame, name: str) -> list[str]:
+    """The columns that group the samples, and do not count the parts of one."""
+    return [
         column
         for column in sheet.columns
         if column != name and 1 < sheet[column].nunique() < len(sheet) and not is_named(column, PART_WORDS)
     ]
-    return [*grouping, name]
 
 
-def replication_warnings(samples: pd.DataFrame, layout: Layout) -> list[str]:
-    """For samples that share a source, and that the design takes as independent."""
+def replication_warnings(samples: pd.DataFrame, layout: Layout, modelled: Sequence[list[str]]) -> list[str]:
+    """For samples that share a source and count as independent. ``modelled`` has the columns of each random term."""
     sheet = labelled(samples)
+    cells = pd.Series(layout.cell_of_sample, sheet.index)
+    if any(_lies_within(sheet, term, cells) for term in modelled):
+        return []
+    factors = list(layout.factors)
     fractions = [
         name
         for name in sheet.columns
@@ -47,61 +59,76 @@ def replication_warnings(samples: pd.DataFrame, layout: Layout) -> list[str]:
     if fractions:
         return [
             f"The fractions in the sample sheet's {fractions[0]!r} were not summed. They count as replicates, which "
-            f"overstates the evidence. Sum them{_how_to_combine(samples, layout, 'sum')}."
+            f"{OVERSTATED}. Sum them {_how_to_combine(_whole(sheet, factors, ()), 'sum')}."
         ]
-    if not (telling := list(_telling_columns(samples, layout))):
-        return []
-    source = next((name for name in telling if not is_named(name, TECHNICAL_WORDS | REPLICATE_WORDS)), None)
-    return [
-        f"By {listing(telling)} in the sample sheet, some samples look like technical replicates. The design counts "
-        f"every sample as independent, which overstates the evidence. Average them"
-        f"{_how_to_combine(samples, layout, 'mean', telling)}; or use the mixed method with the preparation as a "
-        "random effect, or the joint method with it as the block"
-        + (f": {method_with('joint', 'block', source)}." if source else ".")
-    ]
+    # Repeated bridge channels and injections of a pool are no slip.
+    real = [not mentions(layout.cells[cell], POOL_WORDS) for cell in cells]
+    telling = list(_telling_columns(sheet, layout, np.array(real)))
+    return [technical_warning(sheet, factors, telling)] if telling else []
 
 
-def _telling_columns(samples: pd.DataFrame, layout: Layout) -> Iterator[str]:
+def technical_warning(sheet: pd.DataFrame, factors: Sequence[str], telling: Sequence[str]) -> str:
+    whole = _whole(sheet, factors, telling)
+    advice = f"Average them {_how_to_combine(whole, 'mean')}"
+    advice += (
+        f"; or give the mixed method {repr(':'.join(whole)) if whole else 'their source'} as a random term"
+    )
+    # One block for every condition's mouse 1 would make matters worse.
+    advice += f"; or give {method_with('joint', 'block', whole[0])}" if len(whole) == 1 else ""
+    return (
+        f"By their {listing(telling)}, some samples look like technical replicates. The design counts every sample "
+        f"as independent, which {OVERSTATED}. {advice}."
+    )
+
+
+def _lies_within(sheet: pd.DataFrame, columns: list[str], groups: pd.Series) -> bool:
+    return bool((groups.groupby([sheet[name] for name in columns]).nunique() == 1).all())
+
+
+def _telling_columns(sheet: pd.DataFrame, layout: Layout, real: Mask) -> Iterator[str]:
     group = layout.combinations(layout.factors)[1]
     if not layout.cell_term:
         group = np.unique(layout.matrix, axis=0, return_inverse=True)[1].reshape(-1)
-    sheet = labelled(samples)
     for name, labels in zip(sheet.columns, sheet.to_numpy().T, strict=True):
-        table = pd.DataFrame({"label": labels, "group": group})[labels != ""]
+        given = (labels != "") & real
+        table = pd.DataFrame({"label": labels, "group": group})[given]
         sources = table["label"].nunique()
         if sources < 2 or name in layout.cell_term or name in layout.covariates:
             continue
         if is_named(name, TECHNICAL_WORDS):
             shared = (table.groupby("group")["label"].nunique() > 1).any()
-        elif is_named(name, SUBJECT_WORDS) or (is_named(name, REPLICATE_WORDS) and _combines(samples, name)):
+        elif is_named(name, SUBJECT_WORDS):
             shared = table.duplicated().any()
         else:
             nested = len(table.drop_duplicates()) == sources > table["group"].nunique()
             shared = nested and table.duplicated(keep=False).all()
+        # Replicates may be counted afresh in each level of any factor, in the design or not.
+        if is_named(name, REPLICATE_WORDS):
+            shared |= sheet[given].duplicated([*layout.variables, *other_factors(sheet, name), name]).any()
         if shared:
             yield name
 
 
-def _combines(samples: pd.DataFrame, name: str) -> bool:
-    sheet = labelled(samples)
-    return bool(sheet[sheet[name] != ""].duplicated(identifying_columns(samples, name)).any())
-
-
-def _how_to_combine(samples: pd.DataFrame, layout: Layout, how: str, telling: Sequence[str] = ()) -> str:
-    """The end of a sentence: the call or flag, with the column that names the whole sample."""
-    sheet = labelled(samples)
+def _whole(sheet: pd.DataFrame, factors: Sequence[str], telling: Sequence[str]) -> list[str]:
+    """The columns that name the whole sample: the likeliest, after the factors across which its labels recur."""
     named = [name for name in sheet.columns if is_named(name, SUBJECT_WORDS | REPLICATE_WORDS)]
-    others = [name for name in sheet.columns if sheet[name].nunique() > len(layout.cells)]
-    wholes = (
-        name
-        for name in (*telling, *named, *others)
-        if not is_named(name, PART_WORDS) and name not in layout.cell_term and _combines(samples, name)
-    )
-    name = next(wholes, "")
-    by = [name or "COLUMN"]
-    if name:
-        keys = identifying_columns(samples, name)
-        by = [*(f for f in layout.cell_term if sheet.groupby(keys)[f].transform("nunique").max() > 1), name]
+    nested = [name for name in sheet.columns if all(_lies_within(sheet, [name], sheet[f]) for f in factors)]
+    for name in (*telling, *named, *(name for name in nested if name not in factors)):
+        keys = [*(f for f in factors if f != name and not _lies_within(sheet, [name], sheet[f])), name]
+        finer = len(sheet.drop_duplicates(keys)) > len(
+            sheet.drop_duplicates([f for f in factors if f != name] or None)
+        )
+        if not is_named(name, PART_WORDS) and sheet.duplicated(keys).any() and (finer or name in telling):
+            return keys
+    return []
+
+
+def _how_to_combine(whole: list[str], how: str) -> str:
+    by = whole or ["COLUMN"]
+    if by[:-1] == ["condition"] and is_named(by[-1], REPLICATE_WORDS):
+        by = by[1:]
     call = f"combine_samples(experiment, {(by if len(by) > 1 else by[0])!r}, how={how!r})"
     remedy = either(call, flag("sum" if how == "sum" else "average", ",".join(by)))
-    return f" with {remedy}" + ("" if name else ", where that column of the sheet names the whole sample")
+    return f"with {remedy}" + (
+        "" if whole else ", where that column of the sample sheet names the whole sample"
+    )

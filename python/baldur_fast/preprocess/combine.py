@@ -15,8 +15,8 @@ from ..core.experiment import Experiment, annotation_of, assembled, check_experi
 from ..core.logarithms import sum_columns
 from ..core.remedies import either, flag
 from ..design.formula import spelling
-from ..design.naming import PART_WORDS, is_named
-from ..design.replication import identifying_columns, labelled
+from ..design.naming import PART_WORDS, REPLICATE_WORDS, is_named
+from ..design.replication import labelled, other_factors
 from .scale import log2_values
 
 logger = logging.getLogger(__name__)
@@ -27,15 +27,17 @@ def combine_samples(experiment: Experiment, by: str | Sequence[str], how: str = 
 
     ``"mean"`` averages log2 values, for technical replicates; ``"sum"`` adds intensities, for fractions. The result
     has the input's scale, and is missing only where every part is. A column called ``replicate`` counts within
-    the sheet's other factors. A sample whose cell is blank stays as it is.
+    the condition or, without one, within the sheet's other factors. A sample whose cell is blank stays as it is.
     """
     check_experiment(experiment)
     check_choice("how", how, ("mean", "sum"))
     samples = experiment.samples
     sheet = labelled(samples)
     names = _columns(by, sheet, how)
-    keys = identifying_columns(samples, names[0]) if len(names) == 1 else names
-    alone = (sheet[names] == "").any(axis=1).to_numpy()
+    keys = names
+    if len(names) == 1 and is_named(names[0], REPLICATE_WORDS):
+        keys = [*(["condition"] if "condition" in sheet else other_factors(sheet, names[0])), *names]
+    alone = (sheet[names[-1:]] == "").any(axis=1).to_numpy()
     whole = pd.factorize(np.where(alone, -1 - np.arange(len(sheet)), sheet.groupby(keys).ngroup()))[0]
     groups = [tuple(np.flatnonzero(whole == number).tolist()) for number in range(whole.max() + 1)]
     varying = [name for name in sheet.columns if (sheet[name].groupby(whole).nunique() > 1).any()]
@@ -43,11 +45,11 @@ def combine_samples(experiment: Experiment, by: str | Sequence[str], how: str = 
 
     first = [group[0] for group in groups]
     kept = samples.iloc[first, [str(name) not in varying for name in samples.columns]]
-    kept.index = pd.Index(_names(sheet.iloc[first], keys, alone[first]), name="sample")
+    kept.index = pd.Index(_names(sheet, keys, whole, alone), name="sample")
     values = pd.DataFrame(_combined(experiment, groups, how), experiment.values.index, kept.index)
     step = (
         f"{'The log2 values' if how == 'mean' else 'The intensities'} of {len(sheet)} runs were "
-        f"{'averaged' if how == 'mean' else 'summed'} by {' and '.join(names)} into {counted(len(groups), 'sample')}."
+        f"{'averaged' if how == 'mean' else 'summed'} by {' and '.join(keys)} into {counted(len(groups), 'sample')}."
     )
     logger.info(step)
     if varying:
@@ -84,7 +86,7 @@ def _columns(by: str | Sequence[str], sheet: pd.DataFrame, how: str) -> list[str
 def _check(sheet: pd.DataFrame, names: list[str], whole: Ints, varying: list[str], how: str) -> None:
     if whole.max() + 1 == len(sheet):
         raise InputError(
-            f"{_typed(names, how)} finds nothing to combine: no two samples agree in it. Name the column that "
+            f"{_typed(names, how)} finds nothing to combine: no two samples agree there. Name the column that "
             "says which runs are of one sample."
         )
     # Summing each condition's first fractions would pass unnoticed, but injections do count within a preparation.
@@ -102,14 +104,22 @@ def _check(sheet: pd.DataFrame, names: list[str], whole: Ints, varying: list[str
         )
 
 
-def _names(firsts: pd.DataFrame, keys: list[str], alone: Mask) -> list[str]:
-    """The last key's label, and as many of the others as it takes to tell the samples apart."""
-    for count in range(len(keys)):
-        joined = firsts[[*keys[:count], keys[-1]]].agg("_".join, axis=1)
-        names = np.where(alone, firsts.index, joined).tolist()
-        if len(set(names)) == len(names):
-            return list(names)
-    return list(firsts.index)
+def _names(sheet: pd.DataFrame, keys: list[str], whole: Ints, alone: Mask) -> list[str]:
+    """The last key's label, after as many of the others as it takes to tell the samples apart.
+
+    No sample takes the name of another one's run, or leaving it out by name would remove the wrong one.
+    """
+    first = np.unique(whole, return_index=True)[1]
+    owner = dict(zip(sheet.index, whole.tolist(), strict=True))
+    for prefix in ("", f"{keys[-1]}_"):
+        for count in range(len(keys)):
+            parts = sheet.iloc[first][keys[:count]].assign(**{keys[-1]: prefix + sheet[keys[-1]].iloc[first]})
+            names = np.where(alone[first], parts.index, parts.agg("_".join, axis=1)).tolist()
+            if len(set(names)) == len(names) and all(
+                owner.get(name, own) == own for own, name in enumerate(names)
+            ):
+                return list(names)
+    return list(sheet.index[first])
 
 
 def _combined(experiment: Experiment, groups: list[tuple[int, ...]], how: str) -> Floats:

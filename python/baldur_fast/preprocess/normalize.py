@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..core.arrays import Floats, Mask
-from ..core.errors import InputError, check_choice, listing
+from ..core.errors import InputError, check_choice, counted, listing
 from ..core.experiment import Experiment, check_experiment, derive
 from ..core.selection import Selection
 from .psrn import log2_size_factors
@@ -21,6 +21,7 @@ logger = logging.getLogger(__name__)
 Normalized = tuple[Floats, str | None]
 """The values, and a sentence if something unusual had to be done."""
 _LEFT_ALONE = "Intensities were not normalised."
+_FEWEST_REFERENCES = 5
 _NORMALISED, _REFERENCE = "Log2 intensities were normalised", "reference features"
 
 
@@ -37,6 +38,11 @@ def normalize(
     if reference is not None and method in ("quantile", "none"):
         raise InputError(f"{method!r} takes no reference. Use 'psrn', 'median', 'robust' or 'vsn'.")
     chosen = None if reference is None else reference_mask(experiment, reference)
+    if chosen is not None and chosen.sum() < _FEWEST_REFERENCES:
+        logger.warning(
+            "The reference is only %s, whose own noise or change passes into every fold change. List more if you can.",
+            counted(int(chosen.sum()), "feature"),
+        )
     values, measured = log2_values(experiment), measured_samples(experiment)
     if method == "none":
         step = _LEFT_ALONE

@@ -10,6 +10,7 @@ from ..core.arrays import missing_share, rows_with_values
 from ..core.errors import counted, listing
 from ..core.experiment import annotation_of
 from ..core.remedies import argument, either
+from ..design.naming import POOL_WORDS, mentions
 from ..preprocess.rows import protein_details
 from ..results.info import presentation_of
 from ..results.profiles import first_rows_of_features, number_features, sides_of, units_of
@@ -58,7 +59,8 @@ def _data(result: ResultRecord) -> Iterator[str]:
         )
     sides = list(sides_of(result).values())
     compared = np.unique(samples.group_of[np.any(sides, axis=0)] if sides else samples.group_of)
-    if small := [samples.groups[group] for group in compared if (samples.group_of == group).sum() <= 2]:
+    small = [samples.groups[group] for group in compared if (samples.group_of == group).sum() <= 2]
+    if small := [group for group in small if not mentions(group, POOL_WORDS)]:
         yield (
             f"There are no more than two samples of {listing(small)}. With so few, one bad sample cannot be "
             "told from a real change."

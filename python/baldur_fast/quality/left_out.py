@@ -16,7 +16,7 @@ from ..design import Design
 from ..design.build import modelled_columns
 from ..design.naming import BATCH_WORDS, LABEL_WORDS, PART_WORDS, REPLICATE_WORDS, SUBJECT_WORDS, is_named
 from ..design.rank import RANK_TOLERANCE, independent_columns
-from ..design.replication import labelled
+from ..design.replication import OVERSTATED, labelled, technical_warning
 from ..design.tokens import quote
 from ..design.variables import holds_measurements
 from ..methods.base import Traits
@@ -24,6 +24,7 @@ from .samples import complete_rows
 
 # Replicates that are counted off in each condition, unlike P3 or mouse7, need not be the same source.
 _COUNTED_OFF = re.compile(r"(?i)((bio)?rep(licate)?|b?r)?[\W_]*(\d+|[a-z])")
+_OFTEN_COUNTED_OFF = frozenset({"animal", "mouse", "prep", "preparation", "rat"})
 _FEWEST_FEATURES = 30
 # A column without effect has a mean p-value of a half. One that adds 1.5 times the noise's mean square has about this.
 _TELLING_MEAN_P = 0.35
@@ -32,14 +33,20 @@ _MOST_WARNINGS = 3
 
 def left_out_warnings(design: Design, values: Floats, traits: Traits, has_peptides: bool) -> list[str]:
     """A batch or subject by its name, and any other column if the intensities follow it."""
-    sheet, modelled = labelled(design.samples), modelled_columns(design.samples, traits.modelled_terms)
+    sheet, terms = labelled(design.samples), modelled_columns(design.samples, traits.modelled_terms)
     if traits.pairs_samples:
-        modelled += [name for name in sheet.columns if name.casefold() == "replicate"]
-    known = _basis(np.column_stack([design.matrix, *(_indicators(sheet[name]) for name in modelled)]))
+        terms += [[name] for name in sheet.columns if name.casefold() == "replicate"]
+    modelled = [name for term in terms for name in term]
+    known = _basis(
+        np.column_stack([design.matrix, *(_indicators(sheet.groupby(term).ngroup()) for term in terms)])
+    )
     complete, warnings = complete_rows(values), []
+    if repeated := _repeated_replicate(design, sheet, complete, known):
+        factors = [name for name in design.variables if name not in dict(design.slopes).values()]
+        return [technical_warning(sheet, factors, [repeated])]
     for name in _candidates(design, sheet, modelled):
         levels = _indicators(sheet[name])
-        named = is_named(name, BATCH_WORDS | SUBJECT_WORDS) or _names_sources(name, sheet[name])
+        named = _names_sources(name, sheet[name])
         wider = _basis(np.column_stack([known, levels]))
         hidden = _hidden_contrasts(design, levels)
         if wider.shape[1] == known.shape[1]:
@@ -71,12 +78,33 @@ def _candidates(design: Design, sheet: pd.DataFrame, modelled: list[str]) -> Ite
             continue
         within_cells = (pd.Series(design.cell_of_sample).groupby(labels.to_numpy()).nunique() == 1).all()
         told = any(repr(name) in warning for warning in design.warnings)
-        if not (within_cells and design.factors and (told or is_named(name, REPLICATE_WORDS))):
+        if not (told or (within_cells and design.factors and is_named(name, REPLICATE_WORDS))):
             yield name
 
 
+def _repeated_replicate(design: Design, sheet: pd.DataFrame, y: Floats, known: Floats) -> str:
+    """A replicate that recurs in its group, where only the intensities tell repeated runs from numbering afresh."""
+    if any(OVERSTATED in warning for warning in design.warnings):
+        return ""
+    for name in (
+        name for name in sheet.columns if is_named(name, REPLICATE_WORDS) and (sheet[name] != "").all()
+    ):
+        wholes = sheet.groupby(list({*design.variables, name})).ngroup()
+        wider = _basis(np.column_stack([known, _indicators(wholes)]))
+        # A few repeats, such as bridge channels, say nothing about the rest.
+        if (
+            wholes.duplicated(keep=False).mean() > 0.5
+            and wider.shape > known.shape
+            and _explains_variation(y, known, wider)
+        ):
+            return name
+    return ""
+
+
 def _names_sources(name: str, labels: pd.Series) -> bool:
-    return is_named(name, REPLICATE_WORDS) and not all(map(_COUNTED_OFF.fullmatch, labels))
+    if is_named(name, REPLICATE_WORDS | _OFTEN_COUNTED_OFF):
+        return not all(map(_COUNTED_OFF.fullmatch, labels))
+    return is_named(name, BATCH_WORDS | SUBJECT_WORDS)
 
 
 def _advice(design: Design, name: str, needs_block: bool, has_peptides: bool) -> str:

@@ -49,8 +49,8 @@ def normalisation_warnings(result: ResultRecord, design: Design) -> list[str]:
         if normalised or not (offsets and offsets.among_replicates):
             return []
         return [
-            "The values were not normalised, but the medians of replicates differ by more than their noise, which "
-            f"hides changes. Give {psrn}, or {_on_a_reference()}."
+            "The values were not normalised, but the medians of replicates differ, which hides changes. It is "
+            f"better to {_on_a_reference()}; or, if most do not change, to give {psrn}."
         ]
     shifts = _shifts(result, design)
     contrast = max(shifts, key=lambda name: abs(shifts[name]), default="")
@@ -98,8 +98,8 @@ def _on_a_reference() -> str:
 
 def _assumption_fails() -> str:
     return (
-        "Normalisation assumes that most do not change. Where that fails, as in a pull-down, all fold changes may "
-        f"be shifted. If like amounts were loaded, give {argument('normalize', 'none')}; or {_on_a_reference()}."
+        "Normalisation assumes that most do not change. Where that fails, as in a pull-down, all fold changes may be "
+        f"shifted. Then {_on_a_reference()}; or, if like amounts were loaded, give {argument('normalize', 'none')}."
     )
 
 
@@ -116,7 +116,9 @@ def _offsets(values: Floats, design: Design) -> Offsets | None:
         span=float(np.ptp(offsets)),
         by_contrast=dict(zip(design.contrast_names, to_coefficients @ offsets @ design.weights, strict=True)),
         overall=bool(offsets.std() > limit),
-        among_replicates=bool(np.linalg.norm(to_residuals @ offsets) / np.sqrt(freedom) > limit),
+        among_replicates=bool(
+            np.linalg.norm(to_residuals @ offsets) / np.sqrt(freedom) > max(noise / 2, _NEGLIGIBLE)
+        ),
     )
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -171,6 +172,8 @@ def _plan(offer: Offer, options: Options) -> Plan:
         for at, run in found
         if run
     }
+    if quantity.by_channel:
+        kept = {at: replace(run, mixture=re.sub(r"^\d+[ .]?", "", run.sample)) for at, run in kept.items()}
     notes = Notes()
     if passed := [table.header[at] for at in offer.columns if at not in kept]:
         notes.say(f"Columns not read as samples: {listing(passed, 4)}.")

@@ -13,6 +13,7 @@ from ..core.contents import Contents
 from ..core.errors import InputError, counted, listing
 from ..core.experiment import Experiment, assembled
 from ..core.logarithms import sum_columns
+from ..core.remedies import either, flag
 from ..core.sources import checksum_sentence
 from .engine import Matrix, extract
 from .formats.description import Format
@@ -155,7 +156,8 @@ def _experiment(matrix: Matrix, samples: list[Sample], factors: pd.DataFrame, no
     values = sum_columns(matrix.values, groups, matrix.scale)
     missing = np.isnan(values)
     if len(empty := factors.index[np.flatnonzero(missing.all(axis=0))]):
-        notes.warn(f"There are no values for {listing(empty)}.")
+        flags = " ".join(flag("exclude", name) for name in empty[:8])
+        notes.warn(f"There are no values for {listing(empty)}.{either('', f' To leave them out: {flags}')}")
     blank = int(missing.all(axis=1).sum())
     notes.say(
         f"There are {counted(len(values), 'feature')} and {counted(len(groups), 'sample')} on the {matrix.scale} "

@@ -14,6 +14,9 @@ from ..results.profiles import number_features
 from ..results.record import ResultRecord
 from ..results.wording import FDR, hypothesis, method_name, unit_of
 
+# All pairs of ten groups. More would bury the warnings.
+_MOST_LINES = 45
+
 
 @dataclass(frozen=True)
 class Finding:
@@ -60,6 +63,8 @@ def closing_lines(result: ResultRecord, fdr: float = FDR) -> list[str]:
         + (f" ({one.up:,} up, {one.down:,} down)" if one.hits else "")
         for one in findings(result, fdr)
     ]
+    if len(lines) > _MOST_LINES:
+        lines[_MOST_LINES:] = [f"The other {len(lines) - _MOST_LINES:,} contrasts are in the table."]
     return [
         *lines,
         *filter(None, [one_sided_note(result)]),

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Ints, Mask, rows_with_values, whole_if_complete
+from ..core.arrays import Floats, Ints, Mask, rows_with_values, whole_if_complete
 from ..core.experiment import annotation_of
 from ..preprocess.rows import are_parts_of_proteins, peptides_of_protein
 from .info import presentation_of

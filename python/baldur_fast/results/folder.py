@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 
 import pandas as pd
@@ -21,22 +21,41 @@ _STORED_TYPES = {"f": "float64", "i": "int64", "u": "uint64", "b": "bool"}
 
 
 def write_folder(
-    folder: Path, table: pd.DataFrame, info: RunInfo, beside: Mapping[str, bytes] | None = None
-) -> None:
-    """The command's further files, ``beside``, are listed in run.json, and those of its last run go."""
+    folder: Path,
+    table: pd.DataFrame,
+    info: RunInfo,
+    beside: Mapping[str, bytes] | None = None,
+    inputs: Collection[Path] = (),
+) -> list[str]:
+    """The command's further files, ``beside``, replace those of its last run, which run.json lists.
+
+    One whose name is taken, by a user's file or one of the run's ``inputs``, gets a number. Returns their names.
+    """
     check_folder(folder)
+    earlier = [path for path in _written_beside(folder) if not any(map(path.samefile, inputs))]
+    files: dict[str, bytes] = {}
+    for name, content in (beside or {}).items():
+        files[_free_name(folder / name, earlier, {*files, *(beside or ())} - {name})] = content
+    names = [path.name for path in earlier] if beside is None else list(files)
     types = {str(name): _STORED_TYPES.get(dtype.kind, "text") for name, dtype in table.dtypes.items()}
-    listed = {} if beside is None else {_BESIDE: list(beside)}
+    listed = {_BESIDE: names} if names else {}
     run = {"format_version": FORMAT_VERSION, **info, **listed, "rows": len(table), "columns": types}
     text = json.dumps(run, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
-    files = {TABLE_FILE: csv_bytes(table), RUN_FILE: text.encode(errors="replace"), **(beside or {})}
-    stale = [path for path in _written_beside(folder) if path.name not in files]
-    # Where letter case does not count, an old name may by now be a new file's.
-    before = {path: path.stat().st_ino for path in stale}
+    files = {TABLE_FILE: csv_bytes(table), RUN_FILE: text.encode(errors="replace"), **files}
     write_atomically({folder / name: content for name, content in files.items()})
-    for path in stale:
-        if path.stat().st_ino == before[path]:
+    # By the file, since where letter case does not count an old name may be a new file's.
+    for path in earlier:
+        if path.name not in names and not any(path.samefile(folder / name) for name in names):
             path.unlink()
+    return names
+
+
+def _free_name(wanted: Path, ours: list[Path], taken: Collection[str]) -> str:
+    path, number = wanted, 1
+    while path.name in taken or (path not in ours and path.exists() and not any(map(path.samefile, ours))):
+        number += 1
+        path = wanted.with_stem(f"{wanted.stem}_{number}")
+    return path.name
 
 
 def _written_beside(folder: Path) -> list[Path]:

@@ -16,7 +16,8 @@ from .record import ResultRecord
 from .table import evidence_column
 from .wording import unit_of
 
-_LONGEST_NAME = 80
+# In bytes, so that four sides fit any file system's name.
+_LONGEST_SIDE = 44
 
 
 def rank_files(result: ResultRecord) -> dict[str, bytes]:
@@ -69,12 +70,24 @@ def _scores(result: ResultRecord) -> Floats:
     return np.asarray(np.sign(change) * size + 0.0)
 
 
+def _plain(text: str) -> str:
+    """Cut in the middle, since long names often differ at their end."""
+    letters = re.sub(r"[^\w.]+", "_", text).strip("_.").encode()
+    cut = (
+        letters
+        if len(letters) <= _LONGEST_SIDE
+        else letters[: _LONGEST_SIDE // 2] + b".." + letters[-_LONGEST_SIDE // 2 :]
+    )
+    return cut.decode(errors="ignore")
+
+
 def _file_names(contrasts: Sequence[str]) -> Iterator[str]:
     """Plain, and distinct also where letter case does not count."""
     taken = set()
     for contrast in contrasts:
-        words = re.sub(r"\s[-−–]\s", " vs ", contrast).replace("+", " plus ")
-        stem = re.sub(r"[^A-Za-z0-9.]+", "_", words)[:_LONGEST_NAME].strip("_.") or "contrast"
+        # Within backticks a hyphen is part of a name.
+        sides = re.split(r"[-−–](?=[^`]*(?:`[^`]*`[^`]*)*$)", contrast.replace("+", " plus "))
+        stem = "_vs_".join(filter(None, map(_plain, sides[:4]))) or "contrast"
         name, number = stem, 1
         while name.casefold() in taken:
             name = f"{stem}_{(number := number + 1)}"

@@ -18,6 +18,8 @@ class Quantity:
     """The tool repeats the value on every row of a finer level, so it must not be summed."""
     roles: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     """Columns that play a role for this quantity alone."""
+    by_channel: bool = False
+    """Each sample's name is a channel's number, and then its mixture."""
 
     @property
     def label(self) -> str:

@@ -30,7 +30,12 @@ def _runs(names: Sequence[str]) -> list[Run | None]:
         # No two samples agree, so one of the factors may be the replicate.
         conditions = guess_conditions(conditions) or conditions
     return [
-        Run(part["file"], channel=part["channel"] or "", condition=condition)
+        Run(
+            part["file"],
+            channel=part["channel"] or "",
+            condition=condition,
+            mixture=part["file"] if (part["channel"] or "")[:1].isdigit() else "",
+        )
         for part, condition in zip(parts, conditions, strict=True)
     ]
 

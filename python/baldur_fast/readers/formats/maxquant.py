@@ -44,7 +44,9 @@ def _runs(names: Sequence[str]) -> list[Run | None]:
 
 
 def _quantities(level: str, *templates: str) -> tuple[Quantity, ...]:
-    return tuple(Quantity(template, level) for template in (*_REPORTERS, *templates))
+    return tuple(
+        Quantity(template, level, by_channel=template in _REPORTERS) for template in (*_REPORTERS, *templates)
+    )
 
 
 PROTEIN_GROUPS = Format(

@@ -41,8 +41,11 @@ class Exclusion:
                     self._found.add(name)
         return left_out
 
+    def unmatched(self) -> Exclusion:
+        return Exclusion([name for name in self.names if name not in self._found], _known=self._known)
+
     def check_all_were_found(self) -> None:
-        if unknown := [name for name in self.names if name not in self._found]:
+        if unknown := self.unmatched().names:
             raise InputError(
                 f"--exclude names {listing(unknown)}, which is no sample.{did_you_mean(unknown[0], self._known)} "
                 f"The samples are {listing(dict.fromkeys(self._known), 20)}."

@@ -21,7 +21,7 @@ from .workbook import workbook_text
 
 Source = str | os.PathLike[str] | pd.DataFrame
 
-_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _OTHER_ARCHIVES = re.compile(
     rb"BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!|\x1f\x8b|.{257}ustar", re.DOTALL
 )
@@ -38,7 +38,7 @@ def open_table(source: Source, anchors: Collection[str] = ()) -> Table:
         with path.open("rb") as file:
             packed = file.read(2) == GZIP
         return ParquetTable(name, pa.py_buffer(_content(path)) if packed else path)
-    if start.startswith(_WORKBOOKS):
+    if start.startswith(WORKBOOKS):
         text = workbook_text(name, _content(path), anchors, notes)
         return TextTable(name, lambda: iter([text]), notes, anchors=anchors, separator="\t")
     if _OTHER_ARCHIVES.match(start):

@@ -61,7 +61,17 @@ const hitsTable = new PagedTable(
   },
 );
 
+// From the page's own counts, which include any rows that were left out of the table.
+function showLead() {
+  const lead = byId("chosen-lead");
+  if (!lead) return;
+  const { hits, tested } = document.querySelector(`[data-contrast="${chosenContrast()}"]`).dataset;
+  [hits, tested, text.contrasts[chosenContrast()]].forEach((words, place) => (lead.children[place].textContent = words));
+  [lead.hidden, byId("lead").hidden] = [showsAll(), !showsAll()];
+}
+
 function showHits() {
+  showLead();
   const { found, unknown } = search(byId("search").value);
   const all = showsAll();
   const contrast = chosenContrast();

@@ -176,7 +176,7 @@ def test_injections_on_other_days_are_still_one_replicate(command, design):
 def test_one_block_for_each_conditions_mouse_1_does_not_silence_the_warning(command):
     command.write(study(groups(6).assign(mouse=[1, 1, 2, 2, 3, 3] * 2), np.zeros((100, 12))))
     (warning,) = command.warnings("--method joint --set block=mouse")
-    assert "--average condition,mouse" in warning and "'condition:mouse'" in warning
+    assert "--average condition,mouse" in warning and "--set random=condition:mouse" in warning
     assert (
         command.warnings("--average condition,mouse")
         == command.warnings("--method mixed --set random=condition:mouse")

@@ -70,8 +70,9 @@ def replication_warnings(samples: pd.DataFrame, layout: Layout, modelled: Sequen
 def technical_warning(sheet: pd.DataFrame, factors: Sequence[str], telling: Sequence[str]) -> str:
     whole = _whole(sheet, factors, telling)
     advice = f"Average them {_how_to_combine(whole, 'mean')}"
+    term = ":".join(whole) or "COLUMN"
     advice += (
-        f"; or give the mixed method {repr(':'.join(whole)) if whole else 'their source'} as a random term"
+        f"; or use the mixed method, with {either(f'{term!r} in random', flag('set', f'random={term}'))}"
     )
     # One block for every condition's mouse 1 would make matters worse.
     advice += f"; or give {method_with('joint', 'block', whole[0])}" if len(whole) == 1 else ""

@@ -13,7 +13,7 @@ import numpy as np
 
 from .core.arrays import Mask
 from .core.errors import InputError, check_between, check_number
-from .core.experiment import Experiment, check_experiment
+from .core.experiment import Experiment, check_experiment, plain_annotation
 from .core.remedies import either
 from .design import build_design
 from .execution import Run
@@ -24,7 +24,7 @@ from .execution.threads import resolve_threads, single_threaded_blas
 from .methods.base import FitWithAbundance, Method, Task, traits_of
 from .methods.registry import resolve_method
 from .preprocess.normalize import as_analysed, chosen_method, normalisation_steps
-from .preprocess.rows import kind_of_rows
+from .preprocess.rows import are_parts_of_proteins, kind_of_rows
 from .quality.advice import advice
 from .result import Result
 from .results.columns import checked_columns, level_of, with_common_columns
@@ -82,9 +82,17 @@ def analyze(
         raise InputError(f"checkpoint must be the path of a folder, not {checkpoint!r}.")
     normalize = chosen_method(experiment, normalize)
 
+    features = plain_annotation(experiment)
+    has_peptides = are_parts_of_proteins(features)
+
     with single_threaded_blas():
         layout = build_design(
-            experiment.samples, design, contrasts, control=control, random=traits.modelled_terms
+            experiment.samples,
+            design,
+            contrasts,
+            control=control,
+            random=traits.modelled_terms,
+            has_peptides=has_peptides,
         )
         if normalize is None:
             reason = "have been normalised" if normalisation_steps(experiment) else "are log2"
@@ -133,7 +141,7 @@ def analyze(
             level=level,
             own_fdr="fdr" in given,
             unused_settings=list(traits.unused_settings),
-            rows=kind_of_rows(normalized.features),
+            rows=kind_of_rows(features),
             fdr_worth=traits.fdr_worth,
         ),
     )
@@ -143,7 +151,7 @@ def analyze(
         keep_abundance(result, fit.abundance)
     with single_threaded_blas():
         result.table = with_context(result)
-        info["warnings"] += advice(result, layout, traits)
+        info["warnings"] += advice(result, layout, traits, has_peptides)
     for warning in info["warnings"]:
         logger.warning("%s", warning)
     return result

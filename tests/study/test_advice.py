@@ -231,3 +231,40 @@ def test_the_f_test_says_that_it_lacks_the_joint_methods_centring(command):
     assert "F test has the values as normalised" in command.write(
         study(groups(3), effects(groups(3), truth=truth))
     )("--method joint --anova")
+
+
+def test_mice_that_are_counted_afresh_in_each_group_are_not_taken_for_pairs(command):
+    samples = sheet(condition=np.repeat([*"ab"], 12), time=[*"xyz"] * 8, mouse=np.repeat([1, 2, 3, 4] * 2, 3))
+    command.write(study(samples, effects(samples.assign(own=np.repeat(range(8), 3)), "own", 0.4)))
+    for flags in ("--design ~condition+time", "--design ~condition+time+mouse"):
+        (warning,) = command.warnings(flags)
+        assert (remedy := "--method mixed --set random=condition:mouse") in warning
+    assert (
+        command.warnings(f"--design ~condition+time {remedy}") == [] and calls(command.table, TRUTH)[1] <= 4
+    )
+
+
+def test_pools_without_a_patient_do_not_hide_the_pairing(command):
+    samples = sheet(condition=[*"aaaabbbb", "QC", "QC", "QC"], patient=[*"wxyz"] * 2 + [None] * 3)
+    warning = command.write(study(samples, effects(samples))).warnings("--contrast 'b - a'")[0]
+    assert "'~ condition + patient'" in warning and "fill it in for 's8', 's9', 's10'" in warning
+
+
+@pytest.mark.parametrize("method", ["joint", "baldur --engine exact"])
+def test_a_background_that_normalising_has_turned_into_hits_is_pointed_out(command, method):
+    truth = np.r_[np.full(250, 3.0), np.zeros(50)]
+    (warning,) = command.write(study(groups(3), effects(groups(3), truth=truth), own=0.1)).warnings(
+        f"--method {method}"
+    )
+    assert "may be the unchanged ones" in warning and "--reference FILE" in warning
+
+
+@pytest.mark.parametrize("column", ["peptide", "description", "shared", "n_peptides"])
+def test_a_users_own_annotation_may_hold_anything(column, tmp_path):
+    source = study(groups(3), effects(groups(3)), peptides=2)
+    ids = pd.Index([np.nan, *source.values.index[1:]])
+    features = source.features.assign(**{column: [["x"]] * 600}).set_axis(ids)
+    odd = bf.Experiment(source.values.set_axis(ids), source.samples, features, "log2")
+    for experiment in (odd, bf.aggregate(odd)):
+        bf.analyze(experiment, method="linear").save(tmp_path)
+        assert len(bf.load_result(tmp_path).table) == len(experiment.values)

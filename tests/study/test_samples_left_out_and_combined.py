@@ -182,3 +182,26 @@ def test_one_block_for_each_conditions_mouse_1_does_not_silence_the_warning(comm
         == command.warnings("--method mixed --set random=condition:mouse")
         == []
     )
+
+
+def test_combining_keeps_the_bridges_apart_and_says_what_is_doubtful(command, caplog):
+    bridges = small(
+        sheet(condition=["Norm"] * 4, mixture=[*"xxyy"], replicate=["Norm"] * 4, fraction=[1, 2] * 2)
+    )
+    assert bf.combine_samples(bridges, "replicate").samples["mixture"].tolist() == ["x", "y"]
+    assert "Fractions were averaged" in caplog.text
+    samples = sheet(genotype=[*"aaaabbbb"], mouse=[1, 1, 2, 2] * 2)
+    command.write(study(samples, np.tile([0, 2.0], (200, 4)), limit=20))
+    assert "Give --average genotype,mouse" in command("--design ~genotype --average mouse", status=2)
+    assert "a gap in one shifts their mean" in command("--design ~genotype --average genotype,mouse")
+
+
+def test_an_sdrf_excludes_by_source_and_by_its_own_column(command):
+    command.write(SOURCE, sheet=False)
+    columns = {
+        "source name": [*"ppqrsstu"],
+        "comment[data file]": SOURCE.samples.index,
+        "factor value[x]": [*"aaaabbbb"],
+    }
+    pd.DataFrame(columns).assign(exclude=[""] * 7 + ["yes"]).to_csv(command.folder / "s.csv", index=False)
+    assert "Left out 3 samples: 's0', 's1', 's7'" in command("--exclude p")

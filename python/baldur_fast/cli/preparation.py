@@ -8,11 +8,13 @@ from pathlib import Path
 
 import baldur_fast as bf
 
-from ..core.errors import InputError, check_choice, check_integer, counted
+from ..core.errors import InputError, check_choice, check_integer, counted, listing
 from ..core.experiment import annotation_of
+from ..core.remedies import flag
 from ..design.formula import parse_formula, spelling
 from ..design.naming import REPLICATE_WORDS, is_named
 from ..preprocess.aggregate import METHODS as AGGREGATIONS
+from ..preprocess.combine import plexes
 from ..preprocess.normalize import METHODS as NORMALISATIONS
 from ..preprocess.normalize import as_analysed
 from ..preprocess.rows import are_parts_of_proteins, shared_rows
@@ -47,7 +49,7 @@ class Steps:
         remaining = exclusion.unmatched()
         for how, columns in (("sum", self.sum_by), ("mean", self.average)):
             if columns is not None:
-                tables = [bf.combine_samples(table, _names(columns, table, design), how) for table in tables]
+                tables = [_combined(table, columns, how, design) for table in tables]
                 tables = [_without(table, remaining) for table in tables]
         remaining.check_all_were_found()
         return tables
@@ -79,12 +81,21 @@ def _without(table: bf.Experiment, exclusion: Exclusion) -> bf.Experiment:
     return table
 
 
-def _names(columns: str, table: bf.Experiment, design: str) -> list[str]:
-    """Replicates are often counted afresh in each group, so a replicate counts within the design's columns."""
+def _combined(table: bf.Experiment, columns: str, how: str, design: str) -> bf.Experiment:
     sheet = [str(name) for name in table.samples.columns]
-    names = [columns] if columns in sheet else [name.strip() for name in columns.split(",")]
-    if len(names) > 1 or not is_named(names[0], REPLICATE_WORDS):
-        return names
-    terms, name = parse_formula(design).spelled_as(sheet).terms, spelling(names[0], sheet)
-    within = ["condition", *(column for term in terms for column in term)]
-    return [*dict.fromkeys(column for column in within if column in sheet and column != name), name]
+    by = [spelling(name.strip(), sheet) for name in ([columns] if columns in sheet else columns.split(","))]
+    needed = [
+        name for term in parse_formula(design).spelled_as(sheet).terms for name in term if name in sheet
+    ]
+    # Replicates are often counted afresh in each group.
+    if len(by) == 1 and is_named(by[0], REPLICATE_WORDS):
+        within = ("condition", *plexes(table.samples), *needed)
+        by = [*dict.fromkeys(name for name in within if name in sheet and name != by[0]), *by]
+    combined = bf.combine_samples(table, by, how)
+    if lost := list(dict.fromkeys(name for name in needed if name not in combined.samples)):
+        name = "sum" if how == "sum" else "average"
+        raise InputError(
+            f"{flag(name, columns)} would combine samples that differ in {listing(lost)}, which the design needs. Give "
+            f"{flag(name, ','.join([*lost, *by]))}, or take that out of the design."
+        )
+    return combined

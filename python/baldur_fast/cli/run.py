@@ -172,7 +172,7 @@ def run(
                     contrasts or build_design(experiment.samples, design, control=control).contrast_names
                 )
                 logger.info("Testing the proteins of %s.", proteins)
-                protein_result = sites.protein_result(analyze, others[0], settings, steps, written)
+                protein_result = sites.protein_result(analyze, others[0], settings, steps, design, written)
                 logger.info("Testing the rows of %s.", table)
             result = analyze(
                 experiment,

@@ -8,6 +8,7 @@ from dataclasses import replace
 import baldur_fast as bf
 
 from ..core.errors import InputError
+from ..design.build import build_design
 from ..preprocess.rows import are_parts_of_proteins, are_sites
 from .preparation import Steps
 
@@ -29,18 +30,20 @@ def protein_result(
     proteins: bf.Experiment,
     method: bf.Method,
     steps: Steps,
+    design: str,
     contrasts: Sequence[str],
 ) -> bf.Result:
     """``contrasts`` are the sites', written out: the default ones would follow this table's order of samples."""
     method, steps = _for_proteins(method, steps, proteins)
     try:
-        prepared, normalize = steps.apply(proteins)
-        return analyze(prepared, method, normalize=normalize, contrasts=contrasts)
+        build_design(proteins.samples, design, contrasts)
     except InputError as error:
         raise InputError(
             f"In the table of --proteins: {error} Both tables need the same conditions, which one --samples sheet "
             "can give."
         ) from error
+    prepared, normalize = steps.apply(proteins)
+    return analyze(prepared, method, normalize=normalize, contrasts=contrasts)
 
 
 def _for_proteins(method: bf.Method, steps: Steps, proteins: bf.Experiment) -> tuple[bf.Method, Steps]:

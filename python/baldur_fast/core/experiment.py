@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_hashable
 
 from .anndata_exchange import from_anndata, to_anndata
 from .arrays import Floats, Mask, missing_share
@@ -143,6 +144,18 @@ def derive(
 def annotation_of(experiment: Experiment) -> pd.DataFrame:
     """``features`` with the DETAILS."""
     return experiment.features.assign(**experiment._details)
+
+
+def plain_annotation(experiment: Experiment) -> pd.DataFrame:
+    """The known columns of ``annotation_of``, but for any that is doubled or holds lists, as a user's own may."""
+    features = annotation_of(experiment)
+    features = features.loc[
+        :, features.columns.isin([*ANNOTATIONS, *DETAILS, "site"]) & ~features.columns.duplicated(keep=False)
+    ]
+    nested = [
+        name for name, cells in features.items() if cells.dtype == object and not all(map(is_hashable, cells))
+    ]
+    return features.drop(columns=nested)
 
 
 def assembled(contents: Contents, source: Experiment | None = None) -> Experiment:

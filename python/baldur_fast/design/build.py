@@ -82,10 +82,12 @@ def build_design(
     *,
     control: object = None,
     random: Sequence[str] = (),
+    has_peptides: bool = False,
 ) -> Design:
     """``contrasts`` is an expression, a list or dict of them, or None for the default ones or those to ``control``.
 
-    ``random`` names the terms that the method models itself, so that they need no warning.
+    ``random`` names the terms that the method models itself, so that they need no warning. ``has_peptides`` only
+    words one.
     """
     sheet = [str(column) for column in samples.columns]
     parsed = parse_formula(formula).spelled_as(sheet)
@@ -103,7 +105,7 @@ def build_design(
     warnings += checks.check_confounding(layout, kept, built)
     checks.check_residual_freedom(layout, kept)
     warnings += [warning for contrast in built for warning in contrast.warnings]
-    warnings += replication_warnings(samples, layout, modelled_columns(samples, random))
+    warnings += replication_warnings(samples, layout, modelled_columns(samples, random), has_peptides)
     by_default = contrasts is None and control is None
 
     names = [*layout.cells, *map(layout.name_of, layout.auxiliary)]

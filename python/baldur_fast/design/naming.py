@@ -10,7 +10,8 @@ SUBJECT_WORDS = frozenset({
     "animal", "biologicalreplicate", "biorep", "bioreplicate", "donor", "individual", "mouse", "participant",
     "patient", "prep", "preparation", "rat", "subject",
 })
-BATCH_WORDS = frozenset({"batch", "block", "mixture", "pair", "plate", "plex", "tmtset"})
+PLEX_WORDS = frozenset({"mixture", "plex", "tmtset"})
+BATCH_WORDS = PLEX_WORDS | {"batch", "block", "pair", "plate"}
 REPLICATE_WORDS = frozenset({"biologicalreplicate", "biorep", "bioreplicate", "rep", "replicate"})
 TECHNICAL_WORDS = frozenset({"technicalrep", "technicalreplicate", "techrep", "techreplicate"})
 FRACTION_WORDS = frozenset({"fraction"})

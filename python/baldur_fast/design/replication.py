@@ -20,6 +20,7 @@ from .naming import (
     TECHNICAL_WORDS,
     is_named,
     mentions,
+    words_of,
 )
 from .variables import labels_of
 
@@ -41,7 +42,9 @@ def other_factors(sheet: pd.DataFrame, name: str) -> list[str]:
     ]
 
 
-def replication_warnings(samples: pd.DataFrame, layout: Layout, modelled: Sequence[list[str]]) -> list[str]:
+def replication_warnings(
+    samples: pd.DataFrame, layout: Layout, modelled: Sequence[list[str]], has_peptides: bool
+) -> list[str]:
     """For samples that share a source and count as independent. ``modelled`` has the columns of each random term."""
     sheet = labelled(samples)
     cells = pd.Series(layout.cell_of_sample, sheet.index)
@@ -51,7 +54,7 @@ def replication_warnings(samples: pd.DataFrame, layout: Layout, modelled: Sequen
     fractions = [
         name
         for name in sheet.columns
-        if is_named(name, FRACTION_WORDS)
+        if is_fraction(name)
         and name not in layout.variables
         and sheet[name].nunique() > 1
         and sheet[name].str.fullmatch(r"(?i)[a-z_ ]*\d+").all()
@@ -64,22 +67,30 @@ def replication_warnings(samples: pd.DataFrame, layout: Layout, modelled: Sequen
     # Repeated bridge channels and injections of a pool are no slip.
     real = [not mentions(layout.cells[cell], POOL_WORDS) for cell in cells]
     telling = list(_telling_columns(sheet, layout, np.array(real)))
-    return [technical_warning(sheet, factors, telling)] if telling else []
+    return [technical_warning(sheet, factors, telling, has_peptides)] if telling else []
 
 
-def technical_warning(sheet: pd.DataFrame, factors: Sequence[str], telling: Sequence[str]) -> str:
+def technical_warning(
+    sheet: pd.DataFrame, factors: Sequence[str], telling: Sequence[str], has_peptides: bool
+) -> str:
     whole = _whole(sheet, factors, telling)
     advice = f"Average them {_how_to_combine(whole, 'mean')}"
-    term = ":".join(whole) or "COLUMN"
-    advice += (
-        f"; or use the mixed method, with {either(f'{term!r} in random', flag('set', f'random={term}'))}"
-    )
+    advice += f"; or use the mixed method, {mixed_with(':'.join(whole) or 'COLUMN', has_peptides)}"
     # One block for every condition's mouse 1 would make matters worse.
     advice += f"; or give {method_with('joint', 'block', whole[0])}" if len(whole) == 1 else ""
     return (
         f"By their {listing(telling)}, some samples look like technical replicates. The design counts every sample "
         f"as independent, which {OVERSTATED}. {advice}."
     )
+
+
+def mixed_with(term: str, has_peptides: bool) -> str:
+    return method_with("mixed", "random", ("peptide", "sample", term) if has_peptides else (term,))
+
+
+def is_fraction(name: str) -> bool:
+    """Not a tumour fraction."""
+    return is_named(name, FRACTION_WORDS) and words_of(name)[0] in FRACTION_WORDS
 
 
 def _lies_within(sheet: pd.DataFrame, columns: list[str], groups: pd.Series) -> bool:

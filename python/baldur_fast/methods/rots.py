@@ -140,14 +140,15 @@ class Rots(Method):
         if least:
             # Labels can be exchanged once the null's change is out: of none and the two limits, the nearest.
             resampler = resampler.without(least * np.clip(np.rint(distance / least), -1, 1))
-        ends = np.r_[np.abs(observed) - threshold, np.abs(observed) + threshold]
+        ends = np.concatenate([np.abs(observed) + side * threshold for side in ((-1, 1) if least else (0,))])
         count = partial(resampler.count_reaching, np.abs(ends) * (1 - _TIE), choice["a1"], choice["a2"])
         reaching, permuted = task.map_batches(count, *self._batches(), batch_size=1)
         # A row's own statistic counts too, so that no p-value is 0.
         tails = (reaching.sum(axis=0) + 1) / (permuted.sum() + 1) / 2
         statistic, p_value = np.full((2, len(groups.testable)), np.nan)
         statistic[groups.testable] = observed if groups.difference.first[groups.columns[0]] else -observed
-        p_value[groups.testable] = np.where(ends < 0, 1 - tails, tails).reshape(2, -1).sum(axis=0).clip(max=1)
+        beyond = np.where(ends < 0, 1 - tails, tails).reshape(-1, len(observed))
+        p_value[groups.testable] = np.minimum(2 * beyond.mean(axis=0), 1)
         return _Test(statistic, np.where(np.isnan(statistic), np.nan, p_value), choice, warnings)
 
     def _optimise(self, name: str, resampler: _Resampler, task: Task) -> dict[str, Any]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..core.arrays import rows_with_values
 from ..core.errors import InputError, check_choice, check_integer, listing
-from ..core.experiment import Experiment, annotation_of, check_experiment, derive
+from ..core.experiment import Experiment, annotation_of, check_experiment, derive, plain_annotation
 from ..execution.threads import single_threaded_blas
 from .hierarchy import LEVELS, label_codes, units_at
 from .rows import protein_details
@@ -49,7 +49,9 @@ def aggregate(
     features = annotation_of(experiment)
     unit, annotation = units_at(features, to)
     if to == "protein":
-        details = protein_details(features, unit, rows_with_values(experiment.values.to_numpy()))
+        details = protein_details(
+            plain_annotation(experiment), unit, rows_with_values(experiment.values.to_numpy())
+        )
         annotation = annotation.assign(
             **{name: details[name] for name in details if name not in experiment.features}
         )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -15,11 +15,14 @@ from ..core.experiment import Experiment, annotation_of, assembled, check_experi
 from ..core.logarithms import sum_columns
 from ..core.remedies import either, flag
 from ..design.formula import spelling
-from ..design.naming import PART_WORDS, REPLICATE_WORDS, is_named
-from ..design.replication import labelled, other_factors
+from ..design.naming import PART_WORDS, PLEX_WORDS, REPLICATE_WORDS, is_named
+from ..design.replication import is_fraction, labelled, other_factors
 from .scale import log2_values
 
 logger = logging.getLogger(__name__)
+
+_FEWEST_TO_COMPARE = 30
+_UNEVEN_LOADING = 1.0
 
 
 def combine_samples(experiment: Experiment, by: str | Sequence[str], how: str = "mean") -> Experiment:
@@ -27,7 +30,8 @@ def combine_samples(experiment: Experiment, by: str | Sequence[str], how: str = 
 
     ``"mean"`` averages log2 values, for technical replicates; ``"sum"`` adds intensities, for fractions. The result
     has the input's scale, and is missing only where every part is. A column called ``replicate`` counts within
-    the condition or, without one, within the sheet's other factors. A sample whose cell is blank stays as it is.
+    the condition and plex or, without a condition, within the sheet's other factors. A sample whose cell is blank
+    stays as it is.
     """
     check_experiment(experiment)
     check_choice("how", how, ("mean", "sum"))
@@ -36,7 +40,10 @@ def combine_samples(experiment: Experiment, by: str | Sequence[str], how: str = 
     names = _columns(by, sheet, how)
     keys = names
     if len(names) == 1 and is_named(names[0], REPLICATE_WORDS):
-        keys = [*(["condition"] if "condition" in sheet else other_factors(sheet, names[0])), *names]
+        keys = [
+            *(["condition", *plexes(sheet)] if "condition" in sheet else other_factors(sheet, names[0])),
+            *names,
+        ]
     alone = (sheet[names[-1:]] == "").any(axis=1).to_numpy()
     whole = pd.factorize(np.where(alone, -1 - np.arange(len(sheet)), sheet.groupby(keys).ngroup()))[0]
     groups = [tuple(np.flatnonzero(whole == number).tolist()) for number in range(whole.max() + 1)]
@@ -56,12 +63,40 @@ def combine_samples(experiment: Experiment, by: str | Sequence[str], how: str = 
         logger.info(
             "Left out %s of the sample sheet, which the combined runs do not share.", listing(varying)
         )
-    if how == "sum" and len(sizes := set(map(len, groups))) > 1:
-        logger.warning(
-            "The samples are sums of %d to %d runs. Check that none lacks a fraction.", min(sizes), max(sizes)
-        )
+    for doubt in _doubts(experiment, groups, varying, how):
+        logger.warning("%s", doubt)
     history = (*experiment.history, step)
     return assembled(Contents(values, kept, annotation_of(experiment), experiment.scale, history), experiment)
+
+
+def plexes(sheet: pd.DataFrame) -> list[str]:
+    """A bridge has one replicate's name in every plex, and must stay a sample of each."""
+    return [str(name) for name in sheet.columns if is_named(name, PLEX_WORDS)]
+
+
+def _doubts(
+    experiment: Experiment, groups: list[tuple[int, ...]], varying: list[str], how: str
+) -> Iterator[str]:
+    if how == "sum":
+        if len(sizes := set(map(len, groups))) > 1:
+            yield f"The samples are sums of {min(sizes)} to {max(sizes)} runs. Check that none lacks a fraction."
+        return
+    if any(map(is_fraction, varying)):
+        yield f"Fractions were averaged, where they should be summed: use {either('how=' + repr('sum'), '--sum')}."
+    logs, apart = log2_values(experiment), 0.0
+    for runs in (logs[:, group] for group in map(list, groups)):
+        gaps = np.isnan(runs)
+        complete = runs[~gaps.any(axis=1)]
+        if len(complete) >= _FEWEST_TO_COMPARE and (gaps.any(axis=1) & ~gaps.all(axis=1)).any():
+            apart = max(apart, np.ptp(np.median(complete - complete[:, :1], axis=0)))
+    if apart > _UNEVEN_LOADING:
+        yield (
+            f"Runs of one sample differ by up to {apart:.1f} in log2, so a gap in one shifts their mean. "
+            + either(
+                "Normalise first.",
+                "Rather than averaging, give their sample as a block: --method joint --set block=COLUMN.",
+            )
+        )
 
 
 def _typed(names: Sequence[str], how: str) -> str:

@@ -32,7 +32,7 @@ def are_sites(features: pd.DataFrame) -> bool:
         return False
     codes = label_codes(features, "protein")
     rows = rows[np.argsort(codes[rows], kind="stable")[:_IDS_TO_READ]]
-    ids = features.index[rows].astype(str)
+    ids = [str(name) for name in features.index[rows]]
     residues = pd.Series([" ".join(RESIDUES.findall(name)) or None for name in ids])
     differ = residues.groupby(codes[rows]).transform("nunique").to_numpy() > 1
     return bool(np.mean(differ | [_PHOSPHATE.search(name) is not None for name in ids]) > 0.5)

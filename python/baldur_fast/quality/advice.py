@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from ..core.remedies import argument, either
 from ..core.sources import table_name
 from ..design import Design
 from ..methods.base import Traits
 from ..preprocess.hierarchy import NESTING
-from ..preprocess.rows import are_parts_of_proteins
 from ..results.info import presentation_of
 from ..results.record import ResultRecord, experiment_of
 from ..results.wording import FDR
@@ -19,9 +20,9 @@ from .normalisation import normalisation_warnings
 NOT_PROTEINS = "These results are not proteins"
 
 
-def advice(result: ResultRecord, design: Design, traits: Traits) -> list[str]:
+@np.errstate(all="ignore")  # extreme values cost at most a piece of advice
+def advice(result: ResultRecord, design: Design, traits: Traits, has_peptides: bool) -> list[str]:
     experiment = experiment_of(result)
-    has_peptides = are_parts_of_proteins(experiment.features)
     return [
         *left_out_warnings(design, experiment.values.to_numpy(), traits, has_peptides),
         *normalisation_warnings(result, design),

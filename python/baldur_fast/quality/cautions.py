@@ -8,7 +8,7 @@ import numpy as np
 
 from ..core.arrays import missing_share, rows_with_values
 from ..core.errors import counted, listing
-from ..core.experiment import annotation_of
+from ..core.experiment import plain_annotation
 from ..core.remedies import argument, either
 from ..design.naming import POOL_WORDS, mentions
 from ..preprocess.rows import protein_details
@@ -71,7 +71,7 @@ def _shared_peptides(result: ResultRecord, fdr: float) -> Iterator[str]:
     if unit_of(result) != "protein":
         return
     experiment, table = experiment_of(result), result.table
-    features, level = annotation_of(experiment), presentation_of(result.info)["level"]
+    features, level = plain_annotation(experiment), presentation_of(result.info)["level"]
     if level:
         unit = units_of(experiment, level)[0]
         mostly = protein_details(features, unit, rows_with_values(experiment.values.to_numpy())).get("shared")

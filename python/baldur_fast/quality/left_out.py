@@ -7,28 +7,26 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
-from scipy.special import fdtrc
 
-from ..core.arrays import Floats
+from ..core.arrays import Floats, Ints, evenly
 from ..core.errors import listing
 from ..core.remedies import argument, method_with
 from ..design import Design
 from ..design.build import modelled_columns
 from ..design.naming import BATCH_WORDS, LABEL_WORDS, PART_WORDS, REPLICATE_WORDS, SUBJECT_WORDS, is_named
-from ..design.rank import RANK_TOLERANCE, independent_columns
-from ..design.replication import OVERSTATED, labelled, technical_warning
+from ..design.pairing import design_factors
+from ..design.replication import OVERSTATED, labelled, mixed_with, technical_warning
 from ..design.tokens import quote
 from ..design.variables import holds_measurements
 from ..methods.base import Traits
+from .added_factor import Span, hidden_contrasts
 from .samples import complete_rows
 
 # Replicates that are counted off in each condition, unlike P3 or mouse7, need not be the same source.
 _COUNTED_OFF = re.compile(r"(?i)((bio)?rep(licate)?|b?r)?[\W_]*(\d+|[a-z])")
-_OFTEN_COUNTED_OFF = frozenset({"animal", "mouse", "prep", "preparation", "rat"})
-_FEWEST_FEATURES = 30
-# A column without effect has a mean p-value of a half. One that adds 1.5 times the noise's mean square has about this.
-_TELLING_MEAN_P = 0.35
+_OFTEN_COUNTED_OFF = REPLICATE_WORDS | {"animal", "mouse", "prep", "preparation", "rat"}
 _MOST_WARNINGS = 3
+_MOST_VALUES = 200_000
 
 
 def left_out_warnings(design: Design, values: Floats, traits: Traits, has_peptides: bool) -> list[str]:
@@ -36,116 +34,103 @@ def left_out_warnings(design: Design, values: Floats, traits: Traits, has_peptid
     sheet, terms = labelled(design.samples), modelled_columns(design.samples, traits.modelled_terms)
     if traits.pairs_samples:
         terms += [[name] for name in sheet.columns if name.casefold() == "replicate"]
-    modelled = [name for term in terms for name in term]
-    known = _basis(
-        np.column_stack([design.matrix, *(_indicators(sheet.groupby(term).ngroup()) for term in terms)])
-    )
-    complete, warnings = complete_rows(values), []
-    if repeated := _repeated_replicate(design, sheet, complete, known):
-        factors = [name for name in design.variables if name not in dict(design.slopes).values()]
-        return [technical_warning(sheet, factors, [repeated])]
-    for name in _candidates(design, sheet, modelled):
-        levels = _indicators(sheet[name])
-        named = _names_sources(name, sheet[name])
-        wider = _basis(np.column_stack([known, levels]))
-        hidden = _hidden_contrasts(design, levels)
-        if wider.shape[1] == known.shape[1]:
-            if (
-                hidden
-                and is_named(name, BATCH_WORDS)
-                and _basis(np.c_[design.matrix, levels]).shape == design.matrix.shape
-            ):
-                warnings.append(
-                    f"The samples' {name!r} goes with their condition, so in {listing(hidden, 3)} a change cannot "
-                    f"be told from a difference in {name}. No design can repair that; confirm the hits in another "
-                    "experiment."
-                )
-        elif named or _explains_variation(complete, known, wider):
-            warnings.append(_advice(design, name, bool(hidden) or wider.shape[1] == len(sheet), has_peptides))
+    fixed = known = Span.of(design)
+    for term in terms:
+        known = known.with_levels(_levels(sheet, term))
+    y = evenly(complete_rows(values), max(_MOST_VALUES // len(sheet), 100))
+    warnings, told = [], [name for term in terms for name in term]
+    if repeats := next(_repeats_within_groups(design, sheet, y, known, has_peptides), None):
+        name, levels, warning = repeats
+        warnings, told, known = [warning], [*told, name], known.with_levels(levels)
+    for name in _candidates(design, sheet, told):
+        levels = _levels(sheet, [name])
+        added = known.adding(levels, y)
+        if added.freedom_taken and (added.explains_variation or _names_sources(name, sheet[name])):
+            needs_block = not added.freedom_left or bool(hidden_contrasts(design, levels))
+            warnings.append(_advice(design, sheet[name], needs_block, has_peptides))
             # Once it is in the design, a column that says the same needs no advice of its own.
-            known = wider
+            known = known.with_levels(levels)
+        elif (
+            is_named(name, BATCH_WORDS)
+            and not fixed.adding(levels, y[:0]).freedom_taken
+            and (hidden := hidden_contrasts(design, levels))
+        ):
+            warnings.append(
+                f"The samples' {name!r} goes with their condition, so in {listing(hidden, 3)} a change cannot be "
+                f"told from a difference in {name}. No design can repair that; confirm the hits in another experiment."
+            )
     return warnings[:_MOST_WARNINGS]
 
 
-def _candidates(design: Design, sheet: pd.DataFrame, modelled: list[str]) -> Iterator[str]:
+def _levels(sheet: pd.DataFrame, columns: list[str]) -> Ints:
+    """A sample with a blank shares its level with no other."""
+    blank = (sheet[columns] == "").any(axis=1).to_numpy()
+    return pd.factorize(np.where(blank, -1 - np.arange(len(sheet)), sheet.groupby(columns).ngroup()))[0]
+
+
+def _candidates(design: Design, sheet: pd.DataFrame, told: list[str]) -> Iterator[str]:
     """Those named as batches and subjects first."""
-    names = sorted(sheet.columns, key=lambda name: not is_named(name, BATCH_WORDS | SUBJECT_WORDS))
-    for name in names:
-        labels = sheet[name]
-        if name in (*design.variables, *modelled) or is_named(name, PART_WORDS) or (labels == "").any():
+    for name in sorted(sheet.columns, key=lambda name: not is_named(name, BATCH_WORDS | SUBJECT_WORDS)):
+        given = (sheet[name] != "").to_numpy()
+        labels = sheet[name][given]
+        if name in (*design.variables, *told) or is_named(name, PART_WORDS) or given.mean() < 0.5:
             continue
         if not 1 < labels.nunique() < len(labels) or holds_measurements(name, labels):
             continue
-        within_cells = (pd.Series(design.cell_of_sample).groupby(labels.to_numpy()).nunique() == 1).all()
-        told = any(repr(name) in warning for warning in design.warnings)
-        if not (told or (within_cells and design.factors and is_named(name, REPLICATE_WORDS))):
+        if any(repr(name) in warning for warning in design.warnings):
+            continue
+        cells = pd.Series(design.cell_of_sample[given]).groupby(labels.to_numpy()).nunique()
+        if not (design.factors and is_named(name, REPLICATE_WORDS) and (cells == 1).all()):
             yield name
 
 
-def _repeated_replicate(design: Design, sheet: pd.DataFrame, y: Floats, known: Floats) -> str:
-    """A replicate that recurs in its group, where only the intensities tell repeated runs from numbering afresh."""
+def _repeats_within_groups(
+    design: Design, sheet: pd.DataFrame, y: Floats, known: Span, has_peptides: bool
+) -> Iterator[tuple[str, Ints, str]]:
+    """Where only the intensities tell what a recurring label means: the column, the sources, and the warning."""
     if any(OVERSTATED in warning for warning in design.warnings):
-        return ""
-    for name in (
-        name for name in sheet.columns if is_named(name, REPLICATE_WORDS) and (sheet[name] != "").all()
-    ):
-        wholes = sheet.groupby(list({*design.variables, name})).ngroup()
-        wider = _basis(np.column_stack([known, _indicators(wholes)]))
+        return
+    for name in (name for name in sheet.columns if is_named(name, REPLICATE_WORDS | SUBJECT_WORDS)):
+        factors = [factor for factor in design_factors(design) if factor != name]
+        wholes = _levels(sheet, list(dict.fromkeys([*design.variables, name])))
         # A few repeats, such as bridge channels, say nothing about the rest.
         if (
-            wholes.duplicated(keep=False).mean() > 0.5
-            and wider.shape > known.shape
-            and _explains_variation(y, known, wider)
+            pd.Index(wholes).duplicated(keep=False).mean() > 0.5
+            and known.adding(wholes, y).explains_variation
         ):
-            return name
-    return ""
+            yield name, wholes, technical_warning(sheet, factors, [name], has_peptides)
+        for factor in factors if len(factors) > 1 else ():
+            own, levels = _levels(sheet, [name]), _levels(sheet, [factor, name])
+            recurs = own.max() < levels.max() < len(levels) - 1
+            if recurs and known.with_levels(own).adding(levels, y).explains_variation:
+                yield (
+                    name,
+                    levels,
+                    (
+                        f"The samples' {name!r} seems to be counted afresh in each {factor!r}, and its samples are "
+                        "not independent, which gives false hits. Give each a label of its own in the sample "
+                        f"sheet, or give {mixed_with(f'{factor}:{name}', has_peptides)}."
+                    ),
+                )
 
 
 def _names_sources(name: str, labels: pd.Series) -> bool:
-    if is_named(name, REPLICATE_WORDS | _OFTEN_COUNTED_OFF):
-        return not all(map(_COUNTED_OFF.fullmatch, labels))
+    if is_named(name, _OFTEN_COUNTED_OFF):
+        return not all(map(_COUNTED_OFF.fullmatch, filter(None, labels)))
     return is_named(name, BATCH_WORDS | SUBJECT_WORDS)
 
 
-def _advice(design: Design, name: str, needs_block: bool, has_peptides: bool) -> str:
+def _advice(design: Design, labels: pd.Series, needs_block: bool, has_peptides: bool) -> str:
+    name, blank = str(labels.name), labels.index[labels == ""]
     fault = f"The design leaves out the samples' {name!r}"
+    first = f" First fill it in for {listing(blank, 4)}, or leave those out." if len(blank) else ""
     if needs_block:
-        terms = ("peptide", "sample", name) if has_peptides else (name,)
         return (
             f"{fault}, and so counts samples that share one as independent, which gives false hits. Give "
-            f"{method_with('joint', 'block', name)}, or {method_with('mixed', 'random', terms)}."
+            f"{method_with('joint', 'block', name)}, or {mixed_with(name, has_peptides)}.{first}"
         )
     term = quote(name) if is_named(name, LABEL_WORDS) else f"C({quote(name)})"
     return (
-        f"{fault}, which recurs across the samples compared. Its effects can hide real changes or pass for them. "
-        f"To allow for it, give {argument('design', f'{design.formula.strip()} + {term}')}."
+        f"{fault}, which recurs across the samples compared. Its effects can hide real changes or pass for them. To "
+        f"allow for it, give {argument('design', f'{design.formula.strip()} + {term}')}.{first}"
     )
-
-
-def _indicators(labels: pd.Series) -> Floats:
-    return np.eye(labels.nunique())[pd.factorize(labels)[0]]
-
-
-def _basis(matrix: Floats) -> Floats:
-    return np.asarray(np.linalg.qr(matrix[:, independent_columns(matrix)])[0])
-
-
-def _hidden_contrasts(design: Design, levels: Floats) -> list[str]:
-    """Those that could not be estimated with an effect for each of the ``levels``."""
-    scales = np.linalg.norm(design.matrix, axis=0)
-    matrix = np.column_stack([design.matrix / scales, levels])
-    weights = np.pad(design.weights / scales[:, None], [(0, levels.shape[1]), (0, 0)])
-    rest = weights - matrix.T @ np.linalg.lstsq(matrix.T, weights)[0]
-    hidden = np.linalg.norm(rest, axis=0) > RANK_TOLERANCE * np.linalg.norm(weights, axis=0)
-    return [name for name, lost in zip(design.contrast_names, hidden, strict=True) if lost]
-
-
-def _explains_variation(y: Floats, known: Floats, wider: Floats) -> bool:
-    added, left = wider.shape[1] - known.shape[1], len(wider) - wider.shape[1]
-    if len(y) < _FEWEST_FEATURES or not left:
-        return False
-    y = y - y.mean(axis=1, keepdims=True)
-    y -= np.median(y, axis=0)  # a sample's loading would move all features at once
-    before, after = (((y - y @ basis @ basis.T) ** 2).sum(axis=1) for basis in (known, wider))
-    p = fdtrc(added, left, np.maximum(before - after, 0) / added / np.maximum(after / left, 1e-12))
-    return bool(p.mean() < min(_TELLING_MEAN_P, 0.5 - 5 / np.sqrt(12 * len(y))))

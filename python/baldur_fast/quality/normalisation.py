@@ -14,11 +14,11 @@ from ..design import Design
 from ..design.variables import column_of, numbers_of
 from ..preprocess.normalize import normalisation_steps, zero_was_chosen
 from ..preprocess.psrn import log2_size_factors
-from ..results.record import ResultRecord, experiment_of
+from ..results.record import ResultRecord, experiment_of, original_of
 from ..results.wording import FDR, unit_of
 from ..statistics.peak import commonest
 from ..statistics.status import OK
-from .samples import complete_rows
+from .samples import complete_rows, log2_values
 
 # In log2. A smaller offset matters to nobody, however sure it is.
 _NEGLIGIBLE = 0.1
@@ -49,8 +49,8 @@ def normalisation_warnings(result: ResultRecord, design: Design) -> list[str]:
         if normalised or not (offsets and offsets.among_replicates):
             return []
         return [
-            "The values were not normalised, but the medians of replicates differ, which hides changes. It is "
-            f"better to {_on_a_reference()}; or, if most do not change, to give {psrn}."
+            "The values were not normalised, but the medians of replicates differ, which can hide changes or pass "
+            f"for them. It is better to {_on_a_reference()}; or, if most do not change, to give {psrn}."
         ]
     shifts = _shifts(result, design)
     contrast = max(shifts, key=lambda name: abs(shifts[name]), default="")
@@ -62,16 +62,38 @@ def normalisation_warnings(result: ResultRecord, design: Design) -> list[str]:
             f"difference is real, as in a pull-down, {argument('normalize', 'none')}."
         ]
     if not shifts:
-        return lopsided_warnings(result)
+        return lopsided_warnings(result) or _made_by_normalising(result, design)
     fault = f"The commonest log2 fold change in {contrast!r} is {shifts[contrast]:+.2f}, not 0"
     if curable:
         return [
             f"{fault}, so the normalisation has failed and many hits may be false. That happens when some samples "
             f"lack more of the faint values. Give {psrn}, which compares each feature with itself."
         ]
-    return lopsided_warnings(result) or [
-        f"{fault}. {_assumption_fails()} {argument('method', 'joint')} centres the changes by itself."
-    ]
+    return lopsided_warnings(result) or [f"{fault}. {_assumption_fails()}"]
+
+
+def _made_by_normalising(result: ResultRecord, design: Design) -> list[str]:
+    """Where nearly all changed alike, they pass for the unchanged, and those that were level become the hits."""
+    original = original_of(result)
+    if (
+        original is None
+        or original is result.experiment
+        or not (offsets := _offsets(log2_values(original), design))
+    ):
+        return []
+    lfc, sd = (
+        result.table[name].to_numpy().reshape(-1, len(design.contrast_names)).T for name in ("lfc", "lfc_sd")
+    )
+    for (name, removed), changes, errors in zip(offsets.by_contrast.items(), lfc, sd, strict=True):
+        against, along = (changes * sign * np.sign(removed) > 2 * errors for sign in (-1, 1))
+        many = against.sum() > max(_FEWEST_COMPLETE, (errors > 0).sum() / 8, 4 * along.sum())
+        if many and abs(removed) > 0.4 * abs(np.median(changes[against])):
+            return [
+                f"Normalisation took {removed:+.1f} off every fold change in {name!r}, and now {against.sum():,} "
+                f"{unit_of(result)}s go {'down' if removed > 0 else 'up'} but few the other way: those may be the "
+                f"unchanged ones. {_assumption_fails()}"
+            ]
+    return []
 
 
 def lopsided_warnings(result: ResultRecord) -> list[str]:
@@ -107,18 +129,16 @@ def _offsets(values: Floats, design: Design) -> Offsets | None:
     if len(y := complete_rows(values)) < _FEWEST_COMPLETE:
         return None
     offsets = log2_size_factors(y)[0]
-    to_coefficients = np.linalg.lstsq(design.matrix, np.eye(len(offsets)))[0]
-    freedom = len(offsets) - len(design.columns)
-    to_residuals = np.eye(len(offsets)) - design.matrix @ to_coefficients
-    noise = np.sqrt(np.median((((y - offsets) @ to_residuals) ** 2).sum(axis=1)) / freedom)
+    both = np.column_stack([offsets, (y - offsets).T])
+    coefficients, freedom = np.linalg.lstsq(design.matrix, both)[0], len(offsets) - len(design.columns)
+    spreads = np.linalg.norm(both - design.matrix @ coefficients, axis=0) / np.sqrt(freedom)
+    noise = np.median(spreads[1:])
     limit = max(noise, _NEGLIGIBLE)
     return Offsets(
         span=float(np.ptp(offsets)),
-        by_contrast=dict(zip(design.contrast_names, to_coefficients @ offsets @ design.weights, strict=True)),
+        by_contrast=dict(zip(design.contrast_names, coefficients[:, 0] @ design.weights, strict=True)),
         overall=bool(offsets.std() > limit),
-        among_replicates=bool(
-            np.linalg.norm(to_residuals @ offsets) / np.sqrt(freedom) > max(noise / 2, _NEGLIGIBLE)
-        ),
+        among_replicates=bool(spreads[0] > max(noise / 2, _NEGLIGIBLE)),
     )
 
 

@@ -11,10 +11,12 @@ import pandas as pd
 from ..core.arrays import Floats, Ints, Mask, evenly, rows_with_values
 from ..core.errors import listing
 from ..core.remedies import either, flag
-from ..design.build import Design, has_later_terms
-from ..design.naming import POOL_WORDS, SUBJECT_WORDS, is_named, mentions
+from ..design.build import Design
+from ..design.naming import BATCH_WORDS, POOL_WORDS, SUBJECT_WORDS, is_named, mentions
+from ..design.rank import independent_columns
 from ..design.replication import labelled
 from ..statistics.regression import Regression
+from .added_factor import indicators
 from .samples import Samples, distances
 
 _FEWEST_SHARED = 30
@@ -27,13 +29,17 @@ _ROWS_TO_ADJUST = 2000
 
 
 def odd_samples(samples: Samples, design: Design | None = None) -> list[str]:
-    """A fault counts only if it also shows once the design's batches and subjects are allowed for."""
+    """A fault counts only if it also shows once the batches and the design's other terms are allowed for."""
     twins = _share_a_source(samples, design)
     strays, outliers, loose = _faults(samples, twins)
-    if (strays or outliers or loose) and design is not None and has_later_terms(design):
+    if (
+        (strays or outliers or loose)
+        and design
+        and (matrix := _with_batches(design)).shape[1] > len(design.cells)
+    ):
         rows = samples.values[rows_with_values(samples.values)]
         rows = evenly(rows[np.argsort(np.nanmean(rows, axis=1), kind="stable")], _ROWS_TO_ADJUST)
-        offsets = Regression.of(design.matrix, len(design.cells)).fit(rows).offsets
+        offsets = Regression.of(matrix, len(design.cells)).fit(rows).offsets
         still_strays, still_outliers, still_loose = _faults(replace(samples, values=rows - offsets), twins)
         strays, outliers = (
             {sample: why for sample, why in found.items() if sample in still_strays | still_outliers}
@@ -51,6 +57,15 @@ def odd_samples(samples: Samples, design: Design | None = None) -> list[str]:
             f"The replicates of {listing(loose)} differ over twice as much as those of the other groups."
         )
     return sentences
+
+
+def _with_batches(design: Design) -> Floats:
+    """Also those that the design leaves out, which have a warning of their own."""
+    matrix = design.matrix
+    for name, labels in labelled(design.samples).items():
+        if is_named(name, BATCH_WORDS) and 1 < labels.nunique() < len(labels) / 2:
+            matrix = np.column_stack([matrix, indicators(pd.factorize(labels)[0])])
+    return matrix[:, independent_columns(matrix)]
 
 
 def _faults(samples: Samples, twins: Mask) -> tuple[dict[int, str], dict[int, str], list[str]]:

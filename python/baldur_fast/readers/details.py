@@ -16,6 +16,7 @@ from .tables.decoding import UNDECODED
 from .tables.table import as_text
 
 _OF_PROTEINS = ("protein", "gene")
+_PLAIN = (plain.WIDE.name, plain.LONG.name)
 
 
 def detail_columns(plan: Plan) -> dict[str, int]:
@@ -27,7 +28,7 @@ def detail_columns(plan: Plan) -> dict[str, int]:
     if of_proteins:
         wanted["n_peptides"] = layout.peptide_counts
     # A plain table's rows may be peptides though no column names them.
-    if not of_proteins or layout.name in (plain.WIDE.name, plain.LONG.name):
+    if not of_proteins or layout.name in _PLAIN:
         wanted["shared"] = tuple(layout.shared)
     at = {header_key(name): position for position, name in reversed(list(enumerate(plan.table.header)))}
     found = {
@@ -49,6 +50,9 @@ def with_details(
     for detail, position in detail_columns(plan).items():
         text = pc.utf8_trim(as_text(cells[detail]), INVISIBLE)
         if detail == "shared":
+            # In a plain table, "Unique" may as well count a protein's peptides.
+            if plan.format.name in _PLAIN and pc.any(pc.match_substring_regex(text, r"^([2-9]|1\d)")).as_py():
+                continue
             patterns = {header_key(name): pattern for name, pattern in plan.format.shared.items()}
             pattern = patterns[header_key(plan.table.header[position])]
             details[detail] = pc.match_substring_regex(text, f"(?i)^(?:{pattern})$").to_numpy(

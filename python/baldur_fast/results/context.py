@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Floats, Ints, Mask, rows_with_values, whole_if_complete
-from ..core.experiment import annotation_of
+from ..core.experiment import plain_annotation
 from ..preprocess.rows import are_parts_of_proteins, peptides_of_protein
 from .info import presentation_of
 from .profiles import feature_values, first_rows_of_features, number_features, sides_of, units_of
@@ -19,7 +19,7 @@ from .record import ResultRecord, experiment_of
 def with_context(result: ResultRecord) -> pd.DataFrame:
     """A method's own column of the same name stays."""
     table, experiment = result.table, experiment_of(result)
-    numbers, features = number_features(table)[0], annotation_of(experiment)
+    numbers, features = number_features(table)[0], plain_annotation(experiment)
     rows = first_rows_of_features(result)[numbers]
     columns: dict[str, Any] = {}
     if "description" in features:

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.arrays import Arrays, Floats
+from ...core.arrays import Arrays, Floats, rows_with_values, whole_if_complete
 from ...core.errors import InputError, check_choice
-from ...core.experiment import annotation_of
+from ...core.experiment import plain_annotation
 from ...execution.run import in_threads
 from ...preprocess.normalize import normalisation_steps, zero_was_chosen
+from ...preprocess.rows import peptides_of_protein
 from ...statistics.status import NO_DF, NO_VARIANCE, OK
 from ..base import Fit, FitWithAbundance, Method, SampleEstimates, Task, Traits
 from .blocks import block_indicators
@@ -72,11 +73,16 @@ class Joint(Method):
         account.log()
         calls = Calls.joined([decision.calls for decision in decisions.values()], np.column_stack)
         columns = _columns(calls, estimates, units, model)
-        if gathered.level is None and "n_peptides" in annotation_of(experiment):
-            del columns["n_peptides"]  # the row is a protein, and the table gets the count that it states
+        columns = {name: gathered.in_input_order(column) for name, column in columns.items()}
+        if gathered.level is None and "n_peptides" in (features := plain_annotation(experiment)):
+            # The row is a protein, which states its own count.
+            stated = whole_if_complete(
+                peptides_of_protein(features, rows_with_values(experiment.values.to_numpy()))
+            )
+            columns["n_peptides"] = np.broadcast_to(stated[:, None], columns["lfc"].shape)
         return FitWithAbundance(
             gathered.annotation,
-            {name: gathered.in_input_order(column) for name, column in columns.items()},
+            columns,
             account.description(),
             citations=account.citations(),
             details={"joint": account.details()},

@@ -33,8 +33,10 @@ class Exclusion:
         self._known += [names[0] for names in known]
         left_out = np.zeros(len(known), dtype=bool)
         for name in self.names:
-            # The fractions of one sample all go by its name.
-            fitting = [position for position, names in enumerate(known) if names[0] == name]
+            # The runs of one source all go by its name.
+            fitting = [position for position, names in enumerate(known) if names[0] == name] or [
+                position for position, names in enumerate(known) if name in names
+            ]
             for position in fitting or match_names([name], known, "--exclude"):
                 if position is not None:
                     left_out[position] = True

@@ -79,10 +79,12 @@ def _without_excluded(
     notes: Notes,
 ) -> tuple[list[Sample], list[list[int]]]:
     """A sample goes by its name in the results, which the sheet may give, and by any name that the table has for it."""
-    naming = [names for column, names in sheet.names.items() if header_key(column) == "sample"]
-    given = [[names[own[0]] for names in naming if own] for own in rows]
-    if sheet.parts_of is not None:
-        given = [[sheet.parts_of[own[0]]] if own and sheet.parts_of[own[0]] else [] for own in rows]
+    key = "sample" if sheet.parts_of is None else "sourcename"
+    naming = [names for column, names in sheet.names.items() if header_key(column) == key]
+    given = [
+        [names[own[0]] for names in (*naming, *filter(None, [sheet.parts_of])) if own and names[own[0]]]
+        for own in rows
+    ]
     known = [(*first, *names) for first, names in zip(given, names_of(samples), strict=True)]
     left_out = exclusion.among(known)
     for position, (sample, own) in enumerate(zip(samples, rows, strict=True)):

@@ -136,7 +136,8 @@ def _from_sdrf(name: str, names: dict[str, list[str]], frame: pd.DataFrame, note
             "label": labels,
             **names,
         }
-    return Sheet(name, names, factors, _wholes(by_key["sourcename"], factors, comments))
+    marks = {str(column): cells for column, cells in frame.items() if header_key(str(column)) == "exclude"}
+    return Sheet(name, names, factors.assign(**marks), _wholes(by_key["sourcename"], factors, comments))
 
 
 def _term_name(cell: object) -> str:

@@ -14,7 +14,6 @@ import numpy as np
 from .core.arrays import Mask
 from .core.errors import InputError, check_between, check_number
 from .core.experiment import Experiment, check_experiment, plain_annotation
-from .core.remedies import either
 from .design import build_design
 from .execution import Run
 from .execution.checkpoint import Checkpoint
@@ -73,7 +72,7 @@ def analyze(
     """
     check_experiment(experiment)
     settings, null, seed = resolve_method(method), check_number("null", null), check_seed(seed)
-    traits, min_lfc = traits_of(settings), check_between(either("min_lfc", "--min-lfc"), min_lfc, 0, math.inf)
+    traits, min_lfc = traits_of(settings), check_between("min_lfc", min_lfc, 0, math.inf)
     local_threads = resolve_threads(threads)
     check_progress(progress)
     if executor is not None and not callable(getattr(executor, "submit", None)):

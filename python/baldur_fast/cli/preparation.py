@@ -5,21 +5,23 @@ from __future__ import annotations
 import logging
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import baldur_fast as bf
 
 from ..core.errors import InputError, check_choice, check_integer, counted, listing
 from ..core.experiment import annotation_of
-from ..core.remedies import flag
 from ..design.formula import parse_formula, spelling
 from ..design.naming import REPLICATE_WORDS, is_named
+from ..design.replication import combining_flag
 from ..preprocess.aggregate import METHODS as AGGREGATIONS
 from ..preprocess.combine import plexes
 from ..preprocess.normalize import METHODS as NORMALISATIONS
 from ..preprocess.normalize import as_analysed
 from ..preprocess.rows import are_parts_of_proteins, shared_rows
-from ..readers.name_list import read_names
-from ..readers.samples.exclusion import Exclusion
+
+if TYPE_CHECKING:
+    from ..readers.samples.exclusion import Exclusion
 
 logger = logging.getLogger(__name__)
 
@@ -66,6 +68,8 @@ class Steps:
             logger.info("Shared between protein groups: %s, which --unique-peptides leaves out.", rows)
         method = self.normalize
         if self.reference:
+            from ..readers.name_list import read_names
+
             experiment = bf.normalize(experiment, method or "psrn", reference=read_names(self.reference))
             method = None
         if self.aggregate:
@@ -93,9 +97,8 @@ def _combined(table: bf.Experiment, columns: str, how: str, design: str) -> bf.E
         by = [*dict.fromkeys(name for name in within if name in sheet and name != by[0]), *by]
     combined = bf.combine_samples(table, by, how)
     if lost := list(dict.fromkeys(name for name in needed if name not in combined.samples)):
-        name = "sum" if how == "sum" else "average"
         raise InputError(
-            f"{flag(name, columns)} would combine samples that differ in {listing(lost)}, which the design needs. Give "
-            f"{flag(name, ','.join([*lost, *by]))}, or take that out of the design."
+            f"{combining_flag(how, [columns])} would combine samples that differ in {listing(lost)}, which the "
+            f"design needs. Give {combining_flag(how, [*lost, *by])}, or take that out of the design."
         )
     return combined

@@ -20,10 +20,6 @@ from ..core.storage import check_folder
 from ..design.build import build_design
 from ..methods.base import traits_of
 from ..methods.registry import METHODS
-from ..readers.options import make_options
-from ..readers.reading import read_table
-from ..readers.samples.exclusion import Exclusion
-from ..readers.tables.opening import existing_file
 from ..results.wording import FDR
 from . import sites
 from .f_test import anova_of
@@ -147,6 +143,12 @@ def run(
 
     Writes results.csv, report.html, intensities.csv, run.json, and for each contrast a .rnk file for GSEA.
     """
+    # Imported here, so that --help and the other commands start without the readers.
+    from ..readers.options import make_options
+    from ..readers.reading import read_table
+    from ..readers.samples.exclusion import Exclusion
+    from ..readers.tables.opening import existing_file
+
     check_folder(out)
     check_between("--fdr", fdr, 0, 1)
     check_between("--min-lfc", min_lfc, 0, math.inf)

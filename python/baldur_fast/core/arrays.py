@@ -41,6 +41,11 @@ def evenly(rows: NDArray[Any], most: int) -> NDArray[Any]:
     return rows if len(rows) <= most else rows[np.linspace(0, len(rows) - 1, most).round().astype(int)]
 
 
+def evenly_by_intensity(y: Floats, most: int) -> Floats:
+    """Even steps through the intensities give a fair subset, whatever the order of the rows."""
+    return y[evenly(np.argsort(np.nanmean(y, axis=1), kind="stable"), most)]
+
+
 @dataclass(frozen=True, eq=False)
 class Rows:
     """A record of arrays that each have a row per unit. A checkpoint stores them under their fields' names."""

@@ -11,7 +11,7 @@ import pandas as pd
 from ..core.arrays import Ints
 from ..core.errors import InputError, listing
 from . import Design
-from .variables import labels_of
+from .variables import labelled
 
 logger = logging.getLogger(__name__)
 
@@ -33,7 +33,7 @@ def pair_samples(design: Design, group_of_sample: Ints | None = None) -> Pairing
     column does, within those factors. With neither, a sample's place in its group does.
     """
     groups = design.cell_of_sample if group_of_sample is None else group_of_sample
-    sheet = pd.DataFrame({str(name): labels_of(column) for name, column in design.samples.items()})
+    sheet = labelled(design.samples)
     keys = [name for name in design_factors(design) if (sheet[name].groupby(groups).nunique() > 1).any()]
     if not keys or sheet[keys].set_index(groups).reset_index(allow_duplicates=True).duplicated().any():
         keys += [name for name in sheet.columns if name.casefold() == "replicate" and name not in keys][:1]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Sequence, Sized
 
 import numpy as np
 import pandas as pd
@@ -22,15 +22,9 @@ from .naming import (
     mentions,
     words_of,
 )
-from .variables import labels_of
+from .variables import labelled
 
 OVERSTATED = "overstates the evidence"
-
-
-def labelled(samples: pd.DataFrame) -> pd.DataFrame:
-    """The sheet as text, with "" for a blank."""
-    columns = {str(name): labels_of(column) for name, column in samples.items()}
-    return pd.DataFrame(columns, index=samples.index, dtype=object)
 
 
 def other_factors(sheet: pd.DataFrame, name: str) -> list[str]:
@@ -88,6 +82,16 @@ def mixed_with(term: str, has_peptides: bool) -> str:
     return method_with("mixed", "random", ("peptide", "sample", term) if has_peptides else (term,))
 
 
+def combining_flag(how: str, by: Sequence[str]) -> str:
+    return flag("sum" if how == "sum" else "average", ",".join(by))
+
+
+def uneven_sums(groups: Sequence[Sized]) -> Iterator[str]:
+    """A warning, if the groups of summed runs differ in size."""
+    if len(sizes := set(map(len, groups))) > 1:
+        yield f"The samples are sums of {min(sizes)} to {max(sizes)} runs. Check that none lacks a fraction."
+
+
 def is_fraction(name: str) -> bool:
     """Not a tumour fraction."""
     return is_named(name, FRACTION_WORDS) and words_of(name)[0] in FRACTION_WORDS
@@ -98,8 +102,9 @@ def _lies_within(sheet: pd.DataFrame, columns: list[str], groups: pd.Series) -> 
 
 
 def _telling_columns(sheet: pd.DataFrame, layout: Layout, real: Mask) -> Iterator[str]:
-    group = layout.combinations(layout.factors)[1]
-    if not layout.cell_term:
+    if layout.cell_term:
+        group = layout.combinations(layout.factors)[1]
+    else:
         group = np.unique(layout.matrix, axis=0, return_inverse=True)[1].reshape(-1)
     for name, labels in zip(sheet.columns, sheet.to_numpy().T, strict=True):
         given = (labels != "") & real
@@ -140,7 +145,7 @@ def _how_to_combine(whole: list[str], how: str) -> str:
     if by[:-1] == ["condition"] and is_named(by[-1], REPLICATE_WORDS):
         by = by[1:]
     call = f"combine_samples(experiment, {(by if len(by) > 1 else by[0])!r}, how={how!r})"
-    remedy = either(call, flag("sum" if how == "sum" else "average", ",".join(by)))
+    remedy = either(call, combining_flag(how, by))
     return f"with {remedy}" + (
         "" if whole else ", where that column of the sample sheet names the whole sample"
     )

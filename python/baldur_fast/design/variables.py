@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Floats, Ints
+from ..core.arrays import Floats, Ints, Mask
 from ..core.errors import InputError, did_you_mean, listing
 from ..core.remedies import argument
 from .formula import COVARIATE, FACTOR, Formula
@@ -88,12 +88,24 @@ def holds_measurements(name: str, column: pd.Series) -> bool:
 
 
 def numbers_of(column: pd.Series) -> Floats:
-    return np.array([_number(label) for label in labels_of(column)])
+    return _numbers(labels_of(column))
 
 
 def labels_of(column: pd.Series) -> list[str]:
     """Each cell as text, empty if it is missing. 2.0 is "2", as it was before pandas read it."""
     return ["" if missing else label_of(value) for value, missing in zip(column, column.isna(), strict=True)]
+
+
+def labelled(samples: pd.DataFrame) -> pd.DataFrame:
+    """The sheet as text, with "" for a blank."""
+    columns = {str(name): labels_of(column) for name, column in samples.items()}
+    # pandas will not group by a column that has the index's name.
+    return pd.DataFrame(columns, index=samples.index.rename(None), dtype=object)
+
+
+def joint_levels(sheet: pd.DataFrame, columns: list[str], alone: Mask) -> Ints:
+    """Numbers the combinations of labels as they appear. A sample that is ``alone`` shares its number with no other."""
+    return pd.factorize(np.where(alone, -1 - np.arange(len(sheet)), sheet.groupby(columns).ngroup()))[0]
 
 
 def label_of(value: object) -> str:
@@ -114,6 +126,10 @@ def column_of(samples: pd.DataFrame, name: str) -> pd.Series:
     return samples.iloc[:, positions[0]]
 
 
+def _numbers(labels: list[str]) -> Floats:
+    return np.array([_number(label) for label in labels])
+
+
 def _number(label: str) -> float:
     text = label.replace(",", ".")
     return float(text) if re.fullmatch(rf"[+-]?{NUMBER}", text) else np.nan
@@ -124,12 +140,12 @@ def _holds_numbers(column: pd.Series, labels: list[str]) -> bool:
     given = [label for label in labels if label.casefold() not in {*_MISSING_MARKS, "-", "unknown"}]
     if isinstance(column.dtype, pd.CategoricalDtype) or not given:
         return False
-    return not np.isnan([_number(label) for label in given]).any()
+    return not np.isnan(_numbers(given)).any()
 
 
 def _kind_of_numbers(name: str, labels: list[str], crossed_with_first: bool) -> tuple[str, bool]:
     """FACTOR or COVARIATE, and whether that is beyond reasonable doubt."""
-    numbers = np.array([_number(label) for label in labels])
+    numbers = _numbers(labels)
     values, counts = np.unique(numbers[np.isfinite(numbers)], return_counts=True)
     words, whole = words_of(name), bool((values % 1 == 0).all())
     if len(values) <= 2:
@@ -190,7 +206,7 @@ def _spelling_warnings(factor: Factor) -> list[str]:
 
 
 def _covariate(name: str, labels: list[str], samples: pd.Index) -> Covariate:
-    numbers = np.array([_number(label) for label in labels])
+    numbers = _numbers(labels)
     # Beyond this size the squares that a fit needs overflow.
     if (faulty := np.flatnonzero(~(np.abs(numbers) < 1e100))).size:
         raise InputError(

@@ -13,10 +13,11 @@ from ..core.contents import Contents
 from ..core.errors import InputError, check_choice, counted, did_you_mean, listing
 from ..core.experiment import Experiment, annotation_of, assembled, check_experiment
 from ..core.logarithms import sum_columns
-from ..core.remedies import either, flag
+from ..core.remedies import either
 from ..design.formula import spelling
 from ..design.naming import PART_WORDS, PLEX_WORDS, REPLICATE_WORDS, is_named
-from ..design.replication import is_fraction, labelled, other_factors
+from ..design.replication import combining_flag, is_fraction, other_factors, uneven_sums
+from ..design.variables import joint_levels, labelled
 from .scale import log2_values
 
 logger = logging.getLogger(__name__)
@@ -45,7 +46,7 @@ def combine_samples(experiment: Experiment, by: str | Sequence[str], how: str = 
             *names,
         ]
     alone = (sheet[names[-1:]] == "").any(axis=1).to_numpy()
-    whole = pd.factorize(np.where(alone, -1 - np.arange(len(sheet)), sheet.groupby(keys).ngroup()))[0]
+    whole = joint_levels(sheet, keys, alone)
     groups = [tuple(np.flatnonzero(whole == number).tolist()) for number in range(whole.max() + 1)]
     varying = [name for name in sheet.columns if (sheet[name].groupby(whole).nunique() > 1).any()]
     _check(sheet, names, whole, varying, how)
@@ -78,8 +79,7 @@ def _doubts(
     experiment: Experiment, groups: list[tuple[int, ...]], varying: list[str], how: str
 ) -> Iterator[str]:
     if how == "sum":
-        if len(sizes := set(map(len, groups))) > 1:
-            yield f"The samples are sums of {min(sizes)} to {max(sizes)} runs. Check that none lacks a fraction."
+        yield from uneven_sums(groups)
         return
     if any(map(is_fraction, varying)):
         yield f"Fractions were averaged, where they should be summed: use {either('how=' + repr('sum'), '--sum')}."
@@ -101,7 +101,7 @@ def _doubts(
 
 def _typed(names: Sequence[str], how: str) -> str:
     python = f"by={(list(names) if len(names) > 1 else names[0])!r}"
-    return either(python, flag("sum" if how == "sum" else "average", ",".join(names)))
+    return either(python, combining_flag(how, names))
 
 
 def _columns(by: str | Sequence[str], sheet: pd.DataFrame, how: str) -> list[str]:

@@ -69,10 +69,7 @@ def filter_features(
         require((sizes - counts <= limit).all(axis=1), f"with more than {limit} gaps in a group")
     if unique:
         require(~_shared(features), "shared between protein groups")
-    if (
-        min_peptides is not None
-        and check_integer(either("min_peptides", "--min-peptides"), min_peptides, 1) > 1
-    ):
+    if min_peptides is not None and check_integer("min_peptides", min_peptides, 1) > 1:
         if "n_peptides" not in features:
             require(label_codes(features, "protein") >= 0, "with no protein")
         require(

@@ -6,7 +6,7 @@ import logging
 
 import numpy as np
 
-from ..core.arrays import Floats
+from ..core.arrays import Floats, rows_with_values
 from ..core.errors import InputError, check_choice
 from ..core.experiment import Experiment, check_experiment, derive
 from ..execution.streams import check_seed
@@ -34,7 +34,7 @@ def impute(
     check_choice("method", method, METHODS)
     seed, threads = check_seed(seed), resolve_threads(threads)
     given, logs = experiment.values.to_numpy(), log2_values(experiment)
-    seen = ~np.isnan(given).all(axis=1)
+    seen = rows_with_values(given)
     if not seen.any():
         raise InputError("The experiment has no values to impute from.")
     known = np.ix_(seen, measured_samples(experiment))

@@ -71,15 +71,13 @@ def peptides_of_protein(features: pd.DataFrame, counted: Mask) -> Floats:
 def shared_rows(features: pd.DataFrame) -> Mask:
     """Peptides of several protein groups, by the search engine's word and by the table itself."""
     shared = np.zeros(len(features), dtype=bool)
-    if "protein" in features:
+    # In a plain table, peptides may be numbered within each protein.
+    if "protein" in features and _named_by_sequence(features):
         protein = label_codes(features, "protein")
         pairs = pd.DataFrame({"peptide": peptide_codes(features), "protein": protein})
-        # In a plain table, peptides may be numbered within each protein.
-        if _named_by_sequence(features):
-            shared |= (
-                pairs[protein >= 0].groupby("peptide")["protein"].transform("nunique").reindex(pairs.index)
-                > 1
-            )
+        shared |= (
+            pairs[protein >= 0].groupby("peptide")["protein"].transform("nunique").reindex(pairs.index) > 1
+        )
     if "shared" in features:
         return shared | features["shared"].isin([True]).to_numpy()
     return shared | _bridges(features) if "protein" in features else shared

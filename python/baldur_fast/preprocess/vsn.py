@@ -6,7 +6,7 @@ import functools
 
 import numpy as np
 
-from ..core.arrays import Floats, Mask
+from ..core.arrays import Floats, Mask, rows_with_values
 from ..core.errors import InputError
 from ..execution.threads import single_threaded_blas
 
@@ -22,7 +22,7 @@ def vsn(log2_values: Floats, reference: Mask | None) -> tuple[Floats, str | None
         raise InputError("vsn needs two samples or more.")
     # In units of each sample's low intensities, the search is the same whatever the instrument's unit.
     log2_units = np.nanquantile(basis, 0.1, axis=0)
-    intensities = np.exp2(basis[~np.isnan(basis).all(axis=1)] - log2_units)
+    intensities = np.exp2(basis[rows_with_values(basis)] - log2_units)
 
     @functools.lru_cache(maxsize=2)
     def at(point: bytes) -> tuple[float, Floats, Floats]:

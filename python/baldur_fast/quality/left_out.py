@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 
-import numpy as np
 import pandas as pd
 
 from ..core.arrays import Floats, Ints, evenly
@@ -15,9 +14,9 @@ from ..design import Design
 from ..design.build import modelled_columns
 from ..design.naming import BATCH_WORDS, LABEL_WORDS, PART_WORDS, REPLICATE_WORDS, SUBJECT_WORDS, is_named
 from ..design.pairing import design_factors
-from ..design.replication import OVERSTATED, labelled, mixed_with, technical_warning
+from ..design.replication import OVERSTATED, mixed_with, technical_warning
 from ..design.tokens import quote
-from ..design.variables import holds_measurements
+from ..design.variables import holds_measurements, joint_levels, labelled
 from ..methods.base import Traits
 from .added_factor import Span, hidden_contrasts
 from .samples import complete_rows
@@ -63,9 +62,7 @@ def left_out_warnings(design: Design, values: Floats, traits: Traits, has_peptid
 
 
 def _levels(sheet: pd.DataFrame, columns: list[str]) -> Ints:
-    """A sample with a blank shares its level with no other."""
-    blank = (sheet[columns] == "").any(axis=1).to_numpy()
-    return pd.factorize(np.where(blank, -1 - np.arange(len(sheet)), sheet.groupby(columns).ngroup()))[0]
+    return joint_levels(sheet, columns, alone=(sheet[columns] == "").any(axis=1).to_numpy())
 
 
 def _candidates(design: Design, sheet: pd.DataFrame, told: list[str]) -> Iterator[str]:

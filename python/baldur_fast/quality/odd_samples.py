@@ -8,13 +8,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Floats, Ints, Mask, evenly, rows_with_values
+from ..core.arrays import Floats, Ints, Mask, evenly_by_intensity, rows_with_values
 from ..core.errors import listing
 from ..core.remedies import either, flag
 from ..design.build import Design
 from ..design.naming import BATCH_WORDS, POOL_WORDS, SUBJECT_WORDS, is_named, mentions
 from ..design.rank import independent_columns
-from ..design.replication import labelled
+from ..design.variables import labelled
 from ..statistics.regression import Regression
 from .added_factor import indicators
 from .samples import Samples, distances
@@ -28,7 +28,7 @@ _MOST_SENTENCES = 3
 _ROWS_TO_ADJUST = 2000
 
 
-def odd_samples(samples: Samples, design: Design | None = None) -> list[str]:
+def odd_samples(samples: Samples, design: Design | None) -> list[str]:
     """A fault counts only if it also shows once the batches and the design's other terms are allowed for."""
     twins = _share_a_source(samples, design)
     strays, outliers, loose = _faults(samples, twins)
@@ -37,8 +37,7 @@ def odd_samples(samples: Samples, design: Design | None = None) -> list[str]:
         and design
         and (matrix := _with_batches(design)).shape[1] > len(design.cells)
     ):
-        rows = samples.values[rows_with_values(samples.values)]
-        rows = evenly(rows[np.argsort(np.nanmean(rows, axis=1), kind="stable")], _ROWS_TO_ADJUST)
+        rows = evenly_by_intensity(samples.values[rows_with_values(samples.values)], _ROWS_TO_ADJUST)
         offsets = Regression.of(matrix, len(design.cells)).fit(rows).offsets
         still_strays, still_outliers, still_loose = _faults(replace(samples, values=rows - offsets), twins)
         strays, outliers = (

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Floats, Ints, evenly
+from ..core.arrays import Floats, Ints, evenly_by_intensity
 from ..core.errors import check_choice
 from ..core.experiment import Experiment
 from ..execution.threads import single_threaded_blas
@@ -59,9 +59,9 @@ def samples_of(source: Experiment | ResultRecord, by: str | None = None) -> Samp
 
 
 def complete_rows(values: Floats) -> Floats:
-    """Enough to judge the samples by, spread over the intensities whatever the order of the rows."""
+    """Enough to judge the samples by."""
     rows = values[~np.isnan(values).any(axis=1)]
-    return evenly(rows[np.argsort(rows.mean(axis=1), kind="stable")], _ROWS_TO_JUDGE_BY)
+    return evenly_by_intensity(rows, _ROWS_TO_JUDGE_BY)
 
 
 def correlations(values: Floats) -> Floats:

@@ -15,6 +15,7 @@ from ..core.experiment import Experiment, assembled
 from ..core.logarithms import sum_columns
 from ..core.remedies import either, flag
 from ..core.sources import checksum_sentence
+from ..design.replication import uneven_sums
 from .engine import Matrix, extract
 from .formats.description import Format
 from .notes import Notes
@@ -149,10 +150,8 @@ def _experiment(matrix: Matrix, samples: list[Sample], factors: pd.DataFrame, no
         notes.say(
             f"Summed {runs} runs, as fractions or parts of a sample, into {counted(len(groups), 'sample')}."
         )
-        if len(sizes := set(map(len, groups))) > 1:
-            notes.warn(
-                f"The samples are sums of {min(sizes)} to {max(sizes)} runs. Check that none lacks a fraction."
-            )
+        for warning in uneven_sums(groups):
+            notes.warn(warning)
     values = sum_columns(matrix.values, groups, matrix.scale)
     missing = np.isnan(values)
     if len(empty := factors.index[np.flatnonzero(missing.all(axis=0))]):

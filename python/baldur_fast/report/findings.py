@@ -45,10 +45,10 @@ def findings(result: ResultRecord, fdr: float = FDR) -> list[Finding]:
 def one_sided_note(result: ResultRecord) -> str:
     """An absence is no fault, so this is no warning."""
     table = result.table
-    numbers, one_sided = number_features(table)[0], on_one_side_only(table)
-    found, untested = (len(np.unique(numbers[rows])) for rows in (one_sided, one_sided & table["fdr"].isna()))
-    if not found:
+    if not (one_sided := on_one_side_only(table)).any():
         return ""
+    numbers = number_features(table)[0]
+    found, untested = (len(np.unique(numbers[rows])) for rows in (one_sided, one_sided & table["fdr"].isna()))
     sentence = f"Present on one side of a contrast only: {counted(found, unit_of(result))}."
     if untested:
         sentence += f" No test was made for {untested:,} of them, and the largest changes can be among those."

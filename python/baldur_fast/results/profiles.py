@@ -106,8 +106,9 @@ def sides_of(result: ResultRecord) -> dict[str, Floats]:
     design = design_of(result)
     if design is None:
         return {}
+    slopes = dict(design.slopes)
     return {
         name: np.sign(groups.weights[groups.group_of_sample])
         for name, groups in zip(design.contrast_names, group_contrasts(design), strict=True)
-        if groups is not None and name not in dict(design.slopes)
+        if groups is not None and name not in slopes
     }

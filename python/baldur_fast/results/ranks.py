@@ -28,9 +28,10 @@ def rank_files(result: ResultRecord) -> dict[str, bytes]:
     rows = rows[(gene >= 0) & np.isfinite(rows["score"])]
     by_contrast = dict(iter(rows.groupby("comparison", sort=False)))
     contrasts, files = result.info["settings"]["comparisons"], {}
+    of_peptides = unit_of(result) in NESTING[1:]
     for contrast, name in zip(contrasts, _file_names(contrasts), strict=True):
         own = by_contrast.get(contrast, rows[:0])
-        if unit_of(result) in NESTING[1:]:
+        if of_peptides:
             scores = own.groupby("gene")["score"].median()
         else:
             strongest = own.iloc[np.argsort(-own["score"].abs().to_numpy(), kind="stable")]

@@ -5,12 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from ..core.arrays import Floats, Ints
 from ..design import Design
 from ..design.pairing import design_factors
-from ..design.variables import labels_of
+from ..design.variables import labelled
 
 NEGLIGIBLE_WEIGHT = 1e-9
 # A spread this small, relative to the values, is rounding error.
@@ -54,7 +53,7 @@ def group_contrasts(design: Design) -> list[GroupContrast | None]:
     """
     factors = design_factors(design)
     later = [name for name in factors if name not in design.factors]
-    sheet = pd.DataFrame({str(name): labels_of(column) for name, column in design.samples.items()})
+    sheet = labelled(design.samples)
     choices = [*([name] for name in later), later, factors] if later else []
     groupings = [np.asarray(sheet.groupby(names, sort=False).ngroup(), dtype=np.intp) for names in choices]
 

@@ -28,14 +28,15 @@ def student_test(lfc: Floats, se: Floats, df: Floats, null: float, min_lfc: floa
     """
     testable = ~np.isnan(lfc) & (se > 0) & (df > 0)
     se, df = np.where(testable, se, np.nan), np.where(testable, df, np.nan)
-    statistic = (lfc - null) / se
     # The quantile is an iterative search, and most rows share their degrees of freedom.
     distinct, position = np.unique(df, return_inverse=True)
     quantiles = np.where(np.isinf(distinct), special.ndtri(0.975), special.stdtrit(distinct, 0.975))
     margin = quantiles[position].reshape(df.shape) * se
-    p_value = 2 * special.stdtr(df, -np.abs(statistic))
     if min_lfc:
         statistic, p_value = threshold_test(lfc - null, se, df, min_lfc)
+    else:
+        statistic = (lfc - null) / se
+        p_value = 2 * special.stdtr(df, -np.abs(statistic))
     return StudentTest(lfc, se, lfc - margin, lfc + margin, p_value, statistic, df)
 
 

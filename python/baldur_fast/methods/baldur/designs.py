@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Floats, Ints, Mask
+from ...core.arrays import Floats, Ints, Mask, rows_with_values
 from ...design import Design
 from ...design.build import has_later_terms
 from ...design.rank import independent_columns
@@ -40,6 +40,6 @@ def regression_of(design: Design) -> Regression:
 
 def without_offsets(design: Design, y: Floats) -> Floats:
     """The values less each feature's least-squares effects."""
-    rows, adjusted = ~np.isnan(y).all(axis=1), y.copy()
+    rows, adjusted = rows_with_values(y), y.copy()
     adjusted[rows] -= regression_of(design).fit(y[rows]).offsets
     return adjusted

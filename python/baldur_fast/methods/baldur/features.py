@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Floats, Mask, Texts, samples_with_values
+from ...core.arrays import Floats, Mask, Texts, rows_with_values, samples_with_values
 from ...core.remedies import argument
 from ...design import Design
 from ...design.build import has_later_terms
@@ -92,7 +92,7 @@ def _answerable(problem: Problem, design: Design, values_only: bool) -> tuple[Te
 
 
 def _lacks_variation(design: Design, y: Floats, *, unreplicated_too: bool) -> Mask:
-    rows = ~np.isnan(y).all(axis=1)
+    rows = rows_with_values(y)
     fit, lacks = regression_of(design).fit(y[rows]), np.zeros(len(y), dtype=bool)
     lacks[rows] = np.where(fit.freedom.sum(axis=1) > 0.5, ~fit.residuals.any(axis=1), unreplicated_too)
     return lacks

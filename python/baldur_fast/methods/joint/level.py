@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ...core.arrays import Ints, Mask
+from ...core.arrays import Ints, Mask, rows_with_values
 from ...core.errors import InputError
 from ...core.experiment import Experiment
 from ...execution.streams import stream_keys
@@ -65,7 +65,7 @@ def _level_for(features: pd.DataFrame) -> tuple[str, str]:
 def gather(experiment: Experiment, level: str | None) -> Gathered:
     """Nothing in ``units`` depends on the order of the experiment's rows."""
     features, y = experiment.features, experiment.values.to_numpy()
-    rows = np.flatnonzero(~np.isnan(y).all(axis=1))
+    rows = np.flatnonzero(rows_with_values(y))
     if not rows.size:
         raise InputError("No feature could be fitted: the table has no values.")
     row_keys = stream_keys(features.index)

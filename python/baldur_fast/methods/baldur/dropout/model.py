@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ....core.arrays import Floats, Mask, evenly, samples_with_values
+from ....core.arrays import Floats, Mask, evenly, evenly_by_intensity, rows_with_values, samples_with_values
 from ....design import Design
 from ....statistics.detection_curve import Curve, learn_curve
 from ....statistics.noise import Noise, fit_noise
@@ -59,10 +59,9 @@ class DropoutModel:
 
 def learn_model(design: Design, y: Floats, empirical_bayes: bool, *, with_gaps: bool) -> DropoutModel:
     """From all features that have a value, complete or not."""
-    y = y[~np.isnan(y).all(axis=1)]
+    y = y[rows_with_values(y)]
     measured = samples_with_values(y)
-    # Even steps through the intensities give a fair subset, whatever the order of the rows.
-    y = y[evenly(np.argsort(np.nanmean(y, axis=1), kind="stable"), _FEATURES_FOR_NOISE)]
+    y = evenly_by_intensity(y, _FEATURES_FOR_NOISE)
     regression, missing = regression_of(design), np.isnan(y)
     fit = regression.fit(y)
     model = DropoutModel(design, empirical_bayes, measured, fit_noise(regression, fit, missing[:, measured]))

@@ -1,7 +1,10 @@
 import os
+import warnings
 from pathlib import Path
 
 import pytest
+
+import baldur_fast as bf
 
 NO_SHARED_DATA = "BALDUR_FAST_DATA is not set"
 
@@ -26,6 +29,26 @@ def private_cache(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("BALDUR_FAST_CACHE", str(tmp_path_factory.mktemp("cache")))
         yield
+
+
+class Notices(list):
+    @property
+    def codes(self):
+        return [one.code for one in self]
+
+    def one(self, code):
+        (found,) = [one for one in self if one.code == code]
+        return found
+
+
+@pytest.fixture
+def notices():
+    """The notices that the test's calls raise as warnings. Any other warning is still an error."""
+    raised = Notices()
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", bf.AnalysisWarning)
+        warnings.showwarning = lambda warning, *place: raised.append(warning.notice)
+        yield raised
 
 
 @pytest.fixture

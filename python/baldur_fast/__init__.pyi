@@ -8,6 +8,8 @@ from .analysis import analyze as analyze
 from .core.errors import Cancelled as Cancelled
 from .core.errors import InputError as InputError
 from .core.experiment import Experiment as Experiment
+from .core.notices import AnalysisWarning as AnalysisWarning
+from .core.notices import Notice as Notice
 from .evaluate.sample_size import detection_power as detection_power
 from .evaluate.sample_size import sample_size as sample_size
 from .exchange.saint import read_saint as read_saint

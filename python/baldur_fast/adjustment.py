@@ -13,7 +13,6 @@ from .core.arrays import Floats, Ints, Mask
 from .core.errors import InputError, listing
 from .core.remedies import argument, either
 from .core.selection import members
-from .design.defaults import CONTROL_FIRST
 from .preprocess.hierarchy import NESTING
 from .preprocess.rows import RESIDUES
 from .quality.advice import NOT_PROTEINS
@@ -241,7 +240,7 @@ def _info(sites: ResultRecord, proteins: ResultRecord) -> RunInfo:
     of_proteins = [
         f"For the proteins: {warning}"
         for warning in theirs["warnings"]
-        if warning not in info["warnings"] and CONTROL_FIRST not in warning
+        if warning not in info["warnings"] and "looks like the control" not in warning
     ]
     info["warnings"] = [
         warning for warning in info["warnings"] if not warning.startswith(NOT_PROTEINS)

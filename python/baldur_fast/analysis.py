@@ -13,16 +13,19 @@ import numpy as np
 
 from .core.arrays import Mask
 from .core.errors import InputError, check_between, check_number
-from .core.experiment import Experiment, check_experiment, plain_annotation
+from .core.experiment import Experiment, check_experiment, notices_of, plain_annotation, steps_of
+from .core.history import was_normalised
+from .core.notices import Notice, announce, collected, notice
 from .design import build_design
+from .design.build import refuse_slopes
 from .execution import Run
 from .execution.checkpoint import Checkpoint
 from .execution.progress import Progress, check_progress
 from .execution.streams import check_seed
 from .execution.threads import resolve_threads, single_threaded_blas
-from .methods.base import FitWithAbundance, Method, Task, traits_of
+from .methods.base import DetailedFit, Method, Task, traits_of
 from .methods.registry import resolve_method
-from .preprocess.normalize import as_analysed, chosen_method, normalisation_steps
+from .preprocess.normalize import as_analysed, chosen_method
 from .preprocess.rows import are_parts_of_proteins, kind_of_rows
 from .quality.advice import advice
 from .result import Result
@@ -33,7 +36,7 @@ from .results.profiles import positions
 from .results.provenance import (
     design_checksum,
     input_checksum,
-    plain,
+    recorded,
     released_checksums,
     settings_record,
     versions,
@@ -104,8 +107,10 @@ def analyze(
             random=traits.modelled_terms,
             has_peptides=has_peptides,
         )
+        if not traits.tests_slopes:
+            refuse_slopes(layout, f"The method {settings.name!r}")
         if normalize is None:
-            reason = "have been normalised" if normalisation_steps(experiment) else "are log2"
+            reason = "have been normalised" if was_normalised(steps_of(experiment)) else "are log2"
             logger.info("The values %s already, so they are not normalised for the test.", reason)
         normalized = as_analysed(experiment, normalize)
         record = settings_record(settings, layout, normalize, null, min_lfc)
@@ -123,7 +128,8 @@ def analyze(
         )
         run = Run(seed, local_threads, progress, executor, store, worker_threads=threads or 1)
         task = Task(normalized, null, layout, run, min_lfc)
-        fit = settings.fit(task)
+        with collected() as found:
+            fit = settings.fit(task)
 
     given = checked_columns(fit, settings.name, len(layout.contrast_names))
     if min_lfc and not traits.tests_threshold:
@@ -145,7 +151,7 @@ def analyze(
         history=list(normalized.history),
         description=fit.description,
         citations=list(fit.citations),
-        warnings=[*layout.warnings, *layout.contrast_warnings, *fit.warnings],
+        warnings=[],
         presentation=Presentation(
             title=settings.title or settings.name,
             level=level,
@@ -155,15 +161,21 @@ def analyze(
             fdr_worth=traits.fdr_worth,
         ),
     )
-    info.update(plain(fit.details))
+    info.update(recorded(fit.details))
     result = Result(table, info, normalized, original=experiment, design=layout)
-    if isinstance(fit, FitWithAbundance):
+    if isinstance(fit, DetailedFit):
         keep_abundance(result, fit.abundance)
     with single_threaded_blas():
         result.table = with_context(result)
-        info["warnings"] += advice(result, layout, traits, has_peptides)
-    for warning in info["warnings"]:
-        logger.warning("%s", warning)
+        texts = [*fit.warnings, *advice(result, layout, traits, has_peptides)]
+    new = [
+        *layout.notices,
+        *found,
+        *(t if isinstance(t, Notice) else notice("method-warning", t) for t in texts),
+    ]
+    result.notices = (*notices_of(normalized), *new)
+    info["warnings"] = [one.message for one in result.notices]
+    announce(*new)
     return result
 
 

@@ -13,7 +13,8 @@ import os
 from pathlib import Path
 
 from .core.errors import InputError, import_extra
-from .core.experiment import Experiment
+from .core.experiment import Experiment, assembled, notices_of, steps_of
+from .core.history import ReadingRemark
 from .core.storage import cache_folder, write_atomically
 from .readers import read
 
@@ -62,7 +63,8 @@ def _load(name: str, folder: Folder | None, url: str | None) -> Experiment:
     table = rdata.conversion.convert(parsed, constructors, default_encoding="utf-8")[name]
     found = read(table.reset_index(drop=True))
     origin = f"Took {name}.rda from the R package baldur (Berg et al. 2019)."
-    return Experiment(found.values, found.samples, found.features, history=(origin, *found.history[1:]))
+    steps = (ReadingRemark(origin), *steps_of(found)[1:])
+    return assembled(found.values, found.samples, found.features, found.scale, steps, notices_of(found))
 
 
 def _is_intact(name: str, content: bytes) -> bool:

@@ -43,7 +43,7 @@ def test_pairing_removes_large_subject_offsets():
     coefficients = np.linalg.lstsq(design.matrix, values)[0]
     np.testing.assert_allclose(design.matrix @ coefficients, values, atol=1e-12)
     np.testing.assert_allclose(coefficients @ design.weights, [0.5])
-    assert design.warnings == ()
+    assert design.notices == ()
 
 
 def test_subjects_nested_in_groups_allow_contrasts_within_subjects_only():
@@ -54,7 +54,7 @@ def test_subjects_nested_in_groups_allow_contrasts_within_subjects_only():
     design = build_design(samples, formula, ["b:y - b:x", "(b:y - b:x) - (a:y - a:x)"])
     values = np.repeat([5.0, -9, 30, 2], 2) + np.array([0, 1, 0, 1, 0, 3, 0, 3])
     np.testing.assert_allclose(np.linalg.lstsq(design.matrix, values)[0] @ design.weights, [3, 2])
-    assert "overlap" in design.warnings[0]
+    assert design.notices[0].code == "terms-overlap"
     with pytest.raises(InputError, match="'group:time', 'subject' are confounded"):
         build_design(samples, formula, "b - a")
 
@@ -71,9 +71,9 @@ def test_subjects_nested_in_groups_allow_contrasts_within_subjects_only():
     ],
 )
 def test_technical_replicates_are_not_counted_silently(name, labels, formula):
-    (warning,) = build_design(sheet(g="aaaabbbb", **{name: labels}), formula).warnings
-    assert name in warning
-    assert "mixed method" in warning
+    (notice,) = build_design(sheet(g="aaaabbbb", **{name: labels}), formula).notices
+    assert (notice.code, notice.facts["columns"]) == ("technical-replicates", [name])
+    assert "Mixed(random=" in notice.remedy
 
 
 def test_ordinary_extra_columns_raise_no_warning():
@@ -87,10 +87,10 @@ def test_ordinary_extra_columns_raise_no_warning():
         note=[None] * 8,
         file="stuvwxyz",
     )
-    assert build_design(samples, "~ g").warnings == ()
+    assert build_design(samples, "~ g").notices == ()
 
 
-@pytest.mark.parametrize(("level", "message"), [("Ctrl", "letter case"), ("NA", "unknown")])
-def test_a_level_that_looks_like_a_slip_is_pointed_out(level, message):
-    (warning,) = build_design(sheet(g=["ctrl", "ctrl", level, "drug", "drug"]), "~ g").warnings
-    assert message in warning
+@pytest.mark.parametrize(("level", "code"), [("Ctrl", "levels-look-alike"), ("NA", "missing-as-level")])
+def test_a_level_that_looks_like_a_slip_is_pointed_out(level, code):
+    (notice,) = build_design(sheet(g=["ctrl", "ctrl", level, "drug", "drug"]), "~ g").notices
+    assert notice.code == code

@@ -56,7 +56,7 @@ def test_levels_can_be_typed_whatever_they_look_like(levels, expression):
 def test_a_level_is_the_unweighted_mean_of_its_cells(expression, weights):
     design = build_design(CROSSED, "~ genotype * treatment", expression)
     np.testing.assert_array_equal(design.weights.T, [weights])
-    assert design.warnings == ()
+    assert design.notices == ()
 
 
 def test_named_contrasts_can_be_used_by_later_ones():
@@ -119,8 +119,11 @@ def test_an_empty_cell_does_not_mix_effects_silently():
     sheet, formula = CROSSED[:7], "~ genotype * treatment"
     mixed = build_design(sheet, formula, "b - a")
     np.testing.assert_array_equal(mixed.weights.T, [[-0.5, -0.5, 1]])
-    assert "effect of 'treatment'" in mixed.warnings[0]
-    assert build_design(sheet, formula, "b:x - a:x").warnings == ()
+    assert (mixed.notices[0].code, mixed.notices[0].facts["factors"]) == (
+        "contrast-mixes-effects",
+        ["treatment"],
+    )
+    assert build_design(sheet, formula, "b:x - a:x").notices == ()
     with pytest.raises(InputError, match="'b:y', which has no sample"):
         build_design(sheet, formula, "b:y - b:x")
 

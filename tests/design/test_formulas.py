@@ -36,7 +36,7 @@ def test_one_factor_gives_cell_means_however_the_intercept_is_written(formula):
     assert design.cells == design.columns == ("a", "b")
     np.testing.assert_array_equal(design.matrix, np.repeat(np.eye(2), 6, axis=0))
     np.testing.assert_array_equal(design.cell_of_sample, np.repeat([0, 1], 6))
-    assert design.warnings == ()
+    assert design.notices == ()
 
 
 @pytest.mark.parametrize(
@@ -120,8 +120,10 @@ def test_numbers_in_other_terms_are_labels_or_a_slope(name, values, columns, gue
     with caplog.at_level(logging.INFO, "baldur_fast"):
         design = build_design(sheet, f"~ g + `{name}`")
     assert design.terms[name].shape[1] == columns
-    assert name in caplog.text
-    assert len(design.warnings) == guessed
+    assert (name in caplog.text) != guessed
+    assert [(one.code, one.facts["column"]) for one in design.notices] == [
+        ("column-type-guessed", name)
+    ] * guessed
 
 
 def test_the_formula_can_force_either_kind():

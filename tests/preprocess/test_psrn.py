@@ -14,9 +14,9 @@ def loaded(features, loadings, noise, seed=0):
 def test_matches_r(reference):
     raw = np.log2(pd.read_csv(reference / "baldur/input.csv", index_col=0))
     expected = pd.read_csv(reference / "baldur/prepared.csv")[raw.columns]
-    factors, note = log2_size_factors(raw.to_numpy())
+    factors, step = log2_size_factors(raw.to_numpy())
     np.testing.assert_allclose(raw - factors, expected, rtol=0, atol=1e-12)
-    assert note is None
+    assert step.most_complete is None
 
 
 def test_an_even_count_averages_its_middle_ratios_on_the_linear_scale():
@@ -27,17 +27,17 @@ def test_an_even_count_averages_its_middle_ratios_on_the_linear_scale():
 def test_features_with_gaps_play_no_part_while_enough_are_complete():
     values = loaded(300, np.array([0, 1, -1, 0.5]), 0.3)
     values[60:, 0] = np.nan
-    factors, note = log2_size_factors(values)
+    factors, step = log2_size_factors(values)
     np.testing.assert_array_equal(factors, log2_size_factors(values[:60])[0])
-    assert note is None
+    assert step.most_complete is None
 
 
 def test_only_reference_features_count():
     values = loaded(100, np.array([-1.0, 1.0]), 0)
     values[3:, 1] += 4
-    factors, note = log2_size_factors(values, np.arange(100) < 3)
+    factors, step = log2_size_factors(values, np.arange(100) < 3)
     np.testing.assert_allclose(factors, [-1, 1])
-    assert note is None
+    assert step.most_complete is None
 
 
 def test_gaps_that_follow_the_loading_do_not_bias_the_factors():
@@ -46,9 +46,9 @@ def test_gaps_that_follow_the_loading_do_not_bias_the_factors():
     # Each feature is seen in a run of six neighbouring samples, whose mean loading is far from zero.
     first = np.arange(900)[:, None] % 7
     values[(np.arange(12) < first) | (np.arange(12) >= first + 6)] = np.nan
-    factors, note = log2_size_factors(values)
+    factors, step = log2_size_factors(values)
     np.testing.assert_allclose(factors, loadings, atol=0.03)
-    assert "Only 0 features" in note
+    assert step.complete == 0
 
 
 def test_a_sparse_sample_is_scaled_by_the_features_that_it_has():

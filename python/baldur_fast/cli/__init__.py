@@ -9,6 +9,7 @@ from typing import Any
 import click
 
 from ..core.errors import InputError
+from ..core.notices import announcing_to
 from ..core.remedies import on_the_command_line
 from .bench import bench
 from .demo import demo
@@ -45,7 +46,7 @@ class _Commands(click.Group):
         logger.addHandler(handler)
         logger.setLevel(logging.INFO)
         try:
-            with on_the_command_line():
+            with on_the_command_line(), announcing_to(lambda one: logger.warning("%s", one)):
                 return super().invoke(ctx)
         except (InputError, ImportError, OSError) as error:
             click.echo(f"Error: {error}", err=True)

@@ -16,6 +16,7 @@ import click
 import baldur_fast as bf
 
 from ..core.errors import check_between, check_number
+from ..core.notices import collected
 from ..core.storage import check_folder
 from ..design.build import build_design
 from ..methods.base import traits_of
@@ -258,5 +259,5 @@ def run(
 
 
 def _analyze(experiment: bf.Experiment, method: bf.Method, **arguments: Any) -> bf.Result:
-    with closing(ProgressWatch(method)) as watch:
+    with closing(ProgressWatch(method)) as watch, collected():
         return bf.analyze(experiment, method=method, progress=watch, **arguments)

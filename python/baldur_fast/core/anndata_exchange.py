@@ -2,33 +2,46 @@
 
 from __future__ import annotations
 
+import json
 import logging
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .contents import Contents
 from .errors import InputError, import_extra, listing
+from .history import Remark, Step, as_records, from_records
 from .logarithms import looks_logarithmic
+from .notices import Notice, announce, as_record, notice
+from .released_history import released_steps
 
 logger = logging.getLogger(__name__)
 
 _KEY = "baldur_fast"
 
 
-def to_anndata(experiment: Contents) -> Any:
+def to_anndata(
+    values: pd.DataFrame,
+    samples: pd.DataFrame,
+    features: pd.DataFrame,
+    scale: str,
+    steps: Sequence[Step],
+    notices: Sequence[Notice],
+) -> Any:
+    recorded = {
+        "scale": scale,
+        "history": [step.sentence() for step in steps],
+        # As text, since AnnData's files cannot hold a list of records.
+        "steps": json.dumps(as_records(steps)),
+        "notices": json.dumps([as_record(one) for one in notices]),
+        "total": np.nansum(values),
+    }
     return import_extra("anndata", "anndata").AnnData(
-        X=experiment.values.to_numpy().T.copy(),
-        obs=_with_plain_text(experiment.samples),
-        var=_with_plain_text(experiment.features),
-        uns={
-            _KEY: {
-                "scale": experiment.scale,
-                "history": list(experiment.history),
-                "total": np.nansum(experiment.values),
-            }
-        },
+        X=values.to_numpy().T.copy(),
+        obs=_with_plain_text(samples),
+        var=_with_plain_text(features),
+        uns={_KEY: recorded},
     )
 
 
@@ -38,7 +51,9 @@ def _with_plain_text(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.astype(dict.fromkeys(texts, object)).set_axis(frame.index.astype(str).astype(object))
 
 
-def from_anndata(data: Any, layer: str | None, scale: str | None) -> Contents:
+def from_anndata(
+    data: Any, layer: str | None, scale: str | None
+) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame, str, list[Step], list[Notice]]:
     from scipy import sparse
 
     if not isinstance(data, import_extra("anndata", "anndata").AnnData):
@@ -54,26 +69,30 @@ def from_anndata(data: Any, layer: str | None, scale: str | None) -> Contents:
         matrix[matrix == 0] = np.nan  # an absent entry is a missing value on either scale
 
     recorded = data.uns.get(_KEY, {}) if layer is None else {}
-    history = [str(step) for step in recorded.get("history", ())]
+    if "steps" in recorded:
+        steps = list(from_records(json.loads(recorded["steps"])))
+    else:
+        steps = list(released_steps([str(sentence) for sentence in recorded.get("history", ())]))
+    earlier, notices = [Notice(**one) for one in json.loads(recorded.get("notices", "[]"))], []
     # Other tools transform X in place, and leave our record of its scale behind.
     untouched = "total" in recorded and np.isclose(recorded["total"], np.nansum(matrix), rtol=1e-5)
     if scale is None and untouched:
         scale = str(recorded["scale"])
     elif scale is None and layer is None and "log1p" in data.uns:
         scale, matrix = "linear", np.expm1(matrix * np.log(data.uns["log1p"].get("base") or np.e))
-        history.append("The log1p transform that the AnnData records was undone.")
-        logger.info(history[-1])
+        steps.append(Remark("The log1p transform that the AnnData records was undone."))
+        logger.info(steps[-1].sentence())
     elif scale is None and looks_logarithmic(np.where(matrix == 0, np.nan, matrix)):
-        scale = "log2"
-        history.append("The values look like logarithms, and were taken as log2.")
-        logger.warning(
-            "%s Give scale='linear' if they are not, and convert those of another base.", history[-1]
-        )
+        scale, cause = "log2", "The values look like logarithms, and were taken as log2."
+        remedy = "Give scale='linear' if they are not, and convert those of another base."
+        steps.append(Remark(cause))
+        notices.append(notice("scale-guessed", cause, remedy, scale=scale))
     if scale == "log2" and not untouched and (zeros := matrix == 0).any():
-        matrix[zeros] = np.nan
-        history.append(f"{zeros.sum():,} zeros among the logarithms were taken as missing.")
-        logger.warning(history[-1])
+        matrix[zeros], cause = np.nan, f"{zeros.sum():,} zeros among the logarithms were taken as missing."
+        steps.append(Remark(cause))
+        notices.append(notice("zeros-as-missing", cause, values=zeros.sum()))
+    announce(*notices)
     values = pd.DataFrame(matrix, index=data.var_names, columns=data.obs_names)
     # A column called "sample" would be taken for the samples' names.
     samples = data.obs.rename(columns={"sample": "sample_label"})
-    return Contents(values, samples, data.var, scale or "linear", history)
+    return values, samples, data.var, scale or "linear", steps, earlier + notices

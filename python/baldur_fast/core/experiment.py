@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import logging
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,16 +12,22 @@ from pandas.api.types import is_hashable
 
 from .anndata_exchange import from_anndata, to_anndata
 from .arrays import Floats, Mask, missing_share
-from .contents import Contents
 from .errors import InputError, check_choice, counted, did_you_mean, listing
-from .html import experiment_html
+from .history import FeaturesKept, Remark, SamplesLeftOut, Step
+from .html import summary_html
+from .notices import Notice, announce, not_among
+from .released_history import released_steps
 from .remedies import argument
 from .selection import Selection, named_rows, names_or_mask
+
+logger = logging.getLogger(__name__)
 
 SCALES = ("linear", "log2")
 ANNOTATIONS = ("protein", "peptide", "precursor", "fragment", "gene")
 DETAILS = ("description", "n_peptides", "shared")
 """What reading and aggregating learn beyond the annotation. It travels unseen, so ``features`` stays as released."""
+# The notices of reading that another sample sheet answers.
+_OF_THE_CONDITIONS = ()
 
 
 class Experiment:
@@ -32,9 +39,12 @@ class Experiment:
     - `samples`: the sample sheet, indexed by sample name, with a column per factor.
     - `features`: indexed like `values`, with any of `protein`, `peptide`, `precursor`, `fragment` and `gene`.
     - `scale`: `"linear"` or `"log2"`.
+    - `history`: free text for the methods paragraph, with no effect on any number.
+
+    A new Experiment does not know how its values were normalised. `select` and `with_samples` keep that knowledge.
     """
 
-    __slots__ = ("_details", "_features", "_history", "_matrix", "_samples", "_scale")
+    __slots__ = ("_details", "_features", "_matrix", "_notices", "_samples", "_scale", "_steps")
 
     def __init__(
         self,
@@ -55,7 +65,8 @@ class Experiment:
         self._features = _aligned_features(features, values.index)
         self._details: dict[str, Any] = {}
         self._scale = scale
-        self._history = tuple(history)
+        self._steps: tuple[Step, ...] = tuple(map(Remark, history))
+        self._notices: tuple[Notice, ...] = ()
 
     @property
     def values(self) -> pd.DataFrame:
@@ -81,7 +92,7 @@ class Experiment:
     @property
     def history(self) -> tuple[str, ...]:
         """Sentences on how the values were read and changed."""
-        return self._history
+        return tuple(step.sentence() for step in self._steps)
 
     @classmethod
     def from_anndata(cls, data: Any, *, layer: str | None = None, scale: str | None = None) -> Experiment:
@@ -90,11 +101,11 @@ class Experiment:
         Without ``scale``, it is the one that ``to_anndata`` recorded; else scanpy's ``log1p`` is undone; else it
         is noticed from the values. In data from other tools, zero is missing on either scale.
         """
-        return _restore(*from_anndata(data, layer, scale))
+        return _rebuilt(*from_anndata(data, layer, scale))
 
     def to_anndata(self) -> Any:
         """An AnnData of samples × features, with the scale and history in ``uns["baldur_fast"]``."""
-        return to_anndata(self._contents())
+        return to_anndata(self.values, self.samples, self.features, self._scale, self._steps, self._notices)
 
     def select(self, samples: Selection | None = None, features: Selection | None = None) -> Experiment:
         """A subset, in the experiment's own order. Each argument is names or a boolean mask; None keeps all.
@@ -102,25 +113,45 @@ class Experiment:
         A feature may also be named by its protein or gene.
         """
         columns, rows = _chosen_samples(samples, self._samples), _chosen_features(features, self._features)
-        steps = []
-        if not columns.all():
-            left_out = self._samples.index[~columns]
-            steps.append(f"Left out {counted(len(left_out), 'sample')}: {listing(left_out)}.")
+        steps, left_out = list(self._steps), self._samples.index[~columns].tolist()
+        if left_out:
+            steps.append(SamplesLeftOut(left_out))
         if not rows.all():
-            steps.append(f"Kept {rows.sum():,} of {counted(len(rows), 'feature')}.")
-        values, history = self.values.iloc[rows, columns], (*self._history, *steps)
-        kept = Contents(values, self._samples[columns], annotation_of(self)[rows], self._scale, history)
-        return assembled(kept, self)
+            steps.append(FeaturesKept(int(rows.sum()), len(rows)))
+        # A notice about some samples is answered once they are all left out.
+        notices = [one for one in self._notices if not {*one.facts.get("samples", [None])} <= {*left_out}]
+        values, features = self.values.iloc[rows, columns], annotation_of(self)[rows]
+        return assembled(values, self._samples[columns], features, self._scale, steps, notices, source=self)
 
-    def _contents(self) -> Contents:
-        return Contents(self.values, self.samples, self.features, self._scale, self._history)
+    def with_samples(self, sheet: pd.DataFrame) -> Experiment:
+        """The same values, annotation and past steps under another sample sheet, which must list the same samples.
+
+        Like `samples`, the sheet is indexed by sample name, or has a `sample` column. Its order does not matter.
+        """
+        if not isinstance(sheet, pd.DataFrame):
+            raise InputError(
+                f"sheet must be a DataFrame indexed by sample name, not a {type(sheet).__name__}."
+            )
+        notices = [one for one in self._notices if one.code not in _OF_THE_CONDITIONS]
+        return _rebuilt(self.values, sheet, self._features, self._scale, self._steps, notices, self._details)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Through the constructor, because unpickled arrays come back writable.
-        return _restore, (*self._contents(), self._details)
+        contents = (self.values, self._samples, self._features, self._scale)
+        return _rebuilt, (*contents, self._steps, self._notices, self._details)
 
     def _repr_html_(self) -> str:
-        return experiment_html(self._contents())
+        rows = [["Scale", self._scale], ["Missing", f"{missing_share(self._matrix):.1%}"]]
+        if "protein" in self._features:
+            rows.append(["Proteins", f"{self._features['protein'].nunique():,}"])
+        if len(self._features.columns):
+            rows.append(["Annotation", listing(self._features.columns)])
+        for factor, column in self._samples.items():
+            counts = column.astype(str).value_counts(sort=False, dropna=False)
+            levels = ", ".join(f"{level} ({count})" for level, count in counts.head(8).items())
+            rows.append([str(factor), levels + (f" and {len(counts) - 8} more" if len(counts) > 8 else "")])
+        title = f"Experiment: {counted(len(self._features), 'feature')} in {counted(len(self._samples), 'sample')}"
+        return summary_html(title, [], rows, list(self.history))
 
     def __repr__(self) -> str:
         rows, columns = self._matrix.shape
@@ -132,19 +163,44 @@ class Experiment:
 
 def derive(
     experiment: Experiment,
-    values: pd.DataFrame | Floats,
-    step: str,
+    values: Floats,
+    step: Step,
+    notices: Iterable[Notice] = (),
     *,
+    samples: pd.DataFrame | None = None,
     features: pd.DataFrame | None = None,
     scale: str | None = None,
 ) -> Experiment:
-    """The experiment after one more step. When the rows have changed, ``features`` is from ``annotation_of``."""
+    """The experiment after one more step, which is logged; its notices are raised unless an earlier step had them.
+
+    When the rows have changed, ``features`` is from ``annotation_of``.
+    """
     features = annotation_of(experiment) if features is None else features
-    samples = experiment.samples
-    if not isinstance(values, pd.DataFrame):
-        values = pd.DataFrame(values, index=features.index, columns=samples.index, copy=False)
-    history = (*experiment.history, step)
-    return assembled(Contents(values, samples, features, scale or experiment.scale, history), experiment)
+    samples = experiment._samples if samples is None else samples
+    frame = pd.DataFrame(values, index=features.index, columns=samples.index, copy=False)
+    new = not_among(experiment._notices, notices)
+    logger.info("%s", step.sentence())
+    announce(*new)
+    past = (*experiment._steps, step), (*experiment._notices, *new)
+    return assembled(frame, samples, features, scale or experiment.scale, *past, source=experiment)
+
+
+def steps_of(experiment: Experiment) -> tuple[Step, ...]:
+    return experiment._steps
+
+
+def notices_of(experiment: Experiment) -> tuple[Notice, ...]:
+    """Those that reading and the later steps have raised."""
+    return experiment._notices
+
+
+def log2_values(experiment: Experiment) -> Floats:
+    """Read-only, like ``linear_values``."""
+    return experiment._matrix if experiment.scale == "log2" else np.log2(experiment._matrix)
+
+
+def linear_values(experiment: Experiment) -> Floats:
+    return experiment._matrix if experiment.scale == "linear" else np.exp2(experiment._matrix)
 
 
 def annotation_of(experiment: Experiment) -> pd.DataFrame:
@@ -164,14 +220,21 @@ def plain_annotation(experiment: Experiment) -> pd.DataFrame:
     return features.drop(columns=nested)
 
 
-def assembled(contents: Contents, source: Experiment | None = None) -> Experiment:
+def assembled(
+    values: pd.DataFrame,
+    samples: pd.DataFrame,
+    features: pd.DataFrame,
+    scale: str,
+    steps: Iterable[Step],
+    notices: Iterable[Notice],
+    source: Experiment | None = None,
+) -> Experiment:
     """With the DETAILS out of sight, but for those that the user gave ``source`` as columns."""
-    values, samples, features, scale, history = contents
     unseen = [
         name for name in DETAILS if name in features and (source is None or name not in source._features)
     ]
     details = {name: features[name].array for name in unseen}
-    return _restore(values, samples, features.drop(columns=unseen), scale, history, details)
+    return _rebuilt(values, samples, features.drop(columns=unseen), scale, steps, notices, details)
 
 
 def check_experiment(experiment: object) -> None:
@@ -212,17 +275,24 @@ def _chosen_features(selection: Selection | None, features: pd.DataFrame) -> Mas
     return chosen
 
 
-def _restore(
+def _rebuilt(
     values: pd.DataFrame,
     samples: pd.DataFrame,
     features: pd.DataFrame,
     scale: str,
-    history: Sequence[str],
+    steps: Iterable[Step],
+    notices: Iterable[Notice],
     details: dict[str, Any] | None = None,
 ) -> Experiment:
-    experiment = Experiment(values, samples, features, scale, history=history)
-    experiment._details = details or {}
+    experiment = Experiment(values, samples, features, scale)
+    experiment._steps, experiment._notices, experiment._details = tuple(steps), tuple(notices), details or {}
     return experiment
+
+
+def _restore(*pickled: Any) -> Experiment:
+    """What the pickles of releases 1 and 2 call."""
+    values, samples, features, scale, history, *details = pickled
+    return _rebuilt(values, samples, features, scale, released_steps(history), (), *details)
 
 
 def _as_numbers(values: pd.DataFrame) -> Floats:

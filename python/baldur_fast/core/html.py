@@ -4,9 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from .arrays import missing_share
-from .contents import Contents
-from .errors import counted, listing, percent
+from .errors import counted, percent
 
 _MOST_ROWS = 12
 
@@ -37,18 +35,3 @@ def summary_html(title: str, header: list[str], rows: list[list[str]], notes: li
         more=more,
         notes=notes,
     )
-
-
-def experiment_html(experiment: Contents) -> str:
-    values, features = experiment.values.to_numpy(), experiment.features
-    rows = [["Scale", experiment.scale], ["Missing", f"{missing_share(values):.1%}"]]
-    if "protein" in features:
-        rows.append(["Proteins", f"{features['protein'].nunique():,}"])
-    if len(features.columns):
-        rows.append(["Annotation", listing(features.columns)])
-    for factor, column in experiment.samples.items():
-        counts = column.astype(str).value_counts(sort=False, dropna=False)
-        levels = ", ".join(f"{level} ({count})" for level, count in counts.head(8).items())
-        rows.append([str(factor), levels + (f" and {len(counts) - 8} more" if len(counts) > 8 else "")])
-    title = f"Experiment: {counted(len(values), 'feature')} in {counted(values.shape[1], 'sample')}"
-    return summary_html(title, [], rows, list(experiment.history))

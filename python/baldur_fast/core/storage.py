@@ -2,10 +2,16 @@
 
 from __future__ import annotations
 
+import hashlib
+import math
 import os
 import secrets
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
 
 from .errors import InputError
 
@@ -51,7 +57,28 @@ def check_format_version(path: Path, version: object, newest: int) -> None:
         )
 
 
+def sha256_of(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
 def cache_folder() -> Path:
     if chosen := os.environ.get("BALDUR_FAST_CACHE"):
         return Path(chosen)
     return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "baldur-fast"
+
+
+def plain(value: Any, as_text: Callable[[object], str] = str) -> Any:
+    """The value in what strict JSON can hold: NaN becomes null, infinity its name, and other objects text."""
+    if isinstance(value, np.ndarray | np.generic | pd.Index):
+        return plain(value.tolist(), as_text)
+    if isinstance(value, pd.Series | pd.DataFrame):
+        return plain(value.to_dict(), as_text)
+    if isinstance(value, Mapping):
+        return {str(key): plain(item, as_text) for key, item in value.items()}
+    if isinstance(value, list | tuple | set | frozenset):
+        items = [plain(item, as_text) for item in value]
+        return items if isinstance(value, list | tuple) else sorted(items, key=str)
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(value)
+    return value if value is None or isinstance(value, str | int | float) else as_text(value)

@@ -10,14 +10,15 @@ import pandas as pd
 
 from ..core.arrays import Floats, Ints
 from ..core.errors import InputError
+from ..core.notices import Notice
 from ..core.remedies import argument, either
 from . import checks
 from .contrasts import Contrasts, build_contrasts
-from .defaults import reversed_control_warnings
+from .defaults import control_first_notices
 from .formula import parse_formula, spelling
 from .layout import Layout
 from .rank import independent_columns
-from .replication import replication_warnings
+from .replication import replication_notices
 from .symbols import Symbols
 from .variables import read_variables
 
@@ -41,16 +42,13 @@ class Design:
     """K × C."""
     terms: dict[str, Floats]
     """For sequential ANOVA: each term's treatment-coded columns, main effects first; no intercept."""
-    warnings: tuple[str, ...] = ()
-    """Whatever about the design should worry the reader of a result, as sentences."""
+    notices: tuple[Notice, ...] = ()
     redundant: Floats | None = None
     """The later terms' columns that ``matrix`` leaves out, as it does one of the subjects nested in a cell."""
     variables: tuple[str, ...] = ()
     """The sample sheet's columns that the formula names."""
     slopes: tuple[tuple[str, str], ...] = ()
     """The name of each contrast that is about a slope, with its covariate."""
-    contrast_warnings: tuple[str, ...] = ()
-    """About the direction of the default contrasts, which an F test does not have."""
 
     def __repr__(self) -> str:
         return f"<Design {self.formula!r}: {len(self.matrix)} samples, contrasts {list(self.contrast_names)}>"
@@ -96,17 +94,18 @@ def build_design(
             f"The samples have no conditions. Give a sample sheet ({either('samples=', '--samples')}) with a 'sample' "
             f"column and a {parsed.terms[0][0]!r} column; `baldur-fast inspect` can write one to fill in."
         )
-    variables, warnings = read_variables(samples, parsed)
+    variables, notices = read_variables(samples, parsed)
     layout = Layout(parsed.terms, variables)
     checks.check_cells_have_replicates(layout)
     symbols = Symbols(layout)
     built = build_contrasts(symbols, contrasts, control)
     kept = independent_columns(layout.matrix)
-    warnings += checks.check_confounding(layout, kept, built)
+    notices += checks.check_confounding(layout, kept, built)
     checks.check_residual_freedom(layout, kept)
-    warnings += [warning for contrast in built for warning in contrast.warnings]
-    warnings += replication_warnings(samples, layout, modelled_columns(samples, random), has_peptides)
-    by_default = contrasts is None and control is None
+    notices += [one for contrast in built for one in contrast.notices]
+    notices += replication_notices(samples, layout, modelled_columns(samples, random), has_peptides)
+    if contrasts is None and control is None:
+        notices += control_first_notices(symbols)
 
     names = [*layout.cells, *map(layout.name_of, layout.auxiliary)]
     # An estimable contrast has the same value whichever redundant coefficients are set to zero.
@@ -122,11 +121,10 @@ def build_design(
         contrast_names=tuple(contrast.name for contrast in built),
         weights=weights,
         terms=_anova_blocks(layout),
-        warnings=tuple(warnings),
+        notices=tuple(notices),
         redundant=layout.matrix[:, ~kept],
         variables=tuple(variables),
         slopes=tuple((contrast.name, contrast.covariate) for contrast in built if contrast.covariate),
-        contrast_warnings=tuple(reversed_control_warnings(symbols) if by_default else ()),
     )
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..core.arrays import Floats, Mask
 from ..core.errors import InputError, listing
+from ..core.notices import Notice, notice
 from ..core.remedies import method_with
 from .contrasts import Contrast
 from .layout import Layout
@@ -34,7 +35,7 @@ def check_residual_freedom(layout: Layout, kept: Mask) -> None:
         )
 
 
-def check_confounding(layout: Layout, kept: Mask, contrasts: list[Contrast]) -> list[str]:
+def check_confounding(layout: Layout, kept: Mask, contrasts: list[Contrast]) -> list[Notice]:
     """Refuse a term that adds nothing and a contrast that a term hides; warn of harmless overlap."""
     if kept.all():
         return []
@@ -64,10 +65,12 @@ def check_confounding(layout: Layout, kept: Mask, contrasts: list[Contrast]) -> 
             )
     if not overlaps.any():
         return []
-    return [
-        f"The terms {listing(involved(blind[:, overlaps]))} overlap, so redundant columns were dropped. "
-        "The contrasts can still be estimated."
-    ]
+    overlapping = involved(blind[:, overlaps])
+    cause = (
+        f"The terms {listing(overlapping)} overlap, so redundant columns were dropped. The contrasts can still be "
+        "estimated."
+    )
+    return [notice("terms-overlap", cause, terms=overlapping)]
 
 
 def _is_overlap(layout: Layout, position: int) -> bool:

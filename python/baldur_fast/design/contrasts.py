@@ -11,6 +11,7 @@ import numpy as np
 
 from ..core.arrays import Floats
 from ..core.errors import InputError, listing
+from ..core.notices import Notice, notice
 from ..core.remedies import either
 from .defaults import against_control, default_contrasts
 from .expression import CONSTANT, Linear, Part, parse_expression
@@ -30,7 +31,7 @@ Contrasts = str | Iterable[str] | Mapping[str, str] | None
 class Contrast:
     name: str
     weights: Floats
-    warnings: tuple[str, ...]
+    notices: tuple[Notice, ...]
     covariate: str
     """The one whose slope it is about; empty for a comparison of levels."""
 
@@ -51,8 +52,8 @@ def build_contrasts(symbols: Symbols, contrasts: Contrasts, control: object = No
         what = f"The contrast {shown(text)}"
         linear = named[name] = _parse(text, what, symbols, named)
         covariate = min(layout.slopes_in(part for symbol in linear for part, _ in symbol), default="")
-        warnings = _mixing_warnings(_of_levels(linear, layout), name, layout)
-        built.append(Contrast(name, _weights(linear, what, layout), warnings, covariate))
+        notices = _mixed_effects(_of_levels(linear, layout), name, layout)
+        built.append(Contrast(name, _weights(linear, what, layout), notices, covariate))
     return built
 
 
@@ -140,7 +141,7 @@ def _weights(linear: Linear, what: str, layout: Layout) -> Floats:
     return weights
 
 
-def _mixing_warnings(linear: Linear, name: str, layout: Layout) -> tuple[str, ...]:
+def _mixed_effects(linear: Linear, name: str, layout: Layout) -> tuple[Notice, ...]:
     """With an empty cell, two levels are averaged over different levels of another factor."""
     mixed = []
     for position, factor in enumerate(layout.cell_term):
@@ -154,7 +155,9 @@ def _mixing_warnings(linear: Linear, name: str, layout: Layout) -> tuple[str, ..
             mixed.append(factor)
     if not mixed:
         return ()
-    return (
-        f"The contrast {name!r} also holds part of the effect of {listing(mixed)}, because some combinations "
-        f"of levels have no sample. To keep the effects apart, compare cells: {listing(layout.cells)}.",
+    cause = (
+        f"The contrast {name!r} also holds part of the effect of {listing(mixed)}, because some combinations of "
+        "levels have no sample."
     )
+    remedy = f"To keep the effects apart, compare cells: {listing(layout.cells)}."
+    return (notice("contrast-mixes-effects", cause, remedy, contrast=name, factors=mixed),)

@@ -7,13 +7,14 @@ from collections.abc import Iterator
 from numbers import Real
 
 from ..core.errors import InputError, did_you_mean, listing
+from ..core.notices import Notice, notice
 from ..core.remedies import argument, either
 from .naming import CONTROL_WORDS, mentions
 from .symbols import Symbols
 from .tokens import quote
 from .variables import label_of
 
-CONTROL_FIRST = "looks like the control, but comes first"
+CONTROL_FIRST = "control-first"
 
 
 def default_contrasts(symbols: Symbols) -> Iterator[str]:
@@ -42,7 +43,7 @@ def against_control(symbols: Symbols, control: object) -> list[str]:
     return [f"{symbols.spell(factor, code)} - {symbols.spell(factor, own)}" for code in others]
 
 
-def reversed_control_warnings(symbols: Symbols) -> list[str]:
+def control_first_notices(symbols: Symbols) -> list[Notice]:
     """The default contrasts follow the order of the samples, which may put the control first in a subtraction."""
     layout = symbols.layout
     if not layout.cell_term:
@@ -53,7 +54,10 @@ def reversed_control_warnings(symbols: Symbols) -> list[str]:
         return []
     late = controls.index(True, other)
     contrast = f"{symbols.spell(first.name, late)} - {symbols.spell(first.name, other)}"
-    return [
-        f"{first.levels[late]!r} {CONTROL_FIRST} in {contrast!r}: there, 'up' means "
-        f"higher in the control. To compare the others with it, give {argument('control', first.levels[late])}."
-    ]
+    control = first.levels[late]
+    cause = (
+        f"{control!r} looks like the control, but comes first in {contrast!r}: there, 'up' means higher in the "
+        "control."
+    )
+    remedy = f"To compare the others with it, give {argument('control', control)}."
+    return [notice(CONTROL_FIRST, cause, remedy, control=control, contrast=contrast)]

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..core.arrays import Mask
 from ..core.errors import listing
+from ..core.notices import Notice, notice
 from ..core.remedies import either, flag, method_with
 from .layout import Layout
 from .naming import (
@@ -24,7 +25,7 @@ from .naming import (
 )
 from .variables import labelled
 
-OVERSTATED = "overstates the evidence"
+FRACTIONS_NOT_SUMMED, TECHNICAL_REPLICATES = "fractions-not-summed", "technical-replicates"
 
 
 def other_factors(sheet: pd.DataFrame, name: str) -> list[str]:
@@ -36,9 +37,9 @@ def other_factors(sheet: pd.DataFrame, name: str) -> list[str]:
     ]
 
 
-def replication_warnings(
+def replication_notices(
     samples: pd.DataFrame, layout: Layout, modelled: Sequence[list[str]], has_peptides: bool
-) -> list[str]:
+) -> list[Notice]:
     """For samples that share a source and count as independent. ``modelled`` has the columns of each random term."""
     sheet = labelled(samples)
     cells = pd.Series(layout.cell_of_sample, sheet.index)
@@ -54,28 +55,32 @@ def replication_warnings(
         and sheet[name].str.fullmatch(r"(?i)[a-z_ ]*\d+").all()
     ]
     if fractions:
-        return [
+        whole = _whole(sheet, factors, ())
+        cause = (
             f"The fractions in the sample sheet's {fractions[0]!r} were not summed. They count as replicates, which "
-            f"{OVERSTATED}. Sum them {_how_to_combine(_whole(sheet, factors, ()), 'sum')}."
-        ]
+            "overstates the evidence."
+        )
+        remedy = f"Sum them {_how_to_combine(whole, 'sum')}."
+        return [notice(FRACTIONS_NOT_SUMMED, cause, remedy, columns=fractions[:1], combine_by=whole)]
     # Repeated bridge channels and injections of a pool are no slip.
     real = [not mentions(layout.cells[cell], POOL_WORDS) for cell in cells]
     telling = list(_telling_columns(sheet, layout, np.array(real)))
-    return [technical_warning(sheet, factors, telling, has_peptides)] if telling else []
+    return [technical_notice(sheet, factors, telling, has_peptides)] if telling else []
 
 
-def technical_warning(
+def technical_notice(
     sheet: pd.DataFrame, factors: Sequence[str], telling: Sequence[str], has_peptides: bool
-) -> str:
+) -> Notice:
     whole = _whole(sheet, factors, telling)
     advice = f"Average them {_how_to_combine(whole, 'mean')}"
     advice += f"; or use the mixed method, {mixed_with(':'.join(whole) or 'COLUMN', has_peptides)}"
     # One block for every condition's mouse 1 would make matters worse.
     advice += f"; or give {method_with('joint', 'block', whole[0])}" if len(whole) == 1 else ""
-    return (
+    cause = (
         f"By their {listing(telling)}, some samples look like technical replicates. The design counts every sample "
-        f"as independent, which {OVERSTATED}. {advice}."
+        "as independent, which overstates the evidence."
     )
+    return notice(TECHNICAL_REPLICATES, cause, f"{advice}.", columns=telling, combine_by=whole)
 
 
 def mixed_with(term: str, has_peptides: bool) -> str:
@@ -86,10 +91,10 @@ def combining_flag(how: str, by: Sequence[str]) -> str:
     return flag("sum" if how == "sum" else "average", ",".join(by))
 
 
-def uneven_sums(groups: Sequence[Sized]) -> Iterator[str]:
-    """A warning, if the groups of summed runs differ in size."""
+def uneven_sums(groups: Sequence[Sized]) -> Iterator[Notice]:
     if len(sizes := set(map(len, groups))) > 1:
-        yield f"The samples are sums of {min(sizes)} to {max(sizes)} runs. Check that none lacks a fraction."
+        cause = f"The samples are sums of {min(sizes)} to {max(sizes)} runs."
+        yield notice("uneven-sums", cause, "Check that none lacks a fraction.", runs=sizes)
 
 
 def is_fraction(name: str) -> bool:

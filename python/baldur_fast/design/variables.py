@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,7 @@ import pandas as pd
 
 from ..core.arrays import Floats, Ints, Mask
 from ..core.errors import InputError, did_you_mean, listing
+from ..core.notices import Notice, notice
 from ..core.remedies import argument
 from .formula import COVARIATE, FACTOR, Formula
 from .naming import LABEL_WORDS, MEASURE_WORDS, is_named, words_of
@@ -40,11 +42,11 @@ class Covariate:
 Variable = Factor | Covariate
 
 
-def read_variables(samples: pd.DataFrame, formula: Formula) -> tuple[dict[str, Variable], list[str]]:
-    """The formula's columns by name, and a warning for whatever in them had to be guessed."""
+def read_variables(samples: pd.DataFrame, formula: Formula) -> tuple[dict[str, Variable], list[Notice]]:
+    """The formula's columns by name, and a notice for whatever in them had to be guessed."""
     first = formula.terms[0][0]
     variables: dict[str, Variable] = {}
-    warnings = []
+    notices = []
     for name in dict.fromkeys(name for term in formula.terms for name in term):
         column = column_of(samples, name)
         labels = labels_of(column)
@@ -57,23 +59,27 @@ def read_variables(samples: pd.DataFrame, formula: Formula) -> tuple[dict[str, V
         if kind is None and name != first and _holds_numbers(column, labels):
             crossed = any(first in term and name in term for term in formula.terms)
             kind, certain = _kind_of_numbers(name, labels, crossed)
-            sentence = _decision(name, kind)
-            logger.info("%s", sentence)
-            if not certain:
-                warnings.append(sentence)
+            taken, remedy = _decision(name, kind)
+            if certain:
+                logger.info("%s %s", taken, remedy)
+            else:
+                notices.append(
+                    notice("column-type-guessed", taken, remedy, column=name, as_factor=kind == FACTOR)
+                )
         elif kind is None and _holds_numbers(column, labels) and _look_measured(name, labels):
-            warnings.append(
+            cause = (
                 f"The numbers in {name!r} were taken as {len(set(labels))} separate groups of very few samples, "
-                f"which is almost surely not what you want: do not rely on these hits. {slope_remedy(name)} "
-                f"If they are groups, write C({quote(name)})."
+                "which is almost surely not what you want: do not rely on these hits."
             )
+            remedy = f"{slope_remedy(name)} If they are groups, write C({quote(name)})."
+            notices.append(notice("numbers-as-groups", cause, remedy, column=name, groups=len(set(labels))))
         variables[name] = (
             _covariate(name, labels, samples.index) if kind == COVARIATE else _factor(name, column)
         )
     for variable in variables.values():
         if isinstance(variable, Factor):
-            warnings += _spelling_warnings(variable)
-    return variables, warnings
+            notices += _spelling_notices(variable)
+    return variables, notices
 
 
 def slope_remedy(name: str) -> str:
@@ -176,10 +182,13 @@ def _look_measured(name: str, labels: list[str]) -> bool:
     return bool((len(counts) > 3 and np.median(counts) < 2) or (len(counts) > 6 and uneven))
 
 
-def _decision(name: str, kind: str) -> str:
+def _decision(name: str, kind: str) -> tuple[str, str]:
     if kind == FACTOR:
-        return f"The numbers in {name!r} were taken as labels; write numeric({quote(name)}) for a slope."
-    return f"The numbers in {name!r} were taken as a continuous covariate; write C({quote(name)}) for labels."
+        return f"The numbers in {name!r} were taken as labels.", f"For a slope, write numeric({quote(name)})."
+    return (
+        f"The numbers in {name!r} were taken as a continuous covariate.",
+        f"For labels, write C({quote(name)}).",
+    )
 
 
 def _factor(name: str, column: pd.Series) -> Factor:
@@ -197,20 +206,18 @@ def _factor(name: str, column: pd.Series) -> Factor:
     return Factor(name, tuple(levels), codes, _holds_numbers(column, labels))
 
 
-def _spelling_warnings(factor: Factor) -> list[str]:
+def _spelling_notices(factor: Factor) -> Iterator[Notice]:
     folded = [level.casefold() for level in factor.levels]
-    warnings = []
     if twins := [level for level, key in zip(factor.levels, folded, strict=True) if folded.count(key) > 1]:
-        warnings.append(
-            f"The levels {listing(twins)} of {factor.name!r} differ only in letter case but were kept apart. "
-            "If they mean the same, correct the sample sheet."
+        cause = (
+            f"The levels {listing(twins)} of {factor.name!r} differ only in letter case but were kept apart."
         )
+        remedy = "If they mean the same, correct the sample sheet."
+        yield notice("levels-look-alike", cause, remedy, column=factor.name, levels=twins)
     if marks := [level for level in factor.levels if level.casefold() in _MISSING_MARKS]:
-        warnings.append(
-            f"{listing(marks)} was taken as a level of {factor.name!r}. If it means that the value is "
-            "unknown, fill it in or leave those samples out."
-        )
-    return warnings
+        cause = f"{listing(marks)} was taken as a level of {factor.name!r}."
+        remedy = "If it means that the value is unknown, fill it in or leave those samples out."
+        yield notice("missing-as-level", cause, remedy, column=factor.name, levels=marks)
 
 
 def _covariate(name: str, labels: list[str], samples: pd.Index) -> Covariate:

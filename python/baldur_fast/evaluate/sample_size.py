@@ -11,7 +11,7 @@ import pandas as pd
 from ..core.arrays import Floats
 from ..core.errors import InputError, check_number
 from ..core.experiment import Experiment
-from ..preprocess.groups import sample_groups
+from ..preprocess.filters import sample_groups
 from ..preprocess.normalize import as_analysed
 from ..statistics.groups import group_moments
 

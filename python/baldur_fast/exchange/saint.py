@@ -13,10 +13,9 @@ import pandas as pd
 
 from ..core.arrays import Floats
 from ..core.errors import InputError, check_choice, did_you_mean, listing
-from ..core.experiment import Experiment, check_experiment
+from ..core.experiment import Experiment, check_experiment, linear_values
 from ..core.storage import check_folder, write_atomically
-from ..preprocess.groups import sample_groups
-from ..preprocess.scale import linear_values
+from ..preprocess.filters import sample_groups
 from ..readers.tables.numbers import parse_numbers
 from ..readers.tables.opening import open_table
 from ..readers.tables.table import Table, as_text, join_slabs

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -14,7 +13,9 @@ from scipy import special
 from ..core.arrays import Floats, Mask, Values
 from ..core.errors import InputError
 from ..core.experiment import Experiment, check_experiment
+from ..core.notices import announce, notice
 from ..design import Design, build_design
+from ..design.defaults import CONTROL_FIRST
 from ..design.estimability import estimable
 from ..execution import Run, Tick
 from ..execution.threads import resolve_threads, single_threaded_blas
@@ -24,8 +25,6 @@ from ..statistics.least_squares import LeastSquares, batch_size, regress, residu
 from ..statistics.mixed.marginal import FTests, marginal_tests
 from ..statistics.mixed.proteins import checked_terms, gather_proteins
 from ..statistics.status import NO_VALUES, NO_VARIANCE, NOT_ESTIMABLE, OK
-
-logger = logging.getLogger(__name__)
 
 _FEWEST_DF = 2
 
@@ -56,7 +55,8 @@ def anova(
     with single_threaded_blas():
         layout = build_design(experiment.samples, design, random=terms)
         experiment = as_analysed(experiment, normalize)
-        warnings = layout.warnings
+        # An F test has no direction.
+        notices = [one for one in layout.notices if one.code != CONTROL_FIRST]
         if random is None:
             units, y = experiment.features, experiment.values.to_numpy()
             observed, tests = ~np.isnan(y), _sequential_tests(y, layout, run)
@@ -64,11 +64,10 @@ def anova(
             proteins = gather_proteins(experiment, layout, terms)
             units, observed = proteins.annotation, proteins.counts() > 0
             tests = marginal_tests(proteins, layout, run)
-            warnings += proteins.warnings
+            notices += [notice("method-warning", text) for text in proteins.warnings]
         status = np.where(_has_full_rank(observed, layout), tests.status, NOT_ESTIMABLE)
     status[~observed.any(axis=1)] = NO_VALUES
-    for warning in warnings:
-        logger.warning(warning)
+    announce(*notices)
     return _lay_out(units, layout, replace(tests, status=status))
 
 

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from ..core.arrays import Floats
 from ..core.experiment import Experiment
+from ..core.notices import Notice
 from ..design import Design
 from ..execution import Run
 from ..execution.plain_arrays import map_arrays
@@ -72,7 +73,7 @@ class Fit:
     - `description`, `citations`: sentences and references for the report's methods paragraph.
     - `details`: experiment-wide estimates (numbers, text, arrays, lists, dicts). They join `Result.info` and
       run.json, so they need names that those do not use.
-    - `warnings`: sentences for the log and the top of the report.
+    - `warnings`: each a `Notice`, or a sentence, which becomes one with the code `method-warning`.
     - `level`: `"protein"`, `"peptide"`, `"precursor"` or `"gene"`, if rows were pooled by that annotation. By
       default the ids tell.
 
@@ -93,7 +94,7 @@ class Fit:
     _: KW_ONLY
     citations: Sequence[str] = ()
     details: Mapping[str, Any] = field(default_factory=dict)
-    warnings: Sequence[str] = ()
+    warnings: Sequence[str | Notice] = ()
     level: str | None = None
 
 
@@ -106,22 +107,33 @@ class SampleEstimates:
     errors: Floats
 
 
-@dataclass(frozen=True, eq=False)
-class FitWithAbundance(Fit):
-    """The plots show ``abundance`` in place of the mean of a unit's rows."""
-
+@dataclass(frozen=True, eq=False, kw_only=True)
+class DetailedFit(Fit):
     abundance: SampleEstimates | None = None
+    """Without it, ``Result.abundance`` has the mean profile of each unit's rows."""
+    centres: Mapping[str, float] = field(default_factory=dict)
+    """By contrast: what was subtracted from all its fold changes."""
 
 
 @dataclass(frozen=True)
 class Traits:
-    """What some methods tell the design's checks, the report and the command, beyond their Fit."""
+    """What a method can do and needs. Other code asks these, and never a method's name or class."""
 
     modelled_terms: Sequence[str] = ()
-    """Sample-sheet columns that the method allows for by itself, so that they need no warning."""
+    """Sample-sheet columns that the method allows for by itself, so that they need no notice."""
+    lists_all_random_terms: bool = False
+    """Whether ``modelled_terms`` has those of peptides and samples too, as an F test on proteins needs them."""
     pairs_samples: bool = False
+    tests_slopes: bool = True
     tests_threshold: bool = False
     """Whether ``fit`` heeds ``Task.min_lfc``. For other methods, ``analyze`` tests the threshold afterwards."""
+    needs_fragments: bool = False
+    always_pools_proteins: bool = False
+    by_row: Method | None = None
+    by_protein: Method | None = None
+    """With ``by_row``: the settings that test each row or each protein, where the method can do either."""
+    wide_errors: bool = False
+    """Whether the errors of two of its fold changes, once added, hide most real differences between them."""
     fdr_worth: str = ""
     """A sentence for the report on how far the method's FDR can be trusted."""
     unused_settings: Sequence[str] = ()

@@ -52,6 +52,8 @@ class Mixed(Method):
     def _traits(self) -> Traits:
         return Traits(
             modelled_terms=self.random,
+            lists_all_random_terms=True,
+            always_pools_proteins=True,
             fdr_worth="The FDR rests on approximate p-values from a model of each protein alone, and holds only if "
             "the random terms name every source that samples or peptides share.",
         )

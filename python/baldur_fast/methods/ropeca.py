@@ -34,6 +34,7 @@ class Ropeca(Method):
     def _traits(self) -> Traits:
         return Traits(
             tests_threshold=True,
+            always_pools_proteins=True,
             fdr_worth="ROPECA takes a protein's peptides as independent, so its FDR ranks proteins but is no real "
             "rate.",
         )

@@ -2,31 +2,30 @@
 
 from __future__ import annotations
 
-import logging
 from functools import partial
 
 import numpy as np
 
 from ..core.arrays import rows_with_values
 from ..core.errors import InputError, check_choice, check_integer, listing
-from ..core.experiment import Experiment, annotation_of, check_experiment, derive, plain_annotation
+from ..core.experiment import (
+    Experiment,
+    annotation_of,
+    check_experiment,
+    derive,
+    linear_values,
+    log2_values,
+    plain_annotation,
+)
+from ..core.history import Aggregated
+from ..core.notices import notice
 from ..execution.threads import single_threaded_blas
 from .hierarchy import LEVELS, label_codes, units_at
+from .normalize import scale_notices
 from .rows import protein_details
-from .scale import linear_values, log2_values
-from .summaries.huber import huber_regression
-from .summaries.maxlfq import maxlfq
-from .summaries.median_polish import median_polish
-from .summaries.stacks import Summary, summarise_units
-from .summaries.top import top_features
+from .summaries import Summary, huber_regression, maxlfq, median_polish, summarise_units, top_features
 
-logger = logging.getLogger(__name__)
-
-_ON_LOG2: dict[str, tuple[Summary, str]] = {
-    "median_polish": (median_polish, "median polish"),
-    "rlm": (huber_regression, "robust regression"),
-    "maxlfq": (maxlfq, "MaxLFQ"),
-}
+_ON_LOG2: dict[str, Summary] = {"median_polish": median_polish, "rlm": huber_regression, "maxlfq": maxlfq}
 METHODS = (*_ON_LOG2, "top_n", "sum")
 
 
@@ -51,7 +50,7 @@ def aggregate(
     - Samples that share no feature, even through other samples, have no measured ratio. `rlm` and `maxlfq` summarise
       each linked set of samples by itself, so a difference between sets rests on different features. (prolfqua's
       `rlm` sets aliased feature effects to zero, which depends on the order of the rows.)
-    - A feature with no label at that level stays as a row, under its own id, and is named in a warning.
+    - A feature with no label at that level stays as a row, under its own id, and is named in a notice.
     - A protein group such as `P1;P2` is one protein. A peptide listed under two proteins stays two rows.
     - Higher-level annotation is kept, and differing genes are joined by semicolons. Your own columns stay if they
       never vary within a new row.
@@ -74,25 +73,19 @@ def aggregate(
         )
 
     if method in _ON_LOG2:
-        summary, how = _ON_LOG2[method]
         with single_threaded_blas():
-            values = summarise_units(log2_values(experiment), unit, summary)
+            values = summarise_units(log2_values(experiment), unit, _ON_LOG2[method])
         values = values if experiment.scale == "log2" else np.exp2(values)
     else:
         average = method == "top_n"
         n = 3 if average and n is None else n
-        how = f"the {'mean' if average else 'sum'} of {f'the {n} most intense' if n else 'their intensities'}"
         values = summarise_units(linear_values(experiment), unit, partial(top_features, n=n, average=average))
         values = values if experiment.scale == "linear" else np.log2(values)
 
     loose = features.index[label_codes(features, to) < 0]
-    step = (
-        f"{len(unit) - len(loose):,} features were aggregated to {len(values) - len(loose):,} {to}s by {how}."
-    )
+    notices = list(scale_notices(experiment) if method in _ON_LOG2 else ())
     if len(loose):
-        logger.warning(
-            "%d features have no %s, and stay as rows of their own: %s.", len(loose), to, listing(loose)
-        )
-        step += f" {len(loose):,} with no {to} were kept as they were."
-    logger.info(step)
-    return derive(experiment, values, step, features=annotation)
+        cause = f"{len(loose)} features have no {to}, and stay as rows of their own: {listing(loose)}."
+        notices.append(notice("not-aggregated", cause, level=to, features=len(loose)))
+    step = Aggregated(to, method, n, len(unit) - len(loose), len(values) - len(loose), len(loose))
+    return derive(experiment, values, step, notices, features=annotation)

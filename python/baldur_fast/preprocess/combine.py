@@ -9,16 +9,17 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Floats, Ints, Mask
-from ..core.contents import Contents
-from ..core.errors import InputError, check_choice, counted, did_you_mean, listing
-from ..core.experiment import Experiment, annotation_of, assembled, check_experiment
+from ..core.errors import InputError, check_choice, did_you_mean, listing
+from ..core.experiment import Experiment, check_experiment, derive, log2_values
+from ..core.history import SamplesCombined
 from ..core.logarithms import sum_columns
+from ..core.notices import Notice, notice
 from ..core.remedies import either
 from ..design.formula import spelling
 from ..design.naming import PART_WORDS, PLEX_WORDS, REPLICATE_WORDS, TECHNICAL_WORDS, is_named, mentions
 from ..design.replication import combining_flag, is_fraction, other_factors, uneven_sums
 from ..design.variables import joint_levels, labelled
-from .scale import log2_values
+from .normalize import scale_notices
 
 logger = logging.getLogger(__name__)
 
@@ -37,7 +38,7 @@ def combine_samples(experiment: Experiment, by: str | Sequence[str], how: str = 
     - A column called `replicate` counts within `condition` and the plex, so replicate 1 of two conditions stays two
       samples. Without a `condition`, it counts within the sheet's other factors.
     - Any other column that would join conditions is refused. Name both, as in `by=["condition", "patient"]`.
-    - A warning says when averaged runs have gaps and differ in loading by over a factor of two.
+    - A notice says when averaged runs have gaps and differ in loading by over a factor of two.
     """
     check_experiment(experiment)
     check_choice("how", how, ("mean", "sum"))
@@ -59,20 +60,14 @@ def combine_samples(experiment: Experiment, by: str | Sequence[str], how: str = 
     first = [group[0] for group in groups]
     kept = samples.iloc[first, [str(name) not in varying for name in samples.columns]]
     kept.index = pd.Index(_names(sheet, keys, whole, alone), name="sample")
-    values = pd.DataFrame(_combined(experiment, groups, how), experiment.values.index, kept.index)
-    step = (
-        f"{'The log2 values' if how == 'mean' else 'The intensities'} of {len(sheet)} runs were "
-        f"{'averaged' if how == 'mean' else 'summed'} by {' and '.join(keys)} into {counted(len(groups), 'sample')}."
-    )
-    logger.info(step)
+    step = SamplesCombined(how, list(keys), len(sheet), len(groups))
+    notices = _notices(experiment, groups, varying, how)
+    combined = derive(experiment, _combined(experiment, groups, how), step, notices, samples=kept)
     if varying:
         logger.info(
             "Left out %s of the sample sheet, which the combined runs do not share.", listing(varying)
         )
-    for doubt in _doubts(experiment, groups, varying, how):
-        logger.warning("%s", doubt)
-    history = (*experiment.history, step)
-    return assembled(Contents(values, kept, annotation_of(experiment), experiment.scale, history), experiment)
+    return combined
 
 
 def plexes(sheet: pd.DataFrame) -> list[str]:
@@ -84,14 +79,21 @@ def plexes(sheet: pd.DataFrame) -> list[str]:
     ]
 
 
-def _doubts(
+def _notices(
     experiment: Experiment, groups: list[tuple[int, ...]], varying: list[str], how: str
-) -> Iterator[str]:
+) -> Iterator[Notice]:
     if how == "sum":
         yield from uneven_sums(groups)
         return
-    if any(map(is_fraction, varying)):
-        yield f"Fractions were averaged, where they should be summed: use {either('how=' + repr('sum'), '--sum')}."
+    yield from scale_notices(experiment)
+    if fractions := list(filter(is_fraction, varying)):
+        remedy = f"Use {either('how=' + repr('sum'), '--sum')}."
+        yield notice(
+            "fractions-averaged",
+            "Fractions were averaged, where they should be summed.",
+            remedy,
+            columns=fractions,
+        )
     logs, apart = log2_values(experiment), 0.0
     for runs in (logs[:, group] for group in map(list, groups)):
         gaps = np.isnan(runs)
@@ -99,12 +101,14 @@ def _doubts(
         if len(complete) >= _FEWEST_TO_COMPARE and (gaps.any(axis=1) & ~gaps.all(axis=1)).any():
             apart = max(apart, np.ptp(np.median(complete - complete[:, :1], axis=0)))
     if apart > _UNEVEN_LOADING:
-        yield (
-            f"Runs of one sample differ by up to {apart:.1f} in log2, so a gap in one shifts their mean. "
-            + either(
+        yield notice(
+            "uneven-loading",
+            f"Runs of one sample differ by up to {apart:.1f} in log2, so a gap in one shifts their mean.",
+            either(
                 "Normalise first.",
                 "Rather than averaging, give their sample as a block: --method joint --set block=COLUMN.",
-            )
+            ),
+            difference=apart,
         )
 
 

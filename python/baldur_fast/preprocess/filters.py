@@ -2,21 +2,19 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
 from ..core.arrays import Floats, Mask
-from ..core.errors import InputError, check_flag, check_integer, check_number
+from ..core.errors import InputError, check_flag, check_integer, check_number, did_you_mean, listing
 from ..core.experiment import Experiment, annotation_of, check_experiment, derive
+from ..core.history import Filtered
+from ..core.notices import notice
 from ..core.remedies import either
-from .groups import sample_groups
 from .hierarchy import label_codes
 from .rows import are_parts_of_proteins, kind_of_rows, peptides_of_protein, rows_with_siblings, shared_rows
-
-logger = logging.getLogger(__name__)
 
 
 def filter_features(
@@ -46,48 +44,50 @@ def filter_features(
     check_experiment(experiment)
     check_flag("unique", unique)
     values, features = experiment.values.to_numpy(), annotation_of(experiment)
-    sentences = []
+    faint = np.zeros(values.shape, dtype=bool)
     if min_intensity is not None:
         faint = values < check_number("min_intensity", min_intensity)
         values = np.where(faint, np.nan, values)
-        sentences.append(f"{faint.sum():,} values below {min_intensity:g} were set to missing.")
     seen = ~np.isnan(values)
     keep = np.ones(len(values), dtype=bool)
-    reasons = []
+    removed, notices = {}, []
 
-    def require(passes: Mask, otherwise: str) -> None:
-        if failed := (keep & ~passes).sum():
-            reasons.append(f"{failed:,} {otherwise}")
+    def require(rule: str, passes: Mask) -> None:
+        if failed := int((keep & ~passes).sum()):
+            removed[rule] = failed
         keep[~passes] = False
 
-    require(seen.any(axis=1), "with no value")
+    require("empty", seen.any(axis=1))
     if min_observed is not None or max_missing is not None:
         groups = sample_groups(experiment.samples, by)
         counts, sizes = np.column_stack([seen[:, own].sum(axis=1) for own in groups]), groups.sum(axis=1)
     if min_observed is not None:
         if not 0 <= check_number("min_observed", min_observed) <= 1:
             raise InputError(f"min_observed is a share of a group, from 0 to 1, not {min_observed!r}.")
-        require(
-            (counts / sizes >= min_observed).any(axis=1), f"seen in under {min_observed:.0%} of every group"
-        )
+        require("min_observed", (counts / sizes >= min_observed).any(axis=1))
     if max_missing is not None:
-        limit = check_integer("max_missing", max_missing, 0)
-        require((sizes - counts <= limit).all(axis=1), f"with more than {limit} gaps in a group")
+        require("max_missing", (sizes - counts <= check_integer("max_missing", max_missing, 0)).all(axis=1))
     if unique:
-        require(~_shared(features), "shared between protein groups")
+        require("unique", ~(shared := _shared(features)))
+        if "shared" not in features and not shared.any():
+            cause = (
+                "The table does not say which peptides are shared, and lists none under two proteins, so none was "
+                "removed."
+            )
+            notices.append(
+                notice("shared-peptides-unknown", cause, "Export it with a column such as 'Proteotypic'.")
+            )
     if min_peptides is not None and check_integer("min_peptides", min_peptides, 1) > 1:
         if "n_peptides" not in features:
-            require(label_codes(features, "protein") >= 0, "with no protein")
-        require(
-            _peptides(features, keep) >= min_peptides, f"of proteins with fewer than {min_peptides} peptides"
-        )
+            require("no_protein", label_codes(features, "protein") >= 0)
+        require("min_peptides", _peptides(features, keep) >= min_peptides)
 
-    why = f": {'; '.join(reasons)}" if reasons else ""
+    step = Filtered(
+        len(keep), removed, int(faint.sum()), min_intensity, min_observed, max_missing, min_peptides
+    )
     if not keep.any():
-        raise InputError(f"The filters leave no feature{why}. Loosen them.")
-    step = " ".join([*sentences, f"{(~keep).sum():,} of {len(keep):,} features were removed{why}."])
-    logger.info(step)
-    return derive(experiment, values[keep], step, features=features[keep])
+        raise InputError(f"The filters leave no feature{step.reasons()}. Loosen them.")
+    return derive(experiment, values[keep], step, notices, features=features[keep])
 
 
 def _shared(features: pd.DataFrame) -> Mask:
@@ -96,13 +96,7 @@ def _shared(features: pd.DataFrame) -> Mask:
             f"{either('unique=True', '--unique-peptides')} needs a table of peptides or precursors with their "
             "proteins. In a table of proteins, the shared peptides have been counted in already."
         )
-    shared = shared_rows(features)
-    if "shared" not in features and not shared.any():
-        logger.warning(
-            "The table does not say which peptides are shared, and lists none under two proteins, so none was "
-            "removed. Export it with a column such as 'Proteotypic'."
-        )
-    return shared
+    return shared_rows(features)
 
 
 def _peptides(features: pd.DataFrame, counted: Mask) -> Floats:
@@ -116,3 +110,25 @@ def _peptides(features: pd.DataFrame, counted: Mask) -> Floats:
             "does not count its peptides. Read a table of peptides or precursors instead."
         )
     return peptides_of_protein(features, counted)
+
+
+def sample_groups(samples: pd.DataFrame, by: str | Sequence[str] | None) -> Mask:
+    """Groups × samples: who belongs to each combination of the factors ``by``.
+
+    None stands for ``condition``, or for the only factor that there is.
+    """
+    if by is None:
+        by = list(samples.columns) if samples.shape[1] == 1 else "condition"
+    factors = list(by) if isinstance(by, list | tuple) else [by]
+    if not factors:
+        raise InputError("by must name at least one factor.")
+    for factor in factors:
+        if factor not in samples:
+            raise InputError(
+                f"The samples have no factor {factor!r}; they have {listing(samples.columns) or 'none'}. "
+                f"Name the factors that make the groups.{did_you_mean(factor, samples.columns)}"
+            )
+        if (blank := samples[factor].isna().to_numpy()).any():
+            raise InputError(f"Sample {listing(samples.index[blank])} has no {factor!r}.")
+    group = samples.groupby(factors, sort=False, observed=True).ngroup().to_numpy()
+    return np.asarray(group == np.arange(group.max() + 1)[:, None])

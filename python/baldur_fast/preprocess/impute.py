@@ -2,21 +2,18 @@
 
 from __future__ import annotations
 
-import logging
-
 import numpy as np
 
-from ..core.arrays import Floats, rows_with_values
+from ..core.arrays import Floats, rows_with_values, samples_with_values
 from ..core.errors import InputError, check_choice
-from ..core.experiment import Experiment, check_experiment, derive
+from ..core.experiment import Experiment, check_experiment, derive, log2_values
+from ..core.history import Imputed
 from ..execution.streams import check_seed
 from ..execution.threads import resolve_threads
 from .forest import forest_imputation
-from .scale import log2_values, measured_samples
+from .normalize import empty_sample_notices, scale_notices
 
-logger = logging.getLogger(__name__)
-
-METHODS = {"random_forest": "by random forests", "low_value": "with random low values"}
+METHODS = ("random_forest", "low_value")
 # In units of a sample's standard deviation; the customary values, which are Perseus's defaults.
 _DOWN_SHIFT, _WIDTH = 1.8, 0.3
 
@@ -41,7 +38,7 @@ def impute(
     seen = rows_with_values(given)
     if not seen.any():
         raise InputError("The experiment has no values to impute from.")
-    known = np.ix_(seen, measured_samples(experiment))
+    known = np.ix_(seen, samples_with_values(given))
 
     filled = logs.copy()
     if method == "random_forest":
@@ -51,13 +48,8 @@ def impute(
     gaps = np.isnan(given) & ~np.isnan(filled)
     values = np.where(gaps, filled if experiment.scale == "log2" else np.exp2(filled), given)
 
-    step = (
-        f"{gaps.sum():,} missing values ({gaps.mean():.1%}) were imputed {METHODS[method]}, with seed {seed}."
-    )
-    if not seen.all():
-        step += f" {(~seen).sum():,} features with no value at all were left empty."
-    logger.info(step)
-    return derive(experiment, values, step)
+    step = Imputed(method, seed, int(gaps.sum()), float(gaps.mean()), int((~seen).sum()))
+    return derive(experiment, values, step, [*scale_notices(experiment), *empty_sample_notices(experiment)])
 
 
 def _low_values(values: Floats, seed: int) -> Floats:

@@ -2,27 +2,25 @@
 
 from __future__ import annotations
 
-import logging
-from collections.abc import Callable
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
-from ..core.arrays import Floats, Mask
-from ..core.errors import InputError, check_choice, counted, listing
-from ..core.experiment import Experiment, check_experiment, derive
-from ..core.selection import Selection
+from ..core.arrays import Floats, Mask, samples_with_values
+from ..core.errors import InputError, check_choice, counted, did_you_mean, listing
+from ..core.experiment import Experiment, check_experiment, derive, log2_values
+from ..core.history import Normalised
+from ..core.logarithms import looks_logarithmic
+from ..core.notices import Notice, notice
+from ..core.remedies import argument, either
+from ..core.selection import Selection, named_rows, names_or_mask
 from .psrn import log2_size_factors
-from .reference import reference_mask
-from .scale import log2_values, measured_samples
 from .vsn import vsn
 
-logger = logging.getLogger(__name__)
-
-Normalized = tuple[Floats, str | None]
-"""The values, and a sentence if something unusual had to be done."""
-_LEFT_ALONE = "Intensities were not normalised."
+METHODS = ("psrn", "median", "robust", "quantile", "vsn", "none")
 _FEWEST_REFERENCES = 5
-_NORMALISED, _REFERENCE = "Log2 intensities were normalised", "reference features"
 
 
 def normalize(
@@ -43,7 +41,7 @@ def normalize(
     `reference` names features known not to change: feature ids, protein ids, genes, accessions within a group, or a
     boolean mask. The correction is estimated on those and applied to all. `quantile` and `none` refuse one.
 
-    There is a warning for a reference of fewer than five features; for a sample with no values, which stays empty
+    There is a notice for a reference of fewer than five features; for a sample with no values, which stays empty
     and affects no other; and for linear values that look like logarithms (all below 64, median above 3, not all
     whole), which should be read with `scale="log2"`.
     """
@@ -51,25 +49,32 @@ def normalize(
     check_choice("normalize", method, METHODS)
     if reference is not None and method in ("quantile", "none"):
         raise InputError(f"{method!r} takes no reference. Use 'psrn', 'median', 'robust' or 'vsn'.")
-    chosen = None if reference is None else reference_mask(experiment, reference)
-    if chosen is not None and chosen.sum() < _FEWEST_REFERENCES:
-        logger.warning(
-            "The reference is only %s, whose own noise or change passes into every fold change. List more if you can.",
-            counted(int(chosen.sum()), "feature"),
-        )
-    values, measured = log2_values(experiment), measured_samples(experiment)
-    if method == "none":
-        step = _LEFT_ALONE
-    else:
+    chosen, notices = (None, []) if reference is None else _reference_rows(experiment, reference)
+    values, step = log2_values(experiment), Normalised(method)
+    measured = samples_with_values(values)
+    if method != "none":
         _check_samples(experiment, measured, chosen, method)
-        correct, how = _CORRECTIONS[method]
-        values, note = values.copy(), None
         if measured.any():
-            values[:, measured], note = correct(values[:, measured], chosen)
-        basis = "" if chosen is None else f", on {chosen.sum():,} {_REFERENCE}"
-        step = f"{_NORMALISED} {how}{basis}. {note or ''}".strip()
-    logger.info(step)
-    return derive(experiment, values, step, scale="log2")
+            values = values.copy()
+            values[:, measured], step = _corrected(values[:, measured], chosen, method)
+    step = replace(step, references=0 if chosen is None else int(chosen.sum()))
+    notices += [*scale_notices(experiment), *empty_sample_notices(experiment)]
+    return derive(experiment, values, step, notices, scale="log2")
+
+
+def scale_notices(experiment: Experiment) -> Iterator[Notice]:
+    """For any step that takes logarithms."""
+    if experiment.scale == "linear" and looks_logarithmic(values := experiment.values.to_numpy()):
+        yield notice(
+            "looks-like-logarithms",
+            f"The values are declared linear, but they look like logarithms: the largest is {np.nanmax(values):.3g}.",
+            f"If they are, give {argument('scale', 'log2')}, or every fold change will be far too small.",
+        )
+
+
+def empty_sample_notices(experiment: Experiment) -> Iterator[Notice]:
+    if len(empty := experiment.samples.index[~samples_with_values(experiment.values.to_numpy())]):
+        yield notice("empty-samples", f"Samples with no values stay empty: {listing(empty)}.", samples=empty)
 
 
 def chosen_method(experiment: Experiment, method: str | None) -> str | None:
@@ -83,14 +88,28 @@ def as_analysed(experiment: Experiment, method: str | None = None) -> Experiment
     return experiment if method is None else normalize(experiment, method)
 
 
-def normalisation_steps(experiment: Experiment) -> list[str]:
-    return [step for step in experiment.history if step.startswith(_NORMALISED)]
-
-
-def zero_was_chosen(experiment: Experiment) -> bool:
-    """Whether the user said what is unchanged: the last normalisation had a reference, or there was only ``none``."""
-    steps = normalisation_steps(experiment)
-    return _REFERENCE in steps[-1] if steps else _LEFT_ALONE in experiment.history
+def _reference_rows(experiment: Experiment, reference: Selection) -> tuple[Mask, list[Notice]]:
+    features, notices = experiment.features, []
+    chosen = names_or_mask("reference", reference, features.index, "feature")
+    if isinstance(names := chosen, pd.Index):
+        chosen, unknown = named_rows(names, features)
+        if len(names) and not chosen.any():
+            raise InputError(
+                f"{either('reference', '--reference')} names no feature or protein of this experiment: "
+                f"{listing(names)}.{did_you_mean(names[0], pd.unique(features.get('protein', features.index)))}"
+            )
+        if len(unknown):
+            cause = f"These reference ids are not in the experiment: {listing(unknown)}."
+            notices.append(notice("unknown-references", cause, ids=unknown))
+    if not (count := int(np.sum(chosen))):
+        raise InputError("reference selects no feature.")
+    if count < _FEWEST_REFERENCES:
+        cause = (
+            f"The reference is only {counted(count, 'feature')}, whose own noise or change passes into every fold "
+            "change."
+        )
+        notices.append(notice("few-references", cause, "List more if you can.", features=count))
+    return np.asarray(chosen), notices
 
 
 def _check_samples(experiment: Experiment, measured: Mask, chosen: Mask | None, method: str) -> None:
@@ -112,26 +131,20 @@ def _check_samples(experiment: Experiment, measured: Mask, chosen: Mask | None, 
         )
 
 
-def _psrn(values: Floats, chosen: Mask | None) -> Normalized:
-    factors, note = log2_size_factors(values, chosen)
-    return values - factors, note
-
-
-def _median(values: Floats, chosen: Mask | None) -> Normalized:
-    medians = np.nanmedian(values if chosen is None else values[chosen], axis=0)
-    return values - (medians - medians.mean()), None
-
-
-def _robust(values: Floats, chosen: Mask | None) -> Normalized:
+def _corrected(values: Floats, chosen: Mask | None, method: str) -> tuple[Floats, Normalised]:
+    if method == "psrn":
+        factors, step = log2_size_factors(values, chosen)
+        return values - factors, step
+    if method in ("quantile", "vsn"):
+        return _quantile(values) if method == "quantile" else vsn(values, chosen), Normalised(method)
     basis = values if chosen is None else values[chosen]
     medians = np.nanmedian(basis, axis=0)
-    spreads = np.nanmedian(np.abs(basis - medians), axis=0)
-    if not spreads.all():
-        return _median(values, chosen)[0], "A sample has no spread, so the samples were only centred."
-    return (values - medians) * (spreads.mean() / spreads) + medians.mean(), None
+    if method == "robust" and (spreads := np.nanmedian(np.abs(basis - medians), axis=0)).all():
+        return (values - medians) * (spreads.mean() / spreads) + medians.mean(), Normalised(method)
+    return values - (medians - medians.mean()), Normalised(method, only_centred=method == "robust")
 
 
-def _quantile(values: Floats, chosen: Mask | None) -> Normalized:
+def _quantile(values: Floats) -> Floats:
     """Each value moves to the mean quantile at its rank within its sample. Ties share their mean rank."""
     grid = np.linspace(0, 1, len(values))
     ordered = [np.sort(column[~np.isnan(column)]) for column in values.T]
@@ -144,14 +157,4 @@ def _quantile(values: Floats, chosen: Mask | None) -> Normalized:
     for sample, (column, own) in enumerate(zip(values.T, ordered, strict=True)):
         ranks = (own.searchsorted(column, "left") + own.searchsorted(column, "right") - 1) / 2
         result[:, sample] = np.interp(ranks / (len(own) - 1) if len(own) > 1 else 0.5, grid, target)
-    return np.where(np.isnan(values), np.nan, result), None
-
-
-_CORRECTIONS: dict[str, tuple[Callable[[Floats, Mask | None], Normalized], str]] = {
-    "psrn": (_psrn, "by each sample's median ratio to a pseudo-reference, the average sample (PSRN)"),
-    "median": (_median, "to a common median"),
-    "robust": (_robust, "to a common median and median absolute deviation"),
-    "quantile": (_quantile, "to common quantiles"),
-    "vsn": (vsn, "by a variance-stabilising transformation (vsn)"),
-}
-METHODS = (*_CORRECTIONS, "none")
+    return np.where(np.isnan(values), np.nan, result)

@@ -6,13 +6,14 @@ import numpy as np
 
 from ..core.arrays import Floats, Mask, samples_with_values
 from ..core.errors import InputError
+from ..core.history import Normalised
 
 ENOUGH_FEATURES = 50
 _MAX_SWEEPS = 500
 
 
-def log2_size_factors(log2_values: Floats, reference: Mask | None = None) -> tuple[Floats, str | None]:
-    """What to subtract from each sample, and a sentence if features with gaps had to be used.
+def log2_size_factors(log2_values: Floats, reference: Mask | None = None) -> tuple[Floats, Normalised]:
+    """What to subtract from each sample, and the record of which features were used.
 
     ``reference`` marks the features that may be used. The complete ones suffice if there are
     ``ENOUGH_FEATURES`` of them, or if they are at least half of all.
@@ -22,7 +23,7 @@ def log2_size_factors(log2_values: Floats, reference: Mask | None = None) -> tup
     measured = samples_with_values(log2_values)
     factors = np.zeros(log2_values.shape[1])
     if measured.sum() < 2:
-        return factors, None
+        return factors, Normalised("psrn")
     values = values[:, measured]
     counts = (~np.isnan(values)).sum(axis=1)
     # A lone value is its own pseudo-reference, and says nothing about its sample.
@@ -37,13 +38,10 @@ def log2_size_factors(log2_values: Floats, reference: Mask | None = None) -> tup
     complete = values[counts == values.shape[1]]
     if len(complete) >= min(ENOUGH_FEATURES, len(values) / 2):
         factors[measured] = _log2_median(complete - complete.mean(axis=1, keepdims=True))
-        return factors, None
+        return factors, Normalised("psrn")
     chosen = values[_most_complete(values, counts)]
     factors[measured] = _factors_despite_gaps(chosen)
-    return factors, (
-        f"Only {len(complete)} features have a value in every sample, "
-        f"so the size factors come from the {len(chosen)} most complete ones."
-    )
+    return factors, Normalised("psrn", complete=len(complete), most_complete=len(chosen))
 
 
 def _log2_median(log2_ratios: Floats) -> Floats:

@@ -13,7 +13,7 @@ from ..execution.threads import single_threaded_blas
 _MAX_STEPS = 200
 
 
-def vsn(log2_values: Floats, reference: Mask | None) -> tuple[Floats, str | None]:
+def vsn(log2_values: Floats, reference: Mask | None) -> Floats:
     """h = arsinh(b·(x + c)) / ln 2 for each sample's b and c, shifted to meet log2 x at high intensities."""
     from scipy.optimize import minimize
 
@@ -44,7 +44,7 @@ def vsn(log2_values: Floats, reference: Mask | None) -> tuple[Floats, str | None
         )
     c, log_b = fit.x.reshape(2, -1)
     transformed = np.arcsinh(np.exp(log_b) * (np.exp2(log2_values - log2_units) + c)) / np.log(2)
-    return transformed - 1 - np.mean(log_b / np.log(2) - log2_units), None
+    return transformed - 1 - np.mean(log_b / np.log(2) - log2_units)
 
 
 def _objective(point: Floats, x: Floats) -> tuple[float, Floats, Floats]:

@@ -14,7 +14,7 @@ from ..design import Design
 from ..design.build import modelled_columns
 from ..design.naming import BATCH_WORDS, LABEL_WORDS, PART_WORDS, REPLICATE_WORDS, SUBJECT_WORDS, is_named
 from ..design.pairing import design_factors
-from ..design.replication import OVERSTATED, mixed_with, technical_warning
+from ..design.replication import FRACTIONS_NOT_SUMMED, TECHNICAL_REPLICATES, mixed_with, technical_notice
 from ..design.tokens import quote
 from ..design.variables import holds_measurements, joint_levels, labelled
 from ..methods.base import Traits
@@ -74,7 +74,7 @@ def _candidates(design: Design, sheet: pd.DataFrame, told: list[str]) -> Iterato
             continue
         if not 1 < labels.nunique() < len(labels) or holds_measurements(name, labels):
             continue
-        if any(repr(name) in warning for warning in design.warnings):
+        if any(name in one.facts.get(key, ()) for one in design.notices for key in ("columns", "combine_by")):
             continue
         cells = pd.Series(design.cell_of_sample[given]).groupby(labels.to_numpy()).nunique()
         if not (design.factors and is_named(name, REPLICATE_WORDS) and (cells == 1).all()):
@@ -85,7 +85,7 @@ def _repeats_within_groups(
     design: Design, sheet: pd.DataFrame, y: Floats, known: Span, has_peptides: bool
 ) -> Iterator[tuple[str, Ints, str]]:
     """Where only the intensities tell what a recurring label means: the column, the sources, and the warning."""
-    if any(OVERSTATED in warning for warning in design.warnings):
+    if any(one.code in (FRACTIONS_NOT_SUMMED, TECHNICAL_REPLICATES) for one in design.notices):
         return
     for name in (name for name in sheet.columns if is_named(name, REPLICATE_WORDS | SUBJECT_WORDS)):
         factors = [factor for factor in design_factors(design) if factor != name]
@@ -95,7 +95,7 @@ def _repeats_within_groups(
             pd.Index(wholes).duplicated(keep=False).mean() > 0.5
             and known.adding(wholes, y).explains_variation
         ):
-            yield name, wholes, technical_warning(sheet, factors, [name], has_peptides)
+            yield name, wholes, technical_notice(sheet, factors, [name], has_peptides).message
         for factor in factors if len(factors) > 1 else ():
             own, levels = _levels(sheet, [name]), _levels(sheet, [factor, name])
             recurs = own.max() < levels.max() < len(levels) - 1

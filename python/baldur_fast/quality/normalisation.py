@@ -9,10 +9,11 @@ import pandas as pd
 
 from ..core.arrays import Floats, evenly
 from ..core.errors import listing
+from ..core.experiment import steps_of
+from ..core.history import baseline_was_chosen, was_normalised
 from ..core.remedies import argument, either
 from ..design import Design
 from ..design.variables import column_of, numbers_of
-from ..preprocess.normalize import normalisation_steps, zero_was_chosen
 from ..preprocess.psrn import log2_size_factors
 from ..results.record import ResultRecord, experiment_of, original_of
 from ..results.wording import FDR, unit_of
@@ -41,11 +42,11 @@ class Offsets(NamedTuple):
 def normalisation_warnings(result: ResultRecord, design: Design) -> list[str]:
     experiment, unit = experiment_of(result), unit_of(result)
     normalised, offsets = (
-        bool(normalisation_steps(experiment)),
+        was_normalised(steps_of(experiment)),
         _offsets(experiment.values.to_numpy(), design),
     )
     psrn = argument("normalize", "psrn")
-    if zero_was_chosen(experiment) or result.info["settings"]["null"] != 0:
+    if baseline_was_chosen(steps_of(experiment)) or result.info["settings"]["null"] != 0:
         if normalised or not (offsets and offsets.among_replicates):
             return []
         return [

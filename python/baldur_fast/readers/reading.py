@@ -11,12 +11,13 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import missing_share
-from ..core.contents import Contents
 from ..core.errors import InputError, counted, listing
 from ..core.experiment import Experiment, assembled
+from ..core.history import InputFile, RunsSummed, TableRead
 from ..core.logarithms import sum_columns
+from ..core.notices import announce
 from ..core.remedies import argument, either, flag
-from ..core.sources import checksum_sentence
+from ..core.storage import sha256_of
 from ..design.replication import uneven_sums
 from .engine import extract
 from .formats import KNOWN_SHEETS
@@ -108,7 +109,7 @@ def read_table(
 
     notes = Notes()
     layout, label = plan.format, plan.quantity.label
-    notes.say(f"Read {table.name} as {layout.title}" + (f", with the quantity {label!r}." if label else "."))
+    notes.record(TableRead(table.name, layout.title, label))
     if empty:
         notes.warn(f"Took {label!r} because {listing(empty)} holds no values.")
     for part in (
@@ -119,11 +120,13 @@ def read_table(
         notes.extend(part)
     for file in (source, samples):
         if file is not None and not isinstance(file, pd.DataFrame):
-            notes.record(checksum_sentence(existing_file(file)))
+            notes.record(InputFile((path := existing_file(file)).name, sha256_of(path)))
     kept, factors = _samples(plan, matrix, sheet, options, exclusion, one_of_two, notes)
     experiment = _experiment(matrix, kept, factors, notes)
-    for sentence, level in notes.levels.items():
-        logger.log(level, "%s", sentence)
+    for step in notes.steps:
+        if step.of_reading:
+            logger.info("%s", step.sentence())
+    announce(*notes.notices)
     return Reading(
         experiment, layout, label, tuple(other for other in labels if other not in ("", label, *empty))
     )
@@ -191,9 +194,7 @@ def _samples(
 def _experiment(matrix: Matrix, samples: list[Sample], factors: pd.DataFrame, notes: Notes) -> Experiment:
     groups = [sample.columns for sample in samples]
     if (runs := sum(map(len, groups))) > len(groups):
-        notes.say(
-            f"Summed {runs} runs, as fractions or parts of a sample, into {counted(len(groups), 'sample')}."
-        )
+        notes.record(RunsSummed(runs, len(groups)))
         for warning in uneven_sums(groups):
             notes.warn(warning)
     values = sum_columns(matrix.values, groups, matrix.scale)
@@ -208,4 +209,4 @@ def _experiment(matrix: Matrix, samples: list[Sample], factors: pd.DataFrame, no
         + (f", not counting {counted(blank, 'feature')} without any." if blank else ".")
     )
     frame = pd.DataFrame(values, index=matrix.features.index, columns=factors.index, copy=False)
-    return assembled(Contents(frame, factors, matrix.features, matrix.scale, list(notes.levels)))
+    return assembled(frame, factors, matrix.features, matrix.scale, notes.steps, notes.notices)

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from ..core.arrays import Arrays
 from ..core.errors import InputError, listing
 from ..core.experiment import Experiment
+from ..core.notices import Notice
 from ..methods.base import Fit, Task
 from ..preprocess.hierarchy import NESTING
 from ..statistics.status import NO_VALUES, OK
@@ -48,7 +49,10 @@ def checked_columns(fit: Fit, method: str, contrasts: int) -> Arrays:
         )
     for name, texts in (("citations", fit.citations), ("warnings", fit.warnings)):
         listed = isinstance(texts, Sequence) and not isinstance(texts, str)
-        require(listed and all(isinstance(text, str) for text in texts), f"must give {name} as a list of str")
+        require(
+            listed and all(isinstance(text, str | Notice) for text in texts),
+            f"must give {name} as a list of str",
+        )
     require(
         fit.level in (None, "gene", *NESTING),
         f"gave the level {fit.level!r}, which is none of {listing(('gene', *NESTING))}",

@@ -5,16 +5,15 @@ from __future__ import annotations
 import hashlib
 import inspect
 import json
-import math
 import platform
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from importlib import metadata
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ..core.experiment import Experiment
+from ..core.storage import plain
 from ..design import Design
 from ..methods.base import Method, settings_of
 from ..sampling.model import Model, fingerprint
@@ -61,7 +60,7 @@ def settings_record(
         for name, weights in zip(design.contrast_names, design.weights.T, strict=True)
     }
     return Settings(
-        method=plain({"name": method.name, **settings_of(method)}),
+        method=recorded({"name": method.name, **settings_of(method)}),
         design=design.formula,
         comparisons=list(design.contrast_names),
         contrasts=plain(contrasts),
@@ -71,29 +70,18 @@ def settings_record(
     )
 
 
-def plain(value: Any) -> Any:
-    """The value in what strict JSON can hold: NaN becomes null, infinity its name, and other objects text."""
+def recorded(value: Any) -> Any:
+    """Settings and estimates as run.json holds them."""
+    return plain(value, _described)
+
+
+def _described(value: object) -> str:
     if isinstance(value, Model):
         return fingerprint(value)
-    if isinstance(value, np.ndarray | np.generic):
-        return plain(value.tolist())
-    if isinstance(value, Mapping):
-        return {str(key): plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
-    if isinstance(value, float) and not math.isfinite(value):
-        return None if math.isnan(value) else str(value)
-    if isinstance(value, set | frozenset):
-        return sorted(map(plain, value), key=str)
-    if isinstance(value, pd.Series | pd.DataFrame | pd.Index):
-        return plain(value.tolist() if isinstance(value, pd.Index) else value.to_dict())
-    if inspect.isfunction(value):  # not by its repr, whose address says nothing about what it does
-        code, enclosed = value.__code__, [cell.cell_contents for cell in value.__closure__ or ()]
-        body = (
-            code.co_code,
-            code.co_names,
-            [c for c in code.co_consts if not inspect.iscode(c)],
-            value.__defaults__,
-        )
-        return f"{value.__qualname__} {hashlib.sha256(repr((body, enclosed)).encode()).hexdigest()[:12]}"
-    return value if value is None or isinstance(value, str | int | float) else str(value)
+    if not inspect.isfunction(value):
+        return str(value)
+    # Not by its repr, whose address says nothing about what it does.
+    code, enclosed = value.__code__, [cell.cell_contents for cell in value.__closure__ or ()]
+    constants = [constant for constant in code.co_consts if not inspect.iscode(constant)]
+    body = (code.co_code, code.co_names, constants, value.__defaults__)
+    return f"{value.__qualname__} {hashlib.sha256(repr((body, enclosed)).encode()).hexdigest()[:12]}"

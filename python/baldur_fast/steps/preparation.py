@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import re
 from collections.abc import Hashable, Sequence
 from typing import Any
@@ -12,12 +11,11 @@ import pandas as pd
 
 from ..core.errors import InputError, listing
 from ..core.logarithms import looks_logarithmic
+from ..core.notices import announce, notice
 from ..preprocess.psrn import log2_size_factors
 from ..statistics.groups import mean_and_sd
 from .columns import check_table, column, feature_ids, intensities, is_numeric
 from .design_matrix import auxiliary_names, sample_columns
-
-logger = logging.getLogger(__name__)
 
 
 def psrn(
@@ -37,11 +35,14 @@ def psrn(
     samples = _targets(data, id_col, target)
     values = intensities(data, samples, ids, "linear")
     if looks_logarithmic(values):
-        logger.warning("psrn takes raw intensities, but these look like logarithms already: none exceeds 64.")
+        cause = "psrn takes raw intensities, but these look like logarithms already: none exceeds 64."
+        announce(notice("looks-like-logarithms", cause))
     log2_values = np.log2(values)
-    factors, note = log2_size_factors(log2_values)
-    if note:
-        logger.warning(note)
+    factors, step = log2_size_factors(log2_values)
+    if step.most_complete is not None:
+        announce(
+            notice("few-complete-features", step.caveat(), complete=step.complete, used=step.most_complete)
+        )
     normalised = data.copy()
     normalised[pd.Index(samples)] = log2_values - factors if log else values / np.exp2(factors)
     if not load_info:

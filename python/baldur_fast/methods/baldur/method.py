@@ -79,6 +79,7 @@ class Baldur(Options, Method):
     def _traits(self) -> Traits:
         exact = self.engine == "exact"
         return Traits(
+            wide_errors=True,
             fdr_worth="Baldur's err is not a calibrated p-value, so its FDR is a guide and no guarantee: on "
             "spike-in data it was mostly cautious and missed real changes, and on some sets far more calls were "
             "false than it said.",

@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...core.arrays import Arrays, Floats, rows_with_values, whole_if_complete
 from ...core.errors import InputError, check_choice
-from ...core.experiment import plain_annotation
+from ...core.experiment import plain_annotation, steps_of
+from ...core.history import baseline_was_chosen, was_normalised
 from ...execution.run import in_threads
-from ...preprocess.normalize import normalisation_steps, zero_was_chosen
 from ...preprocess.rows import peptides_of_protein
 from ...statistics.status import NO_DF, NO_VARIANCE, OK
-from ..base import Fit, FitWithAbundance, Method, SampleEstimates, Task, Traits
+from ..base import DetailedFit, Fit, Method, SampleEstimates, Task, Traits
 from .blocks import block_indicators
 from .centring import Centre
 from .decisions import Calls, decide
@@ -65,6 +65,9 @@ class Joint(Method):
         return Traits(
             modelled_terms=[self.block] if self.block else [],
             tests_threshold=True,
+            always_pools_proteins=self.level == "protein",
+            by_row=replace(self, level="feature"),
+            by_protein=replace(self, level="protein"),
             fdr_worth="The FDR is the joint model's own estimate: it was near the truth on most spike-in sets and "
             "real cohorts, but far too low on a few hard ones.",
         )
@@ -78,7 +81,10 @@ class Joint(Method):
         with in_threads(task.run) as run:
             estimates = run.map_batches("Joint model", model, units, model.batch_size(units), Estimates)
 
-        centred, spreads = not zero_was_chosen(experiment), _interference(task, gathered, blocks)
+        centred, spreads = (
+            not baseline_was_chosen(steps_of(experiment)),
+            _interference(task, gathered, blocks),
+        )
         centres = _centres(model, units, task) if centred else [None] * len(spreads)
         decisions = {
             name: decide(estimates, number, float(spreads[number]), task.null, centres[number], task.min_lfc)
@@ -95,7 +101,7 @@ class Joint(Method):
                 peptides_of_protein(features, rows_with_values(experiment.values.to_numpy()))
             )
             columns["n_peptides"] = np.broadcast_to(stated[:, None], columns["lfc"].shape)
-        return FitWithAbundance(
+        return DetailedFit(
             gathered.annotation,
             columns,
             account.description(),
@@ -104,13 +110,14 @@ class Joint(Method):
             warnings=list(account.warnings()),
             level=gathered.level,
             abundance=_abundance(estimates, gathered),
+            centres={name: one.centre for name, one in decisions.items() if one.centre is not None},
         )
 
 
 def _centres(model: Model, units: Units, task: Task) -> list[Centre | None]:
     """Values that were never normalised here, and whose peak is at the null, were mixed in that ratio."""
     centres = model.centres(units)
-    if normalisation_steps(task.experiment):
+    if was_normalised(steps_of(task.experiment)):
         return centres
     return [None if one and abs(one.shift - task.null) < abs(task.null) / 10 else one for one in centres]
 

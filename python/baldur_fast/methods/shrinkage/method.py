@@ -84,6 +84,7 @@ class Shrinkage(Method):
     def _traits(self) -> Traits:
         return Traits(
             pairs_samples=True,
+            needs_fragments=True,
             fdr_worth="The shrinkage t-test's FDR depends on d, the error that replicates share: too small a d makes "
             "many calls false, and too large a one leaves none.",
         )

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from ...core.arrays import Mask
-from ...core.errors import InputError, counted, did_you_mean, listing
+from ...core.errors import InputError, did_you_mean, listing
+from ...core.history import SamplesLeftOut
 from ...design.variables import labels_of
 from ..notes import Notes
 from ..spelling import header_key
@@ -72,5 +73,5 @@ def without(samples: Sequence[Sample], left_out: Mask, notes: Notes) -> list[Sam
     if left_out.all():
         raise InputError("Every sample is excluded, so there is nothing to analyse.")
     if names := [sample.name for sample, out in zip(samples, left_out, strict=True) if out]:
-        notes.say(f"Left out {counted(len(names), 'sample')}: {listing(names)}.")
+        notes.record(SamplesLeftOut(names))
     return [sample for sample, out in zip(samples, left_out, strict=True) if not out]

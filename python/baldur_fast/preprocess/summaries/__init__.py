@@ -1,1 +1,0 @@
-"""Ways to turn a stack of units × features × samples, with NaN for gaps, into units × samples."""

@@ -27,7 +27,7 @@ from baldur_fast.methods.baldur.dropout import dropout_posterior, learn_model
 from baldur_fast.methods.baldur.posterior import posterior
 from baldur_fast.methods.baldur.priors import fit_priors
 from baldur_fast.methods.baldur.problem import Problem
-from baldur_fast.statistics.gap_status import gap_status
+from baldur_fast.statistics.status import gap_status
 from unit import spike_in
 
 EXACT = bf.Baldur(engine="exact")

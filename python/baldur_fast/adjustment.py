@@ -22,12 +22,11 @@ from .results.record import ResultRecord, design_of, original_of
 from .results.table import evidence_column
 from .results.wording import unit_of
 from .statistics.fdr import benjamini_hochberg
-from .statistics.status import OK
+from .statistics.status import Status
 from .statistics.student import student_test
 
 logger = logging.getLogger(__name__)
 
-NOT_ADJUSTED = "not adjusted: its protein has no number"
 _CITATION = (
     "Kohler D, Tsai TH, Verschueren E, et al. (2023). MSstatsPTM: statistical relative quantification of "
     "posttranslational modifications in bottom-up mass spectrometry-based proteomics. Molecular & Cellular Proteomics."
@@ -224,7 +223,9 @@ def _error(sites: ResultRecord) -> Floats:
 
 
 def _statuses(own: pd.Series, without_protein: Mask) -> Any:
-    return own.where(~without_protein, (own + ", " + NOT_ADJUSTED).where(own != OK, NOT_ADJUSTED)).array
+    return own.where(
+        ~without_protein, (own + ", " + Status.NOT_ADJUSTED).where(own != Status.OK, Status.NOT_ADJUSTED)
+    ).array
 
 
 def _info(sites: ResultRecord, proteins: ResultRecord) -> RunInfo:

@@ -19,7 +19,7 @@ from ..preprocess.filters import sample_groups
 from ..readers.tables.numbers import parse_numbers
 from ..readers.tables.opening import open_table
 from ..readers.tables.table import Table, as_text, join_slabs
-from ..statistics.status import EMPTY_GROUP, NO_VALUES, OK
+from ..statistics.status import Status
 from .saint_intensities import measured_changes
 
 logger = logging.getLogger(__name__)
@@ -127,10 +127,12 @@ def read_saint(
     fdr, score = numbers("fdr"), numbers("saint_score")
     if of_counts:
         lfc, log2_mean = _log2(numbers("fold_change")), _log2(numbers("mean"))
-        status = np.where(np.isnan(lfc), "no fold change", OK)
+        status = np.where(np.isnan(lfc), Status.NO_FOLD_CHANGE, Status.OK)
     elif folder is not None:
         lfc, log2_mean = measured_changes(Path(folder), pd.DataFrame({"gene": text["feature"]} | text))
-        status = np.select([np.isnan(log2_mean), np.isnan(lfc)], [NO_VALUES, EMPTY_GROUP], OK)
+        status = np.select(
+            [np.isnan(log2_mean), np.isnan(lfc)], [Status.NO_VALUES, Status.EMPTY_GROUP], Status.OK
+        )
     else:
         logger.warning(
             "%s holds intensities, which SAINTexpress standardises, so lfc and log2_mean are left empty. "
@@ -138,7 +140,7 @@ def read_saint(
             table.name,
         )
         lfc = log2_mean = np.full(len(fdr), np.nan)
-        status = np.full(len(fdr), "intensities are standardised")
+        status = np.full(len(fdr), Status.STANDARDISED)
     columns = {
         "feature": text["feature"],
         "comparison": [f"{bait} - control" for bait in text["bait"]],

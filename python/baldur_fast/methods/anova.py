@@ -24,7 +24,7 @@ from ..statistics.fdr import benjamini_hochberg
 from ..statistics.least_squares import LeastSquares, batch_size, regress, residual_variance
 from ..statistics.mixed.marginal import FTests, marginal_tests
 from ..statistics.mixed.proteins import checked_terms, gather_proteins
-from ..statistics.status import NO_VALUES, NO_VARIANCE, NOT_ESTIMABLE, OK
+from ..statistics.status import Status
 
 _FEWEST_DF = 2
 
@@ -65,8 +65,8 @@ def anova(
             units, observed = proteins.annotation, proteins.counts() > 0
             tests = marginal_tests(proteins, layout, run)
             notices += [notice("method-warning", text) for text in proteins.warnings]
-        status = np.where(_has_full_rank(observed, layout), tests.status, NOT_ESTIMABLE)
-    status[~observed.any(axis=1)] = NO_VALUES
+        status = np.where(_has_full_rank(observed, layout), tests.status, Status.NOT_ESTIMABLE)
+    status[~observed.any(axis=1)] = Status.NO_VALUES
     announce(*notices)
     return _lay_out(units, layout, replace(tests, status=status))
 
@@ -84,9 +84,9 @@ def _sequential_tests(y: Floats, design: Design, run: Run) -> FTests:
     )
     sum_sq = np.maximum(-np.diff(fit.squares, axis=1), 0)
     variance = residual_variance(fit.squares[:, -1], fit.df, y)[:, None]
-    status = np.full(sum_sq.shape, OK, dtype=object)
-    status[variance[:, 0] == 0] = NO_VARIANCE
-    status[fit.df < _FEWEST_DF] = "fewer than two residual degrees of freedom"
+    status = np.full(sum_sq.shape, Status.OK, dtype=object)
+    status[variance[:, 0] == 0] = Status.NO_VARIANCE
+    status[fit.df < _FEWEST_DF] = Status.ONE_DF
     mean_sq = sum_sq / [block.shape[1] for block in blocks[1:]]
     statistic = mean_sq / np.where(variance > 0, variance, np.nan)
     df = np.broadcast_to(fit.df[:, None], sum_sq.shape)
@@ -102,14 +102,16 @@ def _nested_fits(blocks: list[Floats], batch: Values, threads: int, tick: Tick) 
 
 def _lay_out(units: pd.DataFrame, design: Design, tests: FTests) -> pd.DataFrame:
     status = tests.status
-    if (status != OK).all():
+    if (status != Status.OK).all():
         raise InputError(f"No feature could be tested: {pd.Series(status.ravel()).mode()[0]}.")
     df = np.broadcast_to([block.shape[1] for block in design.terms.values()], status.shape)
     sequential = (
         {"df_residual": tests.df_residual, "sum_sq": tests.sum_sq} if tests.sum_sq is not None else {}
     )
     numbers = sequential | {"statistic": tests.statistic, "df_residual": tests.df_residual}
-    columns = {"df": df} | {name: np.where(status == OK, values, np.nan) for name, values in numbers.items()}
+    columns = {"df": df} | {
+        name: np.where(status == Status.OK, values, np.nan) for name, values in numbers.items()
+    }
     columns["p_value"] = special.fdtrc(df, columns["df_residual"], columns["statistic"])
     columns["fdr"] = np.column_stack([benjamini_hochberg(term) for term in columns["p_value"].T])
     rows = np.repeat(np.arange(len(units)), len(design.terms))

@@ -12,7 +12,7 @@ from ..core.arrays import Floats, Ints
 from ..preprocess.hierarchy import units_at
 from ..statistics.least_squares import estimate_contrasts
 from ..statistics.linear_model import WOLSKI, Moderation
-from ..statistics.status import NOT_ESTIMABLE, OK, explain_missing
+from ..statistics.status import Status, explain_missing
 from .base import Fit, Method, Task, Traits
 
 # Peptides of one protein are far from independent, so more than these add no evidence.
@@ -55,11 +55,13 @@ class Ropeca(Method):
         median_p = np.column_stack([_median_p(p, change, protein) for p, change in by_contrast])
         shape = (np.minimum(count, _MOST_PEPTIDES) + 1) / 2
         seen = task.experiment.values.notna().groupby(protein).any().to_numpy()
-        status = explain_missing(np.full(count.shape, OK, dtype=object), seen, task.design, medians.lfc)
+        status = explain_missing(
+            np.full(count.shape, Status.OK, dtype=object), seen, task.design, medians.lfc
+        )
         columns = {name: values for name, values in medians.arrays().items() if name != "p_value"} | {
             "n_peptides": count,
             "p_value": special.betainc(shape, shape, median_p),
-            "status": np.where(status == NOT_ESTIMABLE, "no peptide could be tested", status),
+            "status": np.where(status == Status.NOT_ESTIMABLE, Status.NO_PEPTIDE, status),
         }
         linear, citations = moderation.describe()
         description = (

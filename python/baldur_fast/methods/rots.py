@@ -12,11 +12,10 @@ import numpy as np
 from ..core.arrays import Floats, Ints, Mask
 from ..core.errors import InputError, check_between, check_integer
 from ..core.remedies import argument, either
-from ..design.build import refuse_slopes
 from ..design.differences import Difference, differences
 from ..statistics.groups import group_moments
 from ..statistics.least_squares import Estimates, compare_means
-from ..statistics.status import NO_DF, NO_VARIANCE, OK, statuses
+from ..statistics.status import Status, statuses
 from ..statistics.student import student_test
 from .base import Fit, Method, Task, Traits
 
@@ -71,13 +70,13 @@ class Rots(Method):
 
     def _traits(self) -> Traits:
         return Traits(
+            tests_slopes=False,
             tests_threshold=True,
             fdr_worth="The FDR comes from permuting the labels, so it needs no normal noise, but it does need "
             "independent samples, and four or more in each group.",
         )
 
     def fit(self, task: Task) -> Fit:
-        refuse_slopes(task.design, "ROTS")
         design, y = task.design, task.experiment.values.to_numpy()
         if len(design.columns) > len(design.cells):
             raise InputError(
@@ -95,8 +94,8 @@ class Rots(Method):
         interval = student_test(estimates.lfc, se, estimates.df, task.null)
         status = statuses(~np.isnan(y), design, estimates.lfc, estimates.variance)
         for position, groups in enumerate(contrasts):
-            fitted = np.isin(status[:, position], [OK, NO_DF, NO_VARIANCE])
-            status[fitted & groups.too_few, position] = "fewer than 2 values in a group"
+            fitted = np.isin(status[:, position], [Status.OK, Status.NO_DF, Status.NO_VARIANCE])
+            status[fitted & groups.too_few, position] = Status.SMALL_GROUP
         columns = {
             "lfc": estimates.lfc,
             "lfc_sd": interval.lfc_sd,

@@ -11,12 +11,11 @@ from ..core.arrays import Floats, Ints, Values
 from ..core.errors import InputError, check_flag, listing
 from ..core.remedies import argument, either
 from ..design import Design
-from ..design.build import refuse_slopes
 from ..design.pairing import Pairing, pair_samples
 from ..execution import Tick
 from ..statistics.groups import GroupContrast, group_contrasts, group_moments
 from ..statistics.least_squares import Estimates, compare_means
-from ..statistics.status import NOT_ESTIMABLE, statuses
+from ..statistics.status import Status, statuses
 from ..statistics.student import student_test
 from .base import Fit, Method, Task, Traits
 
@@ -47,13 +46,13 @@ class TTest(Method):
 
     def _traits(self) -> Traits:
         return Traits(
+            tests_slopes=False,
             pairs_samples=self.paired,
             fdr_worth="The FDR comes from plain t tests: it holds about as stated for independent replicates with "
             "like variances, but with few replicates most real changes are missed.",
         )
 
     def fit(self, task: Task) -> Fit:
-        refuse_slopes(task.design, "A t test")
         experiment, design = task.experiment, task.design
         contrasts = _contrasts_of_groups(design)
         pairings = _pairings(design, contrasts) if self.paired else []
@@ -70,7 +69,7 @@ class TTest(Method):
             )
             return Fit(experiment.features, columns, description, warnings=_ignored_terms(design, contrasts))
 
-        status[status == NOT_ESTIMABLE] = "no complete pair"
+        status[status == Status.NOT_ESTIMABLE] = Status.NO_PAIR
         sentences = " ".join(dict.fromkeys(pairing.sentence for pairing in pairings))
         warnings = [
             f"{pairing.sentence} If that is wrong, add a 'replicate' column to the sample sheet."

@@ -14,7 +14,7 @@ from ..core.errors import InputError, check_between, check_integer, check_number
 from ..results.profiles import feature_values, number_features
 from ..results.record import ResultRecord
 from ..statistics.groups import mean_and_sd
-from ..statistics.status import OK
+from ..statistics.status import Status
 from .lettering import shortened
 from .palette import DOWN, FAINT, MUTED, UP
 from .point_labels import label_points
@@ -176,7 +176,9 @@ def _scatter(
         rule += " or untested"
     off_scale = np.zeros_like(hit) if off_scale is None else off_scale
     flagged = (
-        rows["status"].ne(OK).to_numpy() & shown & ~off_scale if "status" in rows else np.zeros_like(hit)
+        rows["status"].ne(Status.OK).to_numpy() & shown & ~off_scale
+        if "status" in rows
+        else np.zeros_like(hit)
     )
     look = dots(int(shown.sum()))
     entries: list[tuple[Artist, str]] = []

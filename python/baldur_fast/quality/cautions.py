@@ -16,7 +16,7 @@ from ..results.info import presentation_of
 from ..results.profiles import first_rows_of_features, number_features, sides_of, units_of
 from ..results.record import ResultRecord, design_of, experiment_of
 from ..results.wording import FDR, unit_of
-from ..statistics.status import OK
+from ..statistics.status import Status
 from .normalisation import lopsided_warnings
 from .odd_samples import odd_samples
 from .samples import samples_of
@@ -102,7 +102,7 @@ def _sampling(result: ResultRecord) -> Iterator[str]:
 
 def _flagged_hits(result: ResultRecord, fdr: float) -> Iterator[str]:
     statuses = result.table.loc[result.table["fdr"] <= fdr, "status"]
-    flagged = statuses[~statuses.isin([OK, *_SAMPLER_TROUBLE])].value_counts()
+    flagged = statuses[~statuses.isin([Status.OK, *_SAMPLER_TROUBLE])].value_counts()
     # An absence is a finding, which has a list of its own.
     flagged = flagged[[not str(status).startswith("never observed in") for status in flagged.index]]
     if flagged.sum() > _MANY_FLAGGED * len(statuses):
@@ -117,7 +117,7 @@ def _untested(result: ResultRecord) -> Iterator[str]:
     measured = table.loc[table["n_observed"] != 0, ["fdr", "status"]]
     untested = measured["fdr"].isna()
     if untested.mean() >= _MANY_UNTESTED:
-        reasons = measured.loc[untested, "status"].value_counts().drop(OK, errors="ignore")
+        reasons = measured.loc[untested, "status"].value_counts().drop(Status.OK, errors="ignore")
         commonest = f" The commonest reason is {reasons.index[0]!r}." if len(reasons) else ""
         yield (
             f"{untested.mean():.0%} of the tests could not be made, so a {unit_of(result)} that is not among "

@@ -18,7 +18,7 @@ from ..preprocess.psrn import log2_size_factors
 from ..results.record import ResultRecord, experiment_of, original_of
 from ..results.wording import FDR, unit_of
 from ..statistics.peak import commonest
-from ..statistics.status import OK
+from ..statistics.status import Status
 from .samples import complete_rows, log2_values
 
 # In log2. A smaller offset matters to nobody, however sure it is.
@@ -149,7 +149,7 @@ def _shifts(result: ResultRecord, design: Design) -> dict[str, float]:
     count = len(design.contrast_names)
     lfc, sd, ok = (
         column.to_numpy().reshape(-1, count)
-        for column in (table["lfc"], table["lfc_sd"], table["status"] == OK)
+        for column in (table["lfc"], table["lfc_sd"], table["status"] == Status.OK)
     )
     for place, name in enumerate(design.contrast_names[:_MOST_CONTRASTS]):
         rows = np.flatnonzero(ok[:, place] & (sd[:, place] > 0) & np.isfinite(lfc[:, place] + sd[:, place]))

@@ -16,7 +16,7 @@ from ..core.experiment import Experiment
 from ..core.notices import Notice
 from ..methods.base import Fit, Task
 from ..preprocess.hierarchy import NESTING
-from ..statistics.status import NO_VALUES, OK
+from ..statistics.status import Status
 from ..statistics.student import student_test
 from .folder import RESERVED_KEYS
 from .profiles import positions, units_of
@@ -131,5 +131,7 @@ def with_common_columns(columns: Arrays, task: Task, ids: pd.Index, level: str |
         columns["n_observed"] = np.broadcast_to(counts[:, None], shape)
     if "status" not in columns:
         tested = ~np.isnan(columns["lfc"] + columns[evidence_column(columns)])
-        columns["status"] = np.select([tested, columns["n_observed"] == 0], [OK, NO_VALUES], "not tested")
+        columns["status"] = np.select(
+            [tested, columns["n_observed"] == 0], [Status.OK, Status.NO_VALUES], Status.NOT_TESTED
+        )
     return columns

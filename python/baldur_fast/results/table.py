@@ -11,6 +11,7 @@ import pandas as pd
 from ..core.arrays import Arrays, Floats, Mask, Texts
 from ..core.errors import InputError
 from ..statistics.fdr import benjamini_hochberg
+from ..statistics.status import Status
 
 _COMMON = ("lfc", "lfc_sd", "lfc_025", "lfc_975", "fdr", "n_observed", "status")
 _ANNOTATION = ("protein", "gene")
@@ -27,7 +28,7 @@ def lay_out(
             n: np.where(blank, np.nan, v) if v.dtype.kind == "f" and n != "n_observed" else v
             for n, v in columns.items()
         }
-        columns["status"] = np.where(blank, "constant before normalisation", columns["status"].astype(object))
+        columns["status"] = np.where(blank, Status.CONSTANT, columns["status"].astype(object))
     check_some_row_is_fitted(columns["lfc"], columns["status"])
     if "fdr" not in columns:
         evidence = columns[evidence_column(columns)]

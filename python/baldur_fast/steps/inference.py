@@ -22,7 +22,7 @@ from ..methods.baldur.problem import Problem, Summaries
 from ..results.table import check_some_row_is_fitted
 from ..sampling.builtin import empirical_bayes
 from ..sampling.loading import ModelSource
-from ..statistics.status import OK
+from ..statistics.status import Status
 from .columns import column, feature_ids, intensities, numbers
 from .contrast_matrix import contrast_weights
 from .design_matrix import auxiliary_names, check_design, design_values, sample_columns
@@ -158,7 +158,7 @@ def _table(
             "comparison": np.tile(comparisons, len(ids)),
             "err": error_probability(found.lfc, found.lfc_sd, null).ravel(),
             **{name: columns[name].ravel() if name in columns else np.nan for name in _SUMMARIES},
-            "warnings": np.where(status == OK, "", status),
+            "warnings": np.where(status == Status.OK, "", status),
             "lfc_sd": found.lfc_sd.ravel(),
         }
     )

@@ -16,14 +16,13 @@ from ...core.remedies import argument
 from ...design import Design
 from ...design.build import has_later_terms
 from ...execution import Run
-from ...statistics.gap_status import NO_VARIATION, gap_status
-from ...statistics.status import NOT_ESTIMABLE, OK
+from ...statistics.status import Status, both, gap_status
 from .description import LONE_SAMPLES_WARNING, OBSERVED_ONLY_WARNING
 from .designs import Replication, regression_of, without_offsets
 from .dropout import dropout_posterior, learn_model
 from .observed_only import observed_only_posterior
 from .options import Options, own_program, reads_gaps
-from .posterior import NO_PRIOR, judge, posterior
+from .posterior import judge, posterior
 from .problem import Problem, Summaries
 
 logger = logging.getLogger(__name__)
@@ -47,7 +46,7 @@ def fit_features(problem: Problem, design: Design, settings: Options, run: Run) 
     if r_program and has_later_terms(design):
         problem = replace(problem, y=without_offsets(design, problem.y))
 
-    status = np.full((len(gappy), design.weights.shape[1]), OK, dtype=object)
+    status = np.full((len(gappy), design.weights.shape[1]), Status.OK, dtype=object)
     found, status[~general] = posterior(problem.select(~general), settings, run)
     numbers = found.map(lambda _: np.full(status.shape, np.nan))
     numbers.put(~general, found)
@@ -79,11 +78,11 @@ def _answerable(problem: Problem, design: Design, values_only: bool) -> tuple[Te
     """Each contrast's status, and whether the model can give it numbers."""
     status, answerable = gap_status(design, ~np.isnan(problem.y))
     if values_only:
-        answerable &= status == OK
+        answerable &= status == Status.OK
     # The dropout model can take the noise from other features where no value is replicated; the paper's cannot.
     reasons = {
-        NO_VARIATION: _lacks_variation(design, problem.y, unreplicated_too=values_only),
-        NO_PRIOR: ~problem.has_usable_prior(),
+        Status.NO_VARIATION: _lacks_variation(design, problem.y, unreplicated_too=values_only),
+        Status.NO_PRIOR: ~problem.has_usable_prior(),
     }
     for reason, rows in reasons.items():
         lost = answerable & rows[:, None]
@@ -101,11 +100,11 @@ def _lacks_variation(design: Design, y: Floats, *, unreplicated_too: bool) -> Ma
 def _judged(found: Summaries, settings: Options, status: Texts, answerable: Mask) -> tuple[Summaries, Texts]:
     """The numbers of the ``answerable`` contrasts, and ``status`` with whatever went wrong in them."""
     # Where the engine found σ and yet no change, the gaps turned out not to bound the contrast.
-    unbounded = answerable & (status != OK) & np.isfinite(found.sigma) & np.isnan(found.lfc)
+    unbounded = answerable & (status != Status.OK) & np.isfinite(found.sigma) & np.isnan(found.lfc)
     answerable = answerable & ~unbounded
     found, judged = judge(found, settings, status)
-    twice = (status != OK) & (judged != status)
-    judged[twice] = status[twice] + ", " + judged[twice]
+    twice = (status != Status.OK) & (judged != status)
+    judged[twice] = both(status[twice], judged[twice])
     judged = np.where(answerable, judged, status)
-    judged[unbounded] = NOT_ESTIMABLE
+    judged[unbounded] = Status.NOT_ESTIMABLE
     return found.only_where(answerable), judged

@@ -11,12 +11,11 @@ from ...core.errors import InputError
 from ...core.experiment import Experiment
 from ...core.remedies import argument
 from ...design import Design
-from ...design.build import has_later_terms, refuse_slopes
+from ...design.build import has_later_terms
 from ...execution import Run
 from ...execution.streams import stream_keys
 from ...preprocess.impute import impute
-from ...statistics.gap_status import gap_status
-from ...statistics.status import NOT_ESTIMABLE, OK
+from ...statistics.status import Status, both, gap_status
 from ..base import Fit, Method, Task, Traits
 from .description import CITATIONS, describe
 from .features import fit_features
@@ -72,13 +71,13 @@ class Baldur(Options, Method):
     title = "Baldur"
 
     def fit(self, task: Task) -> Fit:
-        refuse_slopes(task.design, "Baldur")
         with task.run.counted_together("Baldur", len(task.experiment.values)) as counted:
             return _fit(self, task.experiment, task.design, task.null, counted)
 
     def _traits(self) -> Traits:
         exact = self.engine == "exact"
         return Traits(
+            tests_slopes=False,
             wide_errors=True,
             fdr_worth="Baldur's err is not a calibrated p-value, so its FDR is a guide and no guarantee: on "
             "spike-in data it was mostly cautious and missed real changes, and on some sets far more calls were "
@@ -153,11 +152,11 @@ def _values(settings: Options, experiment: Experiment, run: Run) -> Floats:
 def _mark_imputed(numbers: Summaries, status: Texts, design: Design, observed: Mask) -> Summaries:
     """Changes ``status``, and gives the numbers without those that no observed value supports."""
     by_gaps, answerable = gap_status(design, observed)
-    answerable |= by_gaps == NOT_ESTIMABLE
-    imputed = (status == OK) & ~observed.all(axis=1, keepdims=True)
-    status[imputed] = "imputed"
-    unseen = imputed & (by_gaps != OK) & (by_gaps != NOT_ESTIMABLE)
-    status[unseen] = "imputed, " + by_gaps[unseen]
+    answerable |= by_gaps == Status.NOT_ESTIMABLE
+    imputed = (status == Status.OK) & ~observed.all(axis=1, keepdims=True)
+    status[imputed] = Status.IMPUTED
+    unseen = imputed & (by_gaps != Status.OK) & (by_gaps != Status.NOT_ESTIMABLE)
+    status[unseen] = both(status[unseen], by_gaps[unseen])
     status[~answerable] = by_gaps[~answerable]
     return numbers.only_where(answerable)
 

@@ -17,8 +17,7 @@ from ...execution import Run, Tick
 from ...sampling.builtin import BuiltinModel
 from ...sampling.settings import SamplerSettings
 from ...sampling.summaries import WORST_RHAT
-from ...statistics.gap_status import NO_VARIATION
-from ...statistics.status import OK
+from ...statistics.status import Status
 from .exact import exact_posterior
 from .options import Options, own_program, sampler_settings
 from .problem import Problem, Summaries
@@ -30,18 +29,17 @@ _COLLAPSED_ACCEPTANCE = 0.9
 OWN_PROGRAM_WARMUP = 1000
 _EXACT_BATCH = 8192
 _MOST_DIVERGENT_SHARE = 0.01
-NO_PRIOR = "no usable prior"
 
 
 def posterior(
     problem: Problem, settings: Options, run: Run, *, full: bool = False
 ) -> tuple[Summaries, Texts]:
     """The numbers and their status. A feature that cannot be fitted has NaN."""
-    status = np.full((len(problem.y), problem.contrasts.shape[1]), OK, dtype=object)
-    status[~problem.has_usable_prior()] = NO_PRIOR
-    status[_fits_perfectly(problem, settings.prior)] = NO_VARIATION
-    status[np.isnan(problem.y).any(axis=1)] = "has missing values"
-    usable = status[:, 0] == OK
+    status = np.full((len(problem.y), problem.contrasts.shape[1]), Status.OK, dtype=object)
+    status[~problem.has_usable_prior()] = Status.NO_PRIOR
+    status[_fits_perfectly(problem, settings.prior)] = Status.NO_VARIATION
+    status[np.isnan(problem.y).any(axis=1)] = Status.HAS_GAPS
+    usable = status[:, 0] == Status.OK
     found, status[usable] = judge(
         _run_engine(problem.select(usable), settings, run, full), settings, status[usable]
     )
@@ -58,12 +56,14 @@ def judge(found: Summaries, settings: Options, status: Texts) -> tuple[Summaries
     """An engine's numbers, and ``status`` with whatever went wrong in it."""
     judged = status.copy()
     if found.divergences is not None and found.lfc_rhat is not None and found.sigma_rhat is not None:
-        judged[found.divergences > _MOST_DIVERGENT_SHARE * settings.chains * settings.draws] = "divergences"
-        judged[~(found.lfc_rhat <= WORST_RHAT) | (found.sigma_rhat > WORST_RHAT)] = "not converged"
-    judged[~np.isfinite(found.lfc + found.lfc_sd)] = "could not be computed"
+        judged[found.divergences > _MOST_DIVERGENT_SHARE * settings.chains * settings.draws] = (
+            Status.DIVERGENCES
+        )
+        judged[~(found.lfc_rhat <= WORST_RHAT) | (found.sigma_rhat > WORST_RHAT)] = Status.NOT_CONVERGED
+    judged[~np.isfinite(found.lfc + found.lfc_sd)] = Status.NOT_COMPUTED
     if found.failure is not None:
         for feature in np.flatnonzero(found.failure != ""):
-            judged[feature] = "sampling failed: " + " ".join(found.failure[feature].split())
+            judged[feature] = Status.SAMPLING_FAILED.naming(" ".join(found.failure[feature].split()))
     return replace(found, failure=None), judged
 
 

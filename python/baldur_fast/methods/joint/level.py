@@ -16,7 +16,7 @@ from ...core.experiment import Experiment
 from ...execution.streams import stream_keys
 from ...preprocess.hierarchy import peptide_codes, units_at
 from ...preprocess.rows import are_sites, rows_with_siblings
-from ...statistics.status import NO_VALUES
+from ...statistics.status import Status
 from .units import Units
 
 logger = logging.getLogger(__name__)
@@ -41,7 +41,7 @@ class Gathered:
 
     def in_input_order(self, column: NDArray[Any]) -> NDArray[Any]:
         """With the units that have no value."""
-        blank = {"f": np.nan, "i": 0, "O": NO_VALUES}[column.dtype.kind]
+        blank = {"f": np.nan, "i": 0, "O": Status.NO_VALUES}[column.dtype.kind]
         placed = np.full((len(self.annotation), column.shape[1]), blank, column.dtype)
         placed[self.places] = column
         return placed

@@ -12,7 +12,7 @@ from ...core.experiment import plain_annotation, steps_of
 from ...core.history import baseline_was_chosen, was_normalised
 from ...execution.run import in_threads
 from ...preprocess.rows import peptides_of_protein
-from ...statistics.status import NO_DF, NO_VARIANCE, OK
+from ...statistics.status import Status
 from ..base import DetailedFit, Fit, Method, SampleEstimates, Task, Traits
 from .blocks import block_indicators
 from .centring import Centre
@@ -132,8 +132,8 @@ def _interference(task: Task, gathered: Gathered, blocks: Floats) -> Floats:
 
 def _columns(calls: Calls, estimates: Estimates, units: Units, model: Model) -> Arrays:
     status, own = model.open_ends(units, estimates.abundance).status, estimates.own_variance[:, None]
-    status[(status == OK) & (own == 0)] = NO_VARIANCE
-    status[(status == OK) & (np.isnan(own) | np.isnan(calls.p_value))] = NO_DF
+    status[(status == Status.OK) & (own == 0)] = Status.NO_VARIANCE
+    status[(status == Status.OK) & (np.isnan(own) | np.isnan(calls.p_value))] = Status.NO_DF
     observed, peptides = (
         np.broadcast_to(count[:, None], status.shape) for count in (units.counts(), units.peptides)
     )

@@ -10,8 +10,7 @@ from scipy.special import binom, ndtri
 
 from ...core.arrays import Floats, Ints, Mask, Texts
 from ...design import Design
-from ...statistics.gap_status import compared_groups, gap_status
-from ...statistics.status import OK
+from ...statistics.status import Status, compared_groups, gap_status
 from .likelihood import Likelihood, Point
 
 _CRITICAL = float(ndtri(0.975))
@@ -40,8 +39,8 @@ def open_ends(design: Design, seen: Mask, informative: Mask, lone: Mask) -> Open
         ends[:, groups.contrasts] = np.where((upper & lower) | unmeasured, np.nan, upper * 1.0 - lower)
         for side in (groups.weights < 0, groups.weights > 0):
             patterns[:, groups.contrasts] *= binom(side.sum(axis=0), (empty * 1.0) @ side)
-    status[informed & lone[:, None]] = "only one value"
-    ends = np.where(status == OK, 0.0, np.where(informed & ~lone[:, None], ends, np.nan))
+    status[informed & lone[:, None]] = Status.ONE_VALUE
+    ends = np.where(status == Status.OK, 0.0, np.where(informed & ~lone[:, None], ends, np.nan))
     return OpenEnds(status, ends, patterns)
 
 

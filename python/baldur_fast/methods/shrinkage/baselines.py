@@ -8,7 +8,6 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ...core.errors import InputError, check_flag
-from ...design.build import refuse_slopes
 from ...design.differences import Difference, differences
 from ...design.pairing import pair_samples
 from ..base import Fit, Method, Task, Traits
@@ -42,13 +41,14 @@ class FragmentTTest(Method):
 
     def _traits(self) -> Traits:
         return Traits(
+            tests_slopes=False,
+            needs_fragments=True,
             pairs_samples=self.paired,
             fdr_worth="This test is a baseline, and its FDR is no real rate: on a real mixture a third or more of its "
             "calls at 5% were false.",
         )
 
     def fit(self, task: Task) -> Fit:
-        refuse_slopes(task.design, "A t test")
         design, precursors = task.design, group_fragments(task.experiment)
         compared = differences(design, remedy())
         if self.paired:

@@ -12,11 +12,11 @@ import numpy as np
 from ...core.errors import InputError, check_number, did_you_mean
 from ...core.remedies import either
 from ...design import Design
-from ...design.build import refuse_slopes
 from ...design.differences import Difference
 from ...design.pairing import pair_samples
 from ...execution import Run
 from ...execution.streams import stream_keys
+from ...statistics.status import Status
 from ..base import Fit, Method, Task, Traits
 from .batch import Areas, CountedRatios, ShrinkageWork
 from .comparisons import paired_differences
@@ -83,6 +83,7 @@ class Shrinkage(Method):
 
     def _traits(self) -> Traits:
         return Traits(
+            tests_slopes=False,
             pairs_samples=True,
             needs_fragments=True,
             fdr_worth="The shrinkage t-test's FDR depends on d, the error that replicates share: too small a d makes "
@@ -90,7 +91,6 @@ class Shrinkage(Method):
         )
 
     def fit(self, task: Task) -> Fit:
-        refuse_slopes(task.design, "The shrinkage t-test")
         design, precursors = task.design, group_fragments(task.experiment)
         pairing = pair_samples(design)
         contrasts = tuple(paired_differences(design, pairing))
@@ -101,8 +101,8 @@ class Shrinkage(Method):
 
         found = _test_all(precursors, ShrinkageWork(contrasts, d, task.null, task.seed), task.run)
         obstacles = {
-            "a fragment never observed in one group": found.n_shared < found.n_fragments,
-            f"fewer than {FEWEST_PAIRS} complete replicate pairs": found.n_pairs < FEWEST_PAIRS,
+            Status.EMPTY_FRAGMENT: found.n_shared < found.n_fragments,
+            Status.FEW_PAIRS: found.n_pairs < FEWEST_PAIRS,
         }
         columns = table_columns(precursors, differences, found, obstacles, task.null)
         columns |= {"n_fragments": found.n_fragments, "n_pairs": found.n_pairs}

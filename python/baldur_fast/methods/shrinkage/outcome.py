@@ -11,7 +11,7 @@ import pandas as pd
 from ...core.arrays import Arrays, Floats, Mask, Rows
 from ...core.errors import InputError
 from ...design.differences import Difference
-from ...statistics.status import EMPTY_GROUP, OK
+from ...statistics.status import Status
 from ...statistics.student import student_test
 from .precursors import LOG10_OF_2, Precursors
 
@@ -36,19 +36,19 @@ def table_columns(
     precursors: Precursors,
     differences: Sequence[Difference],
     estimates: Ratios,
-    obstacles: dict[str, Mask],
+    obstacles: dict[Status, Mask],
     null: float,
 ) -> Arrays:
     """The first obstacle that holds is the status."""
     seen = ~np.isnan(precursors.totals)
     in_both = [seen[:, each.first].any(axis=1) & seen[:, each.second].any(axis=1) for each in differences]
     obstacles = {
-        EMPTY_GROUP: ~np.column_stack(in_both),
+        Status.EMPTY_GROUP: ~np.column_stack(in_both),
         **obstacles,
-        "no variance": ~(estimates.se > _NO_ERROR),
+        Status.NO_FRAGMENT_VARIANCE: ~(estimates.se > _NO_ERROR),
     }
     reason = np.select(list(obstacles.values()), range(1, len(obstacles) + 1), 0)
-    status = np.array([OK, *obstacles], dtype=object)[reason]
+    status = np.array([Status.OK, *obstacles], dtype=object)[reason]
     if reason.all():
         causes = "; ".join(
             f"{cause} ({n} rows)" for cause, n in pd.Series(status.ravel()).value_counts().items()

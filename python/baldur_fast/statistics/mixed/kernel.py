@@ -9,12 +9,11 @@ import numpy as np
 from ... import _mixed
 from ...core.arrays import Floats, Ints, Rows, Texts
 from ...execution import Run, Tick
-from ..status import NO_DF, NO_VARIANCE, OK
+from ..status import Status
 from .proteins import Proteins
 
 # In the order of Outcome in cpp/mixed/fit.hpp.
-_OUTCOMES = np.array([OK, NO_DF, NO_VARIANCE, "not converged"], dtype=object)
-_UNDETERMINED = "confounded with a random term"
+_OUTCOMES = np.array([Status.OK, Status.NO_DF, Status.NO_VARIANCE, Status.NOT_CONVERGED], dtype=object)
 _BATCH_SIZE = 1024
 
 
@@ -30,7 +29,7 @@ class MixedFit(Rows):
 
     def status(self) -> Texts:
         status = _OUTCOMES[self.outcome][:, None]
-        return np.where((status == OK) & np.isnan(self.se), _UNDETERMINED, status)
+        return np.where((status == Status.OK) & np.isnan(self.se), Status.CONFOUNDED, status)
 
 
 @dataclass(frozen=True, eq=False)

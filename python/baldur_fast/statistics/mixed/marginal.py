@@ -11,7 +11,7 @@ from ...design import Design
 from ...design.formula import parse_formula
 from ...design.pairing import design_factors
 from ...execution import Run
-from ..status import OK
+from ..status import Status
 from .kernel import fit_proteins
 from .proteins import Proteins
 
@@ -40,8 +40,10 @@ def marginal_tests(proteins: Proteins, design: Design, run: Run) -> FTests:
     excess = np.add.reduceat(1 / np.where(fit.df > 2, fit.df - 2, np.nan), starts, axis=1)
     df = np.where(least > 2, 2 + sizes / excess, least)
     status = fit.status()
-    reason = status[np.arange(len(df)), (status != OK).argmax(axis=1)]
-    return FTests(statistic=statistic, df_residual=df, status=np.where(np.isnan(df), reason[:, None], OK))
+    reason = status[np.arange(len(df)), (status != Status.OK).argmax(axis=1)]
+    return FTests(
+        statistic=statistic, df_residual=df, status=np.where(np.isnan(df), reason[:, None], Status.OK)
+    )
 
 
 def _hypotheses(design: Design, matrix: Floats) -> Floats:

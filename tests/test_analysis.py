@@ -230,8 +230,8 @@ def test_technical_replicates_get_a_warning_unless_the_model_has_them_as_a_rando
     samples = source.samples.assign(subject=[f"s{position // 2}" for position in range(8)])
     repeated = bf.Experiment(source.values, samples, source.features)
     for random, warned in [(("peptide", "sample"), True), (("peptide", "subject"), False)]:
-        warnings = bf.analyze(repeated, method=bf.Mixed(random)).info["warnings"]
-        assert any("technical replicates" in warning for warning in warnings) == warned
+        notices = bf.analyze(repeated, method=bf.Mixed(random)).notices
+        assert any(one.code == "technical-replicates" for one in notices) == warned
 
 
 @pytest.mark.parametrize("unit", [1e-9, 1, 1e9])

@@ -5,7 +5,7 @@ from click.testing import CliRunner
 
 import baldur_fast as bf
 from baldur_fast.cli import main
-from baldur_fast.cli.progress import ProgressWatch
+from baldur_fast.cli.terminal import ProgressWatch
 from baldur_fast.methods.baldur.sampled import FEATURES_PER_BATCH
 from support.small_runs import EXACT, assert_same_bits, experiment
 
@@ -39,7 +39,14 @@ def test_run_writes_what_the_library_gives_and_speaks_on_standard_error(run, tab
     assert (done.exit_code, done.stdout) == (0, "")
     assert "down" in done.stderr
     assert str(out) in done.stderr.splitlines()[-1]
-    assert sorted(contents(out)) == ["down.rnk", "intensities.csv", "report.html", "results.csv", "run.json"]
+    assert sorted(contents(out)) == [
+        "data.npz",
+        "down.rnk",
+        "intensities.csv",
+        "report.html",
+        "results.csv",
+        "run.json",
+    ]
     expected = bf.analyze(bf.read(table), contrasts={"down": "control - treated"}, method=EXACT)
     assert_same_bits(bf.load_result(out), expected)
 
@@ -80,13 +87,18 @@ def test_a_file_in_the_place_of_the_output_folder_is_refused(run, out):
 
 
 def test_a_failure_in_the_report_keeps_the_table_and_no_stale_page(run, out, monkeypatch):
-    out.mkdir()
-    (out / "report.html").write_text("of another run")
+    run("--method", "linear")
     monkeypatch.setattr(bf.Result, "report", lambda self, path, fdr: 1 / 0)
     failed = run(*FAST)
     assert failed.exit_code == 1
-    assert f"report could not be written to {out / 'report.html'}" in failed.stderr
-    assert sorted(contents(out)) == ["intensities.csv", "results.csv", "run.json", "treated_vs_control.rnk"]
+    assert f"{out / 'report.html'} could not be written" in failed.stderr
+    assert sorted(contents(out)) == [
+        "data.npz",
+        "intensities.csv",
+        "results.csv",
+        "run.json",
+        "treated_vs_control.rnk",
+    ]
 
 
 def test_an_interrupted_run_resumes_to_the_same_bytes(run, out, monkeypatch):

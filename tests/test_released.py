@@ -1,9 +1,11 @@
-"""The two promises: what release 1 offered still works, and what it stored still opens."""
+"""The two promises: what releases 1 and 2 offered still works, and what they stored still opens."""
 
+import hashlib
 import json
 import pickle
 import shutil
 
+import anndata
 import numpy as np
 import pandas as pd
 import pytest
@@ -14,7 +16,7 @@ from support import interface
 from support.released import FOLDER, METHODS, STORED, fragments
 from support.small_runs import output_of
 
-NAMES, FLAGS = (json.loads((STORED / f"{kind}-v1.json").read_text("utf-8")) for kind in ("names", "flags"))
+RELEASE_2 = STORED / "release-2"
 BALDURS = ("exact", "weak")
 HEADINGS = {
     "exact": "Baldur: features",
@@ -40,10 +42,15 @@ def still_takes(released, current):
     )
 
 
-def test_every_released_name_takes_the_calls_that_it_took():
-    current = interface.names()
-    assert [name for name in NAMES if name not in current] == []
-    for name, released in NAMES.items():
+def offered(kind, release):
+    return json.loads((STORED / f"{kind}-v{release}.json").read_text("utf-8"))
+
+
+@pytest.mark.parametrize("release", [1, 2])
+def test_every_released_name_takes_the_calls_that_it_took(release):
+    names, current = offered("names", release), interface.names()
+    assert [name for name in names if name not in current] == []
+    for name, released in names.items():
         if name.endswith(" is a"):
             assert set(released) <= set(current[name]), name
         elif released is not None:
@@ -66,10 +73,11 @@ def test_a_break_is_told_from_an_addition(changed, compatible):
     assert still_takes(released, interface.parameters(changed)) == compatible
 
 
-def test_every_released_flag_is_as_it_was_and_no_new_one_is_required():
-    current = interface.flags()
-    assert {flag: current.get(flag) for flag in FLAGS} == FLAGS
-    assert [flag for flag in current if flag not in FLAGS and current[flag]["required"]] == []
+@pytest.mark.parametrize("release", [1, 2])
+def test_every_released_flag_is_as_it_was_and_no_new_one_is_required(release):
+    flags, current = offered("flags", release), interface.flags()
+    assert {flag: current.get(flag) for flag in flags} == flags
+    assert [flag for flag in current if flag not in flags and current[flag]["required"]] == []
 
 
 @pytest.mark.parametrize("name", BALDURS)
@@ -147,3 +155,72 @@ def test_a_released_pickle_loads_before_the_package_is_imported():
         subprocess.run([sys.executable, "-c", load, sys.argv[1]], check=True)
     """
     assert output_of(code, FOLDER / "objects.pickle") == "TTest(paired=True)"
+
+
+def pull_down():
+    read = bf.read(RELEASE_2 / "input.csv", samples=RELEASE_2 / "samples.csv")
+    return bf.normalize(read, reference=(RELEASE_2 / "reference.txt").read_text("utf-8").split())
+
+
+def assert_as_released(table, name):
+    released = bf.load_result(RELEASE_2 / name).table
+    pd.testing.assert_frame_equal(table, released, check_dtype=False, rtol=1e-9, atol=1e-12)
+
+
+@pytest.mark.parametrize("name", [*METHODS, "joint", "rots"])
+def test_each_method_gives_release_2s_table_afresh_and_from_its_checkpoint(name, tmp_path, monkeypatch):
+    methods = METHODS | pickle.loads((RELEASE_2 / "objects.pickle").read_bytes())["methods"]
+    source = fragments() if name in ("shrinkage", "fragments") else pull_down()
+    # On another processor a sampler's draws may part in the last bit, and then wholly.
+    if name != "weak":
+        assert_as_released(bf.analyze(source, method=methods[name]).table, name)
+    shutil.copytree(RELEASE_2 / name / "checkpoint", tmp_path, dirs_exist_ok=True)
+    monkeypatch.setattr(Checkpoint, "store", lambda *given: pytest.fail("A batch was computed again."))
+    assert_as_released(bf.analyze(source, method=methods[name], checkpoint=tmp_path).table, name)
+
+
+@pytest.mark.parametrize("name", [*METHODS, "joint", "rots", "adjusted", "command"])
+def test_a_folder_of_release_2_opens_whole_and_is_saved_as_it_was(name, tmp_path):
+    shutil.copytree(RELEASE_2 / name, tmp_path, dirs_exist_ok=True)
+    before = {path: path.read_bytes() for path in tmp_path.iterdir() if path.is_file()}
+    loaded, run = bf.load_result(tmp_path), json.loads((tmp_path / "run.json").read_bytes())
+    assert {key: run[key] for key in loaded.info} == loaded.info
+    assert [one.message for one in loaded.notices][: len(run["warnings"])] == run["warnings"]
+    assert loaded.experiment is loaded.abundance is loaded.abundance_sd is None
+    loaded.save(tmp_path)
+    assert {path: path.read_bytes() for path in tmp_path.iterdir() if path.is_file()} == before
+
+
+def test_the_page_of_a_folder_of_release_2_names_its_files_and_steps(tmp_path):
+    loaded = bf.adjust(bf.load_result(RELEASE_2 / "linear"), bf.load_result(RELEASE_2 / "joint"))
+    assert_as_released(loaded.table, "adjusted")
+    assert loaded.notices == bf.load_result(RELEASE_2 / "adjusted").notices
+    loaded.report(tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text("utf-8")
+    digest = hashlib.sha256((RELEASE_2 / "input.csv").read_bytes()).hexdigest()
+    assert f"SHA-256 of the file input.csv</dt><dd>{digest}" in page
+    assert "<title>Differential abundance: input.csv" in page and "on 40 reference features" in page
+
+
+@pytest.mark.parametrize("kept_as", ["pickle", "h5ad"])
+def test_an_experiment_that_release_2_stored_still_knows_its_reference(kept_as):
+    stored = pickle.loads((RELEASE_2 / "objects.pickle").read_bytes())["experiment"]
+    if kept_as == "h5ad":
+        stored = bf.Experiment.from_anndata(anndata.read_h5ad(RELEASE_2 / "experiment.h5ad"))
+    released = bf.load_result(RELEASE_2 / "joint")
+    assert list(stored.history) == released.info["history"]
+    np.testing.assert_allclose(
+        bf.analyze(stored, method="joint", control="bait").table["lfc"], released.table["lfc"], rtol=1e-9
+    )
+
+
+def test_a_result_that_release_2_pickled_gains_its_abundances_and_notices(tmp_path):
+    stored = pickle.loads((RELEASE_2 / "objects.pickle").read_bytes())["joint"]
+    fresh = bf.analyze(pull_down(), method="joint")
+    stored.save(tmp_path)
+    for result in (stored, bf.load_result(tmp_path)):
+        pd.testing.assert_frame_equal(result.abundance.values, fresh.abundance.values, rtol=1e-9)
+        pd.testing.assert_frame_equal(result.abundance_sd, fresh.abundance_sd, rtol=1e-9)
+        assert (
+            [one.code for one in result.notices] == [one.code for one in fresh.notices] == ["control-first"]
+        )

@@ -65,7 +65,7 @@ def test_taking_the_guard_off_gives_the_original(text):
 def test_run_json_records_what_is_needed_to_repeat_the_run(tmp_path):
     bf.analyze(experiment(), method=EXACT, seed=7).save(tmp_path)
     run = json.loads((tmp_path / "run.json").read_text(encoding="utf-8"), parse_constant=pytest.fail)
-    assert (run["format_version"], run["package_version"], run["seed"]) == (1, bf.__version__, 7)
+    assert (run["format_version"], run["package_version"], run["seed"]) == (2, bf.__version__, 7)
     assert run["settings"]["method"]["engine"] == "exact"
     assert run["settings"]["contrasts"] == {"treated - control": {"control": -1, "treated": 1}}
     assert run["trend"]["kind"] == "gamma"
@@ -91,7 +91,7 @@ def test_a_disk_that_fills_up_leaves_the_earlier_files_whole(result, tmp_path, m
 @pytest.mark.parametrize(
     ("name", "damage", "message"),
     [
-        ("run.json", lambda text: text.replace('"format_version": 1', '"format_version": 99'), "Upgrade"),
+        ("run.json", lambda text: text.replace('"format_version": 2', '"format_version": 99'), "Upgrade"),
         ("run.json", lambda text: text[:50], "damaged"),
         ("results.csv", lambda text: text.replace('"lfc_sd"', '"other"'), "lfc_sd"),
         ("results.csv", lambda text: text[: text.rindex("\n", 0, -1) + 1], "59 rows, but 60"),

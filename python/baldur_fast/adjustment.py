@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import logging
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,18 +12,30 @@ import pandas as pd
 
 from .core.arrays import Floats, Ints, Mask
 from .core.errors import InputError, listing
+from .core.history import as_records
+from .core.notices import Notice, announce, not_among, notice
 from .core.remedies import argument, either
 from .core.selection import members
+from .design.defaults import CONTROL_FIRST
 from .preprocess.hierarchy import NESTING
 from .preprocess.rows import RESIDUES
-from .quality.advice import NOT_PROTEINS
+from .quality.checks import FLAGGED_HITS, MANY_UNTESTED, NOT_PROTEINS, SHARED_PEPTIDES, status_notices
 from .result import Result
-from .results.info import RunInfo, presentation_of
-from .results.record import ResultRecord, design_of, original_of
+from .results.record import (
+    ResultRecord,
+    RunInfo,
+    design_of,
+    level_of,
+    original_of,
+    presentation_of,
+    set_notices,
+    set_steps,
+    steps_before,
+    unit_of,
+)
 from .results.table import evidence_column
-from .results.wording import unit_of
 from .statistics.fdr import benjamini_hochberg
-from .statistics.status import Status
+from .statistics.status import Status, both
 from .statistics.student import student_test
 
 logger = logging.getLogger(__name__)
@@ -100,13 +113,13 @@ def adjust(sites: Result, proteins: Result) -> Result:
         adjusted.sum(),
         table["lfc"].count(),
     )
-    return Result(
-        laid_out,
-        _info(sites, proteins),
-        sites.experiment,
-        original=original_of(sites),
-        design=design_of(sites),
-    )
+    info = _info(sites, proteins)
+    result = Result(laid_out, info, sites.experiment, original=original_of(sites), design=design_of(sites))
+    set_steps(result, steps_before(sites))
+    own_notices = [*_wide_errors(sites), *status_notices(result)]
+    set_notices(result, [*_inherited_notices(sites, proteins), *own_notices])
+    announce(*not_among(sites.notices, own_notices))
+    return result
 
 
 def _check(sites: ResultRecord, proteins: ResultRecord) -> None:
@@ -117,7 +130,7 @@ def _check(sites: ResultRecord, proteins: ResultRecord) -> None:
             )
         if "adjusted_for" in given.info:
             raise InputError(f"{name} has been adjusted already.")
-    if presentation_of(sites.info)["level"] == "protein":
+    if level_of(sites) == "protein":
         raise InputError(
             "The sites were pooled into proteins, so there is none to adjust. Test them one by one, with "
             + either("method='linear' or Joint(level='feature').", "--method linear or --method joint.")
@@ -223,9 +236,35 @@ def _error(sites: ResultRecord) -> Floats:
 
 
 def _statuses(own: pd.Series, without_protein: Mask) -> Any:
-    return own.where(
-        ~without_protein, (own + ", " + Status.NOT_ADJUSTED).where(own != Status.OK, Status.NOT_ADJUSTED)
-    ).array
+    texts = own.to_numpy(dtype=object)
+    joined = np.where(texts == Status.OK, str(Status.NOT_ADJUSTED), both(texts, Status.NOT_ADJUSTED))
+    return own.where(~without_protein, joined).array
+
+
+def _inherited_notices(sites: ResultRecord, proteins: ResultRecord) -> list[Notice]:
+    """Without those that adjusting answers or outdates. The proteins' own hits and direction do not matter."""
+    kept = [one for one in sites.notices if one.code not in (NOT_PROTEINS, FLAGGED_HITS, MANY_UNTESTED)]
+    return kept + [
+        replace(one, message=f"For the proteins: {one.message}", facts={**one.facts, "table": "proteins"})
+        for one in not_among(sites.notices, proteins.notices)
+        if one.code not in (CONTROL_FIRST, FLAGGED_HITS, SHARED_PEPTIDES)
+    ]
+
+
+def _wide_errors(sites: ResultRecord) -> list[Notice]:
+    if not (presentation := presentation_of(sites.info)).get("wide_errors"):
+        return []
+    cause = (
+        f"{presentation['title']}'s fold changes have wide errors, and adjusting adds the protein's to the site's, so "
+        "most real changes are missed."
+    )
+    return [
+        notice(
+            "wide-adjusted-errors",
+            cause,
+            f"Use {argument('method', 'linear')} or {argument('method', 'joint')}.",
+        )
+    ]
 
 
 def _info(sites: ResultRecord, proteins: ResultRecord) -> RunInfo:
@@ -238,19 +277,6 @@ def _info(sites: ResultRecord, proteins: ResultRecord) -> RunInfo:
         "Satterthwaite's degrees of freedom (Kohler et al. 2023)."
     )
     info["citations"] = list(dict.fromkeys([*info["citations"], *theirs["citations"], _CITATION]))
-    of_proteins = [
-        f"For the proteins: {warning}"
-        for warning in theirs["warnings"]
-        if warning not in info["warnings"] and "looks like the control" not in warning
-    ]
-    info["warnings"] = [
-        warning for warning in info["warnings"] if not warning.startswith(NOT_PROTEINS)
-    ] + of_proteins
-    if "err" in sites.table:
-        info["warnings"].append(
-            "Baldur's fold changes have wide errors, and adjusting adds the protein's to the site's, so most real "
-            f"changes are missed. Use {argument('method', 'linear')} or {argument('method', 'joint')}."
-        )
     presentation["title"] += ", adjusted for proteins"
     if presentation["own_fdr"]:
         presentation["own_fdr"], presentation["fdr_worth"] = False, ""
@@ -259,6 +285,7 @@ def _info(sites: ResultRecord, proteins: ResultRecord) -> RunInfo:
         {
             "settings": theirs["settings"],
             "history": theirs["history"],
+            "steps": as_records(steps_before(proteins)),
             "input_checksum": theirs["input_checksum"],
         }
     )

@@ -10,12 +10,13 @@ from concurrent.futures import Executor
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from .core.arrays import Mask
 from .core.errors import InputError, check_between, check_number
 from .core.experiment import Experiment, check_experiment, notices_of, plain_annotation, steps_of
 from .core.history import was_normalised
-from .core.notices import Notice, announce, collected, notice
+from .core.notices import Notice, announce, as_record, collected, not_among, notice
 from .design import build_design
 from .design.build import refuse_slopes
 from .execution import Run
@@ -23,16 +24,13 @@ from .execution.checkpoint import Checkpoint
 from .execution.progress import Progress, check_progress
 from .execution.streams import check_seed
 from .execution.threads import resolve_threads, single_threaded_blas
-from .methods.base import DetailedFit, Method, Task, traits_of
+from .methods.base import DetailedFit, Fit, Method, Task, traits_of
 from .methods.registry import resolve_method
 from .preprocess.normalize import as_analysed, chosen_method
 from .preprocess.rows import are_parts_of_proteins, kind_of_rows
-from .quality.advice import advice
+from .quality.checks import result_notices
 from .result import Result
-from .results.columns import checked_columns, level_of, with_common_columns
-from .results.context import with_context
-from .results.info import Presentation, RunInfo
-from .results.profiles import positions
+from .results.abundance import positions, with_context
 from .results.provenance import (
     design_checksum,
     input_checksum,
@@ -41,9 +39,8 @@ from .results.provenance import (
     settings_record,
     versions,
 )
-from .results.record import keep_abundance
-from .results.table import lay_out
-from .results.threshold import against_threshold
+from .results.record import Presentation, RunInfo, Settings, set_estimates, set_notices
+from .results.table import against_threshold, checked_columns, lay_out, level_of_fit, with_common_columns
 
 logger = logging.getLogger(__name__)
 
@@ -83,6 +80,8 @@ def analyze(
     - `progress`: may be a function of (done, total), which cancels the run by returning False.
     - `executor`: a `concurrent.futures.Executor` that runs the batches of features.
     - `checkpoint`: a folder that keeps finished batches, from which the same call continues.
+
+    Whatever may make the result wrong or weak is raised as an `AnalysisWarning`, and kept in its `notices`.
     """
     check_experiment(experiment)
     settings, null, seed = resolve_method(method), check_number("null", null), check_seed(seed)
@@ -95,17 +94,14 @@ def analyze(
         raise InputError(f"checkpoint must be the path of a folder, not {checkpoint!r}.")
     normalize = chosen_method(experiment, normalize)
 
-    features = plain_annotation(experiment)
-    has_peptides = are_parts_of_proteins(features)
-
-    with single_threaded_blas():
+    with single_threaded_blas(), collected() as found:
         layout = build_design(
             experiment.samples,
             design,
             contrasts,
             control=control,
             random=traits.modelled_terms,
-            has_peptides=has_peptides,
+            has_peptides=are_parts_of_proteins(plain_annotation(experiment)),
         )
         if not traits.tests_slopes:
             refuse_slopes(layout, f"The method {settings.name!r}")
@@ -113,70 +109,80 @@ def analyze(
             reason = "have been normalised" if was_normalised(steps_of(experiment)) else "are log2"
             logger.info("The values %s already, so they are not normalised for the test.", reason)
         normalized = as_analysed(experiment, normalize)
-        record = settings_record(settings, layout, normalize, null, min_lfc)
-        checksum = input_checksum(experiment)
-        identity = {
-            "input_checksum": checksum,
-            "seed": seed,
-            **record,
-            "design_matrix": design_checksum(layout),
-        }
-        store = (
-            None
-            if checkpoint is None
-            else Checkpoint.open(Path(checkpoint), identity, released_checksums(experiment))
+        record, checksum = (
+            settings_record(settings, layout, normalize, null, min_lfc),
+            input_checksum(experiment),
         )
+        store = None
+        if checkpoint is not None:
+            identity = {
+                "input_checksum": checksum,
+                "seed": seed,
+                **record,
+                "design_matrix": design_checksum(layout),
+            }
+            store = Checkpoint.open(Path(checkpoint), identity, released_checksums(experiment))
         run = Run(seed, local_threads, progress, executor, store, worker_threads=threads or 1)
         task = Task(normalized, null, layout, run, min_lfc)
-        with collected() as found:
-            fit = settings.fit(task)
+        fit = settings.fit(task)
 
-    given = checked_columns(fit, settings.name, len(layout.contrast_names))
-    if min_lfc and not traits.tests_threshold:
-        given = against_threshold(given, null, min_lfc)
-    level = level_of(fit, normalized)
-    columns = with_common_columns(given, task, fit.features.index, level)
-    constant = None
-    if normalize is not None and (level is None or fit.features.index.equals(experiment.values.index)):
-        rows = positions(experiment.values.index, fit.features.index)
-        constant = _constant_rows(experiment)[rows] & (rows >= 0)
-    table = lay_out(fit.features, columns, layout.contrast_names, constant)
+        table, presentation = _table(fit, settings, task, experiment if normalize else None)
+        info = _info(fit, record, checksum, task, presentation)
+        result = Result(table, info, normalized, original=experiment, design=layout)
+        set_estimates(result, fit.abundance if isinstance(fit, DetailedFit) else None)
+        result.table = with_context(result)
+        announce(*layout.notices, *map(_as_notice, fit.warnings), *result_notices(result, layout, settings))
+    new = not_among(notices_of(experiment), found)
+    set_notices(result, [*notices_of(experiment), *new])
+    announce(*new)
+    return result
+
+
+def _table(fit: Fit, method: Method, task: Task, raw: Experiment | None) -> tuple[pd.DataFrame, Presentation]:
+    """``raw`` has the values before ``analyze`` normalised them, if it did."""
+    traits, contrasts = traits_of(method), task.design.contrast_names
+    given = checked_columns(fit, method.name, len(contrasts))
+    if task.min_lfc and not traits.tests_threshold:
+        given = against_threshold(given, task.null, task.min_lfc)
+    level, ids, constant = level_of_fit(fit, task.experiment), fit.features.index, None
+    if raw is not None and (level is None or ids.equals(raw.values.index)):
+        rows = positions(raw.values.index, ids)
+        constant = _constant_rows(raw)[rows] & (rows >= 0)
+    table = lay_out(fit.features, with_common_columns(given, task, ids, level), contrasts, constant)
+    return table, Presentation(
+        title=method.title or method.name,
+        level=level,
+        own_fdr="fdr" in given,
+        unused_settings=list(traits.unused_settings),
+        rows=kind_of_rows(plain_annotation(task.experiment)),
+        fdr_worth=traits.fdr_worth,
+        wide_errors=traits.wide_errors,
+        centres=recorded(fit.centres) if isinstance(fit, DetailedFit) else {},
+    )
+
+
+def _info(fit: Fit, settings: Settings, checksum: str, task: Task, presentation: Presentation) -> RunInfo:
     installed = versions()
     info = RunInfo(
         package_version=installed.pop("baldur-fast"),
         versions=installed,
-        settings=record,
+        settings=settings,
         input_checksum=checksum,
-        seed=seed,
-        history=list(normalized.history),
+        seed=task.seed,
+        history=list(task.experiment.history),
         description=fit.description,
         citations=list(fit.citations),
         warnings=[],
-        presentation=Presentation(
-            title=settings.title or settings.name,
-            level=level,
-            own_fdr="fdr" in given,
-            unused_settings=list(traits.unused_settings),
-            rows=kind_of_rows(features),
-            fdr_worth=traits.fdr_worth,
-        ),
+        presentation=presentation,
     )
     info.update(recorded(fit.details))
-    result = Result(table, info, normalized, original=experiment, design=layout)
-    if isinstance(fit, DetailedFit):
-        keep_abundance(result, fit.abundance)
-    with single_threaded_blas():
-        result.table = with_context(result)
-        texts = [*fit.warnings, *advice(result, layout, traits, has_peptides)]
-    new = [
-        *layout.notices,
-        *found,
-        *(t if isinstance(t, Notice) else notice("method-warning", t) for t in texts),
-    ]
-    result.notices = (*notices_of(normalized), *new)
-    info["warnings"] = [one.message for one in result.notices]
-    announce(*new)
-    return result
+    return info
+
+
+def _as_notice(warning: str | Notice) -> Notice:
+    if isinstance(warning, Notice):
+        return Notice(**as_record(warning))  # so that its facts can be saved
+    return notice("method-warning", warning, text=warning)
 
 
 def _constant_rows(experiment: Experiment) -> Mask:

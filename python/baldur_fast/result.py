@@ -5,16 +5,28 @@ from __future__ import annotations
 import os
 from pathlib import Path
 
+import pandas as pd
+
 from .core.errors import listing
+from .core.experiment import Experiment
+from .core.history import InputFile, steps_of_kind
+from .core.notices import Notice
+from .core.storage import sha256_of
+from .quality.checks import released_notices
+from .results.abundance import abundance_of, feature_errors
 from .results.folder import read_folder, write_folder
-from .results.record import ResultRecord
+from .results.output_folder import OutputFolder, locked
+from .results.record import ResultRecord, steps_before
+
+# Long enough for another call of `save` to finish. The command holds its folder for the whole run.
+_SECONDS_TO_WAIT = 15
 
 
 class Result(ResultRecord):
-    """The outcome of an analysis. Made by `analyze` and `load_result`, not constructed.
+    """The outcome of an analysis. Made by `analyze`, `adjust` and `load_result`, not constructed.
 
     - `table`: a DataFrame with a row per feature and contrast, in input order.
-    - `experiment`: the log2 values that the method saw; None in a loaded result.
+    - `experiment`: the log2 values that the method saw.
     - `info`: the record of the run, as a dict, which `save` writes to run.json.
 
     The keys of `info` are:
@@ -23,25 +35,55 @@ class Result(ResultRecord):
     - `input_checksum`: the SHA-256 of the values, ids and sample sheet.
     - `history`: how the values were read and changed, with each input file's SHA-256.
     - `description`, `citations`: for a paper's methods paragraph.
-    - `warnings`: what `analyze` logged about the design and the data.
+    - `warnings`: the messages of `notices`.
     - `presentation`: the method's title and unit, for the report; absent in release 1.
     - The method's own estimates, such as `trend`.
     """
 
+    @property
+    def notices(self) -> tuple[Notice, ...]:
+        """Every notice of the run: from reading, preparing, the design, the method, the samples and the table."""
+        if self._notices is None:
+            self._notices = released_notices(self)
+        return self._notices
+
+    @property
+    def abundance(self) -> Experiment | None:
+        """A row for each unit of the table: proteins, where the method pooled peptides. None without `experiment`.
+
+        The values are log2, and missing where the unit was not seen. They are the joint method's estimates, or the
+        mean profile of the unit's rows. No batch effect or centring is taken off them.
+        """
+        return None if self.experiment is None else abundance_of(self)
+
+    @property
+    def abundance_sd(self) -> pd.DataFrame | None:
+        """The standard errors of `abundance`, or None if the method has none."""
+        if (errors := feature_errors(self)) is None:
+            return None
+        values = abundance_of(self).values
+        return pd.DataFrame(errors, values.index, values.columns).where(values.notna().to_numpy())
+
     def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write results.csv and run.json. Earlier ones are replaced only once both are written in full.
+        """Write the files that the command writes, but for the report. `load_result` gives everything back.
+
+        The files of an earlier result are replaced only once all the new ones are written, and its others, such as
+        its page, are removed. No other file is touched: see the manual's page on results.
 
         results.csv is UTF-8, with every digit kept and missing cells empty. Text that a spreadsheet would run as a
         formula (it starts with `=`, `+`, `-` or `@`) gets a leading apostrophe, as does text that starts with one;
-        `load_result` takes it off. run.json holds `info`, `format_version`, and the table's `rows` and `columns`.
+        `load_result` takes it off.
         """
-        write_folder(Path(folder), self.table, self.info)
+        with locked(folder := Path(folder), _SECONDS_TO_WAIT):
+            read = {folder / one.name: one.sha256 for one in steps_of_kind(steps_before(self), InputFile)}
+            inputs = [path for path, digest in read.items() if path.is_file() and sha256_of(path) == digest]
+            write_folder(self, OutputFolder.inspect(folder, inputs))
 
     def report(self, path: str | os.PathLike[str], *, fdr: float = 0.05) -> None:
         """Write one HTML file that needs no network. A hit is a row whose FDR is at most `fdr`.
 
         - The page holds at most 450,000 rows and a million intensities. Beyond that it keeps the strongest, and says
-          so. A loaded result has no intensities, so its page has no checks or plots of the samples.
+          so. A result without `experiment` has no plots of the samples.
         - The table and the interactive plots need a browser from 2023 or later. A mail preview that runs no scripts
           shows the rest, with one fixed volcano.
         - The page's CSV download is rounded as shown, and no text in it can run as a formula.
@@ -79,5 +121,8 @@ class Result(ResultRecord):
 
 
 def load_result(folder: str | os.PathLike[str]) -> Result:
-    """Read back the `table` and `info` that `Result.save` wrote. Intensities are not saved, so `experiment` is None."""
-    return Result(*read_folder(Path(folder)))
+    """Read back what `Result.save` or the command wrote.
+
+    `experiment` and `abundance` are None if the folder has no data.npz, as none of release 1 or 2 has.
+    """
+    return read_folder(Path(folder), Result)

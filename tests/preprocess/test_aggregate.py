@@ -144,12 +144,12 @@ def test_proteins_become_genes():
 
 
 @pytest.mark.parametrize("dtype", [object, "string", "category"])
-def test_features_without_a_protein_stay_as_they_are(caplog, dtype):
+def test_features_without_a_protein_stay_as_they_are(notices, dtype):
     result = bf.aggregate(
         annotated(protein=pd.Series(["P", None, "P", " ", None], dtype=dtype)), method="sum"
     )
     assert result.values["0"].to_dict() == {"P": 400, 1: 200, 3: 400, 4: 500}
-    assert "3 features have no protein" in caplog.text
+    assert notices.one("not-aggregated").facts == {"level": "protein", "features": 3}
     assert "3 with no protein" in result.history[-1]
 
 

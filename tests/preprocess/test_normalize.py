@@ -75,9 +75,9 @@ def test_an_unusable_reference_is_refused(peptides, chosen, message):
         bf.normalize(peptides, "median", reference=chosen)
 
 
-def test_unknown_reference_ids_are_named(peptides, caplog):
+def test_unknown_reference_ids_are_named(peptides, notices):
     bf.normalize(peptides, reference=["P01", "P02", "Q9"])
-    assert "'Q9'" in caplog.text
+    assert notices.one("unknown-references").facts == {"ids": ["Q9"]}
 
 
 @pytest.mark.parametrize("method", ["quantile", "none"])
@@ -92,19 +92,19 @@ def test_log2_input_is_not_logged_again(peptides, method):
     assert_array_equal(bf.normalize(logged, method).values, bf.normalize(peptides, method).values)
 
 
-def test_logarithms_declared_linear_are_noticed(peptides, caplog):
+def test_logarithms_declared_linear_are_noticed(peptides, notices):
     bf.normalize(peptides)
     bf.normalize(bf.Experiment(np.arange(1, 41).reshape(10, 4)))
-    assert not caplog.text
+    assert not notices
     bf.normalize(with_values(peptides, np.log2(peptides.values)))
-    assert "scale='log2'" in caplog.text
+    assert "scale='log2'" in notices.one("looks-like-logarithms").remedy
 
 
 @pytest.mark.parametrize("method", CORRECTIONS)
-def test_an_empty_sample_stays_empty_and_changes_no_other(peptides, method, caplog):
+def test_an_empty_sample_stays_empty_and_changes_no_other(peptides, method, notices):
     result = bf.normalize(with_values(peptides, peptides.values.assign(blank=NAN)), method).values
     assert result["blank"].isna().all()
-    assert "'blank'" in caplog.text
+    assert notices.one("empty-samples").facts == {"samples": ["blank"]}
     assert_allclose(result.drop(columns="blank"), bf.normalize(peptides, method).values, atol=1e-9)
 
 

@@ -1,4 +1,4 @@
-"""The counts of hits, and the warnings: each planted fault is named, and sound data raise none."""
+"""The counts of hits, and the notices: each planted fault is named, and sound data raise none."""
 
 import subprocess
 import sys
@@ -7,13 +7,12 @@ import numpy as np
 import pytest
 
 import baldur_fast as bf
-from baldur_fast.quality.cautions import cautions
 from baldur_fast.report.findings import closing_lines
 from support.reporting import analysed, changed, experiment, with_table
 
 
-def cautions_after(edit, **layout):
-    return cautions(analysed(changed(experiment(**layout), edit)))
+def notices_after(edit, **layout):
+    return analysed(changed(experiment(**layout), edit)).notices
 
 
 def test_the_closing_lines_count_hits_by_direction():
@@ -38,7 +37,7 @@ def test_the_closing_lines_need_no_matplotlib():
 @pytest.mark.parametrize("batches", [1, 2])
 def test_sound_experiments_have_no_odd_sample(seed, batches):
     source = bf.evaluate.simulate(400, batches=batches, batch_effect=1, seed=seed).experiment
-    assert not [text for text in cautions(analysed(source)) if text.startswith("Sample")]
+    assert not [one for one in analysed(source).notices if "samples" in one.facts]
 
 
 @pytest.mark.parametrize("replicates", [3, 6])
@@ -46,33 +45,34 @@ def test_a_noisy_sample_is_named(replicates):
     def spoil(values):
         values["treated_2"] += np.random.default_rng(1).normal(0, 1, len(values))
 
-    (caution,) = cautions_after(spoil, replicates=replicates)
-    assert caution.startswith("Sample 'treated_2' is an outlier")
+    (notice,) = notices_after(spoil, replicates=replicates)
+    assert (notice.code, notice.facts["samples"]) == ("outlier-samples", ["treated_2"])
 
 
 def test_a_noisy_sample_of_two_is_blamed_on_its_group():
     def spoil(values):
         values["treated_2"] += np.random.default_rng(1).normal(0, 1, len(values))
 
-    assert cautions_after(spoil, replicates=2)[0].startswith("The replicates of 'treated' differ over twice")
+    notice = notices_after(spoil, replicates=2)[0]
+    assert (notice.code, notice.facts) == ("noisy-groups", {"groups": ["treated"]})
 
 
 def test_swapped_labels_are_named():
     def swap(values):
         values[["control_1", "treated_3"]] = values[["treated_3", "control_1"]].to_numpy()
 
-    first, second = cautions_after(swap)
-    assert "'control_1' is labelled 'control' but looks more like 'treated'" in first
-    assert "'treated_3' is labelled 'treated' but looks more like 'control'" in second
+    (notice,) = notices_after(swap)
+    assert notice.code == "possible-mix-up"
+    assert notice.facts == {"samples": ["control_1", "treated_3"], "looks_like": ["treated", "control"]}
 
 
 def test_a_nearly_empty_sample_is_named():
     def empty(values):
         values.iloc[60:, 1] = np.nan
 
-    (caution,) = cautions_after(empty)
-    assert caution.startswith("Sample 'control_2' has 60 values, where its replicates have about 200.")
-    assert "experiment.select(experiment.samples.index != 'control_2')" in caution
+    (notice,) = notices_after(empty)
+    assert (notice.code, notice.facts) == ("sparse-samples", {"samples": ["control_2"], "values": [60]})
+    assert "experiment.select(~experiment.samples.index.isin(['control_2']))" in notice.remedy
 
 
 def test_untested_features_of_one_group_are_pointed_out():
@@ -88,34 +88,32 @@ def test_untested_features_of_one_group_are_pointed_out():
 
 def test_much_missingness_and_two_replicates_are_mentioned():
     source = experiment(replicates=2, missing=0.5)
-    text = " ".join(cautions(analysed(source)))
-    assert f"{source.values.dropna(how='all').isna().to_numpy().mean():.0%} of the values are missing" in text
-    assert "no more than two samples of 'control', 'treated'" in text
-    assert "of the tests could not be made" in text
+    facts = {one.code: one.facts for one in analysed(source).notices}
+    assert facts["many-missing"]["share"] == source.values.dropna(how="all").isna().to_numpy().mean()
+    assert facts["few-replicates"]["groups"] == ["control", "treated"]
+    assert "many-untested" in facts
 
 
 def test_a_majority_of_hits_in_a_folder_of_release_1_still_questions_the_normalisation():
     result = analysed(experiment())
     del result.info["settings"]["min_lfc"]
-    (caution,) = cautions(with_table(result, result.table.assign(fdr=0.01)))
-    assert caution.startswith("Most features changed in 'treated - control'")
+    (notice,) = with_table(result, result.table.assign(fdr=0.01)).notices
+    assert (notice.code, notice.facts) == ("most-changed", {"contrasts": ["treated - control"]})
 
 
 def test_hits_with_a_status_are_counted():
     result = analysed(experiment())
     table = result.table.assign(fdr=[0.01] * 5 + [0.5] * 195, status=["ok"] * 3 + ["imputed"] * 197)
-    (caution,) = cautions(with_table(result, table))
-    assert caution.startswith("2 of the 5 hits came with a status other than 'ok', most often 'imputed'")
+    (notice,) = with_table(result, table).notices
+    assert (notice.code, notice.facts) == ("flagged-hits", {"flagged": 2, "hits": 5, "status": "imputed"})
 
 
-def test_bad_chains_and_the_methods_warnings_survive_saving(tmp_path):
-    result = analysed(experiment(groups=("a", "b", "c")))
-    result.table.loc[:5, "status"] = "not converged"
-    result.info["warnings"].append("Something is odd.")
-    result.save(tmp_path)
-    own, chains = closing_lines(bf.load_result(tmp_path))[3:]
-    assert own == "Warning: Something is odd."
-    assert chains.startswith("Warning: The chains did not converge for 2 features")
+def test_bad_chains_are_counted_whatever_else_their_status_says():
+    result = analysed(experiment(missing=0.2), bf.Baldur(trend="gamma", warmup=3, draws=8))
+    statuses = result.table["status"]
+    bad = statuses.isin(["not converged"]) | statuses.str.endswith(", not converged")
+    (notice,) = [one for one in result.notices if one.code == "not-converged"]
+    assert notice.facts["features"] == bad.sum() > 10
 
 
 def test_notebook_summaries_are_short_and_escaped():

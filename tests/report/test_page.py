@@ -16,7 +16,7 @@ from baldur_fast.methods.base import traits_of
 from baldur_fast.methods.registry import METHODS, resolve_method
 from baldur_fast.report import figures
 from baldur_fast.report.methods_text import fdr_worth, methods_paragraph
-from baldur_fast.results.profiles import feature_values
+from baldur_fast.results.abundance import feature_values
 from support.released import FOLDER
 from support.reporting import analysed, experiment, new_axes
 
@@ -103,7 +103,7 @@ def test_bad_arguments_are_refused(result, tmp_path):
 
 
 def test_pictures_are_the_same_from_several_threads(result):
-    plans = [figures.Plan("", "", plot) for plot in (plots.plot_lgmr_regression, plots.plot_volcano)]
+    plans = [figures.FigureSpec("", "", plot) for plot in (plots.plot_lgmr_regression, plots.plot_volcano)]
     alone = [figures.draw(plan, result).png for plan in plans]
     with ThreadPoolExecutor(4) as pool:
         assert [picture.png for picture in pool.map(figures.draw, plans * 2, [result] * 4)] == alone * 2
@@ -111,7 +111,7 @@ def test_pictures_are_the_same_from_several_threads(result):
 
 
 def test_the_callers_style_does_not_reach_the_page(result):
-    plan = figures.Plan("", "", plots.plot_feature_counts)
+    plan = figures.FigureSpec("", "", plots.plot_feature_counts)
     plain = figures.draw(plan, result).png
     style = {
         "text.color": "w",
@@ -125,7 +125,7 @@ def test_the_callers_style_does_not_reach_the_page(result):
 
 
 def test_a_failing_plot_is_named_in_its_place_and_logged(result, caplog):
-    picture = figures.draw(figures.Plan("Mine", "", lambda *_, ax: 1 / 0), result)
+    picture = figures.draw(figures.FigureSpec("Mine", "", lambda *_, ax: 1 / 0), result)
     assert not picture.png and "could not be drawn" in picture.caption
     assert "Mine" in caplog.text
 

@@ -95,7 +95,7 @@ def test_what_cannot_be_adjusted_is_refused():
 def test_the_command_finds_the_sites_that_change_by_themselves(command, flags):
     peptides = study(groups(4), np.outer(OF_PROTEIN, IN_B), peptides=3, seed=2)
     command.write(SITES, annotation=["protein"]).write(peptides, "p.csv", annotation=["protein"])
-    assert command.warnings(f"--proteins {{}}/p.csv {flags}") == []
+    assert command.notices(f"--proteins {{}}/p.csv {flags}") == []
     true, false = calls(command.table, OWN)
     assert true >= 26 and false <= 4 and coverage(command.table, OWN) > 0.9
     command(flags.replace("--report", ""))
@@ -106,7 +106,7 @@ def test_the_command_takes_the_proteins_in_any_order_but_not_in_the_sites_place(
     backwards = bf.Experiment(PROTEINS.values.iloc[:, ::-1], PROTEINS.samples, PROTEINS.features, "log2")
     command.write(backwards, "p.csv").write(SITES, annotation=["protein"])
     command.write_sheet(SITES.samples.replace("a", "ctrl"))
-    assert command.warnings("--proteins {}/p.csv") == [] and calls(command.table, OWN)[0] >= 26
+    assert command.notices("--proteins {}/p.csv") == [] and calls(command.table, OWN)[0] >= 26
     assert "holds modification sites" in command("--proteins {}/t.csv", table="p.csv", status=2)
-    assert "most real changes are missed" in command("--proteins {}/p.csv --method baldur --engine exact")
-    assert "is not adjusted" in command("--proteins {}/p.csv --anova")
+    assert "wide-adjusted-errors" in command.codes("--proteins {}/p.csv --method baldur --engine exact")
+    assert "f-test-not-adjusted" in command.codes("--proteins {}/p.csv --anova")

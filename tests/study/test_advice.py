@@ -1,4 +1,4 @@
-"""Each fault draws a warning whose flag cures it, and a clean study draws none."""
+"""Each fault draws a notice whose flag cures it, and a clean study draws none."""
 
 import re
 import shlex
@@ -8,7 +8,6 @@ import pandas as pd
 import pytest
 
 import baldur_fast as bf
-from baldur_fast.quality.cautions import cautions
 from support.studies import calls, changes, groups, sheet, study, with_values
 
 TRUTH = changes(300, 30, 1.5)
@@ -41,14 +40,14 @@ def as_msstats(experiment, **columns):
     ],
     ids=["3 + 3", "idle columns", "batches", "pairs"],
 )
-def test_a_clean_study_gives_no_warning(command, samples, design, method, seed):
+def test_a_clean_study_gives_no_notice(command, samples, design, method, seed):
     block = design.partition("+")[2] or None
     truth = np.abs(TRUTH) if seed % 2 and block is None else TRUTH
     loading = np.random.default_rng(seed).normal(0, 0.3, len(samples))
     source = study(samples, effects(samples, block, 0.7, truth) + loading, limit=18, seed=seed)
     values = source.values.to_numpy().copy()
     values[200:] = np.nan
-    assert command.write(with_values(source, values)).warnings(f"--design {design} --method {method}") == []
+    assert command.write(with_values(source, values)).notices(f"--design {design} --method {method}") == []
 
 
 def test_rows_that_are_empty_throughout_are_in_no_percentage(command):
@@ -66,20 +65,21 @@ def test_a_pooled_sample_is_no_mix_up_but_a_swap_beside_it_is(pool):
     values[:, 8:] = values[:, :8].mean(axis=1, keepdims=True) + np.random.default_rng(0).normal(
         0, 0.1, (300, 4)
     )
-    assert cautions(bf.analyze(with_values(source, values), method="linear")) == []
+    assert bf.analyze(with_values(source, values), method="linear").notices == ()
     values[:, 4:8] += changes(300, 100, 2.0)[:, None]
     values[:, [0, 4]] = values[:, [4, 0]]
-    found = cautions(bf.analyze(with_values(source, values), method="linear"))
-    assert [text.split("'")[1] for text in found if "mix-up" in text] == ["s0", "s4"]
+    found = bf.analyze(with_values(source, values), method="linear").notices
+    assert [one.facts["samples"] for one in found if one.code == "possible-mix-up"] == [["s0", "s4"]]
 
 
 def test_an_outliers_flag_is_safe_to_paste(command):
     source = study(groups(4).rename({"s1": "my run; $(x)"}), effects(groups(4)))
     noise = np.outer(np.random.default_rng(0).normal(0, 2, 300), np.arange(8) == 1)
-    (warning,) = command.write(with_values(source, source.values.to_numpy() + noise)).warnings()
-    flags = re.search(r"; (--exclude .*) leaves it out", warning)[1]
+    (notice,) = command.write(with_values(source, source.values.to_numpy() + noise)).notices()
+    assert (notice.code, notice.facts["samples"]) == ("outlier-samples", ["my run; $(x)"])
+    flags = re.search(r"--exclude '.*'", notice.remedy)[0]
     assert shlex.split(flags) == ["--exclude", "my run; $(x)"]
-    assert command.warnings(flags) == []
+    assert command.notices(flags) == []
 
 
 @pytest.mark.parametrize(
@@ -93,24 +93,25 @@ def test_an_outliers_flag_is_safe_to_paste(command):
 )
 def test_a_batch_is_known_by_its_name_and_any_column_by_its_effect(command, column, labels, sd, term):
     samples = groups(4).assign(**{column: labels})
-    warning = command.write(study(samples, effects(samples, column, sd))).warnings()[0]
-    assert (remedy := f"--design '~ condition + {term}'") in warning
-    assert command.warnings(remedy) == []
+    notice = command.write(study(samples, effects(samples, column, sd))).notices()[0]
+    assert (notice.code, notice.facts["column"]) == ("column-omitted", column)
+    assert (remedy := f"--design '~ condition + {term}'") in notice.remedy
+    assert command.notices(remedy) == []
 
 
 def test_a_batch_that_goes_with_the_condition_is_said_to_be_beyond_repair(command):
-    (warning,) = command.write(study(groups(3).assign(batch=[*"xxxyyy"]), effects(groups(3)))).warnings()
-    assert "No design can repair that" in warning
+    (notice,) = command.write(study(groups(3).assign(batch=[*"xxxyyy"]), effects(groups(3)))).notices()
+    assert (notice.code, notice.facts) == ("batch-confounded", {"column": "batch", "contrasts": ["b - a"]})
 
 
 def test_repeated_measures_are_sent_to_a_block(command):
     samples = sheet(condition=np.repeat([*"ab"], 12), time=[*"xyz"] * 8, patient=np.repeat(range(8), 3))
     command.write(study(samples, effects(samples, "patient", 0.4)))
     flags = "--design ~condition*time --contrast 'b - a' "
-    (warning,) = command.warnings(flags)
+    (notice,) = command.notices(flags)
     assert calls(command.table, TRUTH)[1] > 20
     for remedy in ("--method joint --set block=patient", "--method mixed --set random=patient"):
-        assert remedy in warning and command.warnings(flags + remedy) == []
+        assert remedy in notice.remedy and command.notices(flags + remedy) == []
         assert calls(command.table, TRUTH)[1] <= 4
 
 
@@ -122,8 +123,8 @@ def test_an_exports_own_mixtures_and_subjects_are_pointed_out_and_usable(command
         ({"subject": "BioReplicate"}, "replicate"),
     ]:
         as_msstats(source, condition="Condition", **columns).to_csv(command.folder / "t.csv", index=False)
-        assert f"--design '~ condition + {term}'" in command.warnings("--aggregate median_polish")[0]
-        assert command.warnings(f"--aggregate median_polish --design ~condition+{term.capitalize()}") == []
+        assert f"--design '~ condition + {term}'" in command.notices("--aggregate median_polish")[0].remedy
+        assert command.notices(f"--aggregate median_polish --design ~condition+{term.capitalize()}") == []
         assert calls(command.table, TRUTH)[0] >= 28
 
 
@@ -146,27 +147,28 @@ def test_peptides_are_called_peptides_and_sites_are_left_in_peace(command):
     as_msstats(source, condition="Condition").assign(BioReplicate=lambda long: long["Run"]).to_csv(
         command.folder / "t.csv"
     )
-    (warning,) = command.warnings()
-    assert "each row is one precursor" in warning and "of 900 precursors changed" in command()
+    (notice,) = command.notices()
+    assert (notice.code, notice.facts["level"]) == ("rows-not-proteins", "precursor")
+    assert "of 900 precursors changed" in command()
     for remedy in ("--method joint", "--aggregate median_polish"):
-        assert remedy in warning and command.warnings(remedy) == []
+        assert remedy in notice.remedy and command.notices(remedy) == []
     assert (
         "aggregate(normalize(experiment))"
-        in bf.analyze(bf.read(command.folder / "t.csv"), method="linear").info["warnings"][0]
+        in bf.analyze(bf.read(command.folder / "t.csv"), method="linear").notices[0].remedy
     )
     ids = [f"P{row // 3}_S{row}" for row in range(900)]
     sites = bf.Experiment(source.values.set_axis(ids), source.samples, source.features.set_axis(ids), "log2")
-    assert command.write(sites, annotation=["protein"]).warnings() == []
+    assert command.write(sites, annotation=["protein"]).notices() == []
 
 
 def test_log2_values_with_a_difference_in_loading_are_sent_to_psrn(command):
     source = study(groups(4), effects(groups(4)) + np.repeat([0, 0.8], 4))
     command.write(source)
     source.values.to_csv(command.folder / "t.csv", index_label="id")
-    (warning,) = command.warnings("--scale log2")
-    assert "medians differ" in warning and "--normalize psrn" in warning
-    assert command.warnings("--scale log2 --normalize psrn") == []
-    assert "normalize='psrn'" in bf.analyze(source, method="linear").info["warnings"][0]
+    (notice,) = command.notices("--scale log2")
+    assert notice.code == "not-normalised" and "--normalize psrn" in notice.remedy
+    assert command.notices("--scale log2 --normalize psrn") == []
+    assert "normalize='psrn'" in bf.analyze(source, method="linear").notices[0].remedy
 
 
 @pytest.mark.parametrize(
@@ -176,8 +178,11 @@ def test_a_normalisation_that_gaps_have_misled_is_sent_to_psrn(command, flags):
     command.write(
         study(groups(4), np.zeros((600, 8)) - np.repeat([0, 2], 4), limit=20), annotation=["protein"]
     )
-    assert any("has failed" in text and "--normalize psrn" in text for text in command.warnings(flags))
-    assert not any("ormalis" in text for text in command.warnings())
+    assert any(
+        one.code == "normalisation-failed" and "--normalize psrn" in one.remedy
+        for one in command.notices(flags)
+    )
+    assert not any("--normalize" in (one.remedy or "") for one in command.notices())
 
 
 @pytest.mark.parametrize("enriched", [120, 180])
@@ -190,17 +195,17 @@ def test_a_pull_down_is_sent_to_its_background(command, enriched):
     command.write(
         bf.Experiment(source.values, source.samples, features, "log2"), annotation=["protein", "gene"]
     )
-    (warning,) = command.warnings()
-    assert "--normalize none" in warning and "--reference FILE" in warning
+    (notice,) = command.notices()
+    assert "--normalize none" in notice.remedy and "--reference FILE" in notice.remedy
     for prefix, encoding in (("row", "utf-8"), ("P", "utf-8-sig"), ("G", "utf-16")):
         (command.folder / "list.txt").write_text(
             "".join(f"{prefix}{row}\r\n" for row in range(250, 300)), encoding
         )
-        assert command.warnings("--reference {}/list.txt") == []
+        assert command.notices("--reference {}/list.txt") == []
         true, false = calls(command.table, truth)
         assert true == enriched and false <= 15
     (command.folder / "list.csv").write_text("".join(f"P{row},checked\n" for row in range(250, 300)))
-    assert command.warnings("--reference {}/list.csv") == command.warnings("--normalize none") == []
+    assert command.notices("--reference {}/list.csv") == command.notices("--normalize none") == []
 
 
 def test_the_plex_in_a_reporter_columns_name_is_a_mixture_and_repeated_bridges_are_no_fault(command):
@@ -214,49 +219,47 @@ def test_the_plex_in_a_reporter_columns_name_is_a_mixture_and_repeated_bridges_a
         command.folder / "t.csv", index_label="Protein IDs"
     )
     command.write_sheet(samples.drop(columns="plex"))
-    (warning,) = command.warnings("--contrast 'b - a'")
-    assert "--design '~ condition + mixture'" in warning
-    assert command.warnings("--contrast 'b - a' --design ~condition+mixture") == []
+    (notice,) = command.notices("--contrast 'b - a'")
+    assert "--design '~ condition + mixture'" in notice.remedy
+    assert command.notices("--contrast 'b - a' --design ~condition+mixture") == []
 
 
 def test_uneven_loading_without_normalisation_and_a_tiny_reference_are_pointed_out(command):
     command.write(study(groups(3), effects(groups(3)) + np.array([0.25, 0, -0.25] * 2)))
-    assert "medians of replicates differ" in command.warnings("--normalize none")[0]
+    assert command.codes("--normalize none")[0] == "replicate-medians-differ"
     (command.folder / "list.txt").write_text("row0")
-    assert "The reference is only 1 feature" in command.warnings("--reference {}/list.txt")[0]
+    assert command.codes("--reference {}/list.txt")[0] == "few-references"
 
 
 def test_the_f_test_says_that_it_lacks_the_joint_methods_centring(command):
     truth = np.r_[np.linspace(1.5, 3, 90), np.zeros(210)]
-    assert "F test has the values as normalised" in command.write(
-        study(groups(3), effects(groups(3), truth=truth))
-    )("--method joint --anova")
+    assert "f-test-not-centred" in command.write(study(groups(3), effects(groups(3), truth=truth))).codes(
+        "--method joint --anova"
+    )
 
 
 def test_mice_that_are_counted_afresh_in_each_group_are_not_taken_for_pairs(command):
     samples = sheet(condition=np.repeat([*"ab"], 12), time=[*"xyz"] * 8, mouse=np.repeat([1, 2, 3, 4] * 2, 3))
     command.write(study(samples, effects(samples.assign(own=np.repeat(range(8), 3)), "own", 0.4)))
     for flags in ("--design ~condition+time", "--design ~condition+time+mouse"):
-        (warning,) = command.warnings(flags)
-        assert (remedy := "--method mixed --set random=condition:mouse") in warning
-    assert (
-        command.warnings(f"--design ~condition+time {remedy}") == [] and calls(command.table, TRUTH)[1] <= 4
-    )
+        (notice,) = command.notices(flags)
+        assert (remedy := "--method mixed --set random=condition:mouse") in notice.remedy
+    assert command.notices(f"--design ~condition+time {remedy}") == [] and calls(command.table, TRUTH)[1] <= 4
 
 
 def test_pools_without_a_patient_do_not_hide_the_pairing(command):
     samples = sheet(condition=[*"aaaabbbb", "QC", "QC", "QC"], patient=[*"wxyz"] * 2 + [None] * 3)
-    warning = command.write(study(samples, effects(samples))).warnings("--contrast 'b - a'")[0]
-    assert "'~ condition + patient'" in warning and "fill it in for 's8', 's9', 's10'" in warning
+    notice = command.write(study(samples, effects(samples))).notices("--contrast 'b - a'")[0]
+    assert "'~ condition + patient'" in notice.remedy and notice.facts["blank"] == ["s8", "s9", "s10"]
 
 
 @pytest.mark.parametrize("method", ["joint", "baldur --engine exact"])
 def test_a_background_that_normalising_has_turned_into_hits_is_pointed_out(command, method):
     truth = np.r_[np.full(250, 3.0), np.zeros(50)]
-    (warning,) = command.write(study(groups(3), effects(groups(3), truth=truth), own=0.1)).warnings(
+    (notice,) = command.write(study(groups(3), effects(groups(3), truth=truth), own=0.1)).notices(
         f"--method {method}"
     )
-    assert "may be the unchanged ones" in warning and "--reference FILE" in warning
+    assert notice.code == "changed-by-normalising" and "--reference FILE" in notice.remedy
 
 
 @pytest.mark.parametrize("column", ["peptide", "description", "shared", "n_peptides"])

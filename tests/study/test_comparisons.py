@@ -39,16 +39,14 @@ def test_control_subtracts_that_level_from_each_other_one():
     "control", ["WT", "ctrl", "DMSO", "Mock", "IgG", "RBC_ctrl_IP", "siControl", "wild-type"]
 )
 def test_a_control_that_comes_first_is_pointed_out_and_the_default_stays(command, control):
-    (warning,) = command.write(of_levels("KO", control)).warnings()
-    assert f"--control {control}" in warning
+    (notice,) = command.write(of_levels("KO", control)).notices()
+    assert notice.code == "control-first" and f"--control {control}" in notice.remedy
     assert command.table["comparison"][0].endswith(" - KO")
-    assert (
-        command.warnings(f"--control {control}") == command.write(of_levels(control, "KO")).warnings() == []
-    )
+    assert command.notices(f"--control {control}") == command.write(of_levels(control, "KO")).notices() == []
 
 
 def test_a_level_that_only_holds_a_controls_letters_is_no_control(command):
-    assert command.write(of_levels("a", "newt", "MOCKS2")).warnings() == []
+    assert command.write(of_levels("a", "newt", "MOCKS2")).notices() == []
 
 
 @pytest.mark.parametrize(
@@ -101,11 +99,11 @@ def test_a_method_without_slopes_names_one_with(command, method):
 
 
 def test_ages_taken_as_groups_are_warned_of_but_doses_are_not(command):
-    assert "--design '~ numeric(age)'" in command.write(AGEING).warnings("--design ~age")[0]
+    assert "--design '~ numeric(age)'" in command.write(AGEING).notices("--design ~age")[0].remedy
     assert "write numeric(age) in the design" in command("--design ~age --contrast age", status=2)
     assert "--design '~ numeric(age)'" in command("--design ~age --exclude s2", status=2)
     command.write(study(sheet(age=np.repeat([0.5, 3, 12, 24], 3)), np.zeros((100, 12))))
-    assert command.warnings("--design ~age") == []
+    assert command.notices("--design ~age") == []
 
 
 @pytest.fixture(scope="module")
@@ -174,8 +172,8 @@ def test_the_flags_reach_the_test_the_count_and_the_page(command):
 
 
 def test_a_null_that_was_meant_as_a_threshold_is_pointed_out(command):
-    (warning,) = command.write(of_levels("a", "b")).warnings("--null 1")
-    assert "--min-lfc 1" in warning
+    (notice,) = command.write(of_levels("a", "b")).notices("--null 1")
+    assert notice.code == "null-as-threshold" and "--min-lfc 1" in notice.remedy
 
 
 def test_the_f_test_is_written_beside_the_contrasts(command):

@@ -1,5 +1,6 @@
 """Shared peptides, counts of peptides, and the files that the command writes."""
 
+import hashlib
 import json
 
 import numpy as np
@@ -75,14 +76,14 @@ def test_each_tools_shared_peptides_go_and_its_description_stays(tool):
     assert table[["description", "n_peptides"]].to_numpy().tolist() == [["Actin", 2]]
 
 
-def test_a_peptide_under_two_proteins_is_shared_but_a_number_within_each_is_not(caplog):
+def test_a_peptide_under_two_proteins_is_shared_but_a_number_within_each_is_not(notices):
     twice = bf.read(export("{}", {"protein": ["P1", "P1", "P2"], "peptide": ["AK", "CK", "CK"]}))
     assert len(bf.filter_features(twice, unique=True).values) == 1
     numbered = bf.Experiment(
         SOURCE.values, SOURCE.samples, SOURCE.features.assign(peptide=[1, 2] * 60), "log2"
     )
     assert len(bf.filter_features(numbered, unique=True).values) == len(bf.filter_features(numbered).values)
-    assert "does not say which peptides are shared" in caplog.text
+    assert "shared-peptides-unknown" in notices.codes
 
 
 def test_a_table_of_proteins_is_filtered_by_its_own_count():
@@ -110,9 +111,10 @@ def test_hits_that_shared_peptides_carry_are_pointed_out(command, pooling):
     values = source.values + np.outer(2.0 * shared, [0, 0, 0, 1, 1, 1])
     features = source.features.assign(proteotypic=1 - shared)
     command.write(bf.Experiment(values, source.samples, features, "log2"), annotation=features.columns)
-    (warning,) = command.warnings(pooling)
-    assert "5 of the 5 changed proteins" in warning and "--unique-peptides" in warning
-    assert command.warnings(f"{pooling} --unique-peptides") == []
+    (notice,) = command.notices(pooling)
+    assert notice.facts == {"proteins": ["P0", "P1", "P2", "P3", "P4"], "hits": 5}
+    assert notice.code == "shared-peptides" and "--unique-peptides" in notice.remedy
+    assert command.notices(f"{pooling} --unique-peptides") == []
     assert command.table["n_peptides"].tolist() == [1] * 5 + [4] * 75 and command.table["fdr"].min() > 0.05
     command(f"{pooling} --unique-peptides --min-peptides 2")
     assert command.table["feature"][0] == "P5"
@@ -167,10 +169,10 @@ def test_a_rerun_removes_our_stale_files_and_no_other(command):
     for mine in (command.out / "mine.rnk", command.folder / "outside.rnk"):
         mine.write_text("mine")
     run = json.loads((command.out / "run.json").read_text("utf-8"))
-    run["files_of_the_command"].append("../outside.rnk")
+    run["files"]["../outside.rnk"] = hashlib.sha256(b"mine").hexdigest()
     (command.out / "run.json").write_text(json.dumps(run))
     command("--control c")
-    names = ["a_vs_c.rnk", "b_vs_c.rnk", "intensities.csv", "mine.rnk", "results.csv", "run.json"]
+    names = ["a_vs_c.rnk", "b_vs_c.rnk", "data.npz", "intensities.csv", "mine.rnk", "results.csv", "run.json"]
     assert sorted(path.name for path in command.out.iterdir()) == names
     assert (command.folder / "outside.rnk").exists()
 
@@ -187,7 +189,9 @@ def test_no_input_and_no_file_of_the_users_is_overwritten(command):
     (command.out / "b_vs_a.rnk").write_text("mine")
     before = {path: path.read_bytes() for path in command.out.iterdir()}
     for _ in range(2):
-        assert "intensities_2.csv, b_vs_a_2.rnk" in command("--contrast 'b - a'", table="out/intensities.csv")
+        assert "intensities_2.csv, data.npz, run.json, b_vs_a_2.rnk" in command(
+            "--contrast 'b - a'", table="out/intensities.csv"
+        )
     before[command.out / "intensities_2.csv"] = (command.out / "intensities_2.csv").read_bytes()
     assert "intensities_3.csv" in command(table="out/intensities_2.csv")
     bf.load_result(command.out).save(command.out)

@@ -55,7 +55,7 @@ def test_a_sample_is_left_out_as_if_it_had_never_been_there(command, way):
         assert "--exclude b_3" in command(status=2)
     if way == "column":
         command.write_sheet(source.samples.assign(Exclude=["", "no", "0", "FALSE", "", "", "", "x"]))
-    assert command.warnings("" if way == "column" else "--exclude b_3") == []
+    assert command.notices("" if way == "column" else "--exclude b_3") == []
     expected = bf.analyze(source.select(values.columns[:7]), method="linear", normalize="psrn").table
     np.testing.assert_allclose(command.table["p_value"], expected["p_value"], rtol=1e-6)
     assert "Left out 1 sample: 'b_3'." in bf.load_result(command.out).info["history"]
@@ -77,9 +77,9 @@ def test_an_unknown_sample_or_an_unclear_mark_is_refused(command):
 
 def test_a_spare_row_is_a_warning_unless_it_is_excluded(command):
     command.write(SOURCE.select(SOURCE.samples.index[:7])).write_sheet(SOURCE.samples)
-    (warning,) = command.warnings()
-    assert "No sample was read for 1 row of s.csv: 's7'" in warning
-    assert command.warnings("--exclude s7") == []
+    (notice,) = command.notices()
+    assert "'s7'" in notice.message
+    assert command.notices("--exclude s7") == []
 
 
 @pytest.mark.parametrize(
@@ -130,9 +130,9 @@ def test_a_column_that_does_not_name_whole_samples_is_refused(by, cause):
 )
 def test_the_warnings_own_flag_cures_it(command, columns, remedy):
     command.write(study(groups(6).assign(**columns), np.zeros((100, 12))))
-    (warning,) = command.warnings()
-    assert remedy in warning
-    assert command.warnings(remedy) == []
+    (notice,) = command.notices()
+    assert remedy in notice.remedy
+    assert command.notices(remedy) == []
     assert (command.table[["n_first", "n_second"]] == 3).all(axis=None)
 
 
@@ -166,30 +166,30 @@ def test_injections_on_other_days_are_still_one_replicate(command, design):
     samples = groups(9).assign(replicate=np.repeat([1, 2, 3] * 2, 3), day=["mon", "tue", "wed"] * 6)
     own = np.random.default_rng(0).normal(0, 0.3, (200, 6))
     command.write(study(samples, np.repeat(own, 3, axis=1), shared=0.05, own=0.1))
-    (warning,) = command.warnings(f"--design {design}")
-    assert "--average replicate" in warning and "block" not in warning
-    assert command.warnings(f"--design {design} --average replicate") == []
+    (notice,) = command.notices(f"--design {design}")
+    assert "--average replicate" in notice.remedy and "block" not in notice.remedy
+    assert command.notices(f"--design {design} --average replicate") == []
     assert (command.table[["n_first", "n_second"]] == 3).all(axis=None)
-    assert command.write(study(samples, np.zeros((200, 18)))).warnings(f"--design {design}") == []
+    assert command.write(study(samples, np.zeros((200, 18)))).notices(f"--design {design}") == []
 
 
 def test_one_block_for_each_conditions_mouse_1_does_not_silence_the_warning(command):
     command.write(study(groups(6).assign(mouse=[1, 1, 2, 2, 3, 3] * 2), np.zeros((100, 12))))
-    (warning,) = command.warnings("--method joint --set block=mouse")
-    assert "--average condition,mouse" in warning and "--set random=condition:mouse" in warning
+    (notice,) = command.notices("--method joint --set block=mouse")
+    assert "--average condition,mouse" in notice.remedy and "--set random=condition:mouse" in notice.remedy
     assert (
-        command.warnings("--average condition,mouse")
-        == command.warnings("--method mixed --set random=condition:mouse")
+        command.notices("--average condition,mouse")
+        == command.notices("--method mixed --set random=condition:mouse")
         == []
     )
 
 
-def test_combining_keeps_the_bridges_apart_and_says_what_is_doubtful(command, caplog):
+def test_combining_keeps_the_bridges_apart_and_says_what_is_doubtful(command, notices):
     bridges = small(
         sheet(condition=["Norm"] * 4, mixture=[*"xxyy"], replicate=["Norm"] * 4, fraction=[1, 2] * 2)
     )
     assert bf.combine_samples(bridges, "replicate").samples["mixture"].tolist() == ["x", "y"]
-    assert "Fractions were averaged" in caplog.text
+    assert "fractions-averaged" in notices.codes
     samples = sheet(genotype=[*"aaaabbbb"], mouse=[1, 1, 2, 2] * 2)
     command.write(study(samples, np.tile([0, 2.0], (200, 4)), limit=20))
     assert "Give --average genotype,mouse" in command("--design ~genotype --average mouse", status=2)

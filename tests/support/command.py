@@ -54,8 +54,15 @@ class Command:
         assert done.exit_code == status, done.stderr
         return done.stderr
 
-    def warnings(self, flags="", **options):
-        return [line for line in self(flags, **options).splitlines() if line.startswith("Warning: ")]
+    def notices(self, flags="", **options):
+        """Those of the saved result, which must be the terminal's warnings too."""
+        said = [line for line in self(flags, **options).splitlines() if line.startswith("Warning: ")]
+        saved = list(bf.load_result(self.out).notices)
+        assert sorted(said) == sorted(f"Warning: {one.message}" for one in saved)
+        return saved
+
+    def codes(self, flags="", **options):
+        return [one.code for one in self.notices(flags, **options)]
 
     @property
     def table(self):

@@ -2,24 +2,20 @@
 
 from __future__ import annotations
 
-import logging
 import sys
 from typing import Any
 
 import click
 
 from ..core.errors import InputError
-from ..core.notices import announcing_to
-from ..core.remedies import on_the_command_line
 from .bench import bench
 from .demo import demo
-from .help import write_examples
 from .inspect import inspect
+from .options import write_examples
 from .run import run
+from .terminal import speaking_to_the_terminal
 
 BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
-# The loggers whose warnings are the result's own.
-_IN_CLOSING_LINES = ("baldur_fast.analysis", "baldur_fast.methods.anova")
 _EXAMPLES = {
     "See what is in an export, and start a sample sheet": "inspect proteinGroups.txt --write-samples new_samples.csv",
     "Get a hit list and a report": "run proteinGroups.txt --samples samples.csv --method joint --out results",
@@ -27,26 +23,14 @@ _EXAMPLES = {
 }
 
 
-class _Messages(logging.Handler):
-    def emit(self, record: logging.LogRecord) -> None:
-        if record.name in _IN_CLOSING_LINES and record.levelno == logging.WARNING:
-            return
-        prefix = "Warning: " if record.levelno >= logging.WARNING else ""
-        click.echo(prefix + record.getMessage(), err=True)
-
-
 class _Commands(click.Group):
     def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         write_examples(_EXAMPLES, formatter)
 
     def invoke(self, ctx: click.Context) -> Any:
-        """Show the library's log on standard error, and expected failures without a traceback."""
-        logger, handler = logging.getLogger("baldur_fast"), _Messages()
-        level = logger.level
-        logger.addHandler(handler)
-        logger.setLevel(logging.INFO)
+        """Expected failures are shown without a traceback."""
         try:
-            with on_the_command_line(), announcing_to(lambda one: logger.warning("%s", one)):
+            with speaking_to_the_terminal():
                 return super().invoke(ctx)
         except (InputError, ImportError, OSError) as error:
             click.echo(f"Error: {error}", err=True)
@@ -54,9 +38,6 @@ class _Commands(click.Group):
         except KeyboardInterrupt:
             click.echo("\nInterrupted.", err=True)
             sys.exit(INTERRUPTED)
-        finally:
-            logger.removeHandler(handler)
-            logger.setLevel(level)
 
 
 @click.group(

@@ -14,7 +14,7 @@ import click
 
 from ..core.errors import InputError
 from ..core.storage import check_folder, write_atomically
-from .help import Command
+from .options import Command
 
 if TYPE_CHECKING:
     from ..benchmark.throughput import Rates

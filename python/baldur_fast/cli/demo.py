@@ -9,10 +9,11 @@ import click
 
 import baldur_fast as bf
 
+from ..core.notices import collected
 from ..core.storage import check_folder
-from ..results.wording import FDR
-from .help import Command
-from .output import write_outputs
+from ..results.record import FDR
+from .options import Command
+from .terminal import print_outcome
 
 
 @click.command(
@@ -31,14 +32,17 @@ def demo(out: Path | None) -> None:
 
     Simulates a spike-in, analyses it with Baldur and the joint method, and counts the true changes found.
     """
+    from ..workflow.study import save_with_report
+
     if out is not None:
         check_folder(out)
     simulation = bf.evaluate.simulate(1000)
     changed = simulation.truth["changed"].to_numpy()
-    results = {method: bf.analyze(simulation.experiment, method=method) for method in ("baldur", "joint")}
-    if out is not None:
-        baldur = write_outputs(results["baldur"], out, report=True)
-        if not (write_outputs(results["joint"], out / "joint", report=True) and baldur):
+    with collected():
+        results = {method: bf.analyze(simulation.experiment, method=method) for method in ("baldur", "joint")}
+    for result, folder in zip(results.values(), (out, out / "joint") if out else (), strict=False):
+        print_outcome(outcome := save_with_report(result, folder), folder, FDR)
+        if outcome.failures:
             sys.exit(1)
     for method, result in results.items():
         called = result.table["fdr"].to_numpy() <= FDR

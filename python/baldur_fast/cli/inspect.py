@@ -10,8 +10,7 @@ import click
 
 from ..core.errors import InputError
 from ..core.storage import check_folder
-from .help import Command
-from .options import READING_SECTION, reading_options
+from .options import READING_SECTION, Command, reading_options
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -2,45 +2,26 @@
 
 from __future__ import annotations
 
-import logging
 import math
 import sys
+from collections.abc import Sequence
 from contextlib import closing
-from dataclasses import fields
-from functools import partial
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
 import click
 
-import baldur_fast as bf
-
-from ..core.errors import check_between, check_number
-from ..core.notices import collected
-from ..core.storage import check_folder
-from ..design.build import build_design
-from ..methods.base import traits_of
-from ..methods.registry import METHODS
-from ..results.wording import FDR
-from . import sites
-from .f_test import anova_of
-from .help import Command
-from .method import method_settings
-from .options import READING_SECTION, reading_options
-from .output import write_outputs
-from .preparation import Steps
-from .progress import ProgressWatch
-from .running import checkpoint_in, cluster
-
-logger = logging.getLogger(__name__)
+from ..core.errors import InputError, check_between, check_number, did_you_mean, listing
+from ..methods.base import Method, settings_of, traits_of
+from ..methods.registry import METHODS, resolve_method
+from ..results.record import FDR
+from .options import READING_SECTION, Command, reading_options
+from .terminal import ProgressWatch, print_outcome
 
 _PATH = click.Path(path_type=Path)
 # Settings with a flag of their own. Any other is given by --set.
 _SETTING_FLAGS = ("trend", "prior", "missing", "engine", "model")
-# The other reading flags describe TABLE alone.
-_NOT_FOR_PROTEINS = dict.fromkeys(("format", "sheet", "quantity", "scale", "columns"))
-
-
 _SECTIONS = {
     "Files": "--out --samples --no-report",
     "What to compare": "--control --contrast --design --fdr --min-lfc --null --anova --proteins",
@@ -172,92 +153,70 @@ _EXAMPLES = {
 @click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster at this address.")
 @reading_options
 def run(
-    table: Path,
-    out: Path,
-    samples: Path | None,
-    design: str,
-    control: str | None,
-    contrast: tuple[str, ...],
-    method: str,
-    fdr: float,
-    min_lfc: float,
-    null: float,
-    anova: bool,
-    proteins: Path | None,
-    assignments: tuple[str, ...],
-    threads: int | None,
-    seed: int,
-    no_report: bool,
-    resume: bool,
-    scheduler: str | None,
-    exclude: tuple[str, ...],
-    **options: Any,
+    method: str, assignments: tuple[str, ...], contrast: tuple[str, ...], no_report: bool, **flags: Any
 ) -> None:
     """Find the proteins that changed in TABLE.
 
-    TABLE is a search engine's export, or any table of intensities. Writes results.csv, report.html,
-    intensities.csv, run.json, and for each contrast a .rnk file for GSEA.
+    TABLE is a search engine's export, or any table of intensities. Writes results.csv, report.html, the values as
+    tested, run.json, and for each contrast a .rnk file for GSEA.
     """
     # Imported here, so that --help and the other commands start without the readers.
-    from ..readers.options import make_options
-    from ..readers.reading import read_table
-    from ..readers.samples.exclusion import Exclusion
-    from ..readers.tables.opening import existing_file
+    from ..workflow.preparation import Preparation
+    from ..workflow.study import StudyPlan, run_study
 
-    check_folder(out)
-    check_between("--fdr", fdr, 0, 1)
-    check_between("--min-lfc", min_lfc, 0, math.inf)
-    check_number("--null", null)
-    settings = method_settings(method, {name: options.pop(name) for name in _SETTING_FLAGS}, assignments)
-    steps = Steps(**{field.name: options.pop(field.name) for field in fields(Steps)})
-    own_settings, own_steps = sites.for_sites(settings, steps) if proteins else (settings, steps)
+    def taken(record: Any) -> dict[str, Any]:
+        return {field.name: flags.pop(field.name) for field in fields(record) if field.name in flags}
 
-    exclusion = Exclusion(exclude)
-    read = partial(read_table, samples=samples, exclusion=exclusion, one_of_two=proteins is not None)
-    tables = [read(table, options=make_options(**options)).experiment]
-    if proteins:
-        tables.append(read(proteins, options=make_options(**options | _NOT_FOR_PROTEINS)).experiment)
-    experiment, *others = steps.combined(tables, exclusion, design)
-    experiment, normalize = own_steps.apply(experiment)
-
-    with checkpoint_in(out, resume) as store:
-        with cluster(scheduler) as executor:
-            analyze = partial(_analyze, design=design, seed=seed, threads=threads, executor=executor)
-            contrasts, protein_result = list(contrast) or None, None
-            if others:
-                written = (
-                    contrasts or build_design(experiment.samples, design, control=control).contrast_names
-                )
-                logger.info("Testing the proteins of %s.", proteins)
-                protein_result = sites.protein_result(analyze, others[0], settings, steps, design, written)
-                logger.info("Testing the rows of %s.", table)
-            result = analyze(
-                experiment,
-                own_settings,
-                normalize=normalize,
-                null=null,
-                min_lfc=min_lfc,
-                checkpoint=store,
-                contrasts=contrasts,
-                control=control,
-            )
-        if protein_result is not None:
-            result = bf.adjust(result, protein_result)
-        f_test = partial(anova_of, result, own_settings, threads) if anova else None
-        inputs = [existing_file(path) for path in (table, samples, proteins, steps.reference) if path]
-        complete = write_outputs(
-            result,
-            out,
-            report=not no_report,
-            fdr=fdr,
-            f_test=f_test,
-            advice=traits_of(settings).afterwards,
-            inputs=inputs,
-        )
-    if not complete:
+    check_between("--fdr", flags["fdr"], 0, 1)
+    check_between("--min-lfc", flags["min_lfc"], 0, math.inf)
+    check_number("--null", flags["null"])
+    plan = StudyPlan(
+        method=_method_settings(method, {name: flags.pop(name) for name in _SETTING_FLAGS}, assignments),
+        preparation=Preparation(**taken(Preparation)),
+        contrasts=list(contrast) or None,
+        report=not no_report,
+        **taken(StudyPlan),
+        reading=flags,
+    )
+    outcome = run_study(plan, lambda tested: closing(ProgressWatch(tested)))
+    print_outcome(outcome, plan.out, plan.fdr, traits_of(plan.method).afterwards)
+    if outcome.failures:
         sys.exit(1)
 
 
-def _analyze(experiment: bf.Experiment, method: bf.Method, **arguments: Any) -> bf.Result:
-    with closing(ProgressWatch(method)) as watch, collected():
-        return bf.analyze(experiment, method=method, progress=watch, **arguments)
+def _method_settings(method: str, flags: dict[str, Any], assignments: Sequence[str]) -> Method:
+    """``flags`` are the settings that have a flag of their own; ``assignments`` are NAME=VALUE."""
+    if method.casefold() in ("anova", "f"):
+        raise InputError(
+            "The F test is not a --method. Add --anova, which writes anova.csv beside the contrasts."
+        )
+    default: Any = resolve_method(method)
+    defaults = settings_of(default)
+    given = {name: value for name, value in flags.items() if value is not None}
+    for assignment in assignments:
+        name, equals, text = (part.strip() for part in assignment.partition("="))
+        if not equals:
+            raise InputError(f"--set takes NAME=VALUE, not {assignment!r}.")
+        given[name] = _value(text, defaults.get(name))
+    for name in given:
+        if name not in defaults:
+            raise InputError(
+                f"--method {method} has no setting {name!r}; it has {listing(defaults) or 'none'}."
+                f"{did_you_mean(name, defaults)}"
+            )
+    settings: Method = replace(default, **given)
+    return settings
+
+
+def _value(text: str, default: object) -> object:
+    """The settings object checks the value; this only gives it its likely type."""
+    if isinstance(default, tuple):
+        return tuple(part.strip() for part in text.split(","))
+    if isinstance(default, bool):
+        return {"true": True, "false": False}.get(text.lower(), text)
+    for number in (int, float):
+        try:
+            return number(text)
+        except ValueError:
+            continue
+    return text

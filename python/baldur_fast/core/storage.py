@@ -5,8 +5,9 @@ from __future__ import annotations
 import hashlib
 import math
 import os
+import re
 import secrets
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -15,12 +16,12 @@ import pandas as pd
 
 from .errors import InputError
 
-_UNFINISHED = ".unfinished"
+_DRAFT = re.compile(r"\.(.+)\.[0-9a-f]{8}\.unfinished", re.DOTALL)
 
 
-def write_atomically(files: Mapping[Path, bytes]) -> None:
-    """Write every file in full beside its place before any of them replaces an older one."""
-    drafts = {path: path.with_name(f".{path.name}.{secrets.token_hex(4)}{_UNFINISHED}") for path in files}
+def write_atomically(files: Mapping[Path, bytes], removing: Iterable[Path] = ()) -> None:
+    """Write every file in full beside its place before any older one is replaced or removed."""
+    drafts = {path: path.with_name(f".{path.name}.{secrets.token_hex(4)}.unfinished") for path in files}
     for path in files:
         path.parent.mkdir(parents=True, exist_ok=True)
     try:
@@ -29,6 +30,8 @@ def write_atomically(files: Mapping[Path, bytes]) -> None:
                 stream.write(files[path])
                 stream.flush()
                 os.fsync(stream.fileno())
+        for path in removing:
+            path.unlink(missing_ok=True)
         for path, draft in drafts.items():
             draft.replace(path)
     finally:
@@ -36,9 +39,9 @@ def write_atomically(files: Mapping[Path, bytes]) -> None:
             draft.unlink(missing_ok=True)
 
 
-def is_unfinished(path: Path) -> bool:
-    """Whether this is a draft that a killed process left."""
-    return path.name.startswith(".") and path.suffix == _UNFINISHED
+def draft_of(path: Path) -> str | None:
+    """The name of the file that this was to become, if it is a draft that a killed process left."""
+    return match[1] if (match := _DRAFT.fullmatch(path.name)) else None
 
 
 def check_folder(folder: Path) -> None:
@@ -68,17 +71,17 @@ def cache_folder() -> Path:
     return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "baldur-fast"
 
 
-def plain(value: Any, as_text: Callable[[object], str] = str) -> Any:
+def plain(value: Any, describe: Callable[[object], object] = str) -> Any:
     """The value in what strict JSON can hold: NaN becomes null, infinity its name, and other objects text."""
     if isinstance(value, np.ndarray | np.generic | pd.Index):
-        return plain(value.tolist(), as_text)
+        return plain(value.tolist(), describe)
     if isinstance(value, pd.Series | pd.DataFrame):
-        return plain(value.to_dict(), as_text)
+        return plain(value.to_dict(), describe)
     if isinstance(value, Mapping):
-        return {str(key): plain(item, as_text) for key, item in value.items()}
+        return {str(key): plain(item, describe) for key, item in value.items()}
     if isinstance(value, list | tuple | set | frozenset):
-        items = [plain(item, as_text) for item in value]
+        items = [plain(item, describe) for item in value]
         return items if isinstance(value, list | tuple) else sorted(items, key=str)
     if isinstance(value, float) and not math.isfinite(value):
         return None if math.isnan(value) else str(value)
-    return value if value is None or isinstance(value, str | int | float) else as_text(value)
+    return value if value is None or isinstance(value, str | int | float) else describe(value)

@@ -16,7 +16,7 @@ import numpy as np
 
 from ..core.arrays import Arrays, Floats
 from ..core.errors import InputError, listing
-from ..core.storage import check_folder, check_format_version, is_unfinished, write_atomically
+from ..core.storage import check_folder, check_format_version, draft_of, write_atomically
 
 logger = logging.getLogger(__name__)
 
@@ -58,6 +58,8 @@ class Checkpoint:
                 f"The checkpoint in {folder} is from another analysis: it differs in {', '.join(differing)}. "
                 "Repeat the original call, or delete the folder to start afresh."
             )
+        for draft in filter(draft_of, list(folder.iterdir())):
+            draft.unlink(missing_ok=True)
         return cls(folder)
 
     def load(self, label: str, start: int, batch: Arrays) -> Arrays | None:
@@ -89,15 +91,23 @@ class Checkpoint:
 
 def discard(folder: Path) -> None:
     """Delete a checkpoint, and nothing else that the folder may hold."""
-    if folder.is_dir():
+    if is_checkpoint(folder):
         for path in filter(_is_ours, sorted(folder.iterdir(), key=lambda path: path.name == _MANIFEST)):
             path.unlink()
         if not any(folder.iterdir()):
             folder.rmdir()
 
 
+def is_checkpoint(folder: Path) -> bool:
+    """Other programs write a checkpoint.json too. Ours is written first and removed last."""
+    try:
+        return folder.is_dir() and _read_identity(folder / _MANIFEST) is not None
+    except InputError:
+        return False
+
+
 def has_batches(folder: Path) -> bool:
-    return folder.is_dir() and any(_BATCH_NAME.fullmatch(path.name) for path in folder.iterdir())
+    return is_checkpoint(folder) and any(_BATCH_NAME.fullmatch(path.name) for path in folder.iterdir())
 
 
 def _outline(batch: Arrays) -> Floats:
@@ -115,7 +125,7 @@ def _checksum(file_name: str, arrays: Arrays) -> str:
 
 
 def _is_ours(path: Path) -> bool:
-    return path.name == _MANIFEST or bool(_BATCH_NAME.fullmatch(path.name)) or is_unfinished(path)
+    return path.name == _MANIFEST or bool(_BATCH_NAME.fullmatch(path.name)) or bool(draft_of(path))
 
 
 def _agrees(key: str, stored: object, current: object) -> bool:
@@ -132,6 +142,8 @@ def _read_identity(manifest: Path) -> dict[str, Any] | None:
         content = json.loads(manifest.read_bytes())
         version, identity = content["format_version"], dict(content["identity"])
     except (ValueError, KeyError, TypeError) as error:
-        raise InputError(f"{manifest} is damaged. Delete its folder to start afresh.") from error
+        raise InputError(
+            f"{manifest} is damaged, or is not ours. Move or delete its folder to start afresh."
+        ) from error
     check_format_version(manifest, version, FORMAT_VERSION)
     return identity

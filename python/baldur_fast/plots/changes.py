@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 
 from ..core.arrays import Floats, Mask
 from ..core.errors import InputError, check_between, check_integer, check_number
-from ..results.profiles import feature_values, number_features
+from ..results.abundance import feature_values, number_features
 from ..results.record import ResultRecord
 from ..statistics.groups import mean_and_sd
 from ..statistics.status import Status

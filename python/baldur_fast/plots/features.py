@@ -12,7 +12,7 @@ from ..core.arrays import Floats, Ints
 from ..core.errors import InputError, check_integer, did_you_mean, listing
 from ..core.experiment import Experiment
 from ..quality.samples import samples_of
-from ..results.profiles import (
+from ..results.abundance import (
     aligned_peptides,
     feature_errors,
     feature_values,
@@ -20,7 +20,7 @@ from ..results.profiles import (
     number_features,
     sides_of,
 )
-from ..results.record import ResultRecord, abundance_of, experiment_of
+from ..results.record import ResultRecord, estimates_of, experiment_of
 from ..statistics.groups import mean_and_sd
 from .lettering import as_typed, shortened, shortened_together
 from .palette import FAINT, INK
@@ -149,7 +149,7 @@ def plot_peptides(
         line = ax.plot(values[number], ".-", color=colour_of(number) if few else FAINT, lw=0.9, ms=5)[0]
         if few or number == 0:
             entries.append((line, name if few else f"{len(values)} features"))
-    if (abundance := abundance_of(source)) is not None:
+    if (abundance := estimates_of(source)) is not None:
         unit = abundance.ids.get_indexer_for(pd.Index(features["protein"][own]))[0]
         level, error = abundance.values[unit, samples.order], abundance.errors[unit, samples.order]
         bars = ax.errorbar(

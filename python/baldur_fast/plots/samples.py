@@ -7,10 +7,10 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 
 from ..core.arrays import Floats
-from ..core.experiment import Experiment
+from ..core.experiment import Experiment, log2_values
 from ..execution.threads import single_threaded_blas
 from ..preprocess.normalize import as_analysed
-from ..quality.samples import correlations, log2_values, samples_of
+from ..quality.samples import correlations, samples_of
 from ..results.record import ResultRecord, original_of
 from ..statistics.groups import mean_and_sd
 from .lettering import shortened_together

@@ -1,1 +1,1 @@
-"""Facts about the samples, and the advice drawn from them."""
+"""Facts about the samples, and the checks that turn them into notices."""

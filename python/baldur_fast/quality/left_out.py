@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..core.arrays import Floats, Ints, evenly
 from ..core.errors import listing
+from ..core.notices import Notice, notice
 from ..core.remedies import argument, method_with
 from ..design import Design
 from ..design.build import modelled_columns
@@ -24,53 +25,55 @@ from .samples import complete_rows
 # Replicates that are counted off in each condition, unlike P3 or mouse7, need not be the same source.
 _COUNTED_OFF = re.compile(r"(?i)((bio)?rep(licate)?|b?r)?[\W_]*(\d+|[a-z])")
 _OFTEN_COUNTED_OFF = REPLICATE_WORDS | {"animal", "mouse", "prep", "preparation", "rat"}
-_MOST_WARNINGS = 3
+_MOST_NOTICES = 3
 _MOST_VALUES = 200_000
 
 
-def left_out_warnings(design: Design, values: Floats, traits: Traits, has_peptides: bool) -> list[str]:
+def omitted_columns(design: Design, values: Floats, traits: Traits, has_peptides: bool) -> list[Notice]:
     """A batch or subject by its name, and any other column if the intensities follow it."""
     sheet, terms = labelled(design.samples), modelled_columns(design.samples, traits.modelled_terms)
     if traits.pairs_samples:
         terms += [[name] for name in sheet.columns if name.casefold() == "replicate"]
-    fixed = known = Span.of(design)
+    fixed = model = Span.of(design)
     for term in terms:
-        known = known.with_levels(_levels(sheet, term))
+        model = model.with_levels(_levels(sheet, term))
     y = evenly(complete_rows(values), max(_MOST_VALUES // len(sheet), 100))
-    warnings, told = [], [name for term in terms for name in term]
-    if repeats := next(_repeats_within_groups(design, sheet, y, known, has_peptides), None):
-        name, levels, warning = repeats
-        warnings, told, known = [warning], [*told, name], known.with_levels(levels)
-    for name in _candidates(design, sheet, told):
+    notices, covered = [], [name for term in terms for name in term]
+    if repeats := next(_repeats_within_groups(design, sheet, y, model, has_peptides), None):
+        name, levels, found = repeats
+        notices, covered, model = [found], [*covered, name], model.with_levels(levels)
+    for name in _candidates(design, sheet, covered):
         levels = _levels(sheet, [name])
-        added = known.adding(levels, y)
+        added = model.adding(levels, y)
         if added.freedom_taken and (added.explains_variation or _names_sources(name, sheet[name])):
             needs_block = not added.freedom_left or bool(hidden_contrasts(design, levels))
-            warnings.append(_advice(design, sheet[name], needs_block, has_peptides))
-            # Once it is in the design, a column that says the same needs no advice of its own.
-            known = known.with_levels(levels)
+            notices.append(_omitted(design, sheet[name], needs_block, has_peptides))
+            # Once it is in the design, a column that says the same needs no notice of its own.
+            model = model.with_levels(levels)
         elif (
             is_named(name, BATCH_WORDS)
             and not fixed.adding(levels, y[:0]).freedom_taken
             and (hidden := hidden_contrasts(design, levels))
         ):
-            warnings.append(
+            cause = (
                 f"The samples' {name!r} goes with their condition, so in {listing(hidden, 3)} a change cannot be "
-                f"told from a difference in {name}. No design can repair that; confirm the hits in another experiment."
+                f"told from a difference in {name}."
             )
-    return warnings[:_MOST_WARNINGS]
+            remedy = "No design can repair that; confirm the hits in another experiment."
+            notices.append(notice("batch-confounded", cause, remedy, column=name, contrasts=hidden))
+    return notices[:_MOST_NOTICES]
 
 
 def _levels(sheet: pd.DataFrame, columns: list[str]) -> Ints:
     return joint_levels(sheet, columns, alone=(sheet[columns] == "").any(axis=1).to_numpy())
 
 
-def _candidates(design: Design, sheet: pd.DataFrame, told: list[str]) -> Iterator[str]:
+def _candidates(design: Design, sheet: pd.DataFrame, covered: list[str]) -> Iterator[str]:
     """Those named as batches and subjects first."""
     for name in sorted(sheet.columns, key=lambda name: not is_named(name, BATCH_WORDS | SUBJECT_WORDS)):
         given = (sheet[name] != "").to_numpy()
         labels = sheet[name][given]
-        if name in (*design.variables, *told) or is_named(name, PART_WORDS) or given.mean() < 0.5:
+        if name in (*design.variables, *covered) or is_named(name, PART_WORDS) or given.mean() < 0.5:
             continue
         if not 1 < labels.nunique() < len(labels) or holds_measurements(name, labels):
             continue
@@ -82,33 +85,31 @@ def _candidates(design: Design, sheet: pd.DataFrame, told: list[str]) -> Iterato
 
 
 def _repeats_within_groups(
-    design: Design, sheet: pd.DataFrame, y: Floats, known: Span, has_peptides: bool
-) -> Iterator[tuple[str, Ints, str]]:
-    """Where only the intensities tell what a recurring label means: the column, the sources, and the warning."""
+    design: Design, sheet: pd.DataFrame, y: Floats, model: Span, has_peptides: bool
+) -> Iterator[tuple[str, Ints, Notice]]:
+    """Where only the intensities tell what a recurring label means: the column, the sources, and the notice."""
     if any(one.code in (FRACTIONS_NOT_SUMMED, TECHNICAL_REPLICATES) for one in design.notices):
         return
     for name in (name for name in sheet.columns if is_named(name, REPLICATE_WORDS | SUBJECT_WORDS)):
         factors = [factor for factor in design_factors(design) if factor != name]
-        wholes = _levels(sheet, list(dict.fromkeys([*design.variables, name])))
+        sources = _levels(sheet, list(dict.fromkeys([*design.variables, name])))
         # A few repeats, such as bridge channels, say nothing about the rest.
         if (
-            pd.Index(wholes).duplicated(keep=False).mean() > 0.5
-            and known.adding(wholes, y).explains_variation
+            pd.Index(sources).duplicated(keep=False).mean() > 0.5
+            and model.adding(sources, y).explains_variation
         ):
-            yield name, wholes, technical_notice(sheet, factors, [name], has_peptides).message
+            yield name, sources, technical_notice(sheet, factors, [name], has_peptides)
         for factor in factors if len(factors) > 1 else ():
             own, levels = _levels(sheet, [name]), _levels(sheet, [factor, name])
             recurs = own.max() < levels.max() < len(levels) - 1
-            if recurs and known.with_levels(own).adding(levels, y).explains_variation:
-                yield (
-                    name,
-                    levels,
-                    (
-                        f"The samples' {name!r} seems to be counted afresh in each {factor!r}, and its samples are "
-                        "not independent, which gives false hits. Give each a label of its own in the sample "
-                        f"sheet, or give {mixed_with(f'{factor}:{name}', has_peptides)}."
-                    ),
+            if recurs and model.with_levels(own).adding(levels, y).explains_variation:
+                cause = (
+                    f"The samples' {name!r} seems to be counted afresh in each {factor!r}, and its samples are not "
+                    "independent, which gives false hits."
                 )
+                mixed = mixed_with(f"{factor}:{name}", has_peptides)
+                remedy = f"Give each a label of its own in the sample sheet, or give {mixed}."
+                yield name, levels, notice("labels-reused", cause, remedy, column=name, within=factor)
 
 
 def _names_sources(name: str, labels: pd.Series) -> bool:
@@ -117,17 +118,15 @@ def _names_sources(name: str, labels: pd.Series) -> bool:
     return is_named(name, BATCH_WORDS | SUBJECT_WORDS)
 
 
-def _advice(design: Design, labels: pd.Series, needs_block: bool, has_peptides: bool) -> str:
+def _omitted(design: Design, labels: pd.Series, needs_block: bool, has_peptides: bool) -> Notice:
     name, blank = str(labels.name), labels.index[labels == ""]
     fault = f"The design leaves out the samples' {name!r}"
     first = f" First fill it in for {listing(blank, 4)}, or leave those out." if len(blank) else ""
     if needs_block:
-        return (
-            f"{fault}, and so counts samples that share one as independent, which gives false hits. Give "
-            f"{method_with('joint', 'block', name)}, or {mixed_with(name, has_peptides)}.{first}"
-        )
+        cause = f"{fault}, and so counts samples that share one as independent, which gives false hits."
+        remedy = f"Give {method_with('joint', 'block', name)}, or {mixed_with(name, has_peptides)}.{first}"
+        return notice("block-omitted", cause, remedy, column=name, blank=blank)
     term = quote(name) if is_named(name, LABEL_WORDS) else f"C({quote(name)})"
-    return (
-        f"{fault}, which recurs across the samples compared. Its effects can hide real changes or pass for them. To "
-        f"allow for it, give {argument('design', f'{design.formula.strip()} + {term}')}.{first}"
-    )
+    cause = f"{fault}, which recurs across the samples compared. Its effects can hide real changes or pass for them."
+    remedy = f"To allow for it, give {argument('design', f'{design.formula.strip()} + {term}')}.{first}"
+    return notice("column-omitted", cause, remedy, column=name, blank=blank)

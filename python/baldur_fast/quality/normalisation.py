@@ -9,17 +9,17 @@ import pandas as pd
 
 from ..core.arrays import Floats, evenly
 from ..core.errors import listing
-from ..core.experiment import steps_of
+from ..core.experiment import log2_values, steps_of
 from ..core.history import baseline_was_chosen, was_normalised
+from ..core.notices import Notice, notice
 from ..core.remedies import argument, either
 from ..design import Design
 from ..design.variables import column_of, numbers_of
 from ..preprocess.psrn import log2_size_factors
-from ..results.record import ResultRecord, experiment_of, original_of
-from ..results.wording import FDR, unit_of
+from ..results.record import FDR, ResultRecord, experiment_of, original_of, presentation_of, unit_of
 from ..statistics.peak import commonest
 from ..statistics.status import Status
-from .samples import complete_rows, log2_values
+from .samples import complete_rows
 
 # In log2. A smaller offset matters to nobody, however sure it is.
 _NEGLIGIBLE = 0.1
@@ -39,41 +39,75 @@ class Offsets(NamedTuple):
     among_replicates: bool
 
 
-def normalisation_warnings(result: ResultRecord, design: Design) -> list[str]:
-    experiment, unit = experiment_of(result), unit_of(result)
-    normalised, offsets = (
-        was_normalised(steps_of(experiment)),
-        _offsets(experiment.values.to_numpy(), design),
-    )
-    psrn = argument("normalize", "psrn")
-    if baseline_was_chosen(steps_of(experiment)) or result.info["settings"]["null"] != 0:
+def normalisation_notices(result: ResultRecord, design: Design) -> list[Notice]:
+    """At most one, for the likeliest cause."""
+    experiment, psrn = experiment_of(result), argument("normalize", "psrn")
+    steps, offsets = steps_of(experiment), _offsets(experiment.values.to_numpy(), design)
+    if not (normalised := was_normalised(steps)) and (centring := largest_centring(result, 1, _NEGLIGIBLE)):
+        return [_large_centring(unit_of(result), *centring)]
+    if baseline_was_chosen(steps) or result.info["settings"]["null"] != 0:
         if normalised or not (offsets and offsets.among_replicates):
             return []
-        return [
+        cause = (
             "The values were not normalised, but the medians of replicates differ, which can hide changes or pass "
-            f"for them. It is better to {_on_a_reference()}; or, if most do not change, to give {psrn}."
-        ]
+            "for them."
+        )
+        remedy = f"It is better to {_on_a_reference()}; or, if most do not change, to give {psrn}."
+        return [notice("replicate-medians-differ", cause, remedy, span=offsets.span)]
     shifts = _shifts(result, design)
     contrast = max(shifts, key=lambda name: abs(shifts[name]), default="")
-    curable = bool(offsets and shifts and offsets.by_contrast[contrast] / shifts[contrast] > 0.5)
-    if offsets and not normalised and (offsets.overall or curable):
-        return [
+    psrn_helps = bool(offsets and shifts and offsets.by_contrast[contrast] / shifts[contrast] > 0.5)
+    if offsets and not normalised and (offsets.overall or psrn_helps):
+        cause = (
             f"The samples' medians differ by up to {offsets.span:.2g} in log2, but log2 values are taken as normalised "
-            f"already. A difference in loading then passes for a change in every {unit}. Give {psrn}; or, if the "
-            f"difference is real, as in a pull-down, {argument('normalize', 'none')}."
-        ]
+            f"already. A difference in loading then passes for a change in every {unit_of(result)}."
+        )
+        remedy = (
+            f"Give {psrn}; or, if the difference is real, as in a pull-down, {argument('normalize', 'none')}."
+        )
+        return [notice("not-normalised", cause, remedy, span=offsets.span)]
     if not shifts:
-        return lopsided_warnings(result) or _made_by_normalising(result, design)
+        return lopsided_notices(result) or _made_by_normalising(result, design)
     fault = f"The commonest log2 fold change in {contrast!r} is {shifts[contrast]:+.2f}, not 0"
-    if curable:
-        return [
+    facts = {"contrast": contrast, "shift": shifts[contrast]}
+    if psrn_helps:
+        cause = (
             f"{fault}, so the normalisation has failed and many hits may be false. That happens when some samples "
-            f"lack more of the faint values. Give {psrn}, which compares each feature with itself."
-        ]
-    return lopsided_warnings(result) or [f"{fault}. {_assumption_fails()}"]
+            "lack more of the faint values."
+        )
+        remedy = f"Give {psrn}, which compares each feature with itself."
+        return [notice("normalisation-failed", cause, remedy, **facts)]
+    return lopsided_notices(result) or [_assumption_fails("fold-changes-shifted", f"{fault}.", **facts)]
 
 
-def _made_by_normalising(result: ResultRecord, design: Design) -> list[str]:
+def largest_centring(result: ResultRecord, errors: float, least: float = 0) -> tuple[str, float] | None:
+    """The contrast whose fold changes the method moved most, with the shift, if that is large.
+
+    Large is over that many typical standard ``errors``, and over ``least``.
+    """
+    centres, table = presentation_of(result.info).get("centres", {}), result.table
+    if not (centres := {name: shift for name, shift in centres.items() if abs(shift) > least}):
+        return None
+    typical = table.groupby("comparison", sort=False)["lfc_sd"].median()
+    large = [(name, shift) for name, shift in centres.items() if abs(shift) > errors * typical[name]]
+    return max(large, key=lambda one: abs(one[1]), default=None)
+
+
+def _large_centring(unit: str, contrast: str, shift: float) -> Notice:
+    """Values that were normalised elsewhere may have had a reference, which the centring then undoes."""
+    cause = (
+        f"Centring took {shift:+.2f} off every log2 fold change in {contrast!r}. It assumes that most "
+        f"{unit}s do not change, as there is no record of how these values were normalised."
+        + either(" An Experiment built anew loses that record, which select() and with_samples() keep.", "")
+    )
+    remedy = (
+        f"If they are right as they are, as after normalising a pull-down on its background, give "
+        f"{argument('normalize', 'none')}; if the loading differs, give {argument('normalize', 'psrn')}."
+    )
+    return notice("large-centring", cause, remedy, contrast=contrast, shift=shift)
+
+
+def _made_by_normalising(result: ResultRecord, design: Design) -> list[Notice]:
     """Where nearly all changed alike, they pass for the unchanged, and those that were level become the hits."""
     original = original_of(result)
     if (
@@ -89,28 +123,33 @@ def _made_by_normalising(result: ResultRecord, design: Design) -> list[str]:
         against, along = (changes * sign * np.sign(removed) > 2 * errors for sign in (-1, 1))
         many = against.sum() > max(_FEWEST_COMPLETE, (errors > 0).sum() / 8, 4 * along.sum())
         if many and abs(removed) > 0.4 * abs(np.median(changes[against])):
-            return [
+            cause = (
                 f"Normalisation took {removed:+.1f} off every fold change in {name!r}, and now {against.sum():,} "
                 f"{unit_of(result)}s go {'down' if removed > 0 else 'up'} but few the other way: those may be the "
-                f"unchanged ones. {_assumption_fails()}"
-            ]
+                "unchanged ones."
+            )
+            return [_assumption_fails("changed-by-normalising", cause, contrast=name, shift=removed)]
     return []
 
 
-def lopsided_warnings(result: ResultRecord) -> list[str]:
+def lopsided_notices(result: ResultRecord) -> list[Notice]:
     """Where the hits are too many, or too much of one sign, for the unchanged to have been the majority for sure."""
     contrast, contrasts = pd.factorize(result.table["comparison"])
     lfc, fdr = (result.table[name].to_numpy() for name in ("lfc", "fdr"))
     tested, up, down = (
         np.bincount(contrast, rows) for rows in (fdr >= 0, (fdr <= FDR) & (lfc > 0), (fdr <= FDR) & (lfc < 0))
     )
-    for many, found in {
-        "Most": up + down > tested / 2,
-        "Over a third of the": abs(up - down) > tested / 3,
-    }.items():
+    unit = unit_of(result)
+    for code, what, found in (
+        ("most-changed", f"Most {unit}s changed", up + down > tested / 2),
+        (
+            "one-sided-changes",
+            f"Over a third of the {unit}s changed in one direction",
+            abs(up - down) > tested / 3,
+        ),
+    ):
         if len(names := contrasts[found & (tested >= _FEWEST_FOR_A_MAJORITY)]):
-            way = "" if many == "Most" else " in one direction"
-            return [f"{many} {unit_of(result)}s changed{way} in {listing(names)}. {_assumption_fails()}"]
+            return [_assumption_fails(code, f"{what} in {listing(names)}.", contrasts=names)]
     return []
 
 
@@ -119,11 +158,15 @@ def _on_a_reference() -> str:
     return f"normalise on proteins known not to change, with {how}"
 
 
-def _assumption_fails() -> str:
-    return (
-        "Normalisation assumes that most do not change. Where that fails, as in a pull-down, all fold changes may be "
-        f"shifted. Then {_on_a_reference()}; or, if like amounts were loaded, give {argument('normalize', 'none')}."
+def _assumption_fails(code: str, finding: str, **facts: object) -> Notice:
+    cause = (
+        f"{finding} Normalisation assumes that most do not change. Where that fails, as in a pull-down, all fold "
+        "changes may be shifted."
     )
+    remedy = (
+        f"Then {_on_a_reference()}; or, if like amounts were loaded, give {argument('normalize', 'none')}."
+    )
+    return notice(code, cause, remedy, **facts)
 
 
 def _offsets(values: Floats, design: Design) -> Offsets | None:
@@ -155,7 +198,9 @@ def _shifts(result: ResultRecord, design: Design) -> dict[str, float]:
         rows = np.flatnonzero(ok[:, place] & (sd[:, place] > 0) & np.isfinite(lfc[:, place] + sd[:, place]))
         rows = evenly(rows[np.argsort(lfc[rows, place])], _MOST_ESTIMATES)
         peak, variance = commonest(lfc[rows, place], sd[rows, place])
-        reach = np.ptp(numbers_of(column_of(design.samples, slopes[name]))) if name in slopes else 1
-        if np.isfinite(variance) and abs(peak) > max(np.median(sd[rows, place]), _NEGLIGIBLE / reach):
+        covariate_range = np.ptp(numbers_of(column_of(design.samples, slopes[name]))) if name in slopes else 1
+        if np.isfinite(variance) and abs(peak) > max(
+            np.median(sd[rows, place]), _NEGLIGIBLE / covariate_range
+        ):
             shifts[name] = peak
     return shifts

@@ -1,4 +1,4 @@
-"""Finds the samples that do not fit in with their replicates."""
+"""Finds the samples that do not fit in with their replicates: mix-ups, outliers and nearly empty runs."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ import pandas as pd
 
 from ..core.arrays import Floats, Ints, Mask, evenly_by_intensity, rows_with_values
 from ..core.errors import listing
+from ..core.notices import Notice, notice
 from ..core.remedies import either, flag
 from ..design.build import Design
 from ..design.naming import BATCH_WORDS, POOL_WORDS, SUBJECT_WORDS, is_named, mentions
@@ -20,46 +21,80 @@ from .added_factor import indicators
 from .samples import Samples, distances
 
 _FEWEST_SHARED = 30
-_SPARSE = 0.6
+# A sample with less than this share of its replicates' values is sparse.
+_SPARSE_SHARE = 0.6
 # Twice the distance between samples takes a sample with about 2.6 times the noise.
-_FAR = 2.0
-_NEARER_ELSEWHERE = 1.2
-_MOST_SENTENCES = 3
+_OUTLIER_RATIO = 2.0
+# How much nearer to another group than to its own a sample must be to count as a mix-up.
+_MIX_UP_RATIO = 1.2
+_MOST_NAMED = 3
 _ROWS_TO_ADJUST = 2000
 
 
-def odd_samples(samples: Samples, design: Design | None) -> list[str]:
+def sample_notices(samples: Samples, design: Design | None) -> Iterator[Notice]:
     """A fault counts only if it also shows once the batches and the design's other terms are allowed for."""
-    twins = _share_a_source(samples, design)
-    strays, outliers, loose = _faults(samples, twins)
+    same_subject = _of_one_subject(samples, design)
+    mix_ups, outliers, noisy = _faults(samples, same_subject)
     if (
-        (strays or outliers or loose)
+        (mix_ups or outliers or noisy)
         and design
         and (matrix := _with_batches(design)).shape[1] > len(design.cells)
     ):
         rows = evenly_by_intensity(samples.values[rows_with_values(samples.values)], _ROWS_TO_ADJUST)
         offsets = Regression.of(matrix, len(design.cells)).fit(rows).offsets
-        still_strays, still_outliers, still_loose = _faults(replace(samples, values=rows - offsets), twins)
-        strays, outliers = (
-            {sample: why for sample, why in found.items() if sample in still_strays | still_outliers}
-            for found in (strays, outliers)
+        adjusted_mix_ups, adjusted_outliers, adjusted_noisy = _faults(
+            replace(samples, values=rows - offsets), same_subject
         )
-        loose = [group for group in loose if group in still_loose]
-    sentences = []
-    for faults in (strays, outliers, dict(_sparse(samples))):
-        first, rest = list(faults)[:_MOST_SENTENCES], list(faults)[_MOST_SENTENCES:]
-        sentences += [f"Sample {samples.names[sample]!r} {faults[sample]}" for sample in first]
-        if rest:
-            sentences[-1] += f" The same kind of fault shows in {listing(samples.names[s] for s in rest)}."
-    if loose:
-        sentences.append(
-            f"The replicates of {listing(loose)} differ over twice as much as those of the other groups."
+        confirmed = {*adjusted_mix_ups, *adjusted_outliers}
+        mix_ups = {sample: group for sample, group in mix_ups.items() if sample in confirmed}
+        outliers = {sample: ratio for sample, ratio in outliers.items() if sample in confirmed}
+        noisy = [group for group in noisy if group in adjusted_noisy]
+    if mix_ups:
+        findings = {
+            sample: f"is labelled {samples.groups[samples.group_of[sample]]!r} but looks more like {other!r}"
+            for sample, other in mix_ups.items()
+        }
+        check = "Check for a mix-up, and correct the sample sheet"
+        yield _about_samples("possible-mix-up", samples, findings, check, looks_like=[*mix_ups.values()])
+    if outliers:
+        findings = {
+            sample: f"is an outlier: it differs from its closest replicate {ratio:.1f} times as much as is usual here"
+            for sample, ratio in outliers.items()
+        }
+        yield _about_samples(
+            "outlier-samples", samples, findings, "Check the raw data", ratios=[*outliers.values()]
         )
-    return sentences
+    if sparse := dict(_sparse(samples)):
+        findings = {
+            sample: f"has {count:,} values, where its replicates have about {usual:,.0f}"
+            for sample, (count, usual) in sparse.items()
+        }
+        counts = [count for count, _ in sparse.values()]
+        yield _about_samples("sparse-samples", samples, findings, "Check the raw data", values=counts)
+    if noisy:
+        cause = f"The replicates of {listing(noisy)} differ over twice as much as those of the other groups."
+        yield notice("noisy-groups", cause, groups=noisy)
+
+
+def _about_samples(
+    code: str, samples: Samples, findings: dict[int, str], check: str, **facts: object
+) -> Notice:
+    names = [samples.names[sample] for sample in findings]
+    sentences = [
+        f"Sample {name!r} {finding}." for name, finding in zip(names, findings.values(), strict=True)
+    ]
+    if len(names) > _MOST_NAMED:
+        sentences[_MOST_NAMED:] = [f"The same kind of fault shows in {listing(names[_MOST_NAMED:])}."]
+    leaving_out = either(
+        f"experiment.select(~experiment.samples.index.isin({names!r}))",
+        " ".join(flag("exclude", name) for name in names),
+    )
+    remedy = f"{check}; {leaving_out} leaves {'them' if len(names) > 1 else 'it'} out."
+    return notice(code, " ".join(sentences), remedy, samples=names, **facts)
 
 
 def _with_batches(design: Design) -> Floats:
-    """Also those that the design leaves out, which have a warning of their own."""
+    """Also those that the design leaves out, which have a notice of their own."""
     matrix = design.matrix
     for name, labels in labelled(design.samples).items():
         if is_named(name, BATCH_WORDS) and 1 < labels.nunique() < len(labels) / 2:
@@ -67,52 +102,51 @@ def _with_batches(design: Design) -> Floats:
     return matrix[:, independent_columns(matrix)]
 
 
-def _faults(samples: Samples, twins: Mask) -> tuple[dict[int, str], dict[int, str], list[str]]:
-    apart = np.where(twins, np.nan, distances(samples.values, _FEWEST_SHARED))
-    strays = dict(_strays(samples, apart))
-    outliers = {sample: why for sample, why in _outliers(samples, apart) if sample not in strays}
-    return strays, outliers, _loose_groups(samples, apart)
+def _faults(samples: Samples, same_subject: Mask) -> tuple[dict[int, str], dict[int, float], list[str]]:
+    distance = np.where(same_subject, np.nan, distances(samples.values, _FEWEST_SHARED))
+    mix_ups = dict(_mix_ups(samples, distance))
+    outliers = {sample: ratio for sample, ratio in _outliers(samples, distance) if sample not in mix_ups}
+    return mix_ups, outliers, _noisy_groups(samples, distance)
 
 
-def _share_a_source(samples: Samples, design: Design | None) -> Mask:
+def _of_one_subject(samples: Samples, design: Design | None) -> Mask:
     """Samples × samples: a group's repeated runs of one subject, which are no measure of how replicates differ."""
-    twins = np.zeros((len(samples.names),) * 2, dtype=bool)
+    same_subject = np.zeros((len(samples.names),) * 2, dtype=bool)
     for name, column in labelled(design.samples).items() if design else ():
         if is_named(name, SUBJECT_WORDS):
             labels = column.to_numpy()
-            twins |= (labels[:, None] == labels) & (labels != "")
-    return np.asarray(twins & (samples.group_of[:, None] == samples.group_of))
+            same_subject |= (labels[:, None] == labels) & (labels != "")
+    return np.asarray(same_subject & (samples.group_of[:, None] == samples.group_of))
 
 
-def _loose_groups(samples: Samples, apart: Floats) -> list[str]:
+def _noisy_groups(samples: Samples, distance: Floats) -> list[str]:
     """Also finds a bad sample in a group of two, where it cannot be told from its partner."""
-    nearest = pd.Series(_nearest_replicate(samples, apart)).groupby(samples.group_of).median().dropna()
+    nearest = pd.Series(_nearest_replicate(samples, distance)).groupby(samples.group_of).median().dropna()
     # Injections of one pool agree better than any replicates can.
     usual = nearest[[not mentions(samples.groups[group], POOL_WORDS) for group in nearest.index]]
     return [
-        samples.groups[group] for group in usual.index if 0 < _FAR * usual.drop(group).median() < usual[group]
+        samples.groups[group]
+        for group in usual.index
+        if 0 < _OUTLIER_RATIO * usual.drop(group).median() < usual[group]
     ]
 
 
-def _sparse(samples: Samples) -> Iterator[tuple[int, str]]:
+def _sparse(samples: Samples) -> Iterator[tuple[int, tuple[int, float]]]:
     counts = (~np.isnan(samples.values)).sum(axis=0)
     for sample, count in enumerate(counts):
         replicates = samples.replicates_of(sample)
-        if len(replicates) and count < _SPARSE * (usual := np.median(counts[replicates])):
-            yield (
-                sample,
-                f"has {count:,} values, where its replicates have about {usual:,.0f}. {_remedy(samples, sample)}",
-            )
+        if len(replicates) and count < _SPARSE_SHARE * (usual := np.median(counts[replicates])):
+            yield sample, (count, usual)
 
 
-def _nearest_replicate(samples: Samples, apart: Floats) -> Floats:
+def _nearest_replicate(samples: Samples, distance: Floats) -> Floats:
     """The nearest one, because batches and pairing rightly put some replicates far away."""
-    together = (samples.group_of[:, None] == samples.group_of) & ~np.eye(len(apart), dtype=bool)
-    return np.asarray(np.fmin.reduce(np.where(together, apart, np.nan), axis=1))
+    together = (samples.group_of[:, None] == samples.group_of) & ~np.eye(len(distance), dtype=bool)
+    return np.asarray(np.fmin.reduce(np.where(together, distance, np.nan), axis=1))
 
 
-def _outliers(samples: Samples, apart: Floats) -> Iterator[tuple[int, str]]:
-    nearest = _nearest_replicate(samples, apart)
+def _outliers(samples: Samples, distance: Floats) -> Iterator[tuple[int, float]]:
+    nearest = _nearest_replicate(samples, distance)
     known = np.isfinite(nearest)
     for sample in np.flatnonzero(known).tolist():
         replicates = samples.replicates_of(sample)
@@ -121,54 +155,34 @@ def _outliers(samples: Samples, apart: Floats) -> Iterator[tuple[int, str]]:
         if len(replicates) < 2:
             continue
         usual = max(np.median(nearest[replicates]), np.median(nearest[known]))
-        if 0 < _FAR * usual < nearest[sample]:
-            why = (
-                f"is an outlier: it differs from its closest replicate {nearest[sample] / usual:.1f} times as "
-                f"much as is usual here. {_remedy(samples, sample)}"
-            )
-            yield sample, why
+        if 0 < _OUTLIER_RATIO * usual < nearest[sample]:
+            yield sample, nearest[sample] / usual
 
 
-def _strays(samples: Samples, apart: Floats) -> Iterator[tuple[int, str]]:
-    """Samples that are clearly nearer to most of another group than to any of their own."""
-    nearest = _nearest_replicate(samples, apart)
+def _mix_ups(samples: Samples, distance: Floats) -> Iterator[tuple[int, str]]:
+    """Samples that are clearly nearer to most of another group than to any of their own; with that group."""
+    nearest = _nearest_replicate(samples, distance)
     sizes = np.bincount(samples.group_of)
-    to_group = np.full((len(apart), len(sizes)), np.inf)
+    to_group = np.full((len(distance), len(sizes)), np.inf)
     for group in np.flatnonzero(sizes > 1):
-        members = np.sort(np.nan_to_num(apart[:, samples.group_of == group], nan=np.inf), axis=1)
+        members = np.sort(np.nan_to_num(distance[:, samples.group_of == group], nan=np.inf), axis=1)
         to_group[:, group] = members[:, sizes[group] // 2]
-    to_group[np.arange(len(apart)), samples.group_of] = np.inf
-    for sample in np.flatnonzero(_NEARER_ELSEWHERE * to_group.min(axis=1) < nearest).tolist():
-        own, other = samples.groups[samples.group_of[sample]], samples.groups[to_group[sample].argmin()]
+    to_group[np.arange(len(distance)), samples.group_of] = np.inf
+    for sample in np.flatnonzero(_MIX_UP_RATIO * to_group.min(axis=1) < nearest).tolist():
         # Beside a noisy partner, a good sample too is nearer to any quiet group.
         if sizes[samples.group_of[sample]] <= 2:
             continue
         # A pool lies in the middle, and so is nearer to any sample than that one's replicates are.
         others = np.flatnonzero(samples.group_of == to_group[sample].argmin())
-        if _NEARER_ELSEWHERE * _to_centre(apart, sample, others) < _to_centre(
-            apart, sample, samples.replicates_of(sample)
+        if _MIX_UP_RATIO * _to_centre(distance, sample, others) < _to_centre(
+            distance, sample, samples.replicates_of(sample)
         ):
-            yield (
-                sample,
-                (
-                    f"is labelled {own!r} but looks more like {other!r}. Check for a mix-up; correct the sample "
-                    f"sheet, or leave it out with {_leaving_out(samples, sample)}."
-                ),
-            )
+            yield sample, samples.groups[to_group[sample].argmin()]
 
 
-def _to_centre(apart: Floats, sample: int, group: Ints) -> float:
+def _to_centre(distance: Floats, sample: int, group: Ints) -> float:
     """The distance to the group's true centre. Its members' scatter about that is half of theirs to each other."""
-    between = pd.Series(apart[np.ix_(group, group)][np.triu_indices(len(group), 1)] ** 2)
-    # The lower half, since the group may hold a stray of its own.
+    between = pd.Series(distance[np.ix_(group, group)][np.triu_indices(len(group), 1)] ** 2)
+    # The lower half, since the group may hold a mix-up of its own.
     scatter = between.quantile(0.5, interpolation="lower") / 2
-    return float(np.sqrt(max(pd.Series(apart[sample, group] ** 2).median() - np.nan_to_num(scatter), 0)))
-
-
-def _leaving_out(samples: Samples, sample: int) -> str:
-    name = samples.names[sample]
-    return either(f"experiment.select(experiment.samples.index != {name!r})", flag("exclude", name))
-
-
-def _remedy(samples: Samples, sample: int) -> str:
-    return f"Check that run; {_leaving_out(samples, sample)} leaves it out."
+    return float(np.sqrt(max(pd.Series(distance[sample, group] ** 2).median() - np.nan_to_num(scatter), 0)))

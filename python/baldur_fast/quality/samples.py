@@ -1,4 +1,4 @@
-"""How alike an experiment's samples are: the numbers behind the quality plots and the report's warnings."""
+"""How alike an experiment's samples are: the numbers behind the quality plots and the checks."""
 
 from __future__ import annotations
 
@@ -9,12 +9,12 @@ import pandas as pd
 
 from ..core.arrays import Floats, Ints, evenly_by_intensity
 from ..core.errors import check_choice
-from ..core.experiment import Experiment
+from ..core.experiment import Experiment, log2_values
 from ..execution.threads import single_threaded_blas
 from ..results.record import ResultRecord, design_of, experiment_of
 
 _FEWEST_SHARED = 3
-_ROWS_TO_JUDGE_BY = 2000
+_MOST_COMPLETE_ROWS = 2000
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,11 +36,6 @@ class Samples:
         return together[together != sample]
 
 
-def log2_values(experiment: Experiment) -> Floats:
-    values = experiment.values.to_numpy()
-    return np.log2(values) if experiment.scale == "linear" else values
-
-
 def samples_of(source: Experiment | ResultRecord, by: str | None = None) -> Samples:
     """Grouped by the factor ``by``; otherwise by a result's design, by condition, or by the first factor."""
     experiment, design = experiment_of(source), design_of(source)
@@ -59,9 +54,9 @@ def samples_of(source: Experiment | ResultRecord, by: str | None = None) -> Samp
 
 
 def complete_rows(values: Floats) -> Floats:
-    """Enough to judge the samples by."""
+    """At most a few thousand, spread evenly over the range of intensities."""
     rows = values[~np.isnan(values).any(axis=1)]
-    return evenly_by_intensity(rows, _ROWS_TO_JUDGE_BY)
+    return evenly_by_intensity(rows, _MOST_COMPLETE_ROWS)
 
 
 def correlations(values: Floats) -> Floats:

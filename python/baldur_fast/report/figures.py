@@ -16,14 +16,14 @@ from matplotlib.text import Text
 
 from .. import plots
 from ..core.errors import InputError
+from ..core.experiment import log2_values
 from ..plots.missingness import detection_curves
 from ..plots.palette import INK, MUTED
 from ..plots.style import FIGURE_SIZE
 from ..plots.tables import strongest_first
 from ..plots.trends import trend_kind
-from ..quality.samples import log2_values, samples_of
-from ..results.record import ResultRecord, experiment_of, original_of
-from ..results.wording import unit_of
+from ..quality.samples import samples_of
+from ..results.record import ResultRecord, experiment_of, original_of, unit_of
 
 logger = logging.getLogger(__name__)
 
@@ -32,7 +32,7 @@ _TALL = (FIGURE_SIZE[0], 4.9)
 
 
 @dataclass(frozen=True)
-class Plan:
+class FigureSpec:
     title: str
     caption: str
     plot: Callable[..., object]
@@ -56,24 +56,24 @@ def pictures(result: ResultRecord) -> dict[str, list[Picture]]:
         "The fit": _fit,
     }
     usable = parts if result.experiment is not None else {"The fit": _fit}
-    drawn = {heading: [draw(plan, result) for plan in plans(result)] for heading, plans in usable.items()}
+    drawn = {heading: [draw(spec, result) for spec in specs(result)] for heading, specs in usable.items()}
     return {heading: found for heading, found in drawn.items() if found}
 
 
-def draw(plan: Plan, result: ResultRecord) -> Picture:
+def draw(spec: FigureSpec, result: ResultRecord) -> Picture:
     """One plot that fails does not cost the reader the rest of the page."""
-    figure = Figure(plan.size, _DPI, facecolor="white", layout="constrained")
+    figure = Figure(spec.size, _DPI, facecolor="white", layout="constrained")
     png = io.BytesIO()
     try:
-        plan.plot(result, ax=figure.add_subplot(facecolor="white"))
+        spec.plot(result, ax=figure.add_subplot(facecolor="white"))
         _ink_on_paper(figure)
         FigureCanvasAgg(figure).print_png(png, metadata={"Software": None}, pil_kwargs={"compress_level": 4})
     except InputError as error:
-        return Picture(plan.title, f"Not drawn. {error}", "")
+        return Picture(spec.title, f"Not drawn. {error}", "")
     except Exception as error:
-        logger.warning("The plot %r could not be drawn (%r).", plan.title, error)
-        return Picture(plan.title, f"This plot could not be drawn ({error!r}).", "")
-    return Picture(plan.title, plan.caption, base64.b64encode(png.getvalue()).decode())
+        logger.warning("The plot %r could not be drawn (%r).", spec.title, error)
+        return Picture(spec.title, f"This plot could not be drawn ({error!r}).", "")
+    return Picture(spec.title, spec.caption, base64.b64encode(png.getvalue()).decode())
 
 
 def _ink_on_paper(figure: Figure) -> None:
@@ -86,9 +86,9 @@ def _ink_on_paper(figure: Figure) -> None:
         text.set(color=INK, usetex=False)
 
 
-def _strongest(result: ResultRecord) -> Iterator[Plan]:
+def _strongest(result: ResultRecord) -> Iterator[FigureSpec]:
     unit = unit_of(result)
-    yield Plan(
+    yield FigureSpec(
         f"The {unit}s with the strongest evidence",
         "In any contrast, whether or not they are hits. They were chosen for differing between groups, so the "
         "groups separate here even by chance.",
@@ -102,7 +102,7 @@ def _strongest(result: ResultRecord) -> Iterator[Plan]:
     proteins = best["protein" if "protein" in best else "feature"]
     sizes = features["protein"].value_counts()
     if len(several := proteins[proteins.isin(sizes.index[sizes > 1])]):
-        yield Plan(
+        yield FigureSpec(
             "Inside one protein",
             "Of the proteins with several measured features, the one with the strongest evidence. When a protein "
             "changes, its lines move together.",
@@ -111,36 +111,38 @@ def _strongest(result: ResultRecord) -> Iterator[Plan]:
         )
 
 
-def _samples(result: ResultRecord) -> Iterator[Plan]:
+def _samples(result: ResultRecord) -> Iterator[FigureSpec]:
     boxes = "Median, quartiles and central 95%"
     given, seen = original_of(result), samples_of(result).values
     if given is not None and not np.array_equal(log2_values(given), seen, equal_nan=True):
-        yield Plan(
+        yield FigureSpec(
             "Intensities before normalisation",
             f"{boxes} of each sample. Differences in height mostly come from the amount that was loaded.",
             partial(plots.plot_intensities, normalized=False),
         )
-        yield Plan(
+        yield FigureSpec(
             "Intensities after normalisation",
             "The boxes should now be about level. A sample that lacks many faint values sits higher.",
             plots.plot_intensities,
         )
     else:
-        yield Plan("Intensities as analysed", f"{boxes}. They should be about level.", plots.plot_intensities)
-    yield Plan(
+        yield FigureSpec(
+            "Intensities as analysed", f"{boxes}. They should be about level.", plots.plot_intensities
+        )
+    yield FigureSpec(
         "Principal components",
         "Replicates should lie together. A sample far from its group may be a failed run or a mix-up.",
         plots.plot_pca,
     )
-    yield Plan(
+    yield FigureSpec(
         "Correlation between samples",
         "A dark stripe is a sample unlike all others. Read the scale: it covers only the range that occurs.",
         plots.plot_correlation,
     )
-    yield Plan(
+    yield FigureSpec(
         "Features per sample", "A short bar is a run in which less was measured.", plots.plot_feature_counts
     )
-    yield Plan(
+    yield FigureSpec(
         "Variation within groups",
         f"{boxes} of the features' coefficients of variation. The medians stand above. "
         "Any batch or subject effects are included.",
@@ -148,15 +150,15 @@ def _samples(result: ResultRecord) -> Iterator[Plan]:
     )
 
 
-def _missing(result: ResultRecord) -> Iterator[Plan]:
+def _missing(result: ResultRecord) -> Iterator[FigureSpec]:
     if not np.isnan(samples_of(result).values).any():
         return
-    yield Plan(
+    yield FigureSpec(
         "Missing values by sample",
         "Faint features, at the bottom, usually go missing most. A dark column is a weak run.",
         plots.plot_missing_by_sample,
     )
-    yield Plan(
+    yield FigureSpec(
         "Missing values by intensity",
         "Where the share rises to the left, a missing value is itself a sign of low abundance."
         + (
@@ -169,22 +171,22 @@ def _missing(result: ResultRecord) -> Iterator[Plan]:
     )
 
 
-def _fit(result: ResultRecord) -> Iterator[Plan]:
+def _fit(result: ResultRecord) -> Iterator[FigureSpec]:
     if result.experiment is not None:
         kind = trend_kind(result)
         use = "Baldur takes its priors from this trend." if kind else "The curve only describes the data."
-        yield Plan(
+        yield FigureSpec(
             "Mean-variance trend",
             f"Each point is a feature, over all samples. Faint ones are usually noisier. {use}",
             plots.plot_lgmr_regression if kind == "lgmr" else plots.plot_gamma,
         )
     if "lfc_rhat" in result.table and result.table["lfc_rhat"].notna().any():
-        yield Plan(
+        yield FigureSpec(
             "Effective sample size",
             "How many independent draws each estimate is worth. Ticks on the axis mark those with too few.",
             plots.plot_ess,
         )
-        yield Plan(
+        yield FigureSpec(
             "Agreement between chains",
             "R-hat is 1 where the chains agree. Above 1.05 a row is marked as not converged.",
             plots.plot_rhat,

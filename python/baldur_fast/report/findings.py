@@ -8,13 +8,10 @@ import numpy as np
 
 from ..core.errors import counted, percent
 from ..core.html import summary_html
-from ..quality.cautions import cautions
-from ..results.context import on_one_side_only
-from ..results.profiles import number_features
-from ..results.record import ResultRecord
-from ..results.wording import FDR, hypothesis, method_name, unit_of
+from ..results.abundance import number_features, on_one_side_only
+from ..results.record import FDR, ResultRecord, hypothesis, method_name, unit_of
 
-# All pairs of ten groups. More would bury the warnings.
+# All pairs of ten groups. More would bury the notices.
 _MOST_LINES = 45
 
 
@@ -43,7 +40,7 @@ def findings(result: ResultRecord, fdr: float = FDR) -> list[Finding]:
 
 
 def one_sided_note(result: ResultRecord) -> str:
-    """An absence is no fault, so this is no warning."""
+    """An absence is no fault, so this is no notice."""
     table = result.table
     if not (one_sided := on_one_side_only(table)).any():
         return ""
@@ -56,7 +53,7 @@ def one_sided_note(result: ResultRecord) -> str:
 
 
 def closing_lines(result: ResultRecord, fdr: float = FDR) -> list[str]:
-    """Hits per contrast, then the warnings."""
+    """Hits per contrast."""
     unit, outcome = unit_of(result), hypothesis(result)
     lines = [
         f"{one.contrast}: {one.hits:,} of {counted(one.tested, unit)} {outcome} at {percent(fdr)} FDR"
@@ -65,11 +62,7 @@ def closing_lines(result: ResultRecord, fdr: float = FDR) -> list[str]:
     ]
     if len(lines) > _MOST_LINES:
         lines[_MOST_LINES:] = [f"The other {len(lines) - _MOST_LINES:,} contrasts are in the table."]
-    return [
-        *lines,
-        *filter(None, [one_sided_note(result)]),
-        *(f"Warning: {text}" for text in cautions(result, fdr)),
-    ]
+    return [*lines, *filter(None, [one_sided_note(result)])]
 
 
 def result_html(result: ResultRecord) -> str:
@@ -79,5 +72,5 @@ def result_html(result: ResultRecord) -> str:
         title,
         ["Contrast", "Tested", "Up", "Down"],
         rows,
-        [*filter(None, [one_sided_note(result)]), *cautions(result)],
+        [*filter(None, [one_sided_note(result)]), *map(str, result.notices)],
     )

@@ -5,16 +5,12 @@ from __future__ import annotations
 from typing import Any
 
 from ..core.errors import counted, percent
-from ..core.sources import checksums
-from ..methods.base import traits_of
-from ..methods.registry import METHODS, resolve_method
+from ..core.history import InputFile, from_records, steps_of_kind
+from ..core.released_history import released_steps
 from ..plots.tables import evidence_column
 from ..quality.samples import samples_of
-from ..results.info import presentation_of
-from ..results.record import ResultRecord
-from ..results.wording import in_words, unit_of
+from ..results.record import ResultRecord, presentation_of, steps_before, unit_of
 from ..statistics.fdr import BENJAMINI
-from .history import steps_for_a_paper
 
 _MCCARTHY = (
     "McCarthy DJ, Smyth GK (2009). Testing significance relative to a fold-change threshold is a TREAT. "
@@ -30,7 +26,7 @@ def methods_paragraph(result: ResultRecord, fdr: float) -> str:
     sentences = [
         f"Differential abundance was analysed with baldur-fast {info['package_version']} (Python "
         f"{info['versions']['python']}, random seed {info['seed']}).",
-        *steps_for_a_paper(info["history"]),
+        *filter(None, (step.for_a_paper() for step in steps_before(result))),
         *_data(result),
         f"The design was {settings['design']}, with {_contrasts(settings['contrasts'])}.",
         info["description"],
@@ -50,11 +46,7 @@ def _test(null: float, min_lfc: float) -> str:
 
 
 def fdr_worth(result: ResultRecord) -> str:
-    """Release 1 stored no such sentence, so its methods are asked again."""
-    presentation, name = presentation_of(result.info), result.info["settings"]["method"]["name"]
-    sentence = presentation.get("fdr_worth")
-    if sentence is None and name in METHODS:
-        sentence = traits_of(resolve_method(name)).fdr_worth
+    sentence = (presentation := presentation_of(result.info)).get("fdr_worth")
     if presentation["own_fdr"]:
         return sentence or "The FDR is this method's own estimate, and is only as good as its model."
     return sentence or "The FDR is Benjamini and Hochberg's, and holds as far as this method's p-values do."
@@ -62,15 +54,16 @@ def fdr_worth(result: ResultRecord) -> str:
 
 def citations(result: ResultRecord) -> list[str]:
     own = [*result.info["citations"], *([_MCCARTHY] if result.info["settings"].get("min_lfc") else [])]
-    needless = presentation_of(result.info)["own_fdr"] or any(text.startswith("Benjamini Y") for text in own)
-    return sorted(own if needless else [*own, BENJAMINI])
+    return sorted({*own} if presentation_of(result.info)["own_fdr"] else {*own, BENJAMINI})
 
 
 def settings_rows(result: ResultRecord) -> dict[str, str]:
     info, settings = result.info, result.info["settings"]
     unused = presentation_of(info)["unused_settings"]
     options = {name: value for name, value in settings["method"].items() if name not in ("name", *unused)}
-    files = checksums([*info["history"], *info.get("adjusted_for", {}).get("history", ())])
+    proteins: dict[str, Any] = info.get("adjusted_for", {"steps": []})
+    theirs = from_records(proteins["steps"]) if "steps" in proteins else released_steps(proteins["history"])
+    files = steps_of_kind([*steps_before(result), *theirs], InputFile)
     versions = {"baldur-fast": info["package_version"], **info["versions"]}
     return {
         "Method": settings["method"]["name"],
@@ -80,7 +73,7 @@ def settings_rows(result: ResultRecord) -> dict[str, str]:
         or "none in the test itself; see the paragraph for any before it",
         "Seed": str(info["seed"]),
         "Versions": ", ".join(f"{name} {version}" for name, version in versions.items()),
-        **{f"SHA-256 of the file {name}": digest for name, digest in files},
+        **{f"SHA-256 of the file {file.name}": file.sha256 for file in files},
         "SHA-256 of the data as analysed (values, ids and sample sheet; not a file's)": info[
             "input_checksum"
         ],
@@ -93,7 +86,8 @@ def _contrasts(weights: dict[str, dict[str, float]]) -> str:
     groups = len({group for pair in pairs for group in pair})
     if len(weights) > 3 and len(weights) == len(pairs) == groups * (groups - 1) // 2:
         return f"all {len(pairs)} pairwise contrasts of {groups} groups"
-    return f"the contrast{'s' * (len(weights) > 1)} {in_words(list(weights))}"
+    *others, last = weights
+    return f"the contrasts {', '.join(others)} and {last}" if others else f"the contrast {last}"
 
 
 def _data(result: ResultRecord) -> list[str]:

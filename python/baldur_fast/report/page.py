@@ -13,21 +13,27 @@ import numpy as np
 
 from ..core.arrays import missing_share
 from ..core.errors import InputError, check_between, counted
+from ..core.history import TableRead, steps_of_kind
 from ..core.html import render
-from ..core.sources import is_checksum, table_name
 from ..core.storage import check_folder, write_atomically
 from ..plots import palette, plot_volcano
 from ..plots.tables import evidence_name, names_of, strongest_first
-from ..quality.cautions import cautions
 from ..quality.samples import samples_of
-from ..results.info import presentation_of
-from ..results.profiles import feature_values, number_features
-from ..results.record import ResultRecord, abundance_of, design_of
-from ..results.wording import hypothesis, method_name, unit_of
+from ..results.abundance import feature_values, number_features
+from ..results.output_folder import stamped
+from ..results.record import (
+    ResultRecord,
+    design_of,
+    estimates_of,
+    hypothesis,
+    level_of,
+    method_name,
+    steps_before,
+    unit_of,
+)
 from . import methods_text
-from .figures import Plan, draw, pictures
+from .figures import FigureSpec, draw, pictures
 from .findings import findings, one_sided_note
-from .history import reading_log
 from .payload import pack
 
 # A line must not break within a flag.
@@ -39,7 +45,7 @@ def write_report(result: ResultRecord, path: str | os.PathLike[str], fdr: float)
     if path.is_dir():
         raise InputError(f"{path} is a folder. Give the report's file name, such as {path / 'report.html'}.")
     check_folder(path.parent)
-    write_atomically({path: _page(result, fdr).encode(errors="replace")})
+    write_atomically({path: stamped(_page(result, fdr).encode(errors="replace"), result.info)})
 
 
 def _page(result: ResultRecord, fdr: float) -> str:
@@ -56,7 +62,7 @@ def _page(result: ResultRecord, fdr: float) -> str:
         __package__,
         "report.html",
         palette=palette,
-        source=table_name(result.info["history"]),
+        source=next((step.name for step in steps_of_kind(steps_before(result), TableRead)), ""),
         date=datetime.date.today().isoformat(),
         outcome=hypothesis(result),
         fdr_worth=methods_text.fdr_worth(result),
@@ -77,20 +83,18 @@ def _page(result: ResultRecord, fdr: float) -> str:
             str(contrast): list(dict.fromkeys(names_of(rows.head(30))))[:3]
             for contrast, rows in hits.groupby("comparison")
         },
-        cautions=[_FLAG.split(caution) for caution in cautions(result, fdr)],
+        cautions=[_FLAG.split(one.message) for one in result.notices],
         has_values=result.experiment is not None,
-        has_abundance=abundance_of(result) is not None,
-        pooled=presentation_of(result.info)["level"] is not None,
+        has_abundance=estimates_of(result) is not None,
+        pooled=level_of(result) is not None,
         opening=found.index(opening),
-        still_volcano=draw(Plan("Volcano plot", "", volcano), result),
+        still_volcano=draw(FigureSpec("Volcano plot", "", volcano), result),
         pictures=pictures(result),
         data=pack(result, fdr),
         paragraph=methods_text.methods_paragraph(result, fdr),
         citations=methods_text.citations(result),
         settings=methods_text.settings_rows(result),
-        reading_log=[
-            sentence for sentence in reading_log(result.info["history"]) if not is_checksum(sentence)
-        ],
+        reading_log=[step.sentence() for step in steps_before(result) if step.of_reading],
         weights=result.info["settings"]["contrasts"],
     )
 

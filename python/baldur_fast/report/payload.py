@@ -15,10 +15,15 @@ from ..design.variables import column_of, numbers_of
 from ..plots import palette
 from ..plots.tables import evidence_column, evidence_name, floats, strongest_first
 from ..quality.samples import samples_of
-from ..results.context import on_one_side_only
-from ..results.profiles import aligned_peptides, feature_errors, feature_values, number_features, sides_of
-from ..results.record import ResultRecord, design_of
-from ..results.wording import FDR, unit_of
+from ..results.abundance import (
+    aligned_peptides,
+    feature_errors,
+    feature_values,
+    number_features,
+    on_one_side_only,
+    sides_of,
+)
+from ..results.record import FDR, ResultRecord, design_of, unit_of
 from ..statistics.groups import mean_and_sd
 
 # A row costs about 10 bytes of the page, and a value about 2. These keep any page small enough to mail.

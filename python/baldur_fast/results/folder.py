@@ -1,89 +1,140 @@
-"""A result's folder on disk."""
+"""The files of a saved result. Format version 1 has results.csv and run.json; version 2 adds what the plots need."""
 
 from __future__ import annotations
 
+import hashlib
 import json
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any, TypeVar
 
 import pandas as pd
 
 from ..core.errors import InputError
+from ..core.experiment import Experiment
+from ..core.history import as_records, from_records
+from ..core.notices import Notice, as_record
 from ..core.spreadsheet import csv_bytes, guard, unguard
-from ..core.storage import check_folder, check_format_version, write_atomically
-from .info import RunInfo
+from ..core.storage import check_format_version, draft_of, sha256_of
+from .abundance import abundance_of
+from .data_file import data_bytes, read_data
+from .output_folder import REPORT_FILE, RUN_FILE, TABLE_FILE, OutputFolder, run_id
+from .ranks import rank_files
+from .record import (
+    ResultRecord,
+    is_from_version_1,
+    level_of,
+    set_estimates,
+    set_notices,
+    set_steps,
+    steps_before,
+)
 
-FORMAT_VERSION = 1
-TABLE_FILE, RUN_FILE = "results.csv", "run.json"
-_BESIDE = "files_of_the_command"
-RESERVED_KEYS = RunInfo.__required_keys__ | {"presentation", _BESIDE, "format_version", "rows", "columns"}
+FORMAT_VERSION = 2
+_DATA_FILE = "data.npz"
 _STORED_TYPES = {"f": "float64", "i": "int64", "u": "uint64", "b": "bool"}
+# A method's details may have one of these names, and then go under the last.
+_ADDED_KEYS = ("notices", "steps", "files", "data_file", "details")
+AnyResult = TypeVar("AnyResult", bound=ResultRecord)
 
 
 def write_folder(
-    folder: Path,
-    table: pd.DataFrame,
-    info: RunInfo,
-    beside: Mapping[str, bytes] | None = None,
-    inputs: Collection[Path] = (),
+    result: ResultRecord, folder: OutputFolder, extra: Mapping[str, bytes] | None = None
 ) -> list[str]:
-    """The command's further files, ``beside``, replace those of its last run, which run.json lists.
+    """Gives the names of the files. Our files of other runs are removed.
 
-    One whose name is taken, by a user's file or one of the run's ``inputs``, gets a number. Returns their names.
+    Those of this run stay, such as its page, unless the caller states with ``extra`` all that there should be.
     """
-    check_folder(folder)
-    earlier = [path for path in _written_beside(folder) if not any(map(path.samefile, inputs))]
-    files: dict[str, bytes] = {}
-    for name, content in (beside or {}).items():
-        files[_free_name(folder / name, earlier, {*files, *(beside or ())} - {name})] = content
-    names = [path.name for path in earlier] if beside is None else list(files)
+    folder.check_free(TABLE_FILE, RUN_FILE)
+    table, version = result.table, 1 if is_from_version_1(result) else FORMAT_VERSION
+    further = {} if version == 1 else {**_values(result), **(extra or {}), **rank_files(result)}
+    names = dict(zip(further, named := folder.with_free_names(further), strict=True))
+    files = {TABLE_FILE: csv_bytes(table), **named}
+    same_run = (
+        path for path, run in folder.ours.items() if run == run_id(result.info) and not draft_of(path)
+    )
+    keep = list(same_run) if extra is None else []
+    kept = [path for path in keep if path.name not in (*files, RUN_FILE, REPORT_FILE)]
+
+    run: dict[str, Any] = {"format_version": version, **result.info}
+    if version == 1:
+        run |= {"files_of_the_command": [path.name for path in kept]} if kept else {}
+    else:
+        displaced = {key: run.pop(key) for key in _ADDED_KEYS if key in run}
+        run |= {"details": displaced} if displaced else {}
+        run["notices"] = [as_record(one) for one in result.notices]
+        run["steps"] = as_records(steps_before(result))
+        run["files"] = {name: hashlib.sha256(content).hexdigest() for name, content in files.items()}
+        run["files"] |= {path.name: sha256_of(path) for path in kept}
+        run["data_file"] = names.get(_DATA_FILE)
     types = {str(name): _STORED_TYPES.get(dtype.kind, "text") for name, dtype in table.dtypes.items()}
-    listed = {_BESIDE: names} if names else {}
-    run = {"format_version": FORMAT_VERSION, **info, **listed, "rows": len(table), "columns": types}
-    text = json.dumps(run, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
-    files = {TABLE_FILE: csv_bytes(table), RUN_FILE: text.encode(errors="replace"), **files}
-    write_atomically({folder / name: content for name, content in files.items()})
-    # By the file, since where letter case does not count an old name may be a new file's.
-    for path in earlier:
-        if path.name not in names and not any(path.samefile(folder / name) for name in names):
-            path.unlink()
-    return names
+    text = json.dumps(
+        run | {"rows": len(table), "columns": types}, indent=2, ensure_ascii=False, allow_nan=False
+    )
+    files[RUN_FILE] = f"{text}\n".encode(errors="replace")
+    folder.replace(files, keep)
+    return list(files)
 
 
-def _free_name(wanted: Path, ours: list[Path], taken: Collection[str]) -> str:
-    path, number = wanted, 1
-    while path.name in taken or (path not in ours and path.exists() and not any(map(path.samefile, ours))):
-        number += 1
-        path = wanted.with_stem(f"{wanted.stem}_{number}")
-    return path.name
+def _values(result: ResultRecord) -> dict[str, bytes]:
+    if result.experiment is None:
+        return {}
+    files = {"intensities.csv": _values_csv(result.experiment, level_of(result))}
+    if level_of(result):
+        files["abundance.csv"] = _values_csv(abundance_of(result), "gene")
+    return files | {_DATA_FILE: data_bytes(result)}
 
 
-def _written_beside(folder: Path) -> list[Path]:
-    """Only files of the folder itself, whatever its run.json says."""
-    try:
-        listed = set(json.loads((folder / RUN_FILE).read_bytes())[_BESIDE])
-    except (OSError, ValueError, KeyError, TypeError):
-        return []
-    return [path for path in folder.iterdir() if path.name in listed and path.is_file()]
+def _values_csv(experiment: Experiment, annotation: str | None) -> bytes:
+    features = experiment.features
+    labels = {annotation: features[annotation].array} if annotation in features else {}
+    ids = pd.DataFrame({"feature": features.index, **labels})
+    return csv_bytes(pd.concat([ids, experiment.values.reset_index(drop=True)], axis=1))
 
 
-def read_folder(folder: Path) -> tuple[pd.DataFrame, RunInfo]:
+def read_folder(folder: Path, kind: type[AnyResult]) -> AnyResult:
     for name in (RUN_FILE, TABLE_FILE):
         if not (folder / name).is_file():
             raise InputError(f"{folder} is not a saved result: it has no {name}.")
     try:
-        info = json.loads((folder / RUN_FILE).read_bytes())
-        check_format_version(folder / RUN_FILE, info.pop("format_version"), FORMAT_VERSION)
-        rows = info.pop("rows")
-        info.pop(_BESIDE, None)
-        table = _read_table(folder / TABLE_FILE, info.pop("columns"))
+        return _read(folder, kind)
     except InputError:
         raise
     except (ValueError, KeyError, TypeError, AttributeError) as error:
         raise InputError(f"The result in {folder} is damaged: {error!r}") from error
+
+
+def _read(folder: Path, kind: type[AnyResult]) -> AnyResult:
+    info = json.loads((folder / RUN_FILE).read_bytes())
+    check_format_version(folder / RUN_FILE, version := info.pop("format_version"), FORMAT_VERSION)
+    rows, table = info.pop("rows"), _read_table(folder / TABLE_FILE, info.pop("columns"))
     if len(table) != rows:
         raise InputError(f"{folder / TABLE_FILE} has {len(table)} rows, but {rows} were saved.")
-    return table, info
+    if version == 1:
+        info.pop("files_of_the_command", None)
+        return kind(table, info)
+    notices, steps = tuple(Notice(**one) for one in info.pop("notices")), from_records(info.pop("steps"))
+    checksums, data_file = info.pop("files"), info.pop("data_file")
+    info |= info.pop("details", {})
+    if (
+        RUN_FILE in map(draft_of, folder.iterdir())
+        and sha256_of(folder / TABLE_FILE) != checksums[TABLE_FILE]
+    ):
+        raise InputError(
+            f"A run has not finished writing to {folder}. Wait for it, or repeat it if it was stopped."
+        )
+    experiment = original = design = estimates = None
+    if data_file and (path := folder / Path(data_file).name).is_file():
+        if sha256_of(path) != checksums[data_file]:
+            raise InputError(
+                f"{path} is damaged, or from another run. Without it, the table alone will load."
+            )
+        experiment, original, design, estimates = read_data(path, steps, notices)
+    result = kind(table, info, experiment, original=original, design=design)
+    set_notices(result, notices)
+    set_steps(result, steps)
+    set_estimates(result, estimates)
+    return result
 
 
 def _read_table(path: Path, types: dict[str, str]) -> pd.DataFrame:

@@ -17,7 +17,7 @@ from ..core.storage import plain
 from ..design import Design
 from ..methods.base import Method, settings_of
 from ..sampling.model import Model, fingerprint
-from .info import Settings
+from .record import Settings
 
 
 def versions() -> dict[str, str]:
@@ -75,7 +75,7 @@ def recorded(value: Any) -> Any:
     return plain(value, _described)
 
 
-def _described(value: object) -> str:
+def _described(value: object) -> object:
     if isinstance(value, Model):
         return fingerprint(value)
     if not inspect.isfunction(value):

@@ -12,9 +12,8 @@ from scipy.special import ndtri
 from ..core.arrays import Floats, Ints, Texts
 from ..core.spreadsheet import guard
 from ..preprocess.hierarchy import NESTING
-from .record import ResultRecord
+from .record import ResultRecord, unit_of
 from .table import evidence_column
-from .wording import unit_of
 
 # In bytes, so that four sides fit any file system's name.
 _LONGEST_SIDE = 44

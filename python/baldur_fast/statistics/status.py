@@ -138,7 +138,7 @@ def gap_status(design: Design, observed: Mask) -> tuple[Texts, Mask]:
         for pattern, contrast in np.argwhere(~patterns @ involved):
             empty = np.flatnonzero(involved[:, contrast] & ~patterns[pattern])
             words[pattern, contrast] = Status.NEVER_OBSERVED_IN.naming(
-                ", ".join(groups.names[k] for k in empty)
+                ", ".join(groups.names[k] for k in empty.tolist())
             )
         words[~(patterns @ involved)] = Status.NEVER_OBSERVED
         status[:, groups.contrasts] = words[pattern_of_feature]

@@ -1,16 +1,29 @@
-"""Matches the rows of a result table to the intensities behind them."""
+"""The intensities behind a result table: each unit's abundance, and the columns that summarise it."""
 
 from __future__ import annotations
+
+from functools import cache
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Floats, Ints
-from ..core.experiment import Experiment
+from ..core.arrays import Floats, Ints, Mask, rows_with_values, whole_if_complete
+from ..core.experiment import Experiment, assembled, notices_of, plain_annotation
+from ..core.history import Remark
 from ..preprocess.hierarchy import units_at
+from ..preprocess.rows import are_parts_of_proteins, peptides_of_protein
 from ..statistics.groups import group_contrasts, mean_and_sd
-from .info import presentation_of
-from .record import ResultRecord, abundance_of, design_of, experiment_of
+from .record import (
+    ResultRecord,
+    design_of,
+    estimates_of,
+    experiment_of,
+    level_of,
+    presentation_of,
+    steps_before,
+    unit_of,
+)
 
 
 def number_features(table: pd.DataFrame) -> tuple[Ints, Ints]:
@@ -36,9 +49,9 @@ def feature_values(result: ResultRecord) -> Floats:
     A protein or precursor gets the method's estimate, or else the mean profile of its rows.
     """
     experiment = experiment_of(result)
-    if (abundance := abundance_of(result)) is not None:
+    if (abundance := estimates_of(result)) is not None:
         return _by_number(result, abundance.ids, abundance.values)
-    values, level = experiment.values.to_numpy(), presentation_of(result.info)["level"]
+    values, level = experiment.values.to_numpy(), level_of(result)
     unit, ids = units_of(experiment, level)
     if level in experiment.features:
         values = mean_profiles(values, unit)
@@ -47,14 +60,28 @@ def feature_values(result: ResultRecord) -> Floats:
 
 def feature_errors(result: ResultRecord) -> Floats | None:
     """The standard errors of ``feature_values``, where the method gives them."""
-    abundance = abundance_of(result)
+    abundance = estimates_of(result)
     return None if abundance is None else _by_number(result, abundance.ids, abundance.errors)
+
+
+def abundance_of(result: ResultRecord) -> Experiment:
+    """``feature_values`` with the table's annotation, and with the steps that led to them."""
+    experiment, ids = experiment_of(result), _ids(result)
+    if level_of(result) is None and ids.equals(experiment.values.index):
+        return experiment
+    first = result.table.iloc[number_features(result.table)[1]]
+    features = first.filter(["protein", "gene", "description", "n_peptides"]).set_axis(ids)
+    values = pd.DataFrame(feature_values(result), ids, experiment.values.columns)
+    how = "the mean profile of its features" if estimates_of(result) is None else "the method's own estimate"
+    pooling = [Remark(f"Each {unit_of(result)}'s abundance is {how}.")] if level_of(result) else []
+    steps = (*steps_before(result), *pooling)
+    return assembled(values, experiment.samples, features, "log2", steps, notices_of(experiment))
 
 
 def aligned_peptides(result: ResultRecord, numbers: Ints) -> tuple[Ints, Floats]:
     """The rows behind the features with these ``numbers``, each moved to its feature's level; first, whose they are."""
     experiment = experiment_of(result)
-    unit, ids = units_of(experiment, presentation_of(result.info)["level"])
+    unit, ids = units_of(experiment, level_of(result))
     owners = positions(_ids(result)[numbers], ids)[unit]
     rows = np.flatnonzero(owners >= 0)
     values, owners = experiment.values.to_numpy()[rows], numbers[owners[rows]]
@@ -63,7 +90,7 @@ def aligned_peptides(result: ResultRecord, numbers: Ints) -> tuple[Ints, Floats]
 
 def first_rows_of_features(result: ResultRecord) -> Ints:
     """By ``number_features``' numbers: the first of the experiment's rows behind the feature, or −1."""
-    unit, ids = units_of(experiment_of(result), presentation_of(result.info)["level"])
+    unit, ids = units_of(experiment_of(result), level_of(result))
     return np.append(np.unique(unit, return_index=True)[1], -1)[positions(ids, _ids(result))]
 
 
@@ -89,9 +116,8 @@ def positions(ids: pd.Index, wanted: pd.Index) -> Ints:
     """Where each wanted id is, or −1. The second of a repeated id goes with the second."""
     if ids.equals(wanted):
         return np.arange(len(ids))
-    codes = pd.factorize(np.concatenate([ids.astype(object), wanted.astype(object)]), use_na_sentinel=False)[
-        0
-    ]
+    # As text, which is what ids of mixed types have become in a loaded table.
+    codes = pd.factorize(ids.astype(str).append(wanted.astype(str)), use_na_sentinel=False)[0]
     have, want = (part + len(codes) * _repeats(part) for part in np.split(codes, [len(ids)]))
     return pd.Index(have).get_indexer(pd.Index(want))
 
@@ -112,3 +138,50 @@ def sides_of(result: ResultRecord) -> dict[str, Floats]:
         for name, groups in zip(design.contrast_names, group_contrasts(design), strict=True)
         if groups is not None and name not in slopes
     }
+
+
+def with_context(result: ResultRecord) -> pd.DataFrame:
+    """A method's own column of the same name stays."""
+    table, experiment = result.table, experiment_of(result)
+    numbers, features = number_features(table)[0], plain_annotation(experiment)
+    rows = first_rows_of_features(result)[numbers]
+    columns: dict[str, Any] = {}
+    if "description" in features:
+        unit = units_of(experiment, level_of(result))[0]
+        descriptions = features["description"].groupby(unit).first().array
+        columns["description"] = descriptions.take(np.append(unit, -1)[rows], allow_fill=True)
+    sites = presentation_of(result.info).get("rows") == "site" and "peptide" not in features
+    if "n_peptides" in features or (are_parts_of_proteins(features) and not sites):
+        counts = peptides_of_protein(features, rows_with_values(experiment.values.to_numpy()))
+        columns["n_peptides"] = whole_if_complete(np.append(counts, np.nan)[rows])
+    columns |= _by_side(result, numbers)
+    return table.assign(**{name: values for name, values in columns.items() if name not in table})
+
+
+def _by_side(result: ResultRecord, numbers: Ints) -> dict[str, Any]:
+    values, sides = feature_values(result), sides_of(result)
+    seen, filled = ~np.isnan(values), np.nan_to_num(values)
+    contrast, names = pd.factorize(result.table["comparison"])
+
+    @cache
+    def sums(members: tuple[bool, ...]) -> list[Floats]:
+        """Many contrasts share a side."""
+        return [np.compress(members, part, axis=1).sum(axis=1) for part in (seen, filled)]
+
+    columns = {}
+    for side, sign in (("first", 1), ("second", -1)):
+        count, total = np.full((2, len(names), len(values)), np.nan)
+        for place, name in enumerate(names):
+            if name in sides:
+                count[place], total[place] = sums(tuple(sides[name] == sign))
+        columns[f"mean_{side}"] = (total / np.where(count > 0, count, np.nan))[contrast, numbers]
+        columns[f"n_{side}"] = whole_if_complete(count[contrast, numbers])
+    return columns
+
+
+def on_one_side_only(table: pd.DataFrame) -> Mask:
+    """Rows with two values or more on one side of their contrast, and none on the other."""
+    if not {"n_first", "n_second"} <= {*table}:
+        return np.zeros(len(table), dtype=bool)
+    counts = table[["n_first", "n_second"]].to_numpy(dtype=float)
+    return np.asarray((counts.min(axis=1) == 0) & (counts.max(axis=1) >= 2))

@@ -1,33 +1,31 @@
-"""From an export to the experiment that ``run`` tests: the steps that its flags ask for, in their order."""
+"""From an export to the experiment that is tested: the steps that were asked for, in their order."""
 
 from __future__ import annotations
 
 import logging
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
-
-import baldur_fast as bf
 
 from ..core.errors import InputError, check_choice, check_integer, counted, listing
-from ..core.experiment import annotation_of
+from ..core.experiment import Experiment, annotation_of
 from ..design.formula import parse_formula, spelling
 from ..design.naming import REPLICATE_WORDS, is_named
 from ..design.replication import combining_flag
 from ..preprocess.aggregate import METHODS as AGGREGATIONS
-from ..preprocess.combine import plexes
+from ..preprocess.aggregate import aggregate
+from ..preprocess.combine import combine_samples, plexes
+from ..preprocess.filters import filter_features
 from ..preprocess.normalize import METHODS as NORMALISATIONS
-from ..preprocess.normalize import as_analysed
+from ..preprocess.normalize import as_analysed, normalize
 from ..preprocess.rows import are_parts_of_proteins, shared_rows
-
-if TYPE_CHECKING:
-    from ..readers.samples.exclusion import Exclusion
+from ..readers.name_list import read_names
+from ..readers.samples.exclusion import Exclusion
 
 logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Steps:
+class Preparation:
     sum_by: str | None
     average: str | None
     unique_peptides: bool
@@ -46,20 +44,20 @@ class Steps:
         if self.reference and self.normalize in ("quantile", "none"):
             raise InputError(f"--normalize {self.normalize} takes no --reference. Leave one of them out.")
 
-    def combined(self, tables: list[bf.Experiment], exclusion: Exclusion, design: str) -> list[bf.Experiment]:
-        """With their runs summed and averaged. A name that no run had may exclude a sample that those have made."""
-        remaining = exclusion.unmatched()
+    def combined(self, table: Experiment, remaining: Exclusion, design: str) -> Experiment:
+        """With its runs summed and averaged. A name that no run had may exclude a sample that those have made."""
         for how, columns in (("sum", self.sum_by), ("mean", self.average)):
             if columns is not None:
-                tables = [_combined(table, columns, how, design) for table in tables]
-                tables = [_without(table, remaining) for table in tables]
-        remaining.check_all_were_found()
-        return tables
+                table = _combined(table, columns, how, design)
+                if (left_out := remaining.among([[name] for name in table.samples.index])).any():
+                    table = table.select(~left_out)
+                    logger.info("%s", table.history[-1])
+        return table
 
-    def apply(self, experiment: bf.Experiment) -> tuple[bf.Experiment, str | None]:
+    def apply(self, experiment: Experiment) -> tuple[Experiment, str | None]:
         """The steps after ``combined``. Also gives the normalisation that is left for ``analyze`` to do."""
         if self.unique_peptides or self.min_peptides is not None:
-            experiment = bf.filter_features(
+            experiment = filter_features(
                 experiment, unique=self.unique_peptides, min_peptides=self.min_peptides
             )
         features = annotation_of(experiment)
@@ -68,24 +66,15 @@ class Steps:
             logger.info("Shared between protein groups: %s, which --unique-peptides leaves out.", rows)
         method = self.normalize
         if self.reference:
-            from ..readers.name_list import read_names
-
-            experiment = bf.normalize(experiment, method or "psrn", reference=read_names(self.reference))
+            experiment = normalize(experiment, method or "psrn", reference=read_names(self.reference))
             method = None
         if self.aggregate:
             # Peptides are normalised first: a protein's summary mixes its samples.
-            experiment, method = bf.aggregate(as_analysed(experiment, method), method=self.aggregate), None
+            experiment, method = aggregate(as_analysed(experiment, method), method=self.aggregate), None
         return experiment, method
 
 
-def _without(table: bf.Experiment, exclusion: Exclusion) -> bf.Experiment:
-    if (left_out := exclusion.among([[name] for name in table.samples.index])).any():
-        table = table.select(~left_out)
-        logger.info("%s", table.history[-1])
-    return table
-
-
-def _combined(table: bf.Experiment, columns: str, how: str, design: str) -> bf.Experiment:
+def _combined(table: Experiment, columns: str, how: str, design: str) -> Experiment:
     sheet = [str(name) for name in table.samples.columns]
     by = [spelling(name.strip(), sheet) for name in ([columns] if columns in sheet else columns.split(","))]
     needed = [
@@ -95,7 +84,7 @@ def _combined(table: bf.Experiment, columns: str, how: str, design: str) -> bf.E
     if len(by) == 1 and is_named(by[0], REPLICATE_WORDS):
         within = ("condition", *plexes(table.samples), *needed)
         by = [*dict.fromkeys(name for name in within if name in sheet and name != by[0]), *by]
-    combined = bf.combine_samples(table, by, how)
+    combined = combine_samples(table, by, how)
     if lost := list(dict.fromkeys(name for name in needed if name not in combined.samples)):
         raise InputError(
             f"{combining_flag(how, [columns])} would combine samples that differ in {listing(lost)}, which the "

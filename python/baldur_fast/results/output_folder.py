@@ -1,0 +1,143 @@
+"""A folder that we share with the user: one run writes to it at a time, and only our own files are replaced."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import re
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ..core.errors import InputError, listing
+from ..core.storage import check_folder, draft_of, sha256_of, write_atomically
+
+TABLE_FILE, RUN_FILE, REPORT_FILE = "results.csv", "run.json", "report.html"
+_LOCK_FILE = ".baldur-fast.lock"
+_STAMP = re.compile(rb'<meta name="generator" content="baldur-fast (\w{64}) (\w{64})">\n')
+# The pages of releases 1 and 2 have no stamp.
+_RELEASED_PAGE = b'\n  <p class="maker">baldur-fast report</p>\n'
+_RUN_KEYS = ("package_version", "settings", "input_checksum", "seed", "history", "description")
+
+
+def run_id(info: Mapping[str, Any]) -> str:
+    """The same for a result, its folder and its page, and different for any other analysis."""
+    return hashlib.sha256(json.dumps([info.get(key) for key in _RUN_KEYS]).encode()).hexdigest()
+
+
+def stamped(page: bytes, info: Mapping[str, Any]) -> bytes:
+    """A page is written apart from run.json, so it carries its own checksum, and the id of its run."""
+    stamp = (
+        f'<meta name="generator" content="baldur-fast {run_id(info)} {hashlib.sha256(page).hexdigest()}">\n'
+    )
+    return page.replace(b"</head>", stamp.encode() + b"</head>", 1)
+
+
+@contextmanager
+def locked(folder: Path, wait_seconds: float) -> Iterator[None]:
+    """Holds the folder against other runs. The system frees the lock of a killed one."""
+    from filelock import FileLock, Timeout
+
+    check_folder(folder)
+    made = [path for path in (folder, *folder.parents) if not path.exists()]
+    folder.mkdir(parents=True, exist_ok=True)
+    try:
+        held = FileLock(folder / _LOCK_FILE).acquire(timeout=wait_seconds)
+    except Timeout:
+        raise InputError(
+            f"Another run is writing to {folder}. Wait for it, or name another folder."
+        ) from None
+    with held:
+        try:
+            yield
+        finally:
+            (folder / _LOCK_FILE).unlink(missing_ok=True)
+            # A run that wrote nothing leaves no folder either.
+            with suppress(OSError):
+                for path in made:
+                    path.rmdir()
+
+
+@dataclass(frozen=True)
+class OutputFolder:
+    """What a locked folder holds of ours."""
+
+    path: Path
+    ours: dict[Path, str]
+    """The files that are as we wrote them, and no input of this run; each with the id of the run that it is from."""
+
+    @classmethod
+    def inspect(cls, folder: Path, inputs: Collection[Path] = ()) -> OutputFolder:
+        files = {path.name: path for path in folder.iterdir() if path.is_file()}
+        ours = {}
+        # run.json is replaced last. After a kill, its draft accounts for the files that were replaced before it.
+        for record in (path for name, path in files.items() if RUN_FILE in (name, draft_of(path))):
+            if run := _run_record(record):
+                listed = run["files"] if run["format_version"] > 1 else _released_files(folder, run)
+                for name in listed:
+                    if name in files and listed[name] in (None, sha256_of(files[name])):
+                        ours[files[name]] = run_id(run)
+                ours[record] = run_id(run)
+        if REPORT_FILE in files:
+            page = files[REPORT_FILE].read_bytes()
+            if stamp := _STAMP.search(page):
+                if hashlib.sha256(page.replace(stamp[0], b"", 1)).hexdigest() == stamp[2].decode():
+                    ours[files[REPORT_FILE]] = stamp[1].decode()
+            elif _RELEASED_PAGE in page:
+                ours[files[REPORT_FILE]] = ours.get(folder / RUN_FILE, "")
+        unread = {path: run for path, run in ours.items() if not any(map(path.samefile, inputs))}
+        return cls(folder, {path: run for path, run in unread.items() if not path.is_symlink()})
+
+    def is_free(self, name: str) -> bool:
+        # By the file, since letter case does not count everywhere.
+        path = self.path / name
+        return not path.is_symlink() and (not path.exists() or any(map(path.samefile, self.ours)))
+
+    def check_free(self, *names: str) -> None:
+        if taken := [name for name in names if not self.is_free(name)]:
+            raise InputError(
+                f"{self.path} holds {listing(taken)}, which this run would replace. That is an input, a file of your "
+                "own, or one that was changed after baldur-fast wrote it. Move it, or name another folder."
+            )
+
+    def with_free_names(self, files: Mapping[str, bytes]) -> dict[str, bytes]:
+        """A file whose name is taken gets a number."""
+        named: dict[str, bytes] = {}
+        for wanted, content in files.items():
+            name, number = wanted, 1
+            while name in named or (name != wanted and name in files) or not self.is_free(name):
+                name = Path(wanted).with_stem(f"{Path(wanted).stem}_{(number := number + 1)}").name
+            named[name] = content
+        return named
+
+    def replace(self, files: Mapping[str, bytes], keep: Collection[Path]) -> None:
+        """Write ``files``, and remove our others but for ``keep``, with any draft that a killed run left."""
+        stale = {*self.ours, *filter(draft_of, self.path.iterdir())} - {*keep}
+        stale -= {path for path in stale for name in files if _same_file(path, self.path / name)}
+        write_atomically({self.path / name: content for name, content in files.items()}, removing=stale)
+
+
+def _same_file(one: Path, other: Path) -> bool:
+    return one.name.casefold() == other.name.casefold() and other.exists() and one.samefile(other)
+
+
+def _run_record(path: Path) -> dict[str, Any] | None:
+    """None for any other file of that name, such as a user's own."""
+    with suppress(ValueError, KeyError, TypeError):
+        run: dict[str, Any] = json.loads(path.read_bytes())
+        if {"rows", "columns", *_RUN_KEYS} <= {*run} and (run["format_version"] == 1 or "files" in run):
+            return run
+    return None
+
+
+def _released_files(folder: Path, run: dict[str, Any]) -> dict[str, None]:
+    """Format 1 has no checksums. Its table is known by its header, and the command's other files by their names."""
+    listed = dict.fromkeys(run.get("files_of_the_command", ()))
+    with suppress(OSError), (folder / TABLE_FILE).open("rb") as table:
+        if table.readline().rstrip().decode(errors="replace") == ",".join(
+            f'"{name}"' for name in run["columns"]
+        ):
+            listed[TABLE_FILE] = None
+    return listed

@@ -63,6 +63,7 @@ nav:
       - preprocessing.md
       - results.md
       - report.md
+      - notices.md
       - api.md
       - stan.md
       - embedding.md

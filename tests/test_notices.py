@@ -148,9 +148,12 @@ def garble_every_sentence(patch):
     def garbling(function):
         return lambda self: garbled(function(self))
 
+    def garbling_description(init):
+        return lambda self, units, columns, text, **rest: init(self, units, columns, garbled(text), **rest)
+
     for kind in Step.__subclasses__():
         patch.setattr(kind, "sentence", garbling(kind.sentence))
-    notice, fit = bf.Notice.__init__, bf.Fit.__init__
+    notice = bf.Notice.__init__
     patch.setattr(
         bf.Notice,
         "__init__",
@@ -158,13 +161,8 @@ def garble_every_sentence(patch):
             self, code, message.upper().replace(" ", "_"), remedy and "?", dict(facts)
         ),
     )
-    patch.setattr(
-        bf.Fit,
-        "__init__",
-        lambda self, features, columns, description, **rest: fit(
-            self, features, columns, garbled(description), **rest
-        ),
-    )
+    for kind in (bf.Fit, *bf.Fit.__subclasses__()):
+        patch.setattr(kind, "__init__", garbling_description(kind.__init__))
 
 
 @pytest.mark.parametrize(
@@ -193,6 +191,7 @@ def test_garbling_every_sentence_changes_no_number_and_no_code(command, monkeypa
         (one.code, one.facts) for one in plain_notices
     ]
     assert len(plain_notices) >= 2
+    assert garbled.info["description"] != plain.info["description"]
     for key in ("history", "warnings"):
         assert not {*garbled.info[key]} & {*plain.info[key]}
 

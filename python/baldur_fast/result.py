@@ -88,7 +88,7 @@ class Result(ResultRecord):
           shows the rest, with one fixed volcano.
         - The page's CSV download is rounded as shown, and no text in it can run as a formula.
 
-        The manual's page on the report lists the checks. Their finer rules are:
+        The manual's page on notices lists the checks. Their finer rules are:
 
         - Two samples need 30 shared features to have a distance. Rows without any value count in no percentage.
         - A sample is named only if it also stands out once batches and the design's other terms are allowed for.
@@ -96,10 +96,10 @@ class Result(ResultRecord):
           as the groups to compare one with.
         - For a mix-up, the sample must also be 1.2 times as far from its own group's centre as from the other's,
           because a pool is near every sample.
-        - With `normalize="none"`, "not normalised" needs offsets between replicates of over half a feature's noise.
-        - "Normalisation has failed" advises PSRN if that would remove half of the shift. Neither it nor "most
-          features changed", which needs 100 tests, is given with `normalize="none"`, a `reference` or a `null`.
-        - "Changes made by normalising" needs over an eighth of the rows, and four times as many as the other way, to
+        - With `normalize="none"`, `replicate-medians-differ` needs offsets between replicates of over half a feature's noise.
+        - `normalisation-failed` advises PSRN if that would remove half of the shift. Neither it nor
+          `most-changed`, which needs 100 tests, is given with `normalize="none"`, a `reference` or a `null`.
+        - `changed-by-normalising` needs over an eighth of the rows, and four times as many as the other way, to
           lie two standard errors out in the direction that normalisation pushed, and the push to be 40% of their
           change. It is not checked after `aggregate` or an earlier `normalize`.
         """

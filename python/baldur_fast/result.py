@@ -96,7 +96,8 @@ class Result(ResultRecord):
           as the groups to compare one with.
         - For a mix-up, the sample must also be 1.2 times as far from its own group's centre as from the other's,
           because a pool is near every sample.
-        - With `normalize="none"`, `replicate-medians-differ` needs offsets between replicates of over half a feature's noise.
+        - With `normalize="none"`, `replicate-medians-differ` needs offsets between replicates of over half a
+          feature's noise.
         - `normalisation-failed` advises PSRN if that would remove half of the shift. Neither it nor
           `most-changed`, which needs 100 tests, is given with `normalize="none"`, a `reference` or a `null`.
         - `changed-by-normalising` needs over an eighth of the rows, and four times as many as the other way, to

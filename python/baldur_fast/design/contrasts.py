@@ -1,23 +1,25 @@
-"""Turn the user's contrasts into named, checked weights on a layout's columns."""
+"""Turns the user's contrasts, or the default ones, into named and checked weights on a layout's columns."""
 
 from __future__ import annotations
 
 import itertools
 import re
-from collections.abc import Iterable, Mapping, Set
+from collections.abc import Iterable, Iterator, Mapping, Set
 from dataclasses import dataclass
+from numbers import Real
 
 import numpy as np
 
 from ..core.arrays import Floats
-from ..core.errors import InputError, listing
+from ..core.errors import InputError, did_you_mean, listing
 from ..core.notices import Notice, notice
-from ..core.remedies import either
-from .defaults import against_control, default_contrasts
+from ..core.remedies import argument, either
 from .expression import CONSTANT, Linear, Part, parse_expression
 from .layout import Layout
+from .naming import CONTROL_WORDS, mentions
 from .symbols import Symbols
 from .tokens import quote, shown, unquote
+from .variables import label_of
 
 MAX_CONTRASTS = 10_000
 # Relative to a contrast's size: far above rounding, far below a typing slip such as 0.333 for a third.
@@ -25,6 +27,7 @@ _TOLERANCE = 1e-9
 _NAMED = re.compile(r"((?:`[^`]*`|\[(?:`[^`]*`|[^\]`])*\]|[^=`\[])*)=(.*)", re.DOTALL)
 
 Contrasts = str | Iterable[str] | Mapping[str, str] | None
+CONTROL_FIRST = "control-first"
 
 
 @dataclass(frozen=True)
@@ -43,7 +46,7 @@ def build_contrasts(symbols: Symbols, contrasts: Contrasts, control: object = No
             f"{either('control and contrasts', '--control and --contrast')} both say what to compare. Give one of them."
         )
     if contrasts is None:
-        contrasts = default_contrasts(symbols) if control is None else against_control(symbols, control)
+        contrasts = _default_contrasts(symbols) if control is None else _against_control(symbols, control)
     named: dict[str, Linear] = {}
     built = []
     for name, text in _named_expressions(contrasts):
@@ -161,3 +164,49 @@ def _mixed_effects(linear: Linear, name: str, layout: Layout) -> tuple[Notice, .
     )
     remedy = f"To keep the effects apart, compare cells: {listing(layout.cells)}."
     return (notice("contrast-mixes-effects", cause, remedy, contrast=name, factors=mixed),)
+
+
+def _default_contrasts(symbols: Symbols) -> Iterator[str]:
+    """All pairs of the first factor's levels, later minus earlier; or the slope that the formula starts with."""
+    layout = symbols.layout
+    if not layout.cell_term:
+        return iter([":".join(quote(name) for name in layout.first_term if name in layout.covariates)])
+    first = layout.factors[layout.cell_term[0]]
+    levels = [symbols.spell(first.name, code) for code in range(len(first.levels))]
+    return (f"{later} - {earlier}" for earlier, later in itertools.combinations(levels, 2))
+
+
+def _against_control(symbols: Symbols, control: object) -> list[str]:
+    """Every other level of the control's factor, minus the control."""
+    if isinstance(control, bool) or not isinstance(control, str | Real):
+        raise InputError(f"control must be the name of one level, such as 'WT', not {control!r}.")
+    level = label_of(control)
+    if level not in symbols.owners:
+        raise InputError(
+            f"{either('control', '--control')} names {level!r}, which is no level of the design."
+            f"{did_you_mean(level, symbols.owners)} The levels are {listing(symbols.owners, 12) or 'none, in a slope'}."
+        )
+    factor = symbols.factor_with(level, either("control", "--control"))
+    own = symbols.owners[level][factor]
+    others = (code for code in range(len(symbols.layout.factors[factor].levels)) if code != own)
+    return [f"{symbols.spell(factor, code)} - {symbols.spell(factor, own)}" for code in others]
+
+
+def control_first_notices(symbols: Symbols) -> list[Notice]:
+    """The default contrasts follow the order of the samples, which may put the control first in a subtraction."""
+    layout = symbols.layout
+    if not layout.cell_term:
+        return []
+    first = layout.factors[layout.cell_term[0]]
+    controls = [mentions(level, CONTROL_WORDS) for level in first.levels]
+    if all(controls) or not any(controls[(other := controls.index(False)) :]):
+        return []
+    late = controls.index(True, other)
+    contrast = f"{symbols.spell(first.name, late)} - {symbols.spell(first.name, other)}"
+    control = first.levels[late]
+    cause = (
+        f"{control!r} looks like the control, but comes first in {contrast!r}: there, 'up' means higher in the "
+        "control."
+    )
+    remedy = f"To compare the others with it, give {argument('control', control)}."
+    return [notice(CONTROL_FIRST, cause, remedy, control=control, contrast=contrast)]

@@ -15,7 +15,7 @@ from ..core.errors import InputError
 from ..core.experiment import Experiment, check_experiment
 from ..core.notices import announce, notice
 from ..design import Design, build_design
-from ..design.defaults import CONTROL_FIRST
+from ..design.contrasts import CONTROL_FIRST
 from ..design.estimability import estimable
 from ..execution import Run, Tick
 from ..execution.threads import resolve_threads, single_threaded_blas

@@ -16,9 +16,8 @@ from ..results.record import ResultRecord
 from ..statistics.groups import mean_and_sd
 from ..statistics.status import Status
 from .lettering import shortened
-from .palette import DOWN, FAINT, MUTED, UP
 from .point_labels import label_points
-from .style import GUIDE, colour_of, dots, heading, key, prepare, say
+from .style import DOWN, FAINT, GUIDE, MUTED, UP, colour_of, dots, heading, key, prepare, show_message
 from .tables import (
     evidence_column,
     evidence_name,
@@ -137,7 +136,7 @@ def plot_p_values(
     values = rows[evidence_column(rows)].dropna().to_numpy(dtype=float)
     ax = prepare(ax, {"err": "Probability of error (err)", "p": "p-value"}[evidence_name(rows)], "Tests")
     if not values.size:
-        return say(ax, "Nothing was tested")
+        return show_message(ax, "Nothing was tested")
     ax.hist(values, bins=20, range=(0, 1), color=DOWN, rwidth=0.92)
     level = ax.axhline(values.size / 20, **GUIDE)
     ax.set_xlim(0, 1)

@@ -14,8 +14,7 @@ from ..scoring.decisions import decision_curve
 from ..scoring.ranking import auroc, roc_curve
 from ..scoring.table import aligned_rows, evidence_ranks, truth_by_comparison
 from .lettering import shortened
-from .palette import COLOURS
-from .style import GUIDE, colour_of, heading, marker_of, prepare
+from .style import COLOURS, GUIDE, colour_of, heading, marker_of, prepare
 from .tables import floats, rows_of
 
 Results = ResultRecord | pd.DataFrame | Mapping[str, ResultRecord | pd.DataFrame]

@@ -23,9 +23,20 @@ from ..results.abundance import (
 from ..results.record import ResultRecord, estimates_of, experiment_of
 from ..statistics.groups import mean_and_sd
 from .lettering import as_typed, shortened, shortened_together
-from .palette import FAINT, INK
 from .sample_axis import frame_heatmap, group_borders, label_samples
-from .style import GUIDE, LABEL, SMALL, colour_bar, colour_of, heading, name_ticks, prepare, say
+from .style import (
+    FAINT,
+    GUIDE,
+    INK,
+    LABEL,
+    SMALL,
+    colour_bar,
+    colour_of,
+    heading,
+    name_ticks,
+    prepare,
+    show_message,
+)
 from .tables import names_of, rows_of, strongest_first
 
 # The next colour is too like that of the mean profile.
@@ -54,7 +65,7 @@ def plot_heatmap(
         values, names = samples.values[chosen], names_of(features.assign(feature=features.index))
     ax = prepare(ax, "Sample", "")
     if not names:
-        return say(ax, "No feature to show")
+        return show_message(ax, "No feature to show")
     mean, sd = mean_and_sd(values)
     scores = (values - mean[:, None]) / np.where(sd > 0, sd, 1)[:, None]
     order = _similar_together(scores)

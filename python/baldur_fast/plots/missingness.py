@@ -14,9 +14,8 @@ from ..core.experiment import Experiment
 from ..quality.samples import samples_of
 from ..results.record import ResultRecord
 from ..statistics.groups import mean_and_sd
-from .palette import DOWN, FAINT
 from .sample_axis import frame_heatmap
-from .style import CURVE, colour_bar, heading, prepare, say
+from .style import CURVE, DOWN, FAINT, colour_bar, heading, prepare, show_message
 
 
 def plot_missing_by_sample(
@@ -27,7 +26,7 @@ def plot_missing_by_sample(
     bands = _bands(mean_and_sd(samples.values)[0], 20)
     ax = prepare(ax, "Sample", "Features by mean intensity (percentile)")
     if not bands:
-        return say(ax, "Every value is missing")
+        return show_message(ax, "Every value is missing")
     missing = np.isnan(samples.values[:, samples.order])
     shares = 100 * np.array([missing[rows].mean(axis=0) for rows in bands])
     image = ax.imshow(
@@ -52,7 +51,7 @@ def plot_missing_by_intensity(source: Experiment | ResultRecord, *, ax: Axes | N
     bands = _bands(mean, 40)
     ax = prepare(ax, "Intensity (log₂)", "Missing values (%)")
     if not bands:
-        return say(ax, "Every value is missing")
+        return show_message(ax, "Every value is missing")
     shares = [100 * np.isnan(values[rows]).mean() for rows in bands]
     points = ax.scatter([mean[rows].mean() for rows in bands], shares, s=20, color=DOWN, linewidths=0)
     entries: list[tuple[Artist, str]] = [(points, "Features, by their observed mean")]

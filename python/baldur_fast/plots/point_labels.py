@@ -9,8 +9,7 @@ from matplotlib.axes import Axes
 
 from ..core.arrays import Floats
 from .lettering import as_typed
-from .palette import MUTED
-from .style import size_in_points, text_width
+from .style import MUTED, size_in_points, text_width
 
 _SIZE = 7.5
 _HEIGHT = 11.5

@@ -14,10 +14,21 @@ from ..quality.samples import correlations, samples_of
 from ..results.record import ResultRecord, original_of
 from ..statistics.groups import mean_and_sd
 from .lettering import shortened_together
-from .palette import DARK, FAINT, INK
 from .point_labels import label_points
 from .sample_axis import border_line, frame_heatmap, group_borders, group_keys, label_samples, sample_colours
-from .style import colour_bar, colour_of, heading, key, marker_of, name_ticks, prepare, say
+from .style import (
+    DARK,
+    FAINT,
+    INK,
+    colour_bar,
+    colour_of,
+    heading,
+    key,
+    marker_of,
+    name_ticks,
+    prepare,
+    show_message,
+)
 
 _FEWEST_COMPLETE = 50
 _MOST_NAMED_POINTS = 12
@@ -43,7 +54,7 @@ def plot_intensities(
         values = log2_values(original)
     ax = prepare(ax, "Sample", "Intensity (log₂)")
     if not _boxes(ax, [values[:, sample] for sample in samples.order], sample_colours(samples)):
-        return say(ax, "Every value is missing")
+        return show_message(ax, "Every value is missing")
     label_samples(ax.xaxis, samples)
     heading(ax, group_keys(samples))
     return ax
@@ -74,7 +85,7 @@ def plot_correlation(
     np.fill_diagonal(matrix, np.nan)
     ax = prepare(ax, "Sample", "Sample")
     if np.isnan(matrix).all():
-        return say(ax, "No two samples share enough features")
+        return show_message(ax, "No two samples share enough features")
     colours = colormaps["viridis"].with_extremes(bad="#eef0f2")
     image = ax.imshow(matrix, cmap=colours, interpolation="nearest", aspect="auto")
     colour_bar(ax, image, "Pearson correlation of log₂ intensities")
@@ -97,7 +108,7 @@ def plot_pca(source: Experiment | ResultRecord, *, by: str | None = None, ax: Ax
     with single_threaded_blas():
         variances, vectors = np.linalg.eigh(centred.T @ centred)
     if len(variances) < 2 or variances[-1] <= 0:
-        return say(prepare(ax, "PC1", "PC2"), "The samples do not differ")
+        return show_message(prepare(ax, "PC1", "PC2"), "The samples do not differ")
     variances = np.maximum(variances, 0)
     x, y = (vectors[:, k] * np.sqrt(variances[k]) * (-1 if vectors[0, k] > 0 else 1) for k in (-1, -2))
     shares = variances[[-1, -2]] / variances.sum()
@@ -130,7 +141,7 @@ def plot_cv(source: Experiment | ResultRecord, *, by: str | None = None, ax: Axe
     cvs = [100 * sd / np.where(mean > 0, mean, np.nan) for mean, sd in moments]
     medians = _boxes(ax, cvs, [colour_of(group) for group in groups])
     if not medians:
-        return say(ax, "No feature has two values in one group")
+        return show_message(ax, "No feature has two values in one group")
     name_ticks(ax.xaxis, groups, shortened_together(samples.groups, 20))
     ax.set_ylim(bottom=0)
     if len(groups) <= 10:

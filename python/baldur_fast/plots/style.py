@@ -1,4 +1,4 @@
-"""The look that all plots share. It is set on each Axes, because rcParams are the caller's."""
+"""The look that all plots and the report share. It is set on each Axes, because rcParams are the caller's."""
 
 from __future__ import annotations
 
@@ -18,8 +18,12 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from ..core.arrays import Floats
 from ..core.errors import InputError
 from .lettering import as_typed, shortened
-from .palette import COLOURS, INK, MUTED
 
+# From Okabe and Ito's and Tol's colour-blind-safe sets.
+COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#333333", "#999933", "#882255")
+DARK = (COLOURS[6], COLOURS[8])
+DOWN, UP = COLOURS[0], COLOURS[5]
+INK, MUTED, FAINT = "#1d2733", "#66717e", "#aab2bb"
 FIGURE_SIZE = (5.4, 4.0)
 LABEL, SMALL = 10, 8.5
 GUIDE: dict[str, Any] = {"color": MUTED, "linewidth": 0.8, "linestyle": (0, (4, 3))}
@@ -144,7 +148,7 @@ def colour_bar(ax: Axes, colours: ScalarMappable, label: str, **settings: Any) -
     return bar
 
 
-def say(ax: Axes, message: str) -> Axes:
+def show_message(ax: Axes, message: str) -> Axes:
     """In place of a plot for which there is nothing to draw."""
     ax.text(0.5, 0.5, message, transform=ax.transAxes, ha="center", va="center", color=MUTED, fontsize=LABEL)
     ax.set(xticks=[], yticks=[])

@@ -21,8 +21,7 @@ from ..statistics.groups import mean_and_sd
 from ..steps.columns import check_table, column, numbers, standard_deviations
 from ..steps.lgmr import LgmrRegression, fitted_trend
 from ..steps.preparation import calculate_mean_sd_trends
-from .palette import DOWN
-from .style import CURVE, colour_bar, dots, heading, plain_log_axis, prepare
+from .style import CURVE, DOWN, colour_bar, dots, heading, plain_log_axis, prepare
 
 _MEAN, _SD = "Mean intensity (log₂)", "Standard deviation (log₂)"
 

@@ -13,7 +13,7 @@ from ..core.history import TableRead, steps_of_kind
 from ..core.notices import Notice, notice
 from ..core.remedies import argument, either
 from ..design import Design
-from ..design.defaults import CONTROL_FIRST
+from ..design.contrasts import CONTROL_FIRST
 from ..design.naming import POOL_WORDS, mentions
 from ..methods.base import Method, traits_of
 from ..preprocess.hierarchy import NESTING

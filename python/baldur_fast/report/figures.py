@@ -18,8 +18,7 @@ from .. import plots
 from ..core.errors import InputError
 from ..core.experiment import log2_values
 from ..plots.missingness import detection_curves
-from ..plots.palette import INK, MUTED
-from ..plots.style import FIGURE_SIZE
+from ..plots.style import FIGURE_SIZE, INK, MUTED
 from ..plots.tables import strongest_first
 from ..plots.trends import trend_kind
 from ..quality.samples import samples_of

@@ -16,7 +16,7 @@ from ..core.errors import InputError, check_between, counted
 from ..core.history import TableRead, steps_of_kind
 from ..core.html import render
 from ..core.storage import check_folder, write_atomically
-from ..plots import palette, plot_volcano
+from ..plots import plot_volcano, style
 from ..plots.tables import evidence_name, names_of, strongest_first
 from ..quality.samples import samples_of
 from ..results.abundance import feature_values, number_features
@@ -61,7 +61,7 @@ def _page(result: ResultRecord, fdr: float) -> str:
     return render(
         __package__,
         "report.html",
-        palette=palette,
+        palette=style,
         source=next((step.name for step in steps_of_kind(steps_before(result), TableRead)), ""),
         date=datetime.date.today().isoformat(),
         outcome=hypothesis(result),

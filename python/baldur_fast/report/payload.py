@@ -12,7 +12,7 @@ import pandas as pd
 
 from ..core.arrays import Floats, Ints, Mask
 from ..design.variables import column_of, numbers_of
-from ..plots import palette
+from ..plots import style
 from ..plots.tables import evidence_column, evidence_name, floats, strongest_first
 from ..quality.samples import samples_of
 from ..results.abundance import (
@@ -84,10 +84,10 @@ def pack(result: ResultRecord, fdr: float) -> dict[str, Any]:
         "nullValue": result.info["settings"]["null"],
         "scoreOfZero": _SCORE_OF_ZERO,
         "colours": {
-            "groups": palette.COLOURS,
-            "up": palette.UP,
-            "down": palette.DOWN,
-            "faint": palette.FAINT,
+            "groups": style.COLOURS,
+            "up": style.UP,
+            "down": style.DOWN,
+            "faint": style.FAINT,
         },
     }
     if result.experiment is not None:

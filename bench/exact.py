@@ -7,9 +7,8 @@ import numpy as np
 
 import baldur_fast as bf
 from baldur_fast import _exact
-from baldur_fast.methods.baldur.exact import exact_posterior
-from baldur_fast.methods.baldur.trend.lgmr import standardise
-from baldur_fast.methods.baldur.trend.theta import integrate_theta
+from baldur_fast.methods.baldur.posterior import exact_posterior
+from baldur_fast.methods.baldur.trend.lgmr import integrate_theta, standardise
 from baldur_fast.statistics.groups import mean_and_sd
 from unit import spike_in, yeast_problem
 

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from baldur_fast.benchmark import runs, workload
+from baldur_fast.benchmark import throughput, workload
 from baldur_fast.sampling.summaries import WORST_RHAT
 
 PROGRAMS = sorted(Path(__file__).with_name("hard_programs").glob("*.stan"))
@@ -33,8 +33,8 @@ def figures(run):
 
 def compare(program, seeds):
     work = workload.own(program, [{}])
-    ours = figures(runs.ours(work, seeds))
-    stans = figures(runs.stanlis(work, seeds, work.settings, count_warmup=True))
+    ours = figures(throughput.ours(work, seeds))
+    stans = figures(throughput.stanlis(work, seeds, work.settings, count_warmup=True))
     met = {
         "divergences": ours[0] <= 2 * stans[0] + 2,
         "R-hat": ours[1] <= stans[1],

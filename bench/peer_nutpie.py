@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 
-from baldur_fast.benchmark.runs import Run, Worth
+from baldur_fast.benchmark.throughput import Run, Worth
 
 
 def nutpies(workload, positions, seed):

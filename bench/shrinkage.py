@@ -33,8 +33,7 @@ from scipy.special import polygamma
 
 import baldur_fast as bf
 from baldur_fast.evaluate import score, simulate_fragments
-from baldur_fast.methods.shrinkage.precursors import group_fragments
-from baldur_fast.methods.shrinkage.shared_error import estimate_shared_error
+from baldur_fast.methods.shrinkage.precursors import estimate_shared_error, group_fragments
 from baldur_fast.methods.shrinkage.statistic import shrunken_covariance
 from unit import measure_p, spike_in
 

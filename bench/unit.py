@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 import baldur_fast as bf
-from baldur_fast.benchmark import runs, workload
-from baldur_fast.sampling.settings import SamplerSettings
+from baldur_fast.benchmark import throughput, workload
+from baldur_fast.sampling.sampler import SamplerSettings
 
 
 def public_folder():
@@ -38,7 +38,7 @@ def yeast_problem(count):
 def measure_p(features=12):
     """P in CPU seconds. The program is translated beforehand, so that only binding and sampling count."""
     work = workload.built_in(yeast_problem(features))
-    return runs.stanlis(work, range(features), SamplerSettings()).cpu_seconds / features
+    return throughput.stanlis(work, range(features), SamplerSettings()).cpu_seconds / features
 
 
 if __name__ == "__main__":

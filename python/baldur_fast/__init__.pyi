@@ -47,9 +47,9 @@ from .sampling import Draws as Draws
 from .sampling import Model as Model
 from .sampling import load_model as load_model
 from .sampling import sample as sample
-from .sampling.builtin import empirical_bayes as empirical_bayes
-from .sampling.builtin import lgmr_model as lgmr_model
-from .sampling.builtin import weakly_informative as weakly_informative
+from .sampling.loading import empirical_bayes as empirical_bayes
+from .sampling.loading import lgmr_model as lgmr_model
+from .sampling.loading import weakly_informative as weakly_informative
 from .statistics.lfdr import local_fdr as local_fdr
 from .steps import calculate_mean_sd_trends as calculate_mean_sd_trends
 from .steps import estimate_beta as estimate_beta

@@ -1,7 +1,7 @@
 from collections.abc import Callable
 
 from .core.arrays import Floats
-from .methods.baldur.dropout.exact import KernelFeatures, KernelModel
+from .methods.baldur.dropout.posterior import KernelFeatures, KernelModel
 
 def integrate(
     model: KernelModel, features: KernelFeatures, threads: int, tick: Callable[[int], None] | None, /

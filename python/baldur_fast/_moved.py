@@ -23,6 +23,11 @@ _HOMES = {
     "evaluate.decisions": {"decision_curve": "evaluate"},
     "evaluate.ranking": {"auroc": "evaluate", "roc_curve": "evaluate"},
     "evaluate.scoring": {"score": "evaluate"},
+    "evaluate.fragments": {"simulate_fragments": "evaluate"},
+    "scoring.decisions": {"decision_curve": "evaluate"},
+    "scoring.ranking": {"auroc": "evaluate", "roc_curve": "evaluate"},
+    "sampling.builtin": {"BuiltinModel": "sampling.loading"},
+    "steps.trend_formula": {"TrendFormula": "steps.gamma_regression"},
 }
 
 

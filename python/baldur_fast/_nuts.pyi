@@ -1,7 +1,7 @@
 from collections.abc import Callable, Sequence
 
 from .core.arrays import Floats
-from .sampling.settings import SamplerSettings
+from .sampling.sampler import SamplerSettings
 
 STATISTICS: tuple[str, ...]
 

@@ -21,7 +21,7 @@ from .design.build import refuse_slopes
 from .execution import Run
 from .execution.checkpoint import Checkpoint
 from .execution.progress import Progress, check_progress
-from .execution.streams import check_seed
+from .execution.run import check_seed
 from .execution.threads import resolve_threads, single_threaded_blas
 from .methods.base import DetailedFit, Method, Task, traits_of
 from .methods.registry import resolve_method

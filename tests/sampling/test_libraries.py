@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import baldur_fast as bf
-from baldur_fast.sampling.builtin import FOLDER
+from baldur_fast.sampling.loading import FOLDER
 from support.stan_data import baldur_data
 
 

@@ -7,7 +7,7 @@ import pytest
 import stanli
 
 import baldur_fast as bf
-from baldur_fast.sampling import builtin
+from baldur_fast.sampling import loading
 from support.stan_data import baldur_data
 
 NORMAL = "parameters { real x; } model { x ~ normal(%s, 0.01); }"
@@ -94,8 +94,8 @@ def test_without_compiled_libraries_the_built_in_programs_run_through_stanli(
     simulation = bf.evaluate.simulate(60, seed=1)
     settings = bf.Baldur(trend="gamma")
     compiled = bf.analyze(simulation.experiment, method=settings).table
-    shutil.copytree(builtin.FOLDER, tmp_path / "stan", ignore=shutil.ignore_patterns("*.so"))
-    monkeypatch.setattr(builtin, "FOLDER", tmp_path / "stan")
+    shutil.copytree(loading.FOLDER, tmp_path / "stan", ignore=shutil.ignore_patterns("*.so"))
+    monkeypatch.setattr(loading, "FOLDER", tmp_path / "stan")
     assert "stanli" in bf.empirical_bayes.library.name
     interpreted = bf.analyze(simulation.experiment, method=settings).table
     assert caplog.text.count("several times slower") == 1

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from baldur_fast import steps
-from baldur_fast.execution.streams import stream_keys
+from baldur_fast.execution.run import stream_keys
 from baldur_fast.methods.baldur.problem import Problem
 
 ID = "identifier"

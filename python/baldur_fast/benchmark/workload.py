@@ -11,16 +11,14 @@ import numpy as np
 from ..core.arrays import Floats
 from ..core.errors import InputError
 from ..evaluate import simulate
-from ..methods.baldur.options import Options
 from ..methods.baldur.posterior import collapsed_settings
-from ..methods.baldur.problem import Problem
+from ..methods.baldur.problem import Options, Problem
 from ..methods.baldur.sampled import stan_data
 from ..methods.baldur.trend import fit_trend
-from ..sampling.builtin import BuiltinModel, empirical_bayes
 from ..sampling.draws import as_json
-from ..sampling.loading import ModelSource, load_model
+from ..sampling.loading import BuiltinModel, ModelSource, empirical_bayes, load_model
 from ..sampling.model import Model, SourceModel
-from ..sampling.settings import SamplerSettings
+from ..sampling.sampler import SamplerSettings
 from ..statistics.groups import mean_and_sd
 
 

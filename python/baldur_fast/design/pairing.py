@@ -1,4 +1,4 @@
-"""Decides which samples of different conditions belong together."""
+"""For the tests that compare two conditions at a time: which two, and which of their samples are pairs."""
 
 from __future__ import annotations
 
@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Ints
+from ..core.arrays import Ints, Mask
 from ..core.errors import InputError, listing
-from . import Design
+from .build import Design
 from .variables import labelled
 
 logger = logging.getLogger(__name__)
@@ -61,3 +61,28 @@ def design_factors(design: Design) -> list[str]:
         for name in map(str, design.samples.columns)
         if name in design.factors or any(f":{name}[" in f":{column}" for column in auxiliary)
     ]
+
+
+@dataclass(frozen=True)
+class Difference:
+    """The contrast ``scale`` × (first − second); the masks mark the two conditions' samples."""
+
+    name: str
+    first: Mask
+    second: Mask
+    scale: float
+
+
+def differences(design: Design, remedy: str) -> list[Difference]:
+    """``remedy`` completes the advice for any other contrast."""
+    found = []
+    for name, weights in zip(design.contrast_names, design.weights.T, strict=True):
+        used = np.flatnonzero(np.abs(weights) > 1e-12 * np.abs(weights).max())
+        if len(used) != 2 or used.max() >= len(design.cells) or not np.isclose(*(weights[used] * [1, -1])):
+            raise InputError(
+                f"This test compares two conditions at a time, but the contrast {name!r} is not the "
+                f"difference of two of {listing(design.cells)}. Write it as one, or {remedy}."
+            )
+        first, second = (design.cell_of_sample == cell for cell in (weights.argmax(), weights.argmin()))
+        found.append(Difference(name, first, second, float(weights.max())))
+    return found

@@ -1,11 +1,9 @@
 """Simulators with known truth, and scores against it."""
 
-from ..scoring.decisions import decision_curve
-from ..scoring.ranking import auroc, roc_curve
+from ..scoring.curves import auroc, decision_curve, roc_curve
 from ..scoring.table import score
-from .fragments import simulate_fragments
 from .power import empirical_power
-from .simulation import Simulation, simulate
+from .simulation import Simulation, simulate, simulate_fragments
 
 __all__ = [
     "Simulation",

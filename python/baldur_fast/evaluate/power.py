@@ -15,9 +15,9 @@ from ..core.errors import InputError, check_between, check_integer
 from ..core.experiment import Experiment, check_experiment
 from ..design import Design, build_design
 from ..design.variables import column_of, labels_of
-from ..execution.streams import check_seed
+from ..execution.run import check_seed
 from ..preprocess.normalize import as_analysed
-from ..scoring.inputs import as_labels
+from ..scoring.curves import as_labels
 from ..scoring.table import score, truth_by_comparison
 
 # Subsets that the design refuses, such as those confounded with a batch, are replaced up to this many times each.

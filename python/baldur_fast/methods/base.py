@@ -15,7 +15,7 @@ from ..core.experiment import Experiment
 from ..core.notices import Notice
 from ..design import Design
 from ..execution import Run
-from ..execution.plain_arrays import map_arrays
+from ..execution.run import map_arrays
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,7 +12,7 @@ import numpy as np
 from ..core.arrays import Floats, Ints, Mask
 from ..core.errors import InputError, check_between, check_integer
 from ..core.remedies import argument, either
-from ..design.differences import Difference, differences
+from ..design.pairing import Difference, differences
 from ..statistics.groups import group_moments
 from ..statistics.least_squares import Estimates, compare_means
 from ..statistics.status import Status, statuses

@@ -10,8 +10,7 @@ from matplotlib.axes import Axes
 
 from ..core.errors import InputError, check_between, check_choice
 from ..results.record import ResultRecord
-from ..scoring.decisions import decision_curve
-from ..scoring.ranking import auroc, roc_curve
+from ..scoring.curves import auroc, decision_curve, roc_curve
 from ..scoring.table import aligned_rows, evidence_ranks, truth_by_comparison
 from .lettering import shortened
 from .palette import COLOURS

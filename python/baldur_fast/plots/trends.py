@@ -18,7 +18,7 @@ from ..methods.baldur.trend.base import has_spread
 from ..preprocess.normalize import as_analysed
 from ..results.record import ResultRecord, design_of, experiment_of
 from ..statistics.groups import mean_and_sd
-from ..steps.columns import check_table, column, numbers, standard_deviations
+from ..steps.inputs import check_table, column, numbers, standard_deviations
 from ..steps.lgmr import LgmrRegression, fitted_trend
 from ..steps.preparation import calculate_mean_sd_trends
 from .palette import DOWN

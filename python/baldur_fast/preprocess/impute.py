@@ -8,7 +8,7 @@ from ..core.arrays import Floats, rows_with_values, samples_with_values
 from ..core.errors import InputError, check_choice
 from ..core.experiment import Experiment, check_experiment, derive, log2_values
 from ..core.history import Imputed
-from ..execution.streams import check_seed
+from ..execution.run import check_seed
 from ..execution.threads import resolve_threads
 from .forest import forest_imputation
 from .normalize import empty_sample_notices, scale_notices

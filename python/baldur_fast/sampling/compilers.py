@@ -1,11 +1,16 @@
-"""The two routes from Stan code to a BridgeStan library, each cached by content."""
+"""Reads a Stan program, and compiles it to a BridgeStan library by one of two routes, each cached by content."""
 
 from __future__ import annotations
 
+import atexit
+import functools
+import hashlib
 import json
 import logging
 import os
 import platform
+import re
+import shutil
 import tempfile
 import threading
 from collections.abc import Callable
@@ -13,13 +18,49 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..core.errors import InputError
-from .cache import cached
-from .source import derived_variables, without_generated_quantities
+from ..core.storage import cache_folder, write_atomically
 
 logger = logging.getLogger(__name__)
 
 # stanli's embedded compiler and BridgeStan's source tree each serve one compilation at a time.
 _compiling = threading.Lock()
+# Comments and strings come first in each pattern, so that what they hold is passed over.
+_NOT_CODE = r'//[^\n]*|/\*.*?\*/|"[^"\n]*"'
+_INCLUDE = re.compile(_NOT_CODE + r'|#include[ \t]+(?:"(?P<a>[^"]+)"|<(?P<b>[^>]+)>|(?P<c>\S+))', re.DOTALL)
+_TYPE = r"\b(?:int|real|\w*vector|\w*matrix|simplex|\w*ordered|cholesky_factor_\w+)\b(?:\s*<[^<>;]*>)?"
+_BRACKETS = r"\[(?:[^\[\];]|\[[^\[\];]*\])+\]"
+_OLD_ARRAY = re.compile(
+    rf"{_NOT_CODE}|(?P<type>{_TYPE}(?:\s*{_BRACKETS})?)\s+(?P<name>\w+)\s*(?P<sizes>{_BRACKETS})(?=\s*[;=])",
+    re.DOTALL,
+)
+_OLD_ARGUMENT = re.compile(
+    rf"{_NOT_CODE}|\b(?P<type>int|real|vector|row_vector|matrix)\s*(?P<sizes>\[[\s,]*\])", re.DOTALL
+)
+_OLD_FUNCTION = re.compile(rf"{_NOT_CODE}|(?P<name>\bfabs)(?=\s*\()", re.DOTALL)
+
+
+def cached(key: bytes, suffix: str, make: Callable[[], bytes]) -> Path:
+    """The file that ``make`` fills for this key, made only if it is not there yet."""
+    name = hashlib.sha256(key).hexdigest() + suffix
+    path = cache_folder() / "models" / name
+    if not os.path.exists(path):  # noqa: PTH110  (Path.exists raises without permission)
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            writable = os.access(path.parent, os.W_OK)
+        except OSError:
+            writable = False
+        path = path if writable else _temporary_cache() / name
+        if not path.exists():
+            write_atomically({path: make()})
+    return path
+
+
+@functools.cache
+def _temporary_cache() -> Path:
+    """For a read-only home, as on many clusters."""
+    folder = tempfile.mkdtemp(prefix="baldur-fast-")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return Path(folder)
 
 
 @dataclass(frozen=True)
@@ -79,3 +120,57 @@ def _compile(name: str, key: str, suffix: str, make: Callable[[], bytes]) -> Pat
         return cached(key.encode(), suffix, make)
     except (RuntimeError, ValueError) as error:
         raise InputError(f"The Stan program {name!r} does not compile:\n{error}") from error
+
+
+def read_program(path: Path) -> str:
+    """Programs for older rstan have ``real x[N];``, ``real[] x`` and ``fabs``, which Stan no longer takes."""
+    code = _with_includes(path, ())
+    code = _OLD_ARRAY.sub(
+        lambda old: f"array{old['sizes']} {old['type']} {old['name']}" if old["name"] else old[0], code
+    )
+    code = _OLD_ARGUMENT.sub(
+        lambda old: f"array{old['sizes']} {old['type']}" if old["type"] else old[0], code
+    )
+    return _OLD_FUNCTION.sub(lambda old: "abs" if old["name"] else old[0], code)
+
+
+def derived_variables(code: str) -> frozenset[str]:
+    """The names of the transformed parameters and generated quantities."""
+    code = re.sub(_NOT_CODE, " ", code, flags=re.DOTALL)
+    names: set[str] = set()
+    for block in re.finditer(r"\b(?:transformed\s+parameters|generated\s+quantities)\s*\{", code):
+        depth, outermost = 1, []
+        for piece in re.split(r"([{}])", code[block.end() :]):
+            depth += {"{": 1, "}": -1}.get(piece, 0)
+            if depth == 0:
+                break
+            outermost.append(piece if depth == 1 else " ")
+        names.update(re.findall(rf"{_TYPE}(?:\s*{_BRACKETS})?\s*(\w+)\s*[;=,]", "".join(outermost)))
+    return frozenset(names)
+
+
+def without_generated_quantities(code: str) -> str | None:
+    """None if it has none. They are always the last block."""
+    blocks = re.finditer(rf"{_NOT_CODE}|(?P<block>\bgenerated\s+quantities\s*\{{)", code, flags=re.DOTALL)
+    return next((code[: found.start()] for found in blocks if found["block"]), None)
+
+
+def _with_includes(path: Path, including: tuple[Path, ...]) -> str:
+    if path.resolve() in including:
+        raise InputError(f"{path} includes itself.")
+    try:
+        code = path.read_text(encoding="utf-8-sig", errors="replace")
+    except OSError as error:
+        raise InputError(f"Cannot read the Stan file {path}: {error.strerror}.") from error
+
+    def expand(found: re.Match[str]) -> str:
+        name = found["a"] or found["b"] or found["c"]
+        if not name:
+            return found[0]
+        # Stan looks beside the main program; beside the including file is what authors often expect.
+        folders = [*(main.parent for main in including[:1]), path.parent]
+        candidates = [folder / name.lstrip("/") for folder in folders] + [Path(name)]
+        included = next((file for file in candidates if file.is_file()), candidates[0])
+        return _with_includes(included, (*including, path.resolve())) + "\n"
+
+    return _INCLUDE.sub(expand, code)

@@ -15,12 +15,13 @@ import numpy as np
 
 from .. import _nuts
 from ..core.arrays import Floats
-from ..core.errors import InputError
+from ..core.errors import InputError, check_integer, check_number
 from .model import Model, SourceModel, compiled
-from .settings import SamplerSettings
 
 logger = logging.getLogger(__name__)
 
+_LARGEST_COUNT = 10**9
+_DEEPEST_TREE = 20
 _DATASETS_PER_THREAD = 64
 _MOST_VALUES_HELD = 2**25
 
@@ -29,6 +30,28 @@ _MOST_VALUES_HELD = 2**25
 _one_at_a_time = threading.RLock()
 _allow_threads: set[Path] = set()
 _LACKING = re.compile(r"(\S+): cannot open shared object file")
+
+
+@dataclass(frozen=True)
+class SamplerSettings:
+    chains: int = 4
+    warmup: int = 1000
+    draws: int = 1000
+    target_accept: float = 0.8
+    max_depth: int = 10
+
+    def __post_init__(self) -> None:
+        limits = {
+            "chains": (1, 10**5),
+            "warmup": (0, _LARGEST_COUNT),
+            "draws": (1, _LARGEST_COUNT),
+            "max_depth": (1, _DEEPEST_TREE),
+        }
+        for name, (least, most) in limits.items():
+            if check_integer(name, getattr(self, name), least) > most:
+                raise InputError(f"{name} may be at most {most:,}, not {getattr(self, name):,}.")
+        if not 0 < check_number("target_accept", self.target_accept) < 1:
+            raise InputError(f"target_accept must lie between 0 and 1, not {self.target_accept!r}.")
 
 
 def _forget_other_threads() -> None:

@@ -10,9 +10,7 @@ import pandas as pd
 from ..core.arrays import Floats, Mask
 from ..core.errors import InputError, check_between, listing
 from ..results.record import ResultRecord
-from .decisions import decision_curve
-from .inputs import as_labels, as_numbers
-from .ranking import auroc
+from .curves import as_labels, as_numbers, auroc, decision_curve
 
 
 def score(

@@ -13,19 +13,25 @@ from ..core.arrays import Floats, Texts
 from ..core.errors import InputError, check_integer, check_number, listing
 from ..execution import Run
 from ..execution.progress import Progress, check_progress
-from ..execution.streams import check_seed, stream_keys
+from ..execution.run import check_seed, stream_keys
 from ..execution.threads import resolve_threads, single_threaded_blas
 from ..methods.baldur import Baldur
-from ..methods.baldur.exact import exact_draws
-from ..methods.baldur.posterior import error_probability, posterior
+from ..methods.baldur.posterior import error_probability, exact_draws, posterior
 from ..methods.baldur.problem import Problem, Summaries
 from ..results.table import check_some_row_is_fitted
-from ..sampling.builtin import empirical_bayes
-from ..sampling.loading import ModelSource
+from ..sampling.loading import ModelSource, empirical_bayes
 from ..statistics.status import Status
-from .columns import column, feature_ids, intensities, numbers
-from .contrast_matrix import contrast_weights
-from .design_matrix import auxiliary_names, check_design, design_values, sample_columns
+from .inputs import (
+    auxiliary_names,
+    check_design,
+    column,
+    contrast_weights,
+    design_values,
+    feature_ids,
+    intensities,
+    numbers,
+    sample_columns,
+)
 from .lgmr import draws_after_warmup
 
 _SUMMARIES = [

@@ -10,17 +10,16 @@ import pandas as pd
 
 from ..core.arrays import Floats
 from ..core.errors import InputError, check_choice, check_integer
-from ..execution.streams import check_seed
+from ..execution.run import check_seed
 from ..execution.threads import resolve_threads
 from ..methods.baldur.trend import LgmrTrend
-from ..methods.baldur.trend.lgmr_nuts import fit_lgmr_by_nuts
+from ..methods.baldur.trend.lgmr import fit_lgmr_by_nuts
 from ..methods.baldur.trend.lgmr_quadrature import fit_lgmr_by_quadrature
 from ..sampling import Draws, load_model
-from ..sampling.builtin import lgmr_model
-from ..sampling.loading import ModelSource
-from ..sampling.settings import SamplerSettings
+from ..sampling.loading import ModelSource, lgmr_model
+from ..sampling.sampler import SamplerSettings
 from ..sampling.summaries import FEWEST_DRAWS
-from .columns import column, feature_ids, numbers, standard_deviations
+from .inputs import column, feature_ids, numbers, standard_deviations
 
 logger = logging.getLogger(__name__)
 

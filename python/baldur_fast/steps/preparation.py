@@ -14,8 +14,7 @@ from ..core.logarithms import looks_logarithmic
 from ..core.notices import announce, notice
 from ..preprocess.psrn import log2_size_factors
 from ..statistics.groups import mean_and_sd
-from .columns import check_table, column, feature_ids, intensities, is_numeric
-from .design_matrix import auxiliary_names, sample_columns
+from .inputs import auxiliary_names, check_table, column, feature_ids, intensities, is_numeric, sample_columns
 
 
 def psrn(

@@ -11,9 +11,16 @@ from numpy.typing import ArrayLike
 from ..core.arrays import Floats
 from ..core.errors import InputError, check_number
 from ..statistics.groups import mean_and_sd
-from .columns import check_table, column, feature_ids, intensities, numbers, standard_deviations
-from .design_matrix import sample_columns
 from .gamma_regression import GammaRegression, expected_sd_at
+from .inputs import (
+    check_table,
+    column,
+    feature_ids,
+    intensities,
+    numbers,
+    sample_columns,
+    standard_deviations,
+)
 from .lgmr import LgmrRegression, fitted_trend, trend_for
 
 Regression = GammaRegression | LgmrRegression

@@ -6,8 +6,7 @@ from scipy import stats
 
 import baldur_fast as bf
 from baldur_fast.design import build_design
-from baldur_fast.methods.baldur.dropout.absence import SPREADS, Absence
-from baldur_fast.methods.baldur.dropout.bounds import bounds
+from baldur_fast.methods.baldur.dropout.absence import SPREADS, Absence, bounds
 from baldur_fast.methods.baldur.dropout.evidence import Evidence
 from baldur_fast.statistics.detection_curve import Curve
 from baldur_fast.statistics.noise import Noise

@@ -11,12 +11,11 @@ import baldur_fast as bf
 from baldur_fast.design import build_design
 from baldur_fast.execution import Run
 from baldur_fast.methods.baldur.dropout import dropout_posterior, learn_model
-from baldur_fast.methods.baldur.dropout.exact import integrate
-from baldur_fast.methods.baldur.dropout.inputs import Inputs
-from baldur_fast.methods.baldur.dropout.model import DropoutModel
-from baldur_fast.methods.baldur.exact import exact_posterior
+from baldur_fast.methods.baldur.dropout.model import DropoutModel, Inputs
+from baldur_fast.methods.baldur.dropout.posterior import integrate
+from baldur_fast.methods.baldur.posterior import exact_posterior
 from baldur_fast.methods.baldur.problem import Problem
-from baldur_fast.sampling.builtin import BuiltinModel
+from baldur_fast.sampling.loading import BuiltinModel
 from baldur_fast.statistics.detection_curve import Curve
 from baldur_fast.statistics.noise import Noise
 from support import gappy

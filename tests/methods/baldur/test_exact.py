@@ -6,7 +6,7 @@ import pytest
 from scipy import special, stats
 
 from baldur_fast import _exact
-from baldur_fast.methods.baldur.exact import exact_draws, exact_posterior
+from baldur_fast.methods.baldur.posterior import exact_draws, exact_posterior
 from baldur_fast.methods.baldur.problem import Problem
 from support.brute_force import posterior_on_grid
 from support.r_steps import ID, public_study, simulated_study

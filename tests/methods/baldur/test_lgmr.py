@@ -5,9 +5,8 @@ from scipy import special, stats
 
 from baldur_fast import _exact, load_model, steps
 from baldur_fast.methods.baldur.trend import fit_trend, importance
-from baldur_fast.methods.baldur.trend.lgmr import PARAMETERS
-from baldur_fast.methods.baldur.trend.lgmr_marginal import Marginal
-from baldur_fast.methods.baldur.trend.theta import integrate_theta
+from baldur_fast.methods.baldur.trend.lgmr import PARAMETERS, integrate_theta
+from baldur_fast.methods.baldur.trend.lgmr_quadrature import Marginal
 from support.brute_force import theta_on_grid
 from support.r_steps import ID, public_study
 

@@ -12,7 +12,6 @@ from scipy import stats
 
 import baldur_fast as bf
 from baldur_fast.evaluate import simulate_fragments
-from baldur_fast.methods.shrinkage import batch
 from baldur_fast.methods.shrinkage import method as shrinkage
 
 WITHOUT_D = bf.Shrinkage(d=0)
@@ -174,7 +173,7 @@ def test_results_do_not_depend_on_threads_batches_or_neighbours(replicates, monk
     expected = run(values, samples, features, threads=1).table
     assert np.isfinite(expected["df"]).sum() > 5
     monkeypatch.setattr(shrinkage, "_BATCH_SIZE", 7)
-    monkeypatch.setattr(batch, "_STACK_SIZE", 1)
+    monkeypatch.setattr(shrinkage, "_STACK_SIZE", 1)
     with ThreadPoolExecutor(2) as pool:
         for options in (
             {"threads": 3},

@@ -7,8 +7,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from baldur_fast.methods.shrinkage import bootstrap
-from baldur_fast.methods.shrinkage.shared_error import estimate_shared_error
+from baldur_fast.methods.shrinkage import statistic
+from baldur_fast.methods.shrinkage.precursors import estimate_shared_error
 from baldur_fast.methods.shrinkage.statistic import standard_error
 
 
@@ -65,25 +65,25 @@ def test_standard_error(replicates, fragments):
 @pytest.mark.parametrize(("replicates", "fragments"), [(3, 1), (3, 5), (4, 1), (4, 3)])
 def test_multisets_stand_for_every_ordered_resample(replicates, fragments):
     x = matrices(2, replicates, fragments)
-    found = bootstrap.bootstrap_variance(x, bootstrap.resample(replicates, np.arange(2), 0), 0.0)
+    found = statistic.bootstrap_variance(x, statistic.resample(replicates, np.arange(2), 0), 0.0)
     assert_allclose(found, [plain_bootstrap_variance(each, 0.0) for each in x], rtol=1e-6)
 
 
 @pytest.mark.parametrize("d", [0, 0.01])
 def test_sparing_the_standard_error_changes_no_degrees_of_freedom(d):
     x = matrices(200, 5, 4, noise=0.4)
-    resamples = bootstrap.resample(5, np.arange(200), 0)
-    variance = bootstrap.bootstrap_variance(x, resamples, d)
+    resamples = statistic.resample(5, np.arange(200), 0)
+    variance = statistic.bootstrap_variance(x, resamples, d)
     assert 0 < (variance > 1).sum() < 200
     expected = np.where(variance > 1, 2 * variance / (variance - 1), np.inf)
-    assert_allclose(bootstrap.degrees_of_freedom(x, resamples, d), expected)
+    assert_allclose(statistic.degrees_of_freedom(x, resamples, d), expected)
 
 
 def test_random_resamples_approach_the_enumerated_variance(monkeypatch):
     x, keys = matrices(40, 7, 3), np.arange(40)
-    random = bootstrap.bootstrap_variance(x, bootstrap.resample(7, keys, 0), 0.0)
-    monkeypatch.setattr(bootstrap, "MOST_ENUMERATED", 7)
-    errors = np.log(random / bootstrap.bootstrap_variance(x, bootstrap.resample(7, keys, 0), 0.0))
+    random = statistic.bootstrap_variance(x, statistic.resample(7, keys, 0), 0.0)
+    monkeypatch.setattr(statistic, "MOST_ENUMERATED", 7)
+    errors = np.log(random / statistic.bootstrap_variance(x, statistic.resample(7, keys, 0), 0.0))
     assert abs(errors.mean()) < 0.05
     assert 0 < errors.std() < 0.2
 

@@ -8,11 +8,10 @@ from numpy.testing import assert_allclose
 import baldur_fast as bf
 from baldur_fast.design import build_design
 from baldur_fast.design.pairing import pair_samples
-from baldur_fast.methods.shrinkage import bootstrap
-from baldur_fast.methods.shrinkage.batch import stacks
+from baldur_fast.methods.shrinkage import statistic
 from baldur_fast.methods.shrinkage.comparisons import paired_differences
-from baldur_fast.methods.shrinkage.precursors import group_fragments
-from baldur_fast.methods.shrinkage.shared_error import estimate_shared_error
+from baldur_fast.methods.shrinkage.method import stacks
+from baldur_fast.methods.shrinkage.precursors import estimate_shared_error, group_fragments
 from baldur_fast.methods.shrinkage.statistic import shrunken_covariance
 from baldur_fast.statistics import lfdr
 
@@ -90,8 +89,8 @@ def test_intensities_and_bootstrap_variance(experiment, load, source):
         assert_allclose(covariance.correlation_intensity[:, 0], theirs["lambda"], atol=1e-9, rtol=0)
         assert_allclose(covariance.variance_intensity[:, 0], theirs["lambda_var"], atol=1e-9, rtol=0)
         if x.shape[2] > 2:
-            resamples = bootstrap.resample(x.shape[1], rows, seed=0)
-            variance = bootstrap.bootstrap_variance(x, resamples, theirs["d"].iloc[0])
+            resamples = statistic.resample(x.shape[1], rows, seed=0)
+            variance = statistic.bootstrap_variance(x, resamples, theirs["d"].iloc[0])
             assert_allclose(variance, theirs["limit_boot_var"], atol=1e-5, rtol=0)
         checked += len(rows)
     assert checked == 55

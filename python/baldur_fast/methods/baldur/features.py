@@ -17,13 +17,20 @@ from ...design import Design
 from ...design.build import has_later_terms
 from ...execution import Run
 from ...statistics.status import Status, both, gap_status
-from .description import LONE_SAMPLES_WARNING, OBSERVED_ONLY_WARNING
-from .designs import Replication, regression_of, without_offsets
 from .dropout import dropout_posterior, learn_model
-from .observed_only import observed_only_posterior
-from .options import Options, own_program, reads_gaps
+from .method import LONE_SAMPLES_WARNING, OBSERVED_ONLY_WARNING
 from .posterior import judge, posterior
-from .problem import Problem, Summaries
+from .problem import (
+    Options,
+    Problem,
+    Replication,
+    Summaries,
+    own_program,
+    reads_gaps,
+    regression_of,
+    without_offsets,
+)
+from .sampled import observed_only_posterior
 
 logger = logging.getLogger(__name__)
 

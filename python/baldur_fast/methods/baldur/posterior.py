@@ -2,6 +2,9 @@
 
 For the built-in priors, NUTS samples log σ alone and draws the means and the decision variable given each σ. That
 is the posterior of stan/paper_form.stan.
+
+The exact engine (cpp/exact/) integrates over log σ, with nodes placed for each feature. The result agrees with
+independent quadrature to 1e-6, and has the same bits with or without AVX2 and AVX-512.
 """
 
 from __future__ import annotations
@@ -12,23 +15,22 @@ from functools import partial
 import numpy as np
 from scipy.special import ndtr
 
+from ... import _exact
 from ...core.arrays import Floats, Mask, Texts
 from ...execution import Run, Tick
-from ...sampling.builtin import BuiltinModel
-from ...sampling.settings import SamplerSettings
+from ...sampling.loading import BuiltinModel
+from ...sampling.sampler import SamplerSettings
 from ...sampling.summaries import WORST_RHAT
 from ...statistics.status import Status
-from .exact import exact_posterior
-from .options import Options, own_program, sampler_settings
-from .problem import Problem, Summaries
-from .sampled import FEATURES_PER_BATCH, FeatureSampler, stan_data
+from .problem import Options, Problem, Summaries, own_program, sampler_settings
+from .sampled import FEATURES_PER_BATCH, OWN_PROGRAM_WARMUP, FeatureSampler, stan_data
 
 # The collapsed programs standardise their one parameter, so the warm-up has little but the step size to find.
 _COLLAPSED_WARMUP = 100
 _COLLAPSED_ACCEPTANCE = 0.9
-OWN_PROGRAM_WARMUP = 1000
 _EXACT_BATCH = 8192
 _MOST_DIVERGENT_SHARE = 0.01
+_WEAK_PRIOR_VARIANCE = 100.0
 
 
 def posterior(
@@ -103,3 +105,40 @@ def _sample_batch(
 
 def _integrate_batch(prior: str, full: bool, batch: Problem, threads: int, tick: Tick) -> Summaries:
     return exact_posterior(batch, prior, threads, full=full)
+
+
+def exact_posterior(
+    problem: Problem, prior: str, threads: int, *, full: bool = False, isa: str | None = None
+) -> Summaries:
+    """NaN for a feature without a proper posterior.
+
+    ``full`` adds sigma's quantiles. ``isa`` picks an instruction set, which changes the speed alone.
+    """
+    layout = _layout(problem, prior)
+    table = layout.summarise(problem.y, problem.u, problem.alpha, problem.beta, full, threads, isa)
+    return Summaries.from_kernel(table, sigma_quantiles=full)
+
+
+def exact_draws(
+    problem: Problem, prior: str, draws: int, seed: int, threads: int, *, isa: str | None = None
+) -> tuple[Floats, Floats]:
+    """Independent draws of lfc and sigma, each features × contrasts × draws, joint over the contrasts."""
+    return _layout(problem, prior).draw(
+        problem.y, problem.u, problem.alpha, problem.beta, problem.keys.tolist(), draws, seed, threads, isa
+    )
+
+
+def _layout(problem: Problem, prior: str) -> _exact.Layout:
+    x, contrasts = problem.x, problem.contrasts
+    counts, xi = problem.samples_per_column(), problem.decision_scales()
+    # The prior variance of a mean is σ²(2 + 2/n) or 100 + 2σ²; scaling takes the factor out of σ².
+    if prior == "empirical_bayes":
+        scale, fixed_variance, n_centred = np.sqrt(2 + 2 / counts), 0.0, problem.n_cells
+    else:
+        scale, fixed_variance, n_centred = np.full(len(counts), np.sqrt(2)), _WEAK_PRIOR_VARIANCE / 2, 0
+    # Eliminating the smallest groups first (subjects before treatments) keeps the factorisation sparse.
+    order = np.argsort(np.count_nonzero(x, axis=0), kind="stable")
+    centred = (order < n_centred).tolist()
+    return _exact.Layout(
+        (x * scale)[:, order], centred, (contrasts.T * scale)[:, order], xi.tolist(), fixed_variance
+    )

@@ -13,8 +13,7 @@ from ...design.build import has_later_terms
 from ...execution import Run
 from ...preprocess.psrn import ENOUGH_FEATURES
 from ...statistics.groups import group_moments, mean_and_sd
-from .designs import Replication, regression_of
-from .options import Options
+from .problem import Options, Replication, regression_of
 from .trend import LgmrTrend, Trend, fit_trend
 from .trend.base import FEWEST_FEATURES, has_spread
 

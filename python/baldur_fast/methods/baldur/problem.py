@@ -1,17 +1,110 @@
-"""The inputs of Baldur's model, for many features that share a design, and what an engine makes of them."""
+"""What Baldur's engines take and give: the settings, the design's replication, the data and the summaries."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ...core.arrays import Floats, Keys, Mask, Rows
+from ...core.arrays import Floats, Ints, Keys, Mask, Rows, rows_with_values
+from ...core.errors import InputError, check_choice, check_integer
+from ...core.remedies import argument
+from ...design import Design
+from ...design.build import has_later_terms
+from ...design.rank import independent_columns
+from ...sampling import Model
+from ...sampling.loading import BuiltinModel, ModelSource, load_model
+from ...sampling.model import mentions
+from ...sampling.sampler import SamplerSettings
+from ...sampling.summaries import FEWEST_DRAWS
+from ...statistics.regression import Regression
 
+CHOICES = {
+    "trend": ("lgmr", "gamma"),
+    "prior": ("empirical_bayes", "weakly_informative"),
+    "missing": ("model", "drop", "impute"),
+    "engine": ("nuts", "exact"),
+}
 _KERNEL_SUMMARIES = ("lfc", "lfc_sd", "lfc_025", "lfc_50", "lfc_975", "sigma")
 _SIGMA_QUANTILES = ("sigma_025", "sigma_50", "sigma_975")
+
+
+@dataclass(frozen=True)
+class Options:
+    trend: str = "lgmr"
+    prior: str = "empirical_bayes"
+    missing: str = "model"
+    engine: str = "nuts"
+    model: ModelSource | None = None
+    chains: int = 4
+    warmup: int | None = None
+    draws: int = 1000
+    target_accept: float | None = None
+    max_depth: int = 10
+
+    def __post_init__(self) -> None:
+        for setting, choices in CHOICES.items():
+            check_choice(setting, getattr(self, setting), choices)
+        check_integer("draws", self.draws, FEWEST_DRAWS)
+        sampler_settings(self, tuned_warmup=0)
+        model = None if self.model is None else load_model(self.model)
+        if isinstance(model, BuiltinModel) and model.name in CHOICES["prior"]:
+            object.__setattr__(self, "prior", model.name)
+            model = None
+        if model is not None and self.engine != "nuts":
+            raise InputError(
+                f"A Stan program of your own has to be sampled: use {argument('engine', 'nuts')}."
+            )
+        object.__setattr__(self, "model", model)
+
+
+def own_program(options: Options) -> Model | None:
+    return options.model if isinstance(options.model, Model) else None
+
+
+def reads_gaps(program: Model) -> bool:
+    """Whether it takes the data block of stan/dropout.stan, rather than the R package's."""
+    return mentions(program, "x_gap") and mentions(program, "at_random")
+
+
+def sampler_settings(options: Options, tuned_warmup: int, tuned_target: float = 0.8) -> SamplerSettings:
+    target_accept = tuned_target if options.target_accept is None else options.target_accept
+    warmup = tuned_warmup if options.warmup is None else options.warmup
+    return SamplerSettings(options.chains, warmup, options.draws, target_accept, options.max_depth)
+
+
+class Replication(NamedTuple):
+    """What a design's samples provide, without those that have no value at all."""
+
+    sizes: Ints
+    """Of the cells."""
+    freedom: int
+    """Residual degrees of freedom, and at least 1."""
+    as_in_the_paper: bool
+    """Conditions alone, each with replicates."""
+
+    @classmethod
+    def of(cls, design: Design, measured: Mask) -> Replication:
+        sizes = np.bincount(design.cell_of_sample[measured], minlength=len(design.cells))
+        freedom = max(int(measured.sum() - independent_columns(design.matrix[measured]).sum()), 1)
+        return cls(sizes, freedom, not has_later_terms(design) and bool((sizes != 1).all()))
+
+
+def regression_of(design: Design) -> Regression:
+    """With the redundant columns, or a cell's mean would hold the offset of one subject that is nested in it."""
+    x = design.matrix
+    if has_later_terms(design) and design.redundant is not None:
+        x = np.column_stack([x, design.redundant[:, np.ptp(design.redundant, axis=0) > 0]])
+    return Regression.of(x, len(design.cells))
+
+
+def without_offsets(design: Design, y: Floats) -> Floats:
+    """The values less each feature's least-squares effects."""
+    rows, adjusted = rows_with_values(y), y.copy()
+    adjusted[rows] -= regression_of(design).fit(y[rows]).offsets
+    return adjusted
 
 
 @dataclass(frozen=True)

@@ -6,18 +6,20 @@ import json
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from ...core.arrays import Arrays, Floats
+from ...core.arrays import Arrays, Floats, Mask
 from ...core.errors import InputError
-from ...execution import Tick
+from ...design.rank import independent_columns
+from ...execution import Run, Tick
 from ...sampling import Model
-from ...sampling.sampler import Posterior, Sampler, in_slices, variable_layout
-from ...sampling.settings import SamplerSettings
+from ...sampling.sampler import Posterior, Sampler, SamplerSettings, in_slices, variable_layout
 from ...sampling.summaries import Summary, summarise
-from .problem import Problem, Summaries
+from .problem import Options, Problem, Summaries, sampler_settings
 
+OWN_PROGRAM_WARMUP = 1000
 FEATURES_PER_BATCH = 512
 """The unit of checkpoints and of work sent to an executor."""
 
@@ -140,3 +142,46 @@ def _in_parallel(
         return [*map(summarise_some, slices)]
     with ThreadPoolExecutor(threads) as pool:
         return [*pool.map(summarise_some, slices)]
+
+
+@dataclass(frozen=True)
+class _Gappy(Problem):
+    estimable: Mask
+
+
+def observed_only_posterior(
+    problem: Problem, estimable: Mask, model: Model, settings: Options, run: Run
+) -> Summaries:
+    """Each feature needs an ``estimable`` contrast; the others' entries mean nothing."""
+    sampler = FeatureSampler(
+        model, sampler_settings(settings, OWN_PROGRAM_WARMUP), run.seed, estimable.shape[1]
+    )
+    gappy = _Gappy(**vars(problem), estimable=estimable)
+    sampler.check(_datasets(gappy.select(slice(FEATURES_PER_BATCH))), run.threads)
+    return run.map_batches("Sampling gaps", partial(_sample, sampler), gappy, FEATURES_PER_BATCH, Summaries)
+
+
+def _sample(sampler: FeatureSampler, batch: _Gappy, threads: int, tick: Tick) -> Summaries:
+    return sampler.run(_datasets(batch), batch.keys.tolist(), threads, tick)
+
+
+def _datasets(gappy: _Gappy) -> list[str]:
+    return [
+        stan_data(_observed(gappy.select(slice(i, i + 1)), row))[0] for i, row in enumerate(gappy.estimable)
+    ]
+
+
+def _observed(feature: Problem, estimable: Mask) -> Problem:
+    """Without the missing samples, and the columns that those leave empty or redundant."""
+    seen = ~np.isnan(feature.y[0])
+    columns = independent_columns(feature.x[seen])
+    # C stays as it is: a copy of an estimable contrast holds the place of each one that is not.
+    contrasts = np.where(estimable, np.arange(len(estimable)), estimable.argmax())
+    return replace(
+        feature,
+        x=feature.x[seen][:, columns],
+        contrasts=feature.contrasts[columns][:, contrasts],
+        n_cells=int(columns[: feature.n_cells].sum()),
+        y=feature.y[:, seen],
+        u=feature.u[:, seen],
+    )

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from ...core.arrays import Ints, Mask, rows_with_values
 from ...core.errors import InputError
 from ...core.experiment import Experiment
-from ...execution.streams import stream_keys
+from ...execution.run import stream_keys
 from ...preprocess.hierarchy import peptide_codes, units_at
 from ...preprocess.rows import are_sites, rows_with_siblings
 from ...statistics.status import Status

@@ -8,11 +8,9 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ...core.errors import InputError, check_flag
-from ...design.differences import Difference, differences
-from ...design.pairing import pair_samples
+from ...design.pairing import Difference, differences, pair_samples
 from ..base import Fit, Method, Task, Traits
-from .comparisons import PairedDifference, paired_differences, remedy
-from .outcome import CITATION, Ratios, table_columns
+from .comparisons import CITATION, PairedDifference, Ratios, paired_differences, remedy, table_columns
 from .precursors import Precursors, group_fragments
 
 _FEWEST_VALUES = 3

@@ -10,7 +10,7 @@ from ....core.arrays import Floats, Mask
 from ....design import Design
 from ....design.estimability import estimable
 from ....statistics.noise import Noise
-from ..designs import regression_of
+from ..problem import regression_of
 from .observed import Observed, Solution, mean_where, variances, weighted_sums
 
 

@@ -1,4 +1,4 @@
-"""What the features learn from the whole experiment."""
+"""The dropout model: what is estimated from the whole experiment, and the inputs that this gives each feature."""
 
 from __future__ import annotations
 
@@ -7,13 +7,22 @@ from typing import Any
 
 import numpy as np
 
-from ....core.arrays import Floats, Mask, evenly, evenly_by_intensity, rows_with_values, samples_with_values
+from ....core.arrays import (
+    Floats,
+    Ints,
+    Mask,
+    evenly,
+    evenly_by_intensity,
+    rows_with_values,
+    samples_with_values,
+)
 from ....design import Design
 from ....statistics.detection_curve import Curve, learn_curve
 from ....statistics.noise import Noise, fit_noise
-from ..designs import regression_of
+from ..problem import Problem, Replication, regression_of
 from .absence import Absence, learn_absence
 from .evidence import Evidence
+from .observed import weighted_sums
 
 # Enough to make the shared estimates' errors small beside any one feature's.
 _FEATURES_FOR_NOISE = 20_000
@@ -23,6 +32,13 @@ _VALUES_FOR_CURVE = 50_000
 _MOST_NUMBERS_HELD = 4_000_000
 # Not the least value, which may be a stray.
 _FAINTEST_SHARE = 0.001
+# The prior counts each estimated effect as a value, so σ collapses where a few residuals are small by chance.
+# The paper's 3 + 3 samples escape that with 4 degrees of freedom. A design with later terms or lone samples gets
+# this number over its own in further residuals, which matter for 2 or 3 pairs and fade as replication grows.
+_SAFE_FREEDOM = 4
+# The chance that a value alone among gaps is a wrong match, and the change that it shows unreal. No replicate
+# can expose it, and in real cohorts such values lie tens of sds from the rest.
+_WRONG_MATCH = 0.05
 
 
 @dataclass(frozen=True)
@@ -72,3 +88,87 @@ def learn_model(design: Design, y: Floats, empirical_bayes: bool, *, with_gaps: 
     y = evenly(y, max(_FEWEST_FOR_ABSENCE, model.features_at_once(_FEATURES_FOR_ABSENCE)))
     evidence = Evidence.of(y, design, model.noise, measured)
     return replace(model, curve=curve, absence=learn_absence(design, curve, faintest, evidence))
+
+
+@dataclass(frozen=True)
+class Inputs:
+    rows: Floats
+    """The design's distinct rows."""
+    row_of_sample: Ints
+    slope: float
+    at_random: float
+
+    # These have a row for each feature.
+    evidence: Evidence
+    prior_means: Floats
+    """Cells × samples: the weights that give a cell's observed mean."""
+    prior_spreads: Floats
+    """Of each cell, in units of σ; infinite for a flat prior."""
+    detection: Floats
+    """For each sample: a gap's probit of being seen at an intensity of 0; NaN for a value or a mute gap."""
+    extra_count: Floats
+    extra_squares: Floats
+    xi: Floats
+    doubt: Floats
+    """For each contrast: the sd that lone values add to the decision variable."""
+
+    @classmethod
+    def of(cls, model: DropoutModel, batch: Problem) -> Inputs:
+        design, curve = model.design, model.curve
+        evidence = Evidence.of(batch.y, design, model.noise, model.measured)
+        members = design.matrix[:, : len(design.cells)].T * evidence.seen[:, None, :]
+        counts = members.sum(axis=2)
+        detection = np.full(batch.y.shape, np.nan)
+        if curve is not None:
+            shift = curve.shift_posterior(evidence.intensity, ~evidence.seen)
+            telling = ~evidence.seen & np.isfinite(evidence.intensity)
+            detection[telling] = (curve.intercepts + shift.mean[:, None])[telling]
+        # Centred on a lone value, the prior would count that value twice.
+        has_prior, divisors = model.empirical_bayes & (counts > 1), np.maximum(counts, 1)
+        replication = Replication.of(design, model.measured)
+        extra_count, extra_squares = _extra_residuals(model, replication, evidence, batch.u, counts)
+        rows, row_of_sample = np.unique(design.matrix, axis=0, return_inverse=True)
+        return cls(
+            rows=rows,
+            row_of_sample=row_of_sample,
+            slope=curve.slope if curve else 0.0,
+            at_random=curve.at_random if curve else 0.0,
+            evidence=evidence,
+            prior_means=members / divisors[..., None],
+            prior_spreads=np.where(has_prior, np.sqrt(2 + 2 / divisors), np.inf),
+            detection=detection,
+            extra_count=extra_count,
+            extra_squares=extra_squares,
+            xi=_decision_scales(design.weights[: len(design.cells)], evidence, divisors),
+            doubt=_doubt(design, evidence, lone=(counts == 1) & (replication.sizes > 1)),
+        )
+
+
+def _extra_residuals(
+    model: DropoutModel, replication: Replication, evidence: Evidence, u: Floats, counts: Floats
+) -> tuple[Floats, Floats]:
+    """What σ's likelihood gains beyond the values: a count, and a sum of squares.
+
+    The paper's σ grows with the number of values, since its prior lies far below its likelihood. So each gap
+    counts as a residual of the expected size, or a feature would gain significance by losing values.
+    """
+    gaps, squares = ~evidence.seen & model.measured, evidence.variance / u**2
+    further = 0.0 if replication.as_in_the_paper else _SAFE_FREEDOM / replication.freedom
+    # Under empirical Bayes a later term's effect counts as a condition's mean does.
+    effects = (evidence.observed.rank - (counts > 0).sum(axis=1)) * model.empirical_bayes
+    return (
+        gaps.sum(axis=1) + further + effects,
+        (squares * gaps).sum(axis=1) + further * evidence.mean_of_seen(squares),
+    )
+
+
+def _decision_scales(weights: Floats, evidence: Evidence, counts: Floats) -> Floats:
+    """The paper's ξ, times the factor by which later terms that are out of balance widen the contrast."""
+    inflation = evidence.unit_variance / weighted_sums(1 / counts, weights**2)
+    return np.sqrt(weighted_sums(1 / counts, np.abs(weights)) * np.where(evidence.tested, inflation, 1.0))
+
+
+def _doubt(design: Design, evidence: Evidence, lone: Mask) -> Floats:
+    chance = _WRONG_MATCH * weighted_sums(lone.astype(float), design.weights[: len(design.cells)] ** 2)
+    change = weighted_sums(evidence.fit.coefficients, design.weights)
+    return np.where(evidence.tested, np.sqrt(chance) * np.abs(change), 0.0)

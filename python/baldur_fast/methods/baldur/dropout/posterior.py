@@ -1,29 +1,36 @@
-"""The dropout model's posterior, by whichever engine the settings name.
+"""The posterior of stan/dropout.stan, by whichever engine the settings name.
 
 NUTS samples σ and the means that have gaps, and draws the other means given those. Where a condition is empty, the
 `_eff` and `_rhat` columns are those of the decision variable's noise.
+
+The exact engine (cpp/dropout/) sums over a lattice of log σ, and integrates the means at each node by expectation
+propagation. Quantiles use each node's first three moments.
 """
 
 from __future__ import annotations
 
+import json
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
+from .... import _dropout
+from ....core.arrays import Floats, Ints, Mask
+from ....design.rank import independent_columns
 from ....execution import Run, Tick
-from ....sampling.builtin import BuiltinModel
-from ..options import Options, own_program, sampler_settings
+from ....sampling.loading import BuiltinModel
 from ..posterior import OWN_PROGRAM_WARMUP
-from ..problem import Problem, Summaries
+from ..problem import Options, Problem, Summaries, own_program, sampler_settings
 from ..sampled import FEATURES_PER_BATCH, FeatureSampler
-from .bounds import bounds
-from .exact import integrate
-from .inputs import Inputs
-from .model import DropoutModel
-from .sampled import stan_data
+from .absence import bounds
+from .model import DropoutModel, Inputs
 
 _EXACT_BATCH = 2048
 _WARMUP = 100
+# Gaps that share a row of the design, and whose probits are this close, share a term at their mean. That
+# changes the log chance of each by less than 0.01, and keeps a gradient's cost from growing with the samples.
+_ALIKE = 0.3
 
 
 def dropout_posterior(model: DropoutModel, problem: Problem, settings: Options, run: Run) -> Summaries:
@@ -73,3 +80,102 @@ def _with_absences(found: Summaries, model: DropoutModel, batch: Problem, inputs
             for column, values in zip(found.of_the_change(), summaries, strict=True):
                 column[bound.rows, contrast] = np.where(np.isfinite(own), values, np.nan)
     return found
+
+
+@dataclass(frozen=True)
+class KernelModel:
+    """``Model`` in cpp/dropout/posterior.hpp."""
+
+    rows: Floats
+    row_of_sample: Ints
+    contrasts: Floats
+    slope: float
+    at_random: float
+
+
+@dataclass(frozen=True)
+class KernelFeatures:
+    """A row for each ``Feature`` there."""
+
+    centre: Floats
+    covariance: Floats
+    detection: Floats
+    xi: Floats
+    doubt: Floats
+    tested: Mask
+    power: Floats
+    rate: Floats
+    squares: Floats
+
+
+def integrate(batch: Problem, inputs: Inputs, threads: int, tick: Tick) -> Summaries:
+    seen = ~np.isnan(batch.y)
+    means = inputs.prior_means / inputs.prior_spreads[..., None]
+    fit = inputs.evidence.observed.solve(batch.y, np.where(seen, batch.u**-2, 0.0), means)
+    count = seen.sum(axis=1) + np.isfinite(inputs.prior_spreads).sum(axis=1) - inputs.evidence.observed.rank
+    features = KernelFeatures(
+        centre=fit.coefficients,
+        covariance=fit.covariance,
+        detection=inputs.detection,
+        xi=inputs.xi,
+        doubt=inputs.doubt,
+        tested=inputs.evidence.tested,
+        power=batch.alpha - count - inputs.extra_count,
+        rate=batch.beta,
+        squares=fit.squares + inputs.extra_squares,
+    )
+    shared = KernelModel(inputs.rows, inputs.row_of_sample, batch.contrasts.T, inputs.slope, inputs.at_random)
+    return Summaries.from_kernel(_dropout.integrate(shared, features, threads, tick))
+
+
+def stan_data(batch: Problem, inputs: Inputs) -> list[str]:
+    """Each feature's data block, as JSON."""
+    rows, datasets = inputs.rows, []
+    for i, y in enumerate(batch.y):
+        seen, has_prior = ~np.isnan(y), np.isfinite(inputs.prior_spreads[i])
+        row_of_set, gaps, detection = _alike_gaps(inputs.detection[i], inputs.row_of_sample)
+        # An estimable quantity has the same value whichever redundant coefficients are set to zero.
+        columns = np.flatnonzero(independent_columns(batch.x[seen]))
+        involved = rows[row_of_set][:, columns].any(axis=0)
+        columns = np.r_[columns[involved], columns[~involved]]
+        means = inputs.prior_means[i, has_prior][:, seen]
+        data = {
+            "N": int(seen.sum()),
+            "K": len(columns),
+            "C": batch.contrasts.shape[1],
+            "x": batch.x[seen][:, columns],
+            "y": y[seen],
+            "u": batch.u[i, seen],
+            "c": batch.contrasts[columns] * inputs.evidence.tested[i],
+            "xi": inputs.xi[i],
+            "doubt": inputs.doubt[i],
+            "alpha": batch.alpha[i],
+            "beta": batch.beta[i],
+            "J": len(means),
+            "x_not": means @ batch.x[seen][:, columns],
+            "mu_not": means @ y[seen],
+            "spread": inputs.prior_spreads[i, has_prior],
+            "M": len(gaps),
+            "L": int(involved.sum()),
+            "x_gap": rows[row_of_set][:, columns[: involved.sum()]],
+            "gaps": gaps,
+            "detection": detection,
+            "slope": inputs.slope,
+            "at_random": inputs.at_random,
+            "extra_count": inputs.extra_count[i],
+            "extra_squares": inputs.extra_squares[i],
+        }
+        datasets.append(json.dumps(data, default=np.ndarray.tolist))
+    return datasets
+
+
+def _alike_gaps(detection: Floats, row_of_sample: Ints) -> tuple[Ints, Ints, Floats]:
+    """Each set's row of the design, its size and its mean probit."""
+    told = np.isfinite(detection)
+    probit = detection[told]
+    band = ((probit - probit.min(initial=np.inf)) // _ALIKE).astype(int)
+    bands = band.max(initial=0) + 1
+    sets, set_of_gap, sizes = np.unique(
+        row_of_sample[told] * bands + band, return_inverse=True, return_counts=True
+    )
+    return sets // bands, sizes, np.bincount(set_of_gap, probit) / sizes

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from ....core.arrays import Floats
 from ....core.errors import check_choice
-from .base import Trend
-from .gamma import GammaTrend, fit_gamma_trend
+from .base import GammaTrend, Trend, fit_gamma_trend
 from .lgmr import LgmrTrend
 from .lgmr_quadrature import fit_lgmr_by_quadrature
 

@@ -1,4 +1,4 @@
-"""Match the rows of a design matrix to the table's sample columns."""
+"""Checks what the steps are given: the table that they pass along, the design matrix and the contrasts."""
 
 from __future__ import annotations
 
@@ -6,12 +6,79 @@ from collections.abc import Collection, Hashable, Iterable, Sequence
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from pandas.api.types import is_hashable
 
 from ..core.arrays import Floats
 from ..core.errors import InputError, did_you_mean, listing
+from ..core.experiment import Experiment
 from ..design.rank import independent_columns
-from .columns import ADDED_BY, is_numeric, numbers
+
+ADDED_BY = {
+    "mean": "calculate_mean_sd_trends",
+    "sd": "calculate_mean_sd_trends",
+    "alpha": "estimate_gamma_hyperparameters",
+    "beta": "estimate_gamma_hyperparameters",
+}
+# Thirds typed with seven digits pass.
+_TOLERANCE = 1e-6
+
+
+def check_table(data: object) -> None:
+    if not isinstance(data, pd.DataFrame):
+        raise InputError(f"data must be a DataFrame with a row per feature, not a {type(data).__name__}.")
+    if data.empty:
+        raise InputError(f"data is empty: it has {len(data)} rows and {data.shape[1]} columns.")
+    if data.columns.has_duplicates:
+        raise InputError(
+            f"data has more than one column named {listing(data.columns[data.columns.duplicated()])}."
+        )
+
+
+def column(data: pd.DataFrame, name: Hashable) -> pd.Series:
+    if not isinstance(name, Hashable) or name not in data.columns:
+        step = ADDED_BY.get(str(name))
+        advice = f" Run {step} first." if step else did_you_mean(name, data.columns)
+        raise InputError(f"data has no column {name!r}; it has {listing(data.columns)}.{advice}")
+    return data[name]
+
+
+def feature_ids(data: pd.DataFrame, id_col: Hashable) -> pd.Index:
+    """From the column of that name, or else from an index of that name."""
+    check_table(data)
+    if isinstance(id_col, str) and id_col == data.index.name and id_col not in data.columns:
+        return data.index
+    return pd.Index(column(data, id_col))
+
+
+def numbers(values: pd.Series) -> Floats:
+    """Missing values become NaN; text is refused."""
+    found = pd.to_numeric(values, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+    if (faulty := np.flatnonzero(~np.isfinite(found) & values.notna().to_numpy())).size:
+        raise InputError(
+            f"Column {values.name!r} holds {str(values.iloc[faulty[0]])!r} in row {values.index[faulty[0]]}. "
+            "It must hold finite numbers; leave missing ones empty."
+        )
+    return found
+
+
+def standard_deviations(data: pd.DataFrame, name: str = "sd") -> Floats:
+    sd = numbers(column(data, name))
+    if (sd < 0).any():
+        raise InputError(f"Column {name!r} is negative in row {data.index[sd < 0][0]}, so it is no sd.")
+    return sd
+
+
+def intensities(
+    data: pd.DataFrame, samples: Sequence[Hashable], ids: pd.Index, scale: str = "log2"
+) -> Floats:
+    """Features × samples, checked and with NaN for missing, exactly as ``analyze`` would have them."""
+    values = data.loc[:, list(samples)].set_axis(ids.to_flat_index())
+    return Experiment(values, scale=scale).values.to_numpy()
+
+
+def is_numeric(values: pd.Series) -> bool:
+    return pd.api.types.is_numeric_dtype(values) and not pd.api.types.is_bool_dtype(values)
 
 
 def design_values(design: object) -> Floats:
@@ -129,3 +196,55 @@ def check_design(x: Floats, names: Sequence[Hashable], n_cells: int, needs_cell_
             f"design_matrix has {len(x)} samples for {len(names)} columns, which leaves nothing to estimate "
             "the noise from. Add replicates."
         )
+
+
+def contrast_weights(
+    contrasts: ArrayLike | pd.DataFrame, columns: Sequence[Hashable], conditions: Sequence[Hashable]
+) -> pd.DataFrame:
+    """A row for each of the design's ``columns``. Rows match by name where they have names, else in order."""
+    try:
+        given = pd.DataFrame(contrasts).astype(float)  # type: ignore[arg-type]
+    except (TypeError, ValueError) as error:
+        raise InputError(f"contrast_matrix must hold numbers, with a column per contrast: {error}") from error
+    labelled = isinstance(contrasts, pd.DataFrame | pd.Series | dict)
+    known = {str(name): name for name in columns}
+    rows = [str(name) for name in given.index]
+    if labelled and (set(rows) <= set(known) or not all(name.isdigit() for name in rows)):
+        if unknown := [name for name in rows if name not in known]:
+            raise InputError(
+                f"contrast_matrix has the row {unknown[0]!r}, but design_matrix has only {listing(columns)}."
+                + did_you_mean(unknown[0], known)
+            )
+        if len(set(rows)) < len(rows):
+            raise InputError(
+                f"contrast_matrix repeats the row {listing(given.index[given.index.duplicated()])}."
+            )
+        given = given.set_axis([known[name] for name in rows]).fillna(0.0)
+    elif len(given) in (len(columns), len(conditions)):
+        given = given.set_axis(list(columns if len(given) == len(columns) else conditions))
+    else:
+        raise InputError(
+            f"contrast_matrix has {len(given)} rows. It needs one for each of {listing(conditions)}, "
+            "and a column per contrast."
+        )
+    if given.empty:
+        raise InputError("contrast_matrix has no contrast.")
+    weights = given.reindex(list(columns), fill_value=0.0)
+    for number, (_, contrast) in enumerate(weights.items(), start=1):
+        _check(number, contrast.to_numpy(), weights.index.isin(conditions))
+    return weights.set_axis([_name(contrast) for _, contrast in weights.items()], axis=1)
+
+
+def _check(number: int, contrast: Floats, is_condition: np.ndarray) -> None:
+    what = f"Contrast {number}, ({', '.join(f'{weight:g}' for weight in contrast)}),"
+    if not np.isfinite(contrast).all() or abs(contrast.sum()) > _TOLERANCE:
+        raise InputError(f"{what} must sum to zero.")
+    if contrast[~is_condition].any():
+        raise InputError(f"{what} has a weight on an auxiliary column. Compare conditions only.")
+    if abs(np.abs(contrast).sum() - 2) > _TOLERANCE:
+        raise InputError(f"{what} must compare two means: scale it so that its absolute values sum to 2.")
+
+
+def _name(contrast: pd.Series) -> str:
+    sides = (contrast.index[contrast > 0], contrast.index[contrast < 0])
+    return " vs ".join(" and ".join(map(str, side)) for side in sides)

@@ -33,8 +33,8 @@ def figures(run):
 
 def compare(program, seeds):
     work = workload.own(program, [{}])
-    ours = figures(throughput.ours(work, seeds))
-    stans = figures(throughput.stanlis(work, seeds, work.settings, count_warmup=True))
+    ours = figures(throughput.time_ours(work, seeds))
+    stans = figures(throughput.time_stanli(work, seeds, work.settings, count_warmup=True))
     met = {
         "divergences": ours[0] <= 2 * stans[0] + 2,
         "R-hat": ours[1] <= stans[1],

@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 
-from baldur_fast.benchmark.throughput import Run, Worth
+from baldur_fast.benchmark.throughput import Efficiency, TimedRun
 
 
 def nutpies(workload, positions, seed):
@@ -14,7 +14,7 @@ def nutpies(workload, positions, seed):
 
     library = nutpie._lib.StanLibrary(workload.model.library)
     compiled = CompiledStanModel(code="", library=library, dims={}, _coords={}, model=None, data=None)
-    settings, run = workload.settings, Run()
+    settings, run = workload.settings, TimedRun()
     for position in positions:
         data = json.loads(workload.dataset(position))
         with run.timed():
@@ -47,6 +47,6 @@ def _worth(trace, kept):
         np.array([numbers(chain[name]) for chain in stats])
         for name in ("diverging", "n_steps", "mean_tree_accept")
     )
-    return Worth.of(
+    return Efficiency.of(
         np.moveaxis(series, 2, 0), divergent[:, -kept:], steps.sum(), steps[:, -kept:], acceptance[:, -kept:]
     )

@@ -31,7 +31,7 @@ def built_in(p):
 
     # The same program on the same runtime as P, so that only the sampler differs.
     interpreted = workload.own(bf.load_model("paper_form", backend="stanli"), workloads.yeast_datasets(12))
-    sampler_gain = 12 * p / throughput.ours(interpreted, range(12), seed=_fresh_seed()).cpu_seconds
+    sampler_gain = 12 * p / throughput.time_ours(interpreted, range(12), seed=_fresh_seed()).cpu_seconds
     return figures | {
         "gain_from_sampler": sampler_gain,
         "gain_from_collapsed_model": figures["sampled_features_per_p"] / sampler_gain,
@@ -55,7 +55,7 @@ def against_nutpie(p):
         ratios, divergences, turns = [], [], 4
         for turn in range(turns):
             positions, seed = range(turn, len(work.datasets), turns), _fresh_seed()
-            ours, theirs = throughput.ours(work, positions, seed=seed), nutpies(work, positions, seed)
+            ours, theirs = throughput.time_ours(work, positions, seed=seed), nutpies(work, positions, seed)
             gain = np.median(ours.each("least_ess")) / np.median(theirs.each("least_ess"))
             fewer_gradients = theirs.each("gradients").sum() / ours.each("gradients").sum()
             ratios.append([gain * theirs.cpu_seconds / ours.cpu_seconds, gain * fewer_gradients])

@@ -38,7 +38,7 @@ def yeast_problem(count):
 def measure_p(features=12):
     """P in CPU seconds. The program is translated beforehand, so that only binding and sampling count."""
     work = workload.built_in(yeast_problem(features))
-    return throughput.stanlis(work, range(features), SamplerSettings()).cpu_seconds / features
+    return throughput.time_stanli(work, range(features), SamplerSettings()).cpu_seconds / features
 
 
 if __name__ == "__main__":

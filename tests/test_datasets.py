@@ -60,6 +60,12 @@ def test_a_damaged_cache_is_replaced(served, cache):
     assert (cache / "yeast.rda").read_bytes() == served[0].read_bytes()
 
 
+def test_a_cache_that_cannot_be_written_is_noticed(served, cache, notices):
+    cache.parent.write_text("a file where the folder should be")
+    assert len(datasets.yeast(url=served[1]).samples) == 4
+    assert notices.one("dataset-not-cached").facts["path"] == str(cache / "yeast.rda")
+
+
 def test_a_wrong_file_is_refused_and_not_cached(served, cache):
     path, url = served
     path.write_bytes(b"<html>Log in</html>")

@@ -21,7 +21,7 @@ def pull_down(ids=("007", "P2", "P3")):
     return bf.Experiment(values, samples, pd.DataFrame({"gene": ["A B", None, "C"]}, index=ids))
 
 
-def test_the_three_files(tmp_path, caplog):
+def test_the_three_files(tmp_path, notices):
     bf.write_saint(pull_down(), tmp_path / "new", controls="GFP", lengths={"007": 100, "P3": 300, "other": 9})
     assert {path.name: path.read_text() for path in (tmp_path / "new").iterdir()} == {
         "interactions.txt": "run_1\tMYC\t007\t12\nrun_1\tMYC\tP2\t3\nrun_1\tMYC\tP3\t123456789\n"
@@ -29,7 +29,7 @@ def test_the_three_files(tmp_path, caplog):
         "preys.txt": "007\t100\tA_B\nP2\t200\tP2\nP3\t300\tC\n",
         "baits.txt": "run_1\tMYC\tT\nrun2\tGFP\tC\n",
     }
-    assert "'run 1'" in caplog.text
+    assert notices.one("saint-names-changed").facts == {"kind": "sample", "names": ["run 1"]}
 
 
 def test_log2_values_are_written_on_the_linear_scale(tmp_path):
@@ -56,7 +56,7 @@ def test_bad_input_writes_nothing(tmp_path, ids, arguments, message):
 
 
 @pytest.mark.parametrize("folder", [None, "unused"])
-def test_a_list_of_counts_comes_under_our_names(tmp_path, folder, caplog):
+def test_a_list_of_counts_comes_under_our_names(tmp_path, folder, notices):
     (tmp_path / "list.txt").write_text(LIST)
     expected = {
         "feature": ["007", "P2"],
@@ -70,7 +70,7 @@ def test_a_list_of_counts_comes_under_our_names(tmp_path, folder, caplog):
         "gene": ["NA", "SEPT2"],
     }
     pd.testing.assert_frame_equal(bf.read_saint(tmp_path / "list.txt", folder=folder), pd.DataFrame(expected))
-    assert not caplog.text
+    assert notices == []
 
 
 @pytest.mark.parametrize(
@@ -141,12 +141,12 @@ def write(log2, folder, controls="GFP"):
     return folder
 
 
-def test_intensities_get_their_true_changes_from_the_folder(tmp_path, caplog):
+def test_intensities_get_their_true_changes_from_the_folder(tmp_path, notices):
     log2, truth = enrichment()
     path = score_intensities(write(log2, tmp_path))
-    caplog.clear()
+    notices.clear()
     found = bf.read_saint(path, folder=tmp_path)
-    assert not caplog.text
+    assert notices == []
     assert np.log2(float(pd.read_table(path)["FoldChange"][0])) == pytest.approx(1.8, abs=0.2)
     assert found["lfc"][0] == pytest.approx(4)
     assert_allclose(found["lfc"], truth.to_numpy().T.ravel(), atol=1e-9)
@@ -155,14 +155,15 @@ def test_intensities_get_their_true_changes_from_the_folder(tmp_path, caplog):
     assert set(zip(found["status"], found["fdr"], found["saint_score"], strict=True)) == {("ok", 0.01, 0.9)}
 
 
-def test_a_list_of_intensities_alone_has_no_scale(tmp_path, caplog):
+def test_a_list_of_intensities_alone_has_no_scale(tmp_path, notices):
     log2, _ = enrichment()
     path = score_intensities(write(log2, tmp_path))
     assert score_intensities(write(2 * log2 - 9, tmp_path / "doubled")).read_text() == path.read_text()
     found = bf.read_saint(path)
     assert found[["lfc", "log2_mean"]].isna().all(axis=None)
     assert set(found["status"]) == {"intensities are standardised"}
-    assert "pass folder=" in caplog.text
+    assert notices.codes.count("saint-intensities-standardised") == 1
+    assert set(map(type, found["status"])) == {str}
     same = found.columns.drop(["lfc", "log2_mean", "status"])
     pd.testing.assert_frame_equal(found[same], bf.read_saint(path, folder=tmp_path)[same])
 

@@ -15,6 +15,7 @@ from pathlib import Path
 from .core.errors import InputError, import_extra
 from .core.experiment import Experiment, assembled, notices_of, steps_of
 from .core.history import ReadingRemark
+from .core.notices import announce, notice
 from .core.storage import cache_folder, write_atomically
 from .readers import read
 
@@ -99,7 +100,9 @@ def _cached(name: str, address: str) -> bytes:
     try:
         write_atomically({path: content})
     except OSError as error:
-        logger.warning(
-            "Cannot cache %s (%s). Set BALDUR_FAST_CACHE to a writable folder.", path, error.strerror
+        cause, remedy = (
+            f"Cannot cache {path} ({error.strerror}).",
+            "Set BALDUR_FAST_CACHE to a writable folder.",
         )
+        announce(notice("dataset-not-cached", cause, remedy, path=path, reason=error.strerror))
     return content

@@ -65,3 +65,9 @@ def test_subsets_confounded_with_a_batch_are_passed_over():
 def test_impossible_subsets_are_refused(settings, message):
     with pytest.raises(bf.InputError, match=message):
         power(**settings)
+
+
+def test_a_notice_that_every_subset_earns_is_raised_once(notices):
+    paired = bf.TTest(paired=True)
+    empirical_power(SIMULATION.experiment, SIMULATION.truth, method=paired, replicates=3, repeats=4)
+    assert notices.codes.count("paired-by-order") == 1

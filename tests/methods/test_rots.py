@@ -59,7 +59,7 @@ def test_the_optimum_and_the_calls_lie_where_r_finds_them(source, in_r, referenc
         assert chosen[ours] == pytest.approx(seeds[theirs].mean(), abs=3 * seeds[theirs].std())
     assert abs(called.sum() - seeds["calls"].mean()) <= 2
     assert (called & (in_r["true_lfc"] != 0)).sum() == 51
-    assert result.info["warnings"] == []
+    assert result.notices == ()
 
 
 def test_without_a1_the_statistic_and_interval_are_students(source):
@@ -96,7 +96,7 @@ def test_a_null_is_the_same_as_shifting_one_group(source):
 def test_pure_noise_gives_even_p_values_and_a_warning():
     result = bf.analyze(experiment(600, changed=0, replicates=5), method=QUICK)
     assert stats.kstest(result.table["p_value"].dropna(), "uniform").pvalue > 0.01
-    assert "repeats hardly better" in result.info["warnings"][0]
+    assert result.notices[0].code == "top-list-not-reproducible"
 
 
 def test_constant_rows_leave_the_others_p_values_alone(source):
@@ -106,9 +106,9 @@ def test_constant_rows_leave_the_others_p_values_alone(source):
     assert table["p_value"][:600].equals(plain["p_value"])
 
 
-def test_three_replicates_are_said_to_be_too_few_for_calls():
-    result = bf.analyze(experiment(300, replicates=3), method=QUICK)
-    assert "10% of the permutations" in result.info["warnings"][-1]
+def test_three_replicates_are_said_to_be_too_few_for_calls(notices):
+    bf.analyze(experiment(300, replicates=3), method=QUICK)
+    assert notices.one("few-permutations").facts["share"] == 2 / 20
 
 
 def test_rows_that_cannot_be_tested_say_why(source):

@@ -18,9 +18,9 @@ def in_a_new_process(code, *arguments, cache, monkeypatch):
     return subprocess.run([sys.executable, "-c", opening + code, *arguments], capture_output=True, text=True)
 
 
-def test_a_library_built_without_threads_runs_on_one_with_a_warning(tmp_path, caplog):
+def test_a_library_built_without_threads_runs_on_one_with_a_warning(tmp_path, notices):
     draws = bf.sample(mock_library(tmp_path / "serial.so", "-DWITHOUT_THREADS"), [{"n": 5}] * 20, threads=4)
-    assert "one thread" in caplog.text
+    assert notices.one("library-without-threads").facts == {"program": "serial"}
     assert draws["total"].var() == pytest.approx(5, rel=0.05)
 
 

@@ -89,7 +89,7 @@ def test_a_library_replaced_in_place_is_loaded_anew(tmp_path):
 
 
 def test_without_compiled_libraries_the_built_in_programs_run_through_stanli(
-    tmp_path, monkeypatch, capfd, caplog
+    tmp_path, monkeypatch, capfd, notices
 ):
     simulation = bf.evaluate.simulate(60, seed=1)
     settings = bf.Baldur(trend="gamma")
@@ -98,7 +98,7 @@ def test_without_compiled_libraries_the_built_in_programs_run_through_stanli(
     monkeypatch.setattr(loading, "FOLDER", tmp_path / "stan")
     assert "stanli" in bf.empirical_bayes.library.name
     interpreted = bf.analyze(simulation.experiment, method=settings).table
-    assert caplog.text.count("several times slower") == 1
+    assert notices.codes.count("stan-programs-not-compiled") == 1
     ctypes.CDLL(None).fflush(None)
     assert capfd.readouterr().out == ""
     error = np.sqrt(sum(table["lfc_sd"] ** 2 / table["lfc_eff"] for table in (compiled, interpreted)))

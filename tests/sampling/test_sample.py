@@ -42,11 +42,13 @@ def test_any_thread_count_gives_the_same_bits_and_another_seed_does_not(program,
     assert len(np.unique(one["noise"])) == one["noise"].size
 
 
-def test_a_failing_dataset_gets_a_status_and_the_rest_go_on(program):
+def test_a_failing_dataset_gets_a_status_and_the_rest_go_on(program, notices):
     draws = bf.sample(program(NORMAL), [data(n=-1), data(), data(centre=1e9)], **SHORT)
     assert draws.status[1] == "ok"
     assert draws.status[0] != "ok"
     assert "far too large" in draws.status[2]
+    failed = [position for position, status in enumerate(draws.status) if status != "ok"]
+    assert notices.one("datasets-failed").facts["failed"] == failed
     assert np.isnan(draws["x"]).all(axis=(1, 2, 3)).tolist() == [True, False, True]
 
 

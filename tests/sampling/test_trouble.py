@@ -15,46 +15,41 @@ data { real apart; } parameters { real x; }
 model { target += log_sum_exp(normal_lpdf(x | -apart, 0.05), normal_lpdf(x | apart, 0.05)); }"""
 
 
-def only_warning(caplog):
-    (record,) = [record for record in caplog.records if record.levelname == "WARNING"]
-    return record.getMessage()
-
-
-def test_an_easy_posterior_gives_no_warning(program, caplog):
+def test_an_easy_posterior_gives_no_warning(program, notices):
     bf.sample(program(WALL + "generated quantities { real one = 1; }"), [{"limit": -100}] * 200)
-    assert not caplog.records
+    assert notices == []
 
 
-def test_divergences_are_counted_once_over_all_batches(program, caplog):
+def test_divergences_are_counted_once_over_all_batches(program, notices):
     draws = bf.sample(program(WALL), [{"limit": 0}, {"limit": -100}] * 50, threads=1)
-    message = only_warning(caplog)
-    assert f"{draws.stats['diverging'].sum()} of 400000 draws in 50 of 100 datasets" in message
-    assert "target_accept=0.95" in message
-    assert "max_depth" not in message
+    (found,) = notices
+    assert found.code == "divergent-draws"
+    divergent = draws.stats["diverging"].sum()
+    assert found.facts == {"draws": divergent, "of_draws": 400_000, "datasets": 50, "try_target_accept": 0.95}
 
 
-def test_the_advice_is_never_a_target_that_was_tried(program, caplog):
+def test_the_advice_is_never_a_target_that_was_tried(program, notices):
     bf.sample(program(WALL), [{"limit": 0}], target_accept=0.99, draws=100, warmup=100)
-    assert "target_accept" not in only_warning(caplog)
+    assert notices.one("divergent-draws").facts["try_target_accept"] is None
 
 
-def test_chains_that_disagree_are_reported(program, caplog):
+def test_chains_that_disagree_are_reported(program, notices):
     rhat = bf.sample(program(TWO_MODES), [{"apart": 0}, {"apart": 50}], chains=16).summary()["rhat"]
     assert rhat[0] < 1.05 < rhat[1]
-    assert f"R-hat is over 1.05 in 1 of 2 datasets (at worst {rhat[1]:.2f})" in only_warning(caplog)
+    assert notices.one("chains-disagree").facts == {"datasets": 1, "worst_rhat": pytest.approx(rhat[1])}
 
 
-def test_trees_that_reach_their_limit_are_counted(program, caplog):
+def test_trees_that_reach_their_limit_are_counted(program, notices):
     model = program(
         "parameters { vector[60] x; } model { x[1] ~ std_normal(); x[2:] ~ normal(x[:59], 0.1); }"
     )
     depth = bf.sample(model, [{}], max_depth=3).stats["tree_depth"]
-    assert f"limit of 3 for {(depth == 3).sum()} of 4000 draws" in only_warning(caplog)
-    assert "raise max_depth" in caplog.text
+    facts = {"draws": (depth == 3).sum(), "of_draws": 4000, "datasets": 1, "max_depth": 3}
+    assert notices.one("max-depth-reached").facts == facts
 
 
 @pytest.mark.parametrize("failing", ['if (x > 1) reject("too high");', "q = normal_rng(0, 1 - x);"])
-def test_a_draw_whose_generated_quantities_throw_keeps_its_parameters(program, caplog, failing):
+def test_a_draw_whose_generated_quantities_throw_keeps_its_parameters(program, notices, failing):
     model = program(f"""
         parameters {{ real x; }} transformed parameters {{ real twice = 2 * x; }} model {{ x ~ std_normal(); }}
         generated quantities {{ real q = x; {failing} }}""")
@@ -64,14 +59,23 @@ def test_a_draw_whose_generated_quantities_throw_keeps_its_parameters(program, c
     assert failed.mean() == pytest.approx(stats.norm.sf(1), abs=0.03)
     assert np.array_equal(np.isnan(draws["q"]), failed)
     assert np.array_equal(draws["twice"], 2 * draws["x"])
-    assert f"are NaN, for {failed.sum()} of 4000 draws" in only_warning(caplog)
+    assert notices.codes == ["generated-quantities-failed"]
+    assert (notices[0].facts["draws"], notices[0].facts["of_draws"]) == (failed.sum(), 4000)
 
 
-def test_so_does_a_compiled_librarys(tmp_path, caplog):
+def test_so_does_a_compiled_librarys(tmp_path, notices):
     draws = bf.sample(mock_library(tmp_path / "mock.so"), [{"n": 7}, {"n": 2}])
     assert np.array_equal(np.isnan(draws["total"][0]), draws["x"][0, :, :, 0] > 1)
     assert np.isfinite(draws["total"][1]).all()
-    assert "in 1 of 2 datasets. The first: x.1 is over 1" in only_warning(caplog)
+    facts = notices.one("generated-quantities-failed").facts
+    assert facts["datasets"] == 1
+    assert facts["first_failure"].startswith("x.1 is over 1")
+
+
+def test_a_notice_points_at_the_callers_line(program):
+    with pytest.warns(bf.AnalysisWarning) as raised:
+        bf.sample(program(WALL), [{"limit": 0}])
+    assert [warning.filename for warning in raised] == [__file__]
 
 
 def baldur_table(**settings):

@@ -118,6 +118,7 @@ def test_features_that_cannot_be_fitted_stay_with_a_warning(study, engine):
     data.loc[0, "low_2"] = data.loc[2, "beta"] = np.nan
     data.loc[1, study.design.index] = 20.1
     table = study._replace(data=data).infer(engine=engine)
+    assert set(map(type, table["warnings"])) == {str}
     assert list(table["warnings"][:8:2]) == [
         "has missing values",
         "no variation within conditions",

@@ -44,11 +44,11 @@ def test_zero_is_missing_and_numeric_ids_stay():
     np.testing.assert_allclose(found, [[7, 2, 2], [7, 3, 3], [9, np.nan, 1]])
 
 
-def test_values_that_are_logarithms_already_are_noticed(raw, caplog):
+def test_values_that_are_logarithms_already_are_noticed(raw, notices):
     normalised = psrn(raw, ID)
-    assert not caplog.text
+    assert notices == []
     psrn(normalised, ID)
-    assert "look like logarithms" in caplog.text
+    assert notices.codes == ["looks-like-logarithms"]
 
 
 def test_ids_may_be_the_index(raw):

@@ -14,7 +14,8 @@ import numpy as np
 
 from ..core.arrays import Floats
 from ..core.errors import InputError
-from ..sampling.sampler import Posterior, Sampler, SamplerSettings, in_slices
+from ..sampling.loading import announce_if_interpreted
+from ..sampling.sampler import DataRefused, Failure, Sampler, SamplerSettings, in_slices
 from ..sampling.summaries import summarise
 from .workload import Workload
 
@@ -22,7 +23,7 @@ SECONDS_PER_RATE = 1.0
 _MOST_POSTERIORS = 2048
 
 
-class Worth(NamedTuple):
+class Efficiency(NamedTuple):
     """Of one posterior."""
 
     least_ess: float
@@ -36,7 +37,7 @@ class Worth(NamedTuple):
     @classmethod
     def of(
         cls, series: Floats, divergent: Floats, gradients: float, steps: Floats, acceptance: Floats
-    ) -> Worth:
+    ) -> Efficiency:
         """``series`` is (variables, chains, draws). Constants and failed variables are passed over."""
         summary = summarise(series)
         return cls(
@@ -50,10 +51,10 @@ class Worth(NamedTuple):
 
 
 @dataclass
-class Run:
+class TimedRun:
     """The times are for binding the data and sampling."""
 
-    posteriors: list[Worth] = field(default_factory=list)
+    posteriors: list[Efficiency] = field(default_factory=list)
     seconds: float = 0
     cpu_seconds: float = 0
 
@@ -68,13 +69,13 @@ class Run:
         self.cpu_seconds += time.process_time() - cpu
 
 
-def ours(workload: Workload, positions: Sequence[int], threads: int = 1, seed: int = 0) -> Run:
-    sampler, run = Sampler(workload.model), Run()
-    description = sampler.describe(workload.datasets)
-    if isinstance(description, str):
+def time_ours(workload: Workload, positions: Sequence[int], threads: int = 1, seed: int = 0) -> TimedRun:
+    sampler, run = Sampler(workload.model), TimedRun()
+    try:
+        outputs = sampler.columns(workload.datasets).count(",") + 1
+    except DataRefused as refusal:
         hint = " It was given none: use --data FILE." if workload.datasets == ["{}"] else ""
-        raise InputError(f"The model refuses the data: {description.rstrip('.')}.{hint}")
-    outputs = description.columns.count(",") + 1
+        raise InputError(f"The model refuses the data: {str(refusal).rstrip('.')}.{hint}") from None
     for rows in in_slices(len(positions), outputs, workload.settings, threads):
         datasets = [workload.dataset(position) for position in positions[rows]]
         with run.timed():
@@ -82,26 +83,26 @@ def ours(workload: Workload, positions: Sequence[int], threads: int = 1, seed: i
                 datasets, positions[rows], workload.variables, workload.settings, seed, threads
             )
         for position, posterior in zip(positions[rows], found, strict=True):
-            if not isinstance(posterior, Posterior):
+            if isinstance(posterior, Failure):
                 raise InputError(
-                    f"Dataset {position % len(workload.datasets)} cannot be sampled: {posterior}"
+                    f"Dataset {position % len(workload.datasets)} cannot be sampled: {posterior.reason}"
                 )
             divergent, steps, acceptance = map(
                 posterior.statistic, ("diverging", "n_steps", "acceptance_rate")
             )
             run.posteriors.append(
-                Worth.of(posterior.outputs, divergent, posterior.gradients, steps, acceptance)
+                Efficiency.of(posterior.outputs, divergent, posterior.gradients, steps, acceptance)
             )
     return run
 
 
-def stanlis(
+def time_stanli(
     workload: Workload, positions: Sequence[int], settings: SamplerSettings, *, count_warmup: bool = False
-) -> Run:
+) -> TimedRun:
     """Stan's NUTS on one thread. To count the warm-up's gradients it must store those draws, which takes time."""
     import stanli
 
-    program, run = stanli.stan_to_mir(workload.peer_code), Run()
+    program, run = stanli.stan_to_mir(workload.stanli_code), TimedRun()
     for position in positions:
         with run.timed():
             fit = stanli.Model(mir=program, data=workload.dataset(position)).sample(
@@ -123,13 +124,15 @@ def stanlis(
         kept = np.s_[:, -settings.draws :]
         series = np.moveaxis(fit.draws()[kept], 2, 0)[wanted]
         gradients = steps.sum() if count_warmup else np.nan
-        run.posteriors.append(Worth.of(series, divergent[kept], gradients, steps[kept], acceptance[kept]))
+        run.posteriors.append(
+            Efficiency.of(series, divergent[kept], gradients, steps[kept], acceptance[kept])
+        )
     return run
 
 
 @dataclass(frozen=True)
 class Rates:
-    """By the clock on the wall. A posterior's effective draws are those of its worst variable."""
+    """In wall-clock time. A posterior's effective draws are those of its worst variable."""
 
     threads: int
     posteriors: int
@@ -140,49 +143,36 @@ class Rates:
     divergences_per_posterior: float
 
     @classmethod
-    def of(cls, run: Run, threads: int) -> Rates:
-        count = len(run.posteriors)
-        per_second = (
-            float(run.each(name).sum() / run.seconds) for name in ("least_ess", "gradients", "divergences")
-        )
-        ess, gradients, divergences = per_second
-        return cls(
-            threads,
-            count,
-            count / run.seconds,
-            ess,
-            gradients,
-            divergences,
-            float(np.mean(run.each("divergences"))),
-        )
+    def of(cls, run: TimedRun, threads: int) -> Rates:
+        count, measures = len(run.posteriors), ("least_ess", "gradients", "divergences")
+        ess, gradients, divergences = (float(run.each(name).sum() / run.seconds) for name in measures)
+        per_posterior = float(run.each("divergences").mean())
+        return cls(threads, count, count / run.seconds, ess, gradients, divergences, per_posterior)
 
 
 def our_rates(workload: Workload, most_threads: int) -> Iterator[Rates]:
     """On 1, 2, 4, ... threads. Each samples the same datasets as one thread did, once for every thread."""
-    alone = _for_long_enough(lambda positions: ours(workload, positions))
+    announce_if_interpreted(workload.model)
+    alone = _for_long_enough(lambda positions: time_ours(workload, positions))
     yield Rates.of(alone, 1)
-    sampler = Sampler(workload.model)
-    description = sampler.describe(workload.datasets)
-    assert not isinstance(description, str)  # it has been sampled
-    most_threads = sampler.usable_threads(description, most_threads)
+    most_threads = Sampler(workload.model).usable_threads(most_threads)
     for power in range(1, math.ceil(math.log2(most_threads)) + 1):
         threads = min(2**power, most_threads)
-        yield Rates.of(ours(workload, [*range(len(alone.posteriors))] * threads, threads), threads)
+        yield Rates.of(time_ours(workload, [*range(len(alone.posteriors))] * threads, threads), threads)
 
 
-def stanli_rates(workload: Workload) -> Rates | str:
-    """With Stan's default settings; or else why there are none."""
-    if workload.peer_code is None:
-        return "it needs the .stan file, and this is a compiled library"
+def stanli_rates(workload: Workload) -> Rates | Failure:
+    """With Stan's default settings."""
+    if workload.stanli_code is None:
+        return Failure("it needs the .stan file, and this is a compiled library")
     try:
-        return Rates.of(
-            _for_long_enough(lambda positions: stanlis(workload, positions, SamplerSettings())), 1
-        )
+        run = _for_long_enough(lambda positions: time_stanli(workload, positions, SamplerSettings()))
     except (RuntimeError, ValueError) as error:
-        return "it cannot run this program: " + " ".join(str(error).split())[:300]
+        return Failure("it cannot run this program: " + " ".join(str(error).split())[:300])
+    return Rates.of(run, 1)
 
 
-def _for_long_enough(sample: Callable[[Sequence[int]], Run]) -> Run:
+def _for_long_enough(sample: Callable[[Sequence[int]], TimedRun]) -> TimedRun:
     """Short runs only warm the caches, and show how many posteriors fill the time."""
     count = 1
     while (run := sample(range(count))).seconds < SECONDS_PER_RATE / 2 and count < _MOST_POSTERIORS:

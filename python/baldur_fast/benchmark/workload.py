@@ -11,8 +11,8 @@ import numpy as np
 from ..core.arrays import Floats
 from ..core.errors import InputError
 from ..evaluate import simulate
-from ..methods.baldur.posterior import collapsed_settings
-from ..methods.baldur.problem import Options, Problem
+from ..methods.baldur.posterior import COLLAPSED_ACCEPTANCE
+from ..methods.baldur.problem import BaldurSettings, Problem, sampler_settings
 from ..methods.baldur.sampled import stan_data
 from ..methods.baldur.trend import fit_trend
 from ..sampling.draws import as_json
@@ -28,7 +28,7 @@ class Workload:
     model: Model
     datasets: list[str]
     """As JSON. They are taken in turn, as often as a run needs."""
-    peer_code: str | None
+    stanli_code: str | None
     """The program that stanli's sampler gets; a compiled library has none."""
     settings: SamplerSettings = field(default_factory=SamplerSettings)
     variables: tuple[str, ...] | None = None
@@ -58,13 +58,13 @@ def simulated_values() -> Floats:
 
 
 def built_in(problem: Problem) -> Workload:
-    """As ``analyze`` samples complete features. The peer gets the same model as the paper states it."""
+    """As ``analyze`` samples complete features. stanli gets the same model as the paper states it."""
     return Workload(
         "Baldur's model on simulated features of 3 + 3 samples",
         empirical_bayes,
         stan_data(problem),
         BuiltinModel("paper_form").code,
-        collapsed_settings(Options()),
+        sampler_settings(BaldurSettings(), COLLAPSED_ACCEPTANCE),
         ("y_diff", "sigma"),
     )
 

@@ -53,6 +53,7 @@ def bench(model: str | None, data: Path | None, threads: int | None, record: Pat
     from ..benchmark import workload as workloads
     from ..benchmark.throughput import our_rates, stanli_rates
     from ..execution.threads import resolve_threads, single_threaded_blas
+    from ..sampling.sampler import Failure
 
     if data is not None and model is None:
         raise InputError("--data needs the --model that reads it.")
@@ -82,8 +83,8 @@ def bench(model: str | None, data: Path | None, threads: int | None, record: Pat
         "stanli": None,
         "ratio_to_stanli": None,
     }
-    if isinstance(peer, str):
-        click.echo(f"\nThere is no ratio to stanli: {peer}.")
+    if isinstance(peer, Failure):
+        click.echo(f"\nThere is no ratio to stanli: {peer.reason}.")
     else:
         ratios = {name: _ratio(getattr(rows[0], name), getattr(peer, name)) for name in list(_COLUMNS)[:2]}
         figures |= {"stanli": _known(asdict(peer)), "ratio_to_stanli": _known(ratios)}

@@ -20,10 +20,13 @@ logger = logging.getLogger(__name__)
 class Pairing:
     pair_of_sample: Ints
     """Counted from 0. Samples of one group that share a pair are repeats, which the caller should average."""
-    sentence: str
-    """How the pairs were found, for the methods paragraph."""
-    guessed: bool
-    """Whether only the order of the samples says so."""
+    by: tuple[str, ...]
+    """The sample sheet's columns that made the pairs; none if only the order of the samples did."""
+
+    @property
+    def sentence(self) -> str:
+        by = " and ".join(map(repr, self.by)) or "their order within each condition"
+        return f"Samples were paired by {by}."
 
 
 def pair_samples(design: Design, group_of_sample: Ints | None = None) -> Pairing:
@@ -45,12 +48,11 @@ def pair_samples(design: Design, group_of_sample: Ints | None = None) -> Pairing
                 f"{listing(design.samples.index[blank])}. Fill it in."
             )
         pairs = sheet.groupby(keys, sort=False).ngroup()
-        sentence = f"Samples were paired by {' and '.join(map(repr, keys))}."
     else:
         pairs = pd.Series(groups).groupby(groups).cumcount()
-        sentence = "Samples were paired by their order within each condition."
-    logger.info(sentence)
-    return Pairing(np.asarray(pairs, dtype=np.intp), sentence, guessed=not keys)
+    pairing = Pairing(np.asarray(pairs, dtype=np.intp), tuple(keys))
+    logger.info("%s", pairing.sentence)
+    return pairing
 
 
 def design_factors(design: Design) -> list[str]:

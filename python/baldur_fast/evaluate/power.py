@@ -13,6 +13,7 @@ import pandas as pd
 from ..analysis import analyze
 from ..core.errors import InputError, check_between, check_integer
 from ..core.experiment import Experiment, check_experiment
+from ..core.notices import announce, collected
 from ..design import Design, build_design
 from ..design.variables import column_of, labels_of
 from ..execution.run import check_seed
@@ -68,18 +69,18 @@ def empirical_power(
     pools = _pools(whole, paired_by)
     subsets = {size: _usable_subsets(whole, contrasts, pools, size, repeats, seed) for size in sizes}
 
-    experiment = as_analysed(experiment, normalize)
-    scores = []
-    for size in sizes:
-        for repeat, positions in enumerate(subsets[size], start=1):
-            values, samples = experiment.values.iloc[:, positions], whole.samples.iloc[positions]
-            part = Experiment(values, samples, experiment.features, experiment.scale)
-            scored = score(
-                analyze(part, design=design, contrasts=contrasts, seed=seed, **settings), truth, fdr=fdr
-            )
-            scored.insert(0, "replicates", size)
-            scored.insert(1, "repeat", repeat)
-            scores.append(scored.assign(samples=pd.Series([tuple(samples.index)] * len(scored))))
+    experiment, scores = as_analysed(experiment, normalize), []
+    with collected() as notices:  # the subsets would repeat each other's
+        for size in sizes:
+            for repeat, positions in enumerate(subsets[size], start=1):
+                values, samples = experiment.values.iloc[:, positions], whole.samples.iloc[positions]
+                part = Experiment(values, samples, experiment.features, experiment.scale)
+                result = analyze(part, design=design, contrasts=contrasts, seed=seed, **settings)
+                scored = score(result, truth, fdr=fdr)
+                scored.insert(0, "replicates", size)
+                scored.insert(1, "repeat", repeat)
+                scores.append(scored.assign(samples=pd.Series([tuple(samples.index)] * len(scored))))
+    announce(*notices)
     return pd.concat(scores, ignore_index=True)
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import os
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -14,6 +13,7 @@ import pandas as pd
 from ..core.arrays import Floats
 from ..core.errors import InputError, check_choice, did_you_mean, listing
 from ..core.experiment import Experiment, check_experiment, linear_values
+from ..core.notices import announce, notice
 from ..core.storage import check_folder, write_atomically
 from ..preprocess.filters import sample_groups
 from ..readers.tables.numbers import parse_numbers
@@ -21,8 +21,6 @@ from ..readers.tables.opening import open_table
 from ..readers.tables.table import Table, as_text, join_slabs
 from ..statistics.status import Status
 from .saint_intensities import measured_changes
-
-logger = logging.getLogger(__name__)
 
 # The prey file must hold a length. Where none is known, every prey gets this one, so that none is favoured.
 _NOMINAL_LENGTH = 500
@@ -134,11 +132,9 @@ def read_saint(
             [np.isnan(log2_mean), np.isnan(lfc)], [Status.NO_VALUES, Status.EMPTY_GROUP], Status.OK
         )
     else:
-        logger.warning(
-            "%s holds intensities, which SAINTexpress standardises, so lfc and log2_mean are left empty. "
-            "To get them, pass folder=, the folder with the interactions.txt and baits.txt that it was run on.",
-            table.name,
-        )
+        cause = f"{table.name} holds intensities, which SAINTexpress standardises, so lfc and log2_mean are left empty."
+        remedy = "To get them, pass folder=, the folder with the interactions.txt and baits.txt that it was run on."
+        announce(notice("saint-intensities-standardised", cause, remedy, table=table.name))
         lfc = log2_mean = np.full(len(fdr), np.nan)
         status = np.full(len(fdr), Status.STANDARDISED)
     columns = {
@@ -146,7 +142,7 @@ def read_saint(
         "comparison": [f"{bait} - control" for bait in text["bait"]],
         "lfc": lfc,
         "fdr": fdr,
-        "status": status.astype(object),
+        "status": [str(one) for one in status],
         "saint_score": score,
         "log2_mean": log2_mean,
     }
@@ -192,7 +188,8 @@ def _words(kind: str, given: Iterable[object]) -> list[str]:
         if (other := owners.setdefault(_word(name), name)) != name:
             raise InputError(f"{kind} names {other!r} and {name!r} differ only in white space. Rename one.")
     if changed := [name for word, name in owners.items() if word != name]:
-        logger.warning("%s names are written with underscores for their spaces: %s.", kind, listing(changed))
+        cause = f"{kind} names are written with underscores for their spaces: {listing(changed)}."
+        announce(notice("saint-names-changed", cause, kind=kind.lower(), names=changed))
     return [_word(name) for name in names]
 
 

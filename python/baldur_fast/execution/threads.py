@@ -12,10 +12,10 @@ from pathlib import Path
 from ..core.errors import check_integer
 
 
-def resolve_threads(threads: int | None) -> int:
+def resolve_threads(threads: int | None, setting: str = "threads") -> int:
     """``threads``, or else the cores that this process may use, by its affinity and its container's quota."""
     if threads is not None:
-        return check_integer("threads", threads, 1)
+        return check_integer(setting, threads, 1)
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     return max(1, math.ceil(min(cores, cpu_quota())))
 

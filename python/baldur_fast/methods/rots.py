@@ -11,6 +11,7 @@ import numpy as np
 
 from ..core.arrays import Floats, Ints, Mask
 from ..core.errors import InputError, check_between, check_integer
+from ..core.notices import announce, notice
 from ..core.remedies import argument, either
 from ..design.pairing import Difference, differences
 from ..statistics.groups import group_moments
@@ -106,18 +107,15 @@ class Rots(Method):
             "status": status,
         }
         chosen = "chosen for a reproducible top list" if self.a1 is None else f"fixed at a1 = {self.a1:g}"
-        return Fit(
-            task.experiment.features,
-            columns,
-            f"Each feature was tested with ROTS (Elo et al. 2008; Suomi et al. 2017), with {self.resamples:,} "
-            f"pairs of resamples, the statistic's parameters "
-            f"{chosen}, and p-values from permuted labels, pooled over the features.",
-            citations=_CITATIONS,
-            details={
-                "rots": {name: test.choice for name, test in zip(design.contrast_names, tests, strict=True)}
-            },
-            warnings=[warning for test in tests for warning in test.warnings],
+        description = (
+            f"Each feature was tested with ROTS (Elo et al. 2008; Suomi et al. 2017), with {self.resamples:,} pairs "
+            f"of resamples, the statistic's parameters {chosen}, and p-values from permuted labels, pooled over the "
+            "features."
         )
+        details = {
+            "rots": {name: test.choice for name, test in zip(design.contrast_names, tests, strict=True)}
+        }
+        return Fit(task.experiment.features, columns, description, citations=_CITATIONS, details=details)
 
     def _batches(self) -> tuple[Ints, Ints]:
         """Each batch's number, to which its random stream belongs, and how many pairs it draws."""
@@ -125,22 +123,18 @@ class Rots(Method):
         return np.arange(len(starts)), np.minimum(self.resamples - starts, _PAIRS_PER_BATCH)
 
     def _test(self, groups: _Groups, task: Task) -> _Test:
-        name, resampler, warnings = groups.difference.name, groups.resampler(task.seed), []
+        name, resampler = groups.difference.name, groups.resampler(task.seed)
         choice: dict[str, Any] = (
             {"a1": self.a1, "a2": 1.0} if self.a1 is not None else self._optimise(name, resampler, task)
         )
-        if choice.get("z", np.inf) < _RELIABLE_Z:
-            warnings.append(
-                f"In {name!r}, ROTS's top list repeats hardly better than with permuted labels (Z = "
-                f"{choice['z']:.1f}). There may be too few samples or changes to choose its parameters by."
-            )
         sizes = np.bincount(resampler.in_other)
-        if (least := (1 + (sizes[0] == sizes[1])) / math.comb(sizes.sum(), sizes[0])) > 0.05:
-            warnings.append(
-                f"With {sizes[0]} and {sizes[1]} samples, {least:.0%} of the permutations for {name!r} give back "
-                "the true groups, so ROTS can rank but hardly reach an FDR below that. Use "
-                f"{argument('method', 'linear')}."
+        if (share := (1 + (sizes[0] == sizes[1])) / math.comb(sizes.sum(), sizes[0])) > 0.05:
+            cause = (
+                f"With {sizes[0]} and {sizes[1]} samples, {share:.0%} of the permutations for {name!r} give back "
+                "the true groups, so ROTS can rank but hardly reach an FDR below that."
             )
+            remedy = f"Use {argument('method', 'linear')}."
+            announce(notice("few-permutations", cause, remedy, contrast=name, samples=sizes, share=share))
 
         distance, error = resampler.compare(np.eye(2)[resampler.in_other.astype(int)])
         observed = distance / (choice["a1"] + choice["a2"] * error)
@@ -160,7 +154,7 @@ class Rots(Method):
         statistic[groups.testable] = observed if groups.difference.first[groups.columns[0]] else -observed
         beyond = np.where(ends < 0, 1 - tails, tails).reshape(-1, len(observed))
         p_value[groups.testable] = np.minimum(2 * beyond.mean(axis=0), 1)
-        return _Test(statistic, np.where(np.isnan(statistic), np.nan, p_value), choice, warnings)
+        return _Test(statistic, np.where(np.isnan(statistic), np.nan, p_value), choice)
 
     def _optimise(self, name: str, resampler: _Resampler, task: Task) -> dict[str, Any]:
         lengths = _LENGTHS[len(resampler.values) / 4 >= _LENGTHS]
@@ -176,6 +170,12 @@ class Rots(Method):
         z = np.divide(shared - by_chance, sd, out=np.zeros_like(sd), where=sd > 0)
         candidate, length = np.unravel_index(z.argmax(), z.shape)
         (a1, a2), k = _CANDIDATES[candidate], lengths[length]
+        if z.max() < _RELIABLE_Z:
+            cause = (
+                f"In {name!r}, ROTS's top list repeats hardly better than with permuted labels (Z = {z.max():.1f}). "
+                "There may be too few samples or changes to choose its parameters by."
+            )
+            announce(notice("top-list-not-reproducible", cause, contrast=name, z=z.max()))
         return {"a1": a1, "a2": a2, "k": k, "reproducibility": shared[candidate, length] / k, "z": z.max()}
 
 
@@ -184,7 +184,6 @@ class _Test(NamedTuple):
     p_value: Floats
     choice: dict[str, Any]
     """For run.json."""
-    warnings: list[str]
 
 
 @dataclass(frozen=True)
@@ -247,10 +246,8 @@ class _Resampler:
 
     def sum_overlaps(self, lengths: Ints, batch: Ints, pairs: Ints) -> tuple[Floats, ...]:
         """Candidates × lengths, summed over pairs: the bootstrap's overlap, its square, and the permuted one."""
-        random, sums = (
-            np.random.default_rng([self.seed, 0, batch[0]]),
-            np.zeros((3, 1, len(_CANDIDATES), len(lengths))),
-        )
+        random = np.random.default_rng([self.seed, 0, batch[0]])
+        sums = np.zeros((3, 1, len(_CANDIDATES), len(lengths)))
         for _ in range(pairs[0]):
             shared = self._overlap(lengths, self._bootstrap(random), self._bootstrap(random))
             by_chance = self._overlap(lengths, self._permutation(random), self._permutation(random))

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..core.arrays import Floats, Ints, Values
 from ..core.errors import InputError, check_flag, listing
+from ..core.notices import announce, notice
 from ..core.remedies import argument, either
 from ..design import Design
 from ..design.pairing import Pairing, pair_samples
@@ -64,20 +65,19 @@ class TTest(Method):
         status = statuses(~np.isnan(y), design, fit.lfc, fit.variance)
         columns = test.arrays() | {"status": status}
         if not self.paired:
+            _announce_ignored_terms(design, contrasts)
             description = (
                 "Each feature was tested with Student's t test, on the compared groups' pooled variance."
             )
-            return Fit(experiment.features, columns, description, warnings=_ignored_terms(design, contrasts))
+            return Fit(experiment.features, columns, description)
 
         status[status == Status.NOT_ESTIMABLE] = Status.NO_PAIR
+        if by_order := [pairing for pairing in pairings if not pairing.by]:
+            remedy = "If that is wrong, add a 'replicate' column to the sample sheet."
+            announce(notice("paired-by-order", by_order[0].sentence, remedy))
         sentences = " ".join(dict.fromkeys(pairing.sentence for pairing in pairings))
-        warnings = [
-            f"{pairing.sentence} If that is wrong, add a 'replicate' column to the sample sheet."
-            for pairing in pairings
-            if pairing.guessed
-        ]
         description = f"Each feature was tested with a paired t test, on its complete pairs. {sentences}"
-        return Fit(experiment.features, columns, description, warnings=warnings[:1])
+        return Fit(experiment.features, columns, description)
 
 
 def _contrasts_of_groups(design: Design) -> list[GroupContrast]:
@@ -103,7 +103,7 @@ def _pairings(design: Design, contrasts: list[GroupContrast]) -> list[Pairing]:
     return pairings
 
 
-def _ignored_terms(design: Design, contrasts: list[GroupContrast]) -> tuple[str, ...]:
+def _announce_ignored_terms(design: Design, contrasts: list[GroupContrast]) -> None:
     def varies_within(block: Floats, groups: Ints) -> bool:
         return bool((block != block[np.unique(groups, return_index=True)[1]][groups]).any())
 
@@ -112,8 +112,10 @@ def _ignored_terms(design: Design, contrasts: list[GroupContrast]) -> tuple[str,
         for term, block in design.terms.items()
         if any(varies_within(block, contrast.group_of_sample) for contrast in contrasts)
     ]
-    advice = f"Use {argument('method', 'linear')}, or a paired t test."
-    return (f"The pooled t test does not adjust for {listing(ignored)}. {advice}",) if ignored else ()
+    if ignored:
+        cause = f"The pooled t test does not adjust for {listing(ignored)}."
+        remedy = f"Use {argument('method', 'linear')}, or a paired t test."
+        announce(notice("terms-not-adjusted", cause, remedy, terms=ignored))
 
 
 def _differences(y: Floats, contrast: GroupContrast, pair_of_sample: Ints) -> Floats:

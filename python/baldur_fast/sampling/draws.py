@@ -3,12 +3,10 @@
 from __future__ import annotations
 
 import json
-import logging
 import os
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,14 +15,22 @@ from numpy.typing import NDArray
 from .._nuts import STATISTICS
 from ..core.arrays import Floats
 from ..core.errors import InputError, did_you_mean, import_extra, listing
+from ..core.notices import Notice, announce, notice
 from ..execution.progress import Progress, check_progress, tracking
 from ..execution.run import check_seed
 from ..execution.threads import resolve_threads
-from .loading import ModelSource, load_model
-from .sampler import Posterior, Sampler, SamplerSettings, in_slices, variable_layout, variable_names
+from .loading import ModelSource, announce_if_interpreted, load_model
+from .sampler import (
+    DataRefused,
+    Failure,
+    Posterior,
+    Sampler,
+    SamplerSettings,
+    in_slices,
+    variable_layout,
+    variable_names,
+)
 from .summaries import SUMMARIES, WORST_RHAT, split_rhat, summarise
-
-logger = logging.getLogger(__name__)
 
 _COUNTS = {"tree_depth": np.int8, "n_steps": np.int32, "diverging": np.bool_}
 _NOT_FINITE = re.compile(r"(?<=[ \[])(?:NaN|-?Infinity)\b")
@@ -94,10 +100,7 @@ class Draws(Mapping[str, Floats]):
         }
         return arviz.from_dict(**groups) if arviz.__version__.startswith("0.") else arviz.from_dict(groups)
 
-    def _record(self, dataset: int, posterior: Posterior | str) -> None:
-        if isinstance(posterior, str):
-            self.status[dataset] = posterior
-            return
+    def _record(self, dataset: int, posterior: Posterior) -> None:
         self.gradients[dataset] = posterior.gradients
         for name, statistic in self.stats.items():
             statistic[dataset] = posterior.statistic(name)
@@ -139,16 +142,24 @@ def sample(
     - `seed`: a dataset's draws depend on this and on its position, never on `threads`.
     - `target_accept`, `max_depth`: Stan's `adapt_delta` and `max_treedepth`.
 
-    A dataset that fails gets a `status`, and the rest go on. One warning at the end, through the logger
-    `baldur_fast`, counts divergences, R-hats over 1.05 among the kept variables, trees that reached `max_depth`, and
-    draws whose generated quantities failed. Those quantities and their summary are NaN. The parameters are kept,
-    which under stanli takes a second run of the dataset.
+    A dataset that fails gets a `status`, and the rest go on. At the end there is one `AnalysisWarning` for each of
+    these that occurred: failed datasets, divergences, R-hats over 1.05 among the kept variables, trees that reached
+    `max_depth`, and draws whose generated quantities failed. Those quantities and their summary are NaN. The
+    parameters are kept, which under stanli takes a second run of the dataset.
     """
     settings = SamplerSettings(chains, warmup, draws, target_accept, max_depth)
-    trouble = Trouble(settings)
-    result = draw(model, datasets, settings, variables, seed, threads, progress, trouble)
-    if message := trouble.message():
-        logger.warning("%s", message)
+    diagnoses: list[_Diagnosis] = []
+    result = draw(
+        model,
+        datasets,
+        settings,
+        variables,
+        seed,
+        threads,
+        progress,
+        lambda posterior: diagnoses.append(_Diagnosis.of(posterior, max_depth)),
+    )
+    announce(*_notices(diagnoses, settings))
     return result
 
 
@@ -160,40 +171,45 @@ def draw(
     seed: int,
     threads: int | None,
     progress: Progress = None,
-    trouble: Trouble | None = None,
+    observe: Callable[[Posterior], object] = lambda posterior: None,
 ) -> Draws:
-    """``sample``, for a caller that judges the draws itself."""
+    """``sample``, for a caller that checks the convergence itself."""
     seed, threads = check_seed(seed), resolve_threads(threads)
     check_progress(progress)
     texts = as_json(datasets)
-    sampler = Sampler(load_model(model))
-    description = sampler.describe(texts)
-    if isinstance(description, str):
-        raise InputError(f"The model refuses every dataset. The first: {description}")
-    wanted = _checked_variables(variables, description.columns)
-    threads = sampler.usable_threads(description, threads)
+    model = load_model(model)
+    sampler = Sampler(model)
+    try:
+        columns = sampler.columns(texts)
+    except DataRefused as refusal:
+        raise InputError(f"The model refuses every dataset. The first: {refusal}") from None
+    wanted = _checked_variables(variables, columns)
+    threads = sampler.usable_threads(threads)
+    announce_if_interpreted(model)
 
-    result = Draws(len(texts), settings.chains, settings.draws)
+    result, failed = Draws(len(texts), settings.chains, settings.draws), []
     outputs = sum(
-        len(rows)
-        for name, (rows, _) in variable_layout(description.columns).items()
-        if wanted is None or name in wanted
+        len(rows) for name, (rows, _) in variable_layout(columns).items() if wanted is None or name in wanted
     )
     with tracking(progress, "Sampling", len(texts)) as tally:
         for rows in in_slices(len(texts), outputs, settings, threads):
             batch, positions = texts[rows], range(len(texts))[rows]
             posteriors = sampler.run(batch, positions, wanted, settings, seed, threads, tally.tick)
             for position, posterior in zip(positions, posteriors, strict=True):
-                result._record(position, posterior)
-                if trouble and isinstance(posterior, Posterior):
-                    trouble.add(posterior)
+                if isinstance(posterior, Failure):
+                    result.status[position] = posterior.reason
+                    failed.append(position)
+                else:
+                    result._record(position, posterior)
+                    observe(posterior)
             tally.add(len(batch))
 
-    failures = [status for status in result.status if status != "ok"]
-    if len(failures) == len(texts):
-        raise InputError(f"No dataset could be sampled. The first: {failures[0]}")
-    if failures:
-        logger.warning("%d of %d datasets failed. The first: %s", len(failures), len(texts), failures[0])
+    if failed:
+        first = result.status[failed[0]]
+        if len(failed) == len(texts):
+            raise InputError(f"No dataset could be sampled. The first: {first}")
+        cause = f"{len(failed)} of {len(texts)} datasets failed. The first: {first}"
+        announce(notice("datasets-failed", cause, failed=failed, datasets=len(texts), first_failure=first))
     return result
 
 
@@ -229,71 +245,54 @@ def _checked_variables(variables: Sequence[str] | None, columns: str) -> list[st
     return wanted
 
 
-@dataclass
-class _Count:
-    draws: int = 0
-    datasets: int = 0
+class _Diagnosis(NamedTuple):
+    """The signs that one posterior is not to be trusted. The first three count draws."""
 
-    def add(self, draws: int) -> None:
-        self.draws += draws
-        self.datasets += draws > 0
+    divergent: int
+    at_max_depth: int
+    incomplete: int
+    worst_rhat: float
+    first_failure: str
 
-
-class Trouble:
-    """Counts over a call's posteriors, for one warning at its end."""
-
-    def __init__(self, settings: SamplerSettings) -> None:
-        self._settings = settings
-        self._datasets = 0
-        self._divergent, self._saturated, self._incomplete = _Count(), _Count(), _Count()
-        self._high_rhats: list[float] = []
-        self._first_failure = ""
-
-    def add(self, posterior: Posterior) -> None:
-        self._datasets += 1
-        self._divergent.add(int(posterior.statistic("diverging").sum()))
-        self._saturated.add(int((posterior.statistic("tree_depth") >= self._settings.max_depth).sum()))
-        self._incomplete.add(posterior.incomplete_draws)
-        self._first_failure = self._first_failure or " ".join(posterior.first_failure.split())
-        worst = float(np.fmax.reduce(split_rhat(posterior.outputs), initial=0))
-        if worst > WORST_RHAT:
-            self._high_rhats.append(worst)
-
-    def message(self) -> str:
-        """Empty if all is well."""
-        settings, sentences = self._settings, []
-        if self._divergent.draws:
-            sentences.append(
-                f"There were divergences after {self._share(self._divergent)}, which may bias the results: "
-                f"{higher_target_advice(settings.target_accept)}."
-            )
-        if self._high_rhats:
-            sentences.append(
-                f"R-hat is over {WORST_RHAT}{self._among(len(self._high_rhats))} (at worst "
-                f"{max(self._high_rhats):.2f}), so the chains disagree: raise warmup and draws, or reparameterise. "
-                "summary() names the variables."
-            )
-        if self._saturated.draws:
-            sentences.append(
-                f"The tree depth reached its limit of {settings.max_depth} for {self._share(self._saturated)}, "
-                "which slows mixing: raise max_depth, or rescale the parameters."
-            )
-        if self._incomplete.draws:
-            sentences.append(
-                f"The generated quantities failed, and are NaN, for {self._share(self._incomplete)}. "
-                f"The first: {self._first_failure}"
-            )
-        return " ".join(sentences)
-
-    def _share(self, count: _Count) -> str:
-        total = self._datasets * self._settings.chains * self._settings.draws
-        return f"{count.draws} of {total} draws{self._among(count.datasets)}"
-
-    def _among(self, datasets: int) -> str:
-        return f" in {datasets} of {self._datasets} datasets" if self._datasets > 1 else ""
+    @classmethod
+    def of(cls, posterior: Posterior, max_depth: int) -> _Diagnosis:
+        return cls(
+            int(posterior.statistic("diverging").sum()),
+            int((posterior.statistic("tree_depth") >= max_depth).sum()),
+            posterior.incomplete_draws,
+            float(np.fmax.reduce(split_rhat(posterior.outputs), initial=0)),
+            " ".join(posterior.first_failure.split()),
+        )
 
 
-def higher_target_advice(target_accept: float) -> str:
-    otherwise = "reparameterise, with any hard limit declared as a bound"
-    higher = next((target for target in (0.95, 0.99) if target > target_accept), None)
-    return f"try target_accept={higher}, or {otherwise}" if higher else otherwise
+def _notices(diagnoses: list[_Diagnosis], settings: SamplerSettings) -> Iterator[Notice]:
+    divergent, at_max_depth, incomplete, rhats, failures = zip(*diagnoses, strict=True)
+    total = len(diagnoses) * settings.chains * settings.draws
+
+    def among(datasets: int) -> str:
+        return f" in {datasets} of {len(diagnoses)} datasets" if len(diagnoses) > 1 else ""
+
+    def share(counts: Sequence[int]) -> tuple[str, dict[str, int]]:
+        facts = {"draws": sum(counts), "of_draws": total, "datasets": sum(map(bool, counts))}
+        return f"{facts['draws']} of {total} draws{among(facts['datasets'])}", facts
+
+    if any(divergent):
+        draws, facts = share(divergent)
+        higher = next((target for target in (0.95, 0.99) if target > settings.target_accept), None)
+        opening = f"Try target_accept={higher}, or reparameterise" if higher else "Reparameterise"
+        cause = f"There were divergences after {draws}, which may bias the results."
+        remedy = f"{opening}, with any hard limit declared as a bound."
+        yield notice("divergent-draws", cause, remedy, **facts, try_target_accept=higher)
+    if high := [rhat for rhat in rhats if rhat > WORST_RHAT]:
+        cause = f"R-hat is over {WORST_RHAT}{among(len(high))} (at worst {max(high):.2f}), so the chains disagree."
+        remedy = "Raise warmup and draws, or reparameterise. summary() names the variables."
+        yield notice("chains-disagree", cause, remedy, datasets=len(high), worst_rhat=max(high))
+    if any(at_max_depth):
+        draws, facts = share(at_max_depth)
+        cause = f"The tree depth reached its limit of {settings.max_depth} for {draws}, which slows mixing."
+        remedy = "Raise max_depth, or rescale the parameters."
+        yield notice("max-depth-reached", cause, remedy, **facts, max_depth=settings.max_depth)
+    if any(incomplete):
+        (draws, facts), first = share(incomplete), next(filter(None, failures), "")
+        cause = f"The generated quantities failed, and are NaN, for {draws}. The first: {first}"
+        yield notice("generated-quantities-failed", cause, **facts, first_failure=first)

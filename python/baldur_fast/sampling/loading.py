@@ -2,19 +2,16 @@
 
 from __future__ import annotations
 
-import functools
-import logging
 import os
 from dataclasses import dataclass
 from pathlib import Path
 
 from .. import _nuts
 from ..core.errors import InputError, check_choice, listing
+from ..core.notices import announce, notice
 from .compilers import BACKENDS, Compiled, compile_with_stanli, read_program
 from .model import LibraryModel, Model, SourceModel
 from .sampler import Sampler
-
-logger = logging.getLogger(__name__)
 
 # The build installs them beside the extension, which in an editable install is not beside this file.
 FOLDER = Path(_nuts.__file__).parent / "stan"
@@ -38,21 +35,22 @@ class BuiltinModel(Model):
         return self.name.encode()
 
     def _compiled(self) -> Compiled:
-        library = FOLDER / f"{self.name}_model.so"
-        if library.exists():
-            return Compiled(library)
-        _warn_of_slow_route(FOLDER)
-        return compile_with_stanli(self.name, self.code)
+        library = _built_library(self)
+        return Compiled(library) if library.exists() else compile_with_stanli(self.name, self.code)
 
 
-@functools.cache
-def _warn_of_slow_route(folder: Path) -> None:
-    logger.warning(
-        "This installation has no compiled Stan programs in %s, so the interpreter stanli runs them: the same "
-        "model, but several times slower. To compile them, reinstall on x86-64 Linux, or with BRIDGESTAN set to "
-        "BridgeStan's source. Baldur's exact engine is not affected.",
-        folder,
-    )
+def _built_library(model: BuiltinModel) -> Path:
+    return FOLDER / f"{model.name}_model.so"
+
+
+def announce_if_interpreted(model: Model) -> None:
+    if isinstance(model, BuiltinModel) and not _built_library(model).exists():
+        cause = (
+            f"This installation has no compiled Stan programs in {FOLDER}, so the interpreter stanli runs them: the "
+            "same model, but several times slower. Baldur's exact engine is not affected."
+        )
+        remedy = "To compile them, reinstall on x86-64 Linux, or with BRIDGESTAN set to BridgeStan's source."
+        announce(notice("stan-programs-not-compiled", cause, remedy, folder=FOLDER))
 
 
 empirical_bayes = BuiltinModel("empirical_bayes")

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import logging
 import os
 import re
 import threading
 from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -16,9 +15,8 @@ import numpy as np
 from .. import _nuts
 from ..core.arrays import Floats
 from ..core.errors import InputError, check_integer, check_number
+from ..core.notices import announce, notice
 from .model import Model, SourceModel, compiled
-
-logger = logging.getLogger(__name__)
 
 _LARGEST_COUNT = 10**9
 _DEEPEST_TREE = 20
@@ -62,6 +60,17 @@ def _forget_other_threads() -> None:
 os.register_at_fork(after_in_child=_forget_other_threads)
 
 
+class DataRefused(InputError):
+    """The program takes none of the datasets. The message is its reason for the first."""
+
+
+@dataclass(frozen=True)
+class Failure:
+    """Stands in for the posterior of a dataset that has no draws."""
+
+    reason: str
+
+
 @dataclass(frozen=True)
 class Posterior:
     columns: str
@@ -80,9 +89,9 @@ class Posterior:
     def statistic(self, name: str) -> Floats:
         return self.values[_nuts.STATISTICS.index(name) - len(_nuts.STATISTICS)]
 
-    def restored(self, parameters: Posterior | str) -> Posterior:
+    def restored(self, parameters: Posterior | Failure) -> Posterior:
         """With the first outputs from another run, provided that it followed the same chains."""
-        if isinstance(parameters, str) or not np.array_equal(
+        if isinstance(parameters, Failure) or not np.array_equal(
             parameters.statistic("lp"), self.statistic("lp")
         ):
             return self
@@ -91,12 +100,6 @@ class Posterior:
         return replace(
             self, values=np.concatenate([parameters.outputs, self.values[len(parameters.outputs) :]])
         )
-
-
-@dataclass(frozen=True)
-class Description:
-    columns: str
-    threads_allowed: bool
 
 
 class Sampler:
@@ -115,24 +118,28 @@ class Sampler:
                 f"{model.name!r} is not a BridgeStan library for this machine: {error}"
             ) from error
 
-    def describe(self, datasets: Sequence[str]) -> Description | str:
-        """What the program makes of the first JSON dataset that it takes, or else why it refused the first."""
+    def columns(self, datasets: Sequence[str]) -> str:
+        """The program's outputs for the first JSON dataset that it takes, as in ``Posterior.columns``."""
         refusals = []
         for data in datasets:
             with self._turn():
                 answer = self._library.describe(self._compiled.with_manifest(data))
-            refusal = answer if isinstance(answer, str) else self._dropped_outputs(answer[1], None)
-            if not refusal:
+            refusal = (
+                Failure(answer.strip()) if isinstance(answer, str) else self._dropped_outputs(answer[1], None)
+            )
+            if refusal is None:
                 if "STAN_THREADS=true" in answer[0]:
                     _allow_threads.add(self._compiled.library)
-                return Description(answer[1], self._allows_threads)
+                return answer[1]
             refusals.append(refusal)
-        return refusals[0].strip()
+        raise DataRefused(refusals[0].reason)
 
-    def usable_threads(self, description: Description, threads: int) -> int:
-        if description.threads_allowed or threads == 1:
+    def usable_threads(self, threads: int) -> int:
+        """Only a library that has taken a dataset can tell."""
+        if self._allows_threads or threads == 1:
             return threads
-        logger.warning("%s was built without STAN_THREADS=true, so it runs on one thread.", self._name)
+        cause = f"{self._name} was built without STAN_THREADS=true, so it runs on one thread."
+        announce(notice("library-without-threads", cause, program=self._name))
         return 1
 
     def run(
@@ -144,16 +151,17 @@ class Sampler:
         seed: int,
         threads: int,
         tick: Callable[[int], None] | None = None,
-    ) -> list[Posterior | str]:
+    ) -> list[Posterior | Failure]:
         """For each JSON dataset its draws, or why there are none."""
         if not self._allows_threads:
-            self.describe(datasets)
+            with suppress(DataRefused):
+                self.columns(datasets)
         complete = [self._compiled.with_manifest(data) for data in datasets]
         with self._turn():
             threads = threads if self._allows_threads else 1
             results = self._library.sample(complete, keys, variables, settings, seed, threads, tick)
         posteriors = [
-            result.strip()
+            Failure(result.strip())
             if isinstance(result, str)
             else self._dropped_outputs(result[0], variables) or Posterior(*result)
             for result in results
@@ -163,14 +171,9 @@ class Sampler:
         }
         if incomplete and self._compiled.parameters_only:
             # The same streams give the same chains.
-            again = Sampler(SourceModel(self._name, self._compiled.parameters_only, "stanli")).run(
-                [datasets[i] for i in incomplete],
-                [keys[i] for i in incomplete],
-                variables,
-                settings,
-                seed,
-                threads,
-            )
+            second = Sampler(SourceModel(self._name, self._compiled.parameters_only, "stanli"))
+            data, streams = [datasets[i] for i in incomplete], [keys[i] for i in incomplete]
+            again = second.run(data, streams, variables, settings, seed, threads)
             for (i, posterior), parameters in zip(incomplete.items(), again, strict=True):
                 posteriors[i] = posterior.restored(parameters)
         return posteriors
@@ -182,12 +185,12 @@ class Sampler:
     def _turn(self) -> AbstractContextManager[object]:
         return nullcontext() if self._allows_threads else _one_at_a_time
 
-    def _dropped_outputs(self, columns: str, variables: Sequence[str] | None) -> str:
+    def _dropped_outputs(self, columns: str, variables: Sequence[str] | None) -> Failure | None:
         droppable = self._compiled.droppable
         expected = droppable if variables is None else droppable.intersection(variables)
         if not expected or expected.intersection(variable_names(columns)):
-            return ""
-        return (
+            return None
+        return Failure(
             "stanli could not compute the transformed parameters and generated quantities: they reject these data, "
             "or call a function that only backend='bridgestan' has"
         )

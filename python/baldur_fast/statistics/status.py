@@ -38,6 +38,8 @@ class Status(StrEnum):
     SMALL_GROUP = "fewer than 2 values in a group"
     NO_PAIR = "no complete pair"
     FEW_PAIRS = "fewer than 3 complete replicate pairs"
+    FEW_VALUE_PAIRS = "fewer than 3 pairs of values"
+    FEW_REPLICATES = "fewer than 3 replicates in a group"
     EMPTY_FRAGMENT = "a fragment never observed in one group"
     NO_PEPTIDE = "no peptide could be tested"
     CONFOUNDED = "confounded with a random term"

@@ -90,8 +90,7 @@ def infer_data_and_decision_model(
     ids = feature_ids(data, id_col)
     null = check_number("h_not", h_not)
     check_progress(progress)
-    threads = resolve_threads(None if clusters is None else check_integer("clusters", clusters, 1))
-    run = Run(seed=check_seed(seed), threads=threads, progress=progress)
+    run = Run(seed=check_seed(seed), threads=resolve_threads(clusters, "clusters"), progress=progress)
     settings = _settings(stan_model, engine, chains, iter, warmup)
     if return_draws and engine != "exact":
         raise InputError("return_draws needs engine='exact'. For a sampler's chains, use baldur_fast.sample.")
@@ -164,7 +163,7 @@ def _table(
             "comparison": np.tile(comparisons, len(ids)),
             "err": error_probability(found.lfc, found.lfc_sd, null).ravel(),
             **{name: columns[name].ravel() if name in columns else np.nan for name in _SUMMARIES},
-            "warnings": np.where(status == Status.OK, "", status),
+            "warnings": ["" if one == Status.OK else str(one) for one in status],
             "lfc_sd": found.lfc_sd.ravel(),
         }
     )

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +9,7 @@ import pandas as pd
 
 from ..core.arrays import Floats
 from ..core.errors import InputError, check_choice, check_integer
+from ..core.notices import announce
 from ..execution.run import check_seed
 from ..execution.threads import resolve_threads
 from ..methods.baldur.trend import LgmrTrend
@@ -20,8 +20,6 @@ from ..sampling.loading import ModelSource, lgmr_model
 from ..sampling.sampler import SamplerSettings
 from ..sampling.summaries import FEWEST_DRAWS
 from .inputs import column, feature_ids, numbers, standard_deviations
-
-logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -48,7 +46,7 @@ class LgmrRegression:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return self._trend.warnings
+        return tuple(one.message for one in self._trend.notices)
 
     def __repr__(self) -> str:
         table = pd.DataFrame({"mean": self.coef} | ({} if self._simplify else {"sd": self.coef_sd}))
@@ -101,7 +99,7 @@ def fit_lgmr(
     mean, sd = numbers(column(data, "mean")), standard_deviations(data)
     check_choice("engine", engine, ("quadrature", "nuts"))
     seed = check_seed(seed)
-    threads = resolve_threads(None if cores is None else check_integer("cores", cores, 1))
+    threads = resolve_threads(cores, "cores")
     draws = None
     if engine == "quadrature" and model == lgmr_model and not return_stanfit:
         trend = fit_lgmr_by_quadrature(mean, sd, seed=seed, threads=threads)
@@ -110,8 +108,7 @@ def fit_lgmr(
         trend, draws = fit_lgmr_by_nuts(
             mean, sd, load_model(model), settings, seed=seed, threads=threads, keep_theta=return_stanfit
         )
-    for warning in trend.warnings:
-        logger.warning(warning)
+    announce(*trend.notices)
     fitted = pd.DataFrame({"mean": mean, "sd": sd}, index=ids.copy(), copy=True)
     return LgmrRegression(fitted, draws if return_stanfit else None, trend, simplify)
 

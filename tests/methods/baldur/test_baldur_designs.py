@@ -132,7 +132,7 @@ def test_your_own_program_is_warned_of_lone_samples():
     samples = studies.sheet(condition=list("aaab"))
     method = bf.Baldur("gamma", model=bf.load_model("paper_form"), chains=1, warmup=50, draws=50)
     result = bf.analyze(gappy.experiment(gappy.values(samples, 8)[0], samples), method=method)
-    assert any("counts twice" in warning for warning in result.info["warnings"])
+    assert "program-with-lone-samples" in [one.code for one in result.notices]
 
 
 @pytest.mark.parametrize("method", [LGMR, gappy.EXACT], ids=["lgmr", "gamma"])
@@ -146,7 +146,7 @@ def test_ratios_get_numbers_that_treat_rises_and_falls_alike(method, reference):
     true, false = studies.calls(result.table, lfc)
     assert true >= 27
     assert false == 0
-    assert any("look like ratios" in warning for warning in result.info["warnings"])
+    assert "values-look-like-ratios" in [one.code for one in result.notices]
 
 
 def test_ratios_to_the_control_are_recognised_however_many_change():
@@ -160,15 +160,13 @@ def test_ratios_to_the_control_are_recognised_however_many_change():
 def test_a_table_in_which_everything_changes_is_not_taken_for_ratios():
     samples = gappy.sheet("ab", 4)
     y = gappy.values(samples)[0] + 8 * (samples["condition"] == "b").to_numpy()
-    assert (
-        bf.analyze(gappy.experiment(y, samples), method=gappy.EXACT, normalize="none").info["warnings"] == []
-    )
+    assert bf.analyze(gappy.experiment(y, samples), method=gappy.EXACT, normalize="none").notices == ()
 
 
 def test_intensities_centred_by_sample_are_not_taken_for_ratios():
     samples = gappy.sheet("ab", 4)
     y = gappy.values(samples, noise=0.7)[0]
-    assert bf.analyze(gappy.experiment(y - np.median(y, axis=0), samples), method=LGMR).info["warnings"] == []
+    assert bf.analyze(gappy.experiment(y - np.median(y, axis=0), samples), method=LGMR).notices == ()
 
 
 @pytest.mark.parametrize(

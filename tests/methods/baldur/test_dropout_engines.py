@@ -168,7 +168,7 @@ def test_a_copy_of_the_program_gets_the_gaps_and_needs_no_compiler(tmp_path):
     assert mine["status"].equals(built_in["status"])
     assert ((mine["lfc"] - 10 - built_in["lfc"]).abs() / built_in["lfc_sd"])[ok].max() < 0.15
     assert "dropout" in result.info
-    assert not any("only the observed" in warning for warning in result.info["warnings"])
+    assert "program-ignores-gaps" not in [one.code for one in result.notices]
 
 
 def gappy_study(design):

@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -128,7 +130,7 @@ def test_known_coefficients_are_recovered(count, point):
     for name, truth in zip(PARAMETERS, point, strict=True):
         assert abs(trend.coef[name] - truth) < 3.5 * trend.coef_sd[name]
     assert trend.diagnostics["effective_draws"] > 0.5 * trend.diagnostics["draws"]
-    assert (trend.centre, trend.scale, trend.warnings) == (pytest.approx(20), pytest.approx(2), ())
+    assert (trend.centre, trend.scale, trend.notices) == (pytest.approx(20), pytest.approx(2), ())
 
 
 def test_a_rising_trend_pins_the_slopes_at_zero():
@@ -136,21 +138,36 @@ def test_a_rising_trend_pins_the_slopes_at_zero():
     # Against a bound the posterior is exponential, whose sd equals its mean.
     assert 0 < trend.coef["S"] < 0.005
     assert trend.coef_sd["S"] == pytest.approx(trend.coef["S"], rel=0.25)
-    assert trend.warnings == ()
+    assert trend.notices == ()
 
 
 def test_twenty_features_give_a_finite_alpha_and_a_warning():
     x, sd = simulate(20, (-1.5, 0.2, 7, 0.2, 180))
     alphas = [(trend := fit_trend("lgmr", x, sd, seed=seed)).alpha for seed in (0, 1)]
     assert alphas[0] == pytest.approx(alphas[1], rel=0.25)
-    assert "posterior median" in trend.warnings[0]
+    assert trend.notices[0].code == "trend-scatter-uncertain"
+
+
+def test_fit_lgmr_raises_each_notice_once_and_keeps_its_text(notices):
+    x, sd = simulate(20, (-1.5, 0.2, 7, 0.2, 180))
+    fit = steps.fit_lgmr(pd.DataFrame({ID: range(20), "mean": x, "sd": sd}), ID)
+    low, high = notices.one("trend-scatter-uncertain").facts["alpha"]
+    assert low < fit.coef["alpha"] < high
+    assert fit.warnings == tuple(one.message for one in notices)
+
+
+def test_a_trend_pickled_with_sentences_keeps_them():
+    trend = fit_trend("lgmr", *simulate(300))
+    del vars(trend)["notices"]
+    vars(trend)["warnings"] = ("As released.",)
+    assert [one.message for one in pickle.loads(pickle.dumps(trend)).notices] == ["As released."]
 
 
 def test_poor_importance_weights_are_reported(monkeypatch):
     proposal = importance._balanced_student
     monkeypatch.setattr(importance, "_balanced_student", lambda *arguments: 6 * proposal(*arguments))
     monkeypatch.setattr(importance, "_MAX_ROUNDS", 1)
-    assert any("imprecise" in warning for warning in fit_trend("lgmr", *simulate(300)).warnings)
+    assert "trend-imprecise" in [one.code for one in fit_trend("lgmr", *simulate(300)).notices]
 
 
 def test_threads_do_not_change_a_bit():

@@ -225,4 +225,4 @@ def test_your_own_program_gets_the_observed_cells_only(tmp_path):
     adjusted = np.linalg.lstsq(x, [20, 21, 23, 24, 25])[0][1]
     np.testing.assert_allclose(found["lfc"], [NAN, adjusted, 2.5, 2, NAN, NAN], atol=1e-4)
     np.testing.assert_allclose(found["sigma"], [NAN, 53, 53, 53, NAN, NAN], atol=1e-4)
-    assert any("only the observed values" in warning for warning in result.info["warnings"])
+    assert "program-ignores-gaps" in [one.code for one in result.notices]

@@ -1,5 +1,3 @@
-import logging
-
 import numpy as np
 import pytest
 from scipy import stats
@@ -31,7 +29,10 @@ def test_the_pooled_test_compares_a_later_factor_and_warns_of_what_it_ignores():
     experiment = log2_experiment(Y, genotype="ab" * 6, treatment="xxxxyyyyzzzz")
     result = bf.analyze(experiment, design="~ genotype + treatment", contrasts=["y - x"], method="ttest")
     assert_same_test(result.table, stats.ttest_ind(Y[:, 4:8], Y[:, :4], axis=1, nan_policy="omit"))
-    assert "does not adjust for 'genotype'" in result.info["warnings"][0]
+    assert (result.notices[0].code, result.notices[0].facts) == (
+        "terms-not-adjusted",
+        {"terms": ["genotype"]},
+    )
 
 
 @pytest.mark.parametrize(
@@ -54,11 +55,10 @@ def test_the_designs_subject_outranks_a_replicate_column():
     assert_same_test(table, paired_in_scipy(np.arange(1, 12, 2), np.arange(0, 12, 2)))
 
 
-def test_pairs_by_order_are_logged_and_a_sample_without_a_partner_is_left_out(caplog):
-    with caplog.at_level(logging.INFO):
-        table = table_of(log2_experiment(Y, condition="aaaaaaabbbbb"), PAIRED, "~ condition", ["b - a"])
+def test_pairs_by_order_are_noticed_and_a_sample_without_a_partner_is_left_out(notices):
+    table = table_of(log2_experiment(Y, condition="aaaaaaabbbbb"), PAIRED, "~ condition", ["b - a"])
     assert_same_test(table, paired_in_scipy(np.arange(7, 12), np.arange(5)))
-    assert "paired by their order" in caplog.text
+    assert notices.codes.count("paired-by-order") == 1
 
 
 def test_repeats_of_a_pair_are_averaged():

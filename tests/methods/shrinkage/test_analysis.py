@@ -144,7 +144,7 @@ def test_mostly_missing_data_ends_with_a_warning():
     values.iloc[30:] = values.iloc[30:].mask(np.random.default_rng(0).random((870, 8)) < 0.8)
     result = run(values, samples, features, "shrinkage")
     assert (result.table["status"] == "ok").equals(result.table["p_value"].notna())
-    assert any("Filter out fragments with gaps" in warning for warning in result.info["warnings"])
+    assert "few-complete-pairs" in [one.code for one in result.notices]
 
 
 def test_precursors_keep_their_ids_and_order_when_rows_are_scattered():
@@ -191,9 +191,10 @@ def test_results_do_not_depend_on_threads_batches_or_neighbours(replicates, monk
 
 def test_a_large_estimate_of_d_is_explained_and_saved(tmp_path):
     result = run(*parts(40, acquisition=(0.5, 10), changed=0), "shrinkage")
-    few, large = result.info["warnings"]
-    assert "only 40 precursors" in few
-    assert f"below {1.96 * np.sqrt(2 * result.info['d']) * np.log2(10):.1f}" in large
+    few, large = result.notices
+    assert (few.code, few.facts) == ("d-from-few-precursors", {"precursors": 40})
+    assert large.code == "d-large"
+    assert large.facts["smallest_lfc"] == pytest.approx(1.96 * np.sqrt(2 * result.info["d"]) * np.log2(10))
     result.save(tmp_path)
     assert_frame_equal(bf.load_result(tmp_path).table, result.table, check_dtype=False)
 
@@ -204,7 +205,7 @@ def test_an_estimate_of_zero_is_warned_of():
     levels = stats.laplace.ppf(np.linspace(0.005, 0.995, 300), 20, 2).repeat(3)
     result = run(values.sub(values.mean(axis=1) - levels, axis=0), samples, features, "shrinkage")
     assert result.info["d"] == 0
-    assert "estimated at 0, which happens by chance" in result.info["warnings"][0]
+    assert result.notices[0].code == "d-zero"
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -12,16 +12,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...core.arrays import Floats, Mask, Texts, rows_with_values, samples_with_values
+from ...core.notices import announce, notice
 from ...core.remedies import argument
 from ...design import Design
 from ...design.build import has_later_terms
 from ...execution import Run
 from ...statistics.status import Status, both, gap_status
 from .dropout import dropout_posterior, learn_model
-from .method import LONE_SAMPLES_WARNING, OBSERVED_ONLY_WARNING
-from .posterior import judge, posterior
+from .posterior import diagnose, posterior
 from .problem import (
-    Options,
+    BaldurSettings,
     Problem,
     Replication,
     Summaries,
@@ -40,61 +40,71 @@ class Fitted(NamedTuple):
     status: Texts
     dropout: dict[str, Any] | None
     """What the experiment showed about its gaps."""
-    warnings: tuple[str, ...]
 
 
-def fit_features(problem: Problem, design: Design, settings: Options, run: Run) -> Fitted:
-    program, gappy = own_program(settings), np.asarray(np.isnan(problem.y).any(axis=1))
+def fit_features(problem: Problem, design: Design, settings: BaldurSettings, run: Run) -> Fitted:
+    program, has_gaps = own_program(settings), np.asarray(np.isnan(problem.y).any(axis=1))
     r_program = program if program and not reads_gaps(program) else None
-    modelled_gaps = gappy & (settings.missing == "model")
+    modelled_gaps = has_gaps & (settings.missing == "model")
     replication = Replication.of(design, samples_with_values(problem.y))
     takes_complete = not r_program and (program is not None or not replication.as_in_the_paper)
-    general = modelled_gaps | (~gappy & takes_complete)
+    general = modelled_gaps | (~has_gaps & takes_complete)
     if r_program and has_later_terms(design):
         problem = replace(problem, y=without_offsets(design, problem.y))
 
-    status = np.full((len(gappy), design.weights.shape[1]), Status.OK, dtype=object)
+    status = np.full((len(has_gaps), design.weights.shape[1]), Status.OK, dtype=object)
     found, status[~general] = posterior(problem.select(~general), settings, run)
-    numbers = found.map(lambda _: np.full(status.shape, np.nan))
-    numbers.put(~general, found)
+    numbers = found.among(~general)
 
-    answerable = np.zeros(status.shape, dtype=bool)
-    status[general], answerable[general] = _answerable(problem.select(general), design, bool(r_program))
-    rows, dropout = np.asarray(answerable.any(axis=1)), None
+    informed = np.zeros(status.shape, dtype=bool)
+    status[general], informed[general] = _status_by_data(problem.select(general), design, bool(r_program))
+    rows, dropout = np.asarray(informed.any(axis=1)), None
     if rows.any():
         if r_program:
-            found = observed_only_posterior(problem.select(rows), answerable[rows], r_program, settings, run)
+            found = observed_only_posterior(problem.select(rows), informed[rows], r_program, settings, run)
         else:
-            if (rows & gappy).any():
-                logger.info("%d features have gaps to model.", (rows & gappy).sum())
+            if (rows & has_gaps).any():
+                logger.info("%d features have gaps to model.", (rows & has_gaps).sum())
             empirical_bayes = settings.prior == "empirical_bayes"
-            model = learn_model(design, problem.y, empirical_bayes, with_gaps=bool((rows & gappy).any()))
+            model = learn_model(design, problem.y, empirical_bayes, with_gaps=bool((rows & has_gaps).any()))
             found, dropout = dropout_posterior(model, problem.select(rows), settings, run), model.details()
-        found, status[rows] = _judged(found, settings, status[rows], answerable[rows])
+        found, status[rows] = _diagnosed(found, settings, status[rows], informed[rows])
         numbers.put(rows, found)
 
-    warnings = []
     if r_program and modelled_gaps.any():
-        warnings.append(OBSERVED_ONLY_WARNING.format(argument("missing", "drop")))
+        cause = (
+            "Your Stan program saw only the observed values of features with gaps. If its prior reuses the data, as "
+            "the empirical Bayes one does, few values make σ far too small and give false calls."
+        )
+        remedy = f"Check n_observed, or use {argument('missing', 'drop')}."
+        announce(notice("program-ignores-gaps", cause, remedy, program=r_program.name))
     if r_program and (replication.sizes == 1).any():
-        warnings.append(LONE_SAMPLES_WARNING)
-    return Fitted(numbers, status, dropout, tuple(warnings))
+        cause = (
+            "Some conditions have one sample. If your Stan program centres a prior on a condition's mean, as the "
+            "empirical Bayes one does, that value counts twice and gives false calls."
+        )
+        announce(
+            notice(
+                "program-with-lone-samples", cause, "A copy of dropout.stan does not.", program=r_program.name
+            )
+        )
+    return Fitted(numbers, status, dropout)
 
 
-def _answerable(problem: Problem, design: Design, values_only: bool) -> tuple[Texts, Mask]:
+def _status_by_data(problem: Problem, design: Design, values_only: bool) -> tuple[Texts, Mask]:
     """Each contrast's status, and whether the model can give it numbers."""
-    status, answerable = gap_status(design, ~np.isnan(problem.y))
+    status, informed = gap_status(design, ~np.isnan(problem.y))
     if values_only:
-        answerable &= status == Status.OK
+        informed &= status == Status.OK
     # The dropout model can take the noise from other features where no value is replicated; the paper's cannot.
     reasons = {
         Status.NO_VARIATION: _lacks_variation(design, problem.y, unreplicated_too=values_only),
         Status.NO_PRIOR: ~problem.has_usable_prior(),
     }
     for reason, rows in reasons.items():
-        lost = answerable & rows[:, None]
-        status[lost], answerable[lost] = reason, False
-    return status, answerable
+        lost = informed & rows[:, None]
+        status[lost], informed[lost] = reason, False
+    return status, informed
 
 
 def _lacks_variation(design: Design, y: Floats, *, unreplicated_too: bool) -> Mask:
@@ -104,14 +114,16 @@ def _lacks_variation(design: Design, y: Floats, *, unreplicated_too: bool) -> Ma
     return lacks
 
 
-def _judged(found: Summaries, settings: Options, status: Texts, answerable: Mask) -> tuple[Summaries, Texts]:
-    """The numbers of the ``answerable`` contrasts, and ``status`` with whatever went wrong in them."""
+def _diagnosed(
+    found: Summaries, settings: BaldurSettings, status: Texts, informed: Mask
+) -> tuple[Summaries, Texts]:
+    """The numbers of the ``informed`` contrasts, and ``status`` with whatever went wrong in them."""
     # Where the engine found σ and yet no change, the gaps turned out not to bound the contrast.
-    unbounded = answerable & (status != Status.OK) & np.isfinite(found.sigma) & np.isnan(found.lfc)
-    answerable = answerable & ~unbounded
-    found, judged = judge(found, settings, status)
-    twice = (status != Status.OK) & (judged != status)
-    judged[twice] = both(status[twice], judged[twice])
-    judged = np.where(answerable, judged, status)
-    judged[unbounded] = Status.NOT_ESTIMABLE
-    return found.only_where(answerable), judged
+    unbounded = informed & (status != Status.OK) & np.isfinite(found.sigma) & np.isnan(found.lfc)
+    informed = informed & ~unbounded
+    found, diagnosed = diagnose(found, settings, status)
+    twice = (status != Status.OK) & (diagnosed != status)
+    diagnosed[twice] = both(status[twice], diagnosed[twice])
+    diagnosed = np.where(informed, diagnosed, status)
+    diagnosed[unbounded] = Status.NOT_ESTIMABLE
+    return found.only_where(informed), diagnosed

@@ -20,9 +20,9 @@ from ..base import Fit, Method, Task, Traits
 from .features import fit_features
 from .posterior import error_probability
 from .priors import fit_priors
-from .problem import Options, Problem, Summaries, own_program, reads_gaps
+from .problem import BaldurSettings, Problem, Summaries, own_program, reads_gaps
 
-CITATIONS = (
+_CITATIONS = (
     "Berg P, Popescu G (2023). Baldur: Bayesian hierarchical modeling for label-free proteomics with gamma "
     "regressing mean-variance trends. Molecular & Cellular Proteomics. doi:10.1016/j.mcpro.2023.100658",
 )
@@ -40,18 +40,10 @@ _MISSING = {
 _OBSERVED_ONLY = "Features with missing values were fitted to their observed values alone. "
 _FLAT = ", without a slope since the values are ratios"
 _LATER_TERMS = "The formula's later terms had a free effect for each feature, which the trend left out. "
-OBSERVED_ONLY_WARNING = (
-    "Your Stan program saw only the observed values of features with gaps. If its prior reuses the data, as the "
-    "empirical Bayes one does, few values make σ far too small and give false calls: check n_observed, or use {}."
-)
-LONE_SAMPLES_WARNING = (
-    "Some conditions have one sample. If your Stan program centres a prior on a condition's mean, as the empirical "
-    "Bayes one does, that value counts twice and gives false calls. A copy of dropout.stan does not."
-)
 
 
 @dataclass(frozen=True)
-class Baldur(Options, Method):
+class Baldur(BaldurSettings, Method):
     """Baldur's Bayesian model (Berg and Popescu 2023), fitted to each feature.
 
     - `engine`: `"nuts"` draws random samples from each posterior. Prefer `"exact"`, which integrates it with no
@@ -113,7 +105,7 @@ class Baldur(Options, Method):
         )
 
 
-def _fit(settings: Options, experiment: Experiment, design: Design, null: float, run: Run) -> Fit:
+def _fit(settings: BaldurSettings, experiment: Experiment, design: Design, null: float, run: Run) -> Fit:
     sizes = _contrast_sizes(design)
     design = replace(design, weights=design.weights / sizes)
     observed = experiment.values.notna().to_numpy()
@@ -129,7 +121,7 @@ def _fit(settings: Options, experiment: Experiment, design: Design, null: float,
         beta=priors.beta,
         keys=stream_keys(experiment.values.index),
     )
-    numbers, status, dropout, warnings = fit_features(problem, design, settings, run)
+    numbers, status, dropout = fit_features(problem, design, settings, run)
     if settings.missing == "impute":
         numbers = _mark_imputed(numbers, status, design, observed)
 
@@ -143,19 +135,13 @@ def _fit(settings: Options, experiment: Experiment, design: Design, null: float,
     details = {"trend": priors.trend.details()}
     if dropout:
         details["dropout"] = {"samples": list(experiment.values.columns), **dropout}
-    return Fit(
-        experiment.features,
-        columns,
-        describe(
-            settings, has_gaps=not observed.all(), has_later_terms=has_later_terms(design), flat=priors.flat
-        ),
-        citations=CITATIONS,
-        details=details,
-        warnings=priors.warnings + warnings,
+    description = _describe(
+        settings, has_gaps=not observed.all(), has_later_terms=has_later_terms(design), flat=priors.flat
     )
+    return Fit(experiment.features, columns, description, citations=_CITATIONS, details=details)
 
 
-def _values(settings: Options, experiment: Experiment, run: Run) -> Floats:
+def _values(settings: BaldurSettings, experiment: Experiment, run: Run) -> Floats:
     y = experiment.values.to_numpy()
     if settings.missing == "impute" and np.isnan(y).any():
         empty = experiment.values.columns[~samples_with_values(y)]
@@ -176,14 +162,14 @@ def _values(settings: Options, experiment: Experiment, run: Run) -> Floats:
 
 def _mark_imputed(numbers: Summaries, status: Texts, design: Design, observed: Mask) -> Summaries:
     """Changes ``status``, and gives the numbers without those that no observed value supports."""
-    by_gaps, answerable = gap_status(design, observed)
-    answerable |= by_gaps == Status.NOT_ESTIMABLE
+    by_gaps, informed = gap_status(design, observed)
+    informed |= by_gaps == Status.NOT_ESTIMABLE
     imputed = (status == Status.OK) & ~observed.all(axis=1, keepdims=True)
     status[imputed] = Status.IMPUTED
     unseen = imputed & (by_gaps != Status.OK) & (by_gaps != Status.NOT_ESTIMABLE)
     status[unseen] = both(status[unseen], by_gaps[unseen])
-    status[~answerable] = by_gaps[~answerable]
-    return numbers.only_where(answerable)
+    status[~informed] = by_gaps[~informed]
+    return numbers.only_where(informed)
 
 
 def _contrast_sizes(design: Design) -> Floats:
@@ -198,7 +184,7 @@ def _contrast_sizes(design: Design) -> Floats:
     return np.asarray(np.abs(design.weights).sum(axis=0) / 2)
 
 
-def describe(settings: Options, *, has_gaps: bool, has_later_terms: bool, flat: bool) -> str:
+def _describe(settings: BaldurSettings, *, has_gaps: bool, has_later_terms: bool, flat: bool) -> str:
     program = own_program(settings)
     observed_only = settings.missing == "model" and program and not reads_gaps(program)
     missing = _OBSERVED_ONLY if observed_only else _MISSING[settings.missing]

@@ -18,23 +18,21 @@ from scipy.special import ndtr
 from ... import _exact
 from ...core.arrays import Floats, Mask, Texts
 from ...execution import Run, Tick
-from ...sampling.loading import BuiltinModel
-from ...sampling.sampler import SamplerSettings
+from ...sampling.loading import BuiltinModel, announce_if_interpreted
 from ...sampling.summaries import WORST_RHAT
 from ...statistics.status import Status
-from .problem import Options, Problem, Summaries, own_program, sampler_settings
-from .sampled import FEATURES_PER_BATCH, OWN_PROGRAM_WARMUP, FeatureSampler, stan_data
+from .problem import BaldurSettings, Problem, Summaries, own_program, sampler_settings
+from .sampled import FEATURES_PER_BATCH, FeatureSampler, stan_data
 
-# The collapsed programs standardise their one parameter, so the warm-up has little but the step size to find.
-_COLLAPSED_WARMUP = 100
-_COLLAPSED_ACCEPTANCE = 0.9
+COLLAPSED_ACCEPTANCE = 0.9
+"""The default ``target_accept`` of the programs that sample log σ alone."""
 _EXACT_BATCH = 8192
 _MOST_DIVERGENT_SHARE = 0.01
 _WEAK_PRIOR_VARIANCE = 100.0
 
 
 def posterior(
-    problem: Problem, settings: Options, run: Run, *, full: bool = False
+    problem: Problem, settings: BaldurSettings, run: Run, *, full: bool = False
 ) -> tuple[Summaries, Texts]:
     """The numbers and their status. A feature that cannot be fitted has NaN."""
     status = np.full((len(problem.y), problem.contrasts.shape[1]), Status.OK, dtype=object)
@@ -42,31 +40,24 @@ def posterior(
     status[_fits_perfectly(problem, settings.prior)] = Status.NO_VARIATION
     status[np.isnan(problem.y).any(axis=1)] = Status.HAS_GAPS
     usable = status[:, 0] == Status.OK
-    found, status[usable] = judge(
+    found, status[usable] = diagnose(
         _run_engine(problem.select(usable), settings, run, full), settings, status[usable]
     )
-    numbers = found.map(lambda _: np.full(status.shape, np.nan))
-    numbers.put(usable, found)
-    return numbers, status
+    return found.among(usable), status
 
 
-def collapsed_settings(settings: Options) -> SamplerSettings:
-    return sampler_settings(settings, _COLLAPSED_WARMUP, _COLLAPSED_ACCEPTANCE)
-
-
-def judge(found: Summaries, settings: Options, status: Texts) -> tuple[Summaries, Texts]:
+def diagnose(found: Summaries, settings: BaldurSettings, status: Texts) -> tuple[Summaries, Texts]:
     """An engine's numbers, and ``status`` with whatever went wrong in it."""
-    judged = status.copy()
+    diagnosed = status.copy()
     if found.divergences is not None and found.lfc_rhat is not None and found.sigma_rhat is not None:
-        judged[found.divergences > _MOST_DIVERGENT_SHARE * settings.chains * settings.draws] = (
-            Status.DIVERGENCES
-        )
-        judged[~(found.lfc_rhat <= WORST_RHAT) | (found.sigma_rhat > WORST_RHAT)] = Status.NOT_CONVERGED
-    judged[~np.isfinite(found.lfc + found.lfc_sd)] = Status.NOT_COMPUTED
+        most = _MOST_DIVERGENT_SHARE * settings.chains * settings.draws
+        diagnosed[found.divergences > most] = Status.DIVERGENCES
+        diagnosed[~(found.lfc_rhat <= WORST_RHAT) | (found.sigma_rhat > WORST_RHAT)] = Status.NOT_CONVERGED
+    diagnosed[~np.isfinite(found.lfc + found.lfc_sd)] = Status.NOT_COMPUTED
     if found.failure is not None:
         for feature in np.flatnonzero(found.failure != ""):
-            judged[feature] = Status.SAMPLING_FAILED.naming(" ".join(found.failure[feature].split()))
-    return replace(found, failure=None), judged
+            diagnosed[feature] = Status.SAMPLING_FAILED.naming(" ".join(found.failure[feature].split()))
+    return replace(found, failure=None), diagnosed
 
 
 def error_probability(lfc: Floats, lfc_sd: Floats, null: float | Floats) -> Floats:
@@ -83,13 +74,14 @@ def _fits_perfectly(problem: Problem, prior: str) -> Mask:
     return np.asarray(np.abs(residuals).max(axis=1) <= 1e-12 * np.abs(problem.y).max(axis=1))
 
 
-def _run_engine(problem: Problem, settings: Options, run: Run, full: bool) -> Summaries:
+def _run_engine(problem: Problem, settings: BaldurSettings, run: Run, full: bool) -> Summaries:
     if settings.engine == "exact":
         integrate = partial(_integrate_batch, settings.prior, full)
         return run.map_batches("Integrating", integrate, problem, _EXACT_BATCH, Summaries)
     model = own_program(settings) or BuiltinModel(settings.prior)
     collapsed = own_program(settings) is None
-    tuned = collapsed_settings(settings) if collapsed else sampler_settings(settings, OWN_PROGRAM_WARMUP)
+    announce_if_interpreted(model)
+    tuned = sampler_settings(settings, COLLAPSED_ACCEPTANCE)
     sampler = FeatureSampler(model, tuned, run.seed, problem.contrasts.shape[1], full)
     if len(problem.y):
         sampler.check(stan_data(problem.select(slice(FEATURES_PER_BATCH))), run.threads)

@@ -8,22 +8,18 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Floats, Mask, evenly, samples_with_values
+from ...core.notices import announce, notice
 from ...design import Design
 from ...design.build import has_later_terms
 from ...execution import Run
 from ...preprocess.psrn import ENOUGH_FEATURES
 from ...statistics.groups import group_moments, mean_and_sd
-from .problem import Options, Replication, regression_of
+from .problem import BaldurSettings, Replication, regression_of
 from .trend import LgmrTrend, Trend, fit_trend
 from .trend.base import FEWEST_FEATURES, has_spread
 
 logger = logging.getLogger(__name__)
 
-_RATIOS_WARNING = (
-    "The features' means hardly differ more than replicates do, so these look like ratios or centred "
-    "values rather than intensities. Baldur's trend was therefore fitted without a slope. The linear method "
-    "needs no intensities, and suits such values better."
-)
 _QUARTILES_IN_SDS = 1.349
 _FEATURES_TO_JUDGE_BY = 1000
 
@@ -35,10 +31,9 @@ class Priors(NamedTuple):
     """Features × samples. A gap has the uncertainty at its condition's mean, or else at its feature's."""
     flat: bool
     """Whether the values are ratios, so that the trend has no slope."""
-    warnings: tuple[str, ...]
 
 
-def fit_priors(settings: Options, design: Design, y: Floats, run: Run) -> Priors:
+def fit_priors(settings: BaldurSettings, design: Design, y: Floats, run: Run) -> Priors:
     mean, sd = means_and_sds(design, y)
     usable = has_spread(mean, sd)
     rows = _rows_for_trend(settings, y, usable)
@@ -55,8 +50,15 @@ def fit_priors(settings: Options, design: Design, y: Floats, run: Run) -> Priors
         trend = trend.with_theta(np.where(others, theta, trend.theta))
     # Weights that depended on the values would let an offset move the fold change.
     at = np.broadcast_to(mean[:, None], y.shape) if has_later_terms(design) else _filled(design, y, mean)
-    warnings = trend.warnings + ((_RATIOS_WARNING,) if flat else ())
-    return Priors(trend, trend.alpha / trend.expected_sd(mean), trend.expected_sd(at), flat, warnings)
+    announce(*trend.notices)
+    if flat:
+        cause = (
+            "The features' means hardly differ more than replicates do, so these look like ratios or centred values "
+            "rather than intensities. Baldur's trend was therefore fitted without a slope."
+        )
+        remedy = "The linear method needs no intensities, and suits such values better."
+        announce(notice("values-look-like-ratios", cause, remedy))
+    return Priors(trend, trend.alpha / trend.expected_sd(mean), trend.expected_sd(at), flat)
 
 
 def means_and_sds(design: Design, y: Floats) -> tuple[Floats, Floats]:
@@ -89,7 +91,7 @@ def _sd_from_parts(design: Design, replication: Replication, y: Floats) -> Float
         return np.asarray(np.sqrt((between + within * freedom) / (cells - 1 + freedom)))
 
 
-def _rows_for_trend(settings: Options, y: Floats, usable: Mask) -> Mask:
+def _rows_for_trend(settings: BaldurSettings, y: Floats, usable: Mask) -> Mask:
     """Features with gaps shape it only where complete ones are too few."""
     rows = usable & complete_rows(y)
     if settings.missing == "model" and rows.sum() < np.clip(

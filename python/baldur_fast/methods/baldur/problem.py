@@ -32,7 +32,7 @@ _SIGMA_QUANTILES = ("sigma_025", "sigma_50", "sigma_975")
 
 
 @dataclass(frozen=True)
-class Options:
+class BaldurSettings:
     trend: str = "lgmr"
     prior: str = "empirical_bayes"
     missing: str = "model"
@@ -48,7 +48,7 @@ class Options:
         for setting, choices in CHOICES.items():
             check_choice(setting, getattr(self, setting), choices)
         check_integer("draws", self.draws, FEWEST_DRAWS)
-        sampler_settings(self, tuned_warmup=0)
+        sampler_settings(self)
         model = None if self.model is None else load_model(self.model)
         if isinstance(model, BuiltinModel) and model.name in CHOICES["prior"]:
             object.__setattr__(self, "prior", model.name)
@@ -60,8 +60,8 @@ class Options:
         object.__setattr__(self, "model", model)
 
 
-def own_program(options: Options) -> Model | None:
-    return options.model if isinstance(options.model, Model) else None
+def own_program(settings: BaldurSettings) -> Model | None:
+    return settings.model if isinstance(settings.model, Model) else None
 
 
 def reads_gaps(program: Model) -> bool:
@@ -69,10 +69,12 @@ def reads_gaps(program: Model) -> bool:
     return mentions(program, "x_gap") and mentions(program, "at_random")
 
 
-def sampler_settings(options: Options, tuned_warmup: int, tuned_target: float = 0.8) -> SamplerSettings:
-    target_accept = tuned_target if options.target_accept is None else options.target_accept
-    warmup = tuned_warmup if options.warmup is None else options.warmup
-    return SamplerSettings(options.chains, warmup, options.draws, target_accept, options.max_depth)
+def sampler_settings(settings: BaldurSettings, builtin_target: float = 0.8) -> SamplerSettings:
+    # The built-in programs standardise their parameters, so their warm-up has little but the step size to find.
+    warmup, target = (1000, 0.8) if own_program(settings) else (100, builtin_target)
+    warmup = warmup if settings.warmup is None else settings.warmup
+    target = target if settings.target_accept is None else settings.target_accept
+    return SamplerSettings(settings.chains, warmup, settings.draws, target, settings.max_depth)
 
 
 class Replication(NamedTuple):
@@ -187,6 +189,12 @@ class Summaries(Rows):
     def of_the_change(self) -> tuple[Floats, ...]:
         """The mean, sd and quantiles of the decision variable."""
         return self.lfc, self.lfc_sd, self.lfc_025, self.lfc_50, self.lfc_975
+
+    def among(self, rows: Mask) -> Summaries:
+        """These as the ``rows`` of a longer table, with NaN in the others."""
+        whole = self.map(lambda values: np.full((len(rows), values.shape[1]), np.nan))
+        whole.put(rows, self)
+        return whole
 
     def only_where(self, wanted: Mask) -> Summaries:
         return self.map(lambda values: np.where(wanted, values, np.nan))

@@ -15,11 +15,18 @@ from ...core.errors import InputError
 from ...design.rank import independent_columns
 from ...execution import Run, Tick
 from ...sampling import Model
-from ...sampling.sampler import Posterior, Sampler, SamplerSettings, in_slices, variable_layout
+from ...sampling.sampler import (
+    DataRefused,
+    Failure,
+    Posterior,
+    Sampler,
+    SamplerSettings,
+    in_slices,
+    variable_layout,
+)
 from ...sampling.summaries import Summary, summarise
-from .problem import Options, Problem, Summaries, sampler_settings
+from .problem import BaldurSettings, Problem, Summaries, sampler_settings
 
-OWN_PROGRAM_WARMUP = 1000
 FEATURES_PER_BATCH = 512
 """The unit of checkpoints and of work sent to an executor."""
 
@@ -50,17 +57,17 @@ class FeatureSampler:
     def check(self, datasets: Sequence[str], threads: int) -> None:
         """Refuse an unsuitable program before sampling starts."""
         sampler = Sampler(self.model)
-        description = sampler.describe(datasets)
-        if isinstance(description, str):
+        try:
+            layout = variable_layout(sampler.columns(datasets))
+        except DataRefused:
             return  # each feature gets that message as its status, at no cost
-        layout = variable_layout(description.columns)
         for name in ("y_diff", "sigma_lfc"):
             if name not in layout or len(layout[name][0]) != self.contrasts:
                 raise InputError(
                     f"The Stan program {self.model.name!r} must define {name}, with an element for each of "
                     f"the C = {self.contrasts} contrasts."
                 )
-        sampler.usable_threads(description, threads)
+        sampler.usable_threads(threads)
 
     def run(
         self, datasets: Sequence[str], keys: Sequence[int], threads: int, tick: Tick, xi: Floats | None = None
@@ -87,7 +94,7 @@ class FeatureSampler:
                 values *= xi
         return found
 
-    def _summarise(self, posteriors: Sequence[Posterior | str], sigma: str) -> Summaries:
+    def _summarise(self, posteriors: Sequence[Posterior | Failure], sigma: str) -> Summaries:
         widths = {"lfc": self.contrasts, "sigma": 1 if sigma == "sigma" else self.contrasts}
         widths |= {"lp": 1} if self.full else {}
         shape = (self.settings.chains, self.settings.draws)
@@ -96,7 +103,7 @@ class FeatureSampler:
         layouts = {p.columns: None for p in posteriors if isinstance(p, Posterior)}
         rows = {columns: variable_layout(columns) for columns in layouts}
         for feature, posterior in enumerate(posteriors):
-            if isinstance(posterior, str):
+            if isinstance(posterior, Failure):
                 for values in draws.values():
                     values[feature] = np.nan
                 continue
@@ -116,9 +123,9 @@ class FeatureSampler:
         return replace(found, sigma_025=None, sigma_50=None, sigma_975=None)
 
 
-def _failure(posterior: Posterior | str, has_changes: bool) -> str:
-    if isinstance(posterior, str):
-        return posterior[:300]
+def _failure(posterior: Posterior | Failure, has_changes: bool) -> str:
+    if isinstance(posterior, Failure):
+        return posterior.reason[:300]
     if posterior.incomplete_draws and not has_changes:
         return f"some draws have no y_diff: {posterior.first_failure}"[:300]
     return ""
@@ -131,8 +138,8 @@ def _named(variable: str, summary: Summary) -> Arrays:
 
 
 def _in_parallel(
-    summarise_some: Callable[[Sequence[Posterior | str]], Summaries],
-    posteriors: list[Posterior | str],
+    summarise_some: Callable[[Sequence[Posterior | Failure]], Summaries],
+    posteriors: list[Posterior | Failure],
     threads: int,
 ) -> list[Summaries]:
     """NumPy releases the GIL in its sorts and transforms, so the summaries can use the sampler's cores."""
@@ -145,29 +152,33 @@ def _in_parallel(
 
 
 @dataclass(frozen=True)
-class _Gappy(Problem):
+class _WithGaps(Problem):
     estimable: Mask
 
 
 def observed_only_posterior(
-    problem: Problem, estimable: Mask, model: Model, settings: Options, run: Run
+    problem: Problem, estimable: Mask, model: Model, settings: BaldurSettings, run: Run
 ) -> Summaries:
-    """Each feature needs an ``estimable`` contrast; the others' entries mean nothing."""
-    sampler = FeatureSampler(
-        model, sampler_settings(settings, OWN_PROGRAM_WARMUP), run.seed, estimable.shape[1]
+    """A program with the R package's data block gets the observed samples, and nothing about the gaps.
+
+    Each feature needs an ``estimable`` contrast; the others' entries mean nothing.
+    """
+    sampler = FeatureSampler(model, sampler_settings(settings), run.seed, estimable.shape[1])
+    features = _WithGaps(**vars(problem), estimable=estimable)
+    sampler.check(_observed_data(features.select(slice(FEATURES_PER_BATCH))), run.threads)
+    return run.map_batches(
+        "Sampling gaps", partial(_sample_observed, sampler), features, FEATURES_PER_BATCH, Summaries
     )
-    gappy = _Gappy(**vars(problem), estimable=estimable)
-    sampler.check(_datasets(gappy.select(slice(FEATURES_PER_BATCH))), run.threads)
-    return run.map_batches("Sampling gaps", partial(_sample, sampler), gappy, FEATURES_PER_BATCH, Summaries)
 
 
-def _sample(sampler: FeatureSampler, batch: _Gappy, threads: int, tick: Tick) -> Summaries:
-    return sampler.run(_datasets(batch), batch.keys.tolist(), threads, tick)
+def _sample_observed(sampler: FeatureSampler, batch: _WithGaps, threads: int, tick: Tick) -> Summaries:
+    return sampler.run(_observed_data(batch), batch.keys.tolist(), threads, tick)
 
 
-def _datasets(gappy: _Gappy) -> list[str]:
+def _observed_data(features: _WithGaps) -> list[str]:
     return [
-        stan_data(_observed(gappy.select(slice(i, i + 1)), row))[0] for i, row in enumerate(gappy.estimable)
+        stan_data(_observed(features.select(slice(i, i + 1)), row))[0]
+        for i, row in enumerate(features.estimable)
     ]
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from ...core.arrays import Floats
 from ...core.errors import InputError, check_flag
 from ...design.pairing import Difference, differences, pair_samples
+from ...statistics.status import Status
 from ..base import Fit, Method, Task, Traits
 from .comparisons import CITATION, PairedDifference, Ratios, paired_differences, remedy, table_columns
 from .precursors import Precursors, group_fragments
@@ -52,7 +53,7 @@ class FragmentTTest(Method):
         if self.paired:
             pairing = pair_samples(design)
             tests = [_paired(precursors, contrast) for contrast in paired_differences(design, pairing)]
-            too_few = f"fewer than {_FEWEST_VALUES} pairs of values"
+            too_few = Status.FEW_VALUE_PAIRS
             how = f"a paired t-test on the log areas of all its fragment ions. {pairing.sentence}"
         else:
             if len(design.columns) > len(design.cells):
@@ -61,7 +62,7 @@ class FragmentTTest(Method):
                     f"out, or {remedy()}."
                 )
             tests = [_independent(precursors, contrast) for contrast in compared]
-            too_few = f"fewer than {_FEWEST_VALUES} replicates in a group"
+            too_few = Status.FEW_REPLICATES
             how = "a pooled-variance t-test on the log of its summed fragment areas."
         with task.run.counted_together("Testing", len(task.experiment.values)):
             found = _Tests.joined(tests, np.column_stack)

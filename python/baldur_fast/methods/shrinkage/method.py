@@ -12,6 +12,7 @@ import numpy as np
 
 from ...core.arrays import Floats, Ints, Keys, Mask, Rows
 from ...core.errors import InputError, check_number, did_you_mean
+from ...core.notices import Notice, announce, notice
 from ...core.remedies import either
 from ...design import Design
 from ...design.pairing import Difference, pair_samples
@@ -115,16 +116,20 @@ class Shrinkage(Method):
         columns |= {"n_fragments": found.n_fragments, "n_pairs": found.n_pairs}
 
         estimated = isinstance(self.d, str)
-        warnings = _warnings_about_d(d, len(precursors.sizes)) if estimated else []
+        if estimated:
+            announce(*_notices_about_d(d, len(precursors.sizes)))
         with_ratio = found.n_shared > 0
         with_gaps = with_ratio & (found.n_pairs < FEWEST_PAIRS)
         if with_gaps.sum() > with_ratio.sum() / 4:
-            warnings.append(
+            cause = (
                 f"{with_gaps.sum():,} of {with_gaps.size:,} rows have a fold change but no test, which needs "
-                f"{FEWEST_PAIRS} pairs of replicates with every fragment. "
-                + either(
-                    "Filter out fragments with gaps to test more.", "--method joint needs no complete pairs."
-                )
+                f"{FEWEST_PAIRS} pairs of replicates with every fragment."
+            )
+            remedy = either(
+                "Filter out fragments with gaps to test more.", "--method joint needs no complete pairs."
+            )
+            announce(
+                notice("few-complete-pairs", cause, remedy, untested=with_gaps.sum(), rows=with_gaps.size)
             )
         description = (
             "Each precursor was tested on the log10 areas of its fragment ions with the shrinkage t-test, with the "
@@ -139,7 +144,6 @@ class Shrinkage(Method):
             description,
             citations=[CITATION],
             details=details,
-            warnings=warnings,
             level="precursor",
         )
 
@@ -172,25 +176,25 @@ def _test_all(precursors: Precursors, work: ShrinkageWork, run: Run) -> CountedR
     return CountedRatios.joined(parts).select(np.argsort(np.argsort(limits, kind="stable")))
 
 
-def _warnings_about_d(d: Sequence[float], precursors: int) -> list[str]:
-    warnings = []
+def _notices_about_d(d: Sequence[float], precursors: int) -> Iterator[Notice]:
+    give = either("Give d yourself", "Give d yourself (--set d=X)")
     if precursors < _MANY_PRECURSORS:
-        warnings.append(f"d was estimated from only {precursors} precursors, and may be far off.")
+        cause = f"d was estimated from only {precursors} precursors, and may be far off."
+        yield notice("d-from-few-precursors", cause, precursors=precursors)
     if (smallest_lfc := 1.96 * math.sqrt(2 * max(d)) / LOG10_OF_2) > 1:
-        warnings.append(
+        cause = (
             f"d was estimated at {max(d):.3g}, so no log2 fold change below {smallest_lfc:.1f} can reach p < 0.05, "
-            f"however many replicates there are. The estimate is rough: give {_own_d()} if you know it to be smaller."
+            "however many replicates there are. The estimate is rough."
+        )
+        yield notice(
+            "d-large", cause, f"{give} if you know it to be smaller.", d=max(d), smallest_lfc=smallest_lfc
         )
     if min(d) == 0:
-        warnings.append(
+        cause = (
             "d was estimated at 0, which happens by chance. Any error that a condition's replicates share then "
-            f"counts as a change: give {_own_d()}."
+            "counts as a change."
         )
-    return warnings
-
-
-def _own_d() -> str:
-    return either("d yourself", "d yourself (--set d=X)")
+        yield notice("d-zero", cause, f"{give}.")
 
 
 @dataclass(frozen=True, eq=False)

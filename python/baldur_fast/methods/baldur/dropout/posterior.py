@@ -19,28 +19,27 @@ from .... import _dropout
 from ....core.arrays import Floats, Ints, Mask
 from ....design.rank import independent_columns
 from ....execution import Run, Tick
-from ....sampling.loading import BuiltinModel
-from ..posterior import OWN_PROGRAM_WARMUP
-from ..problem import Options, Problem, Summaries, own_program, sampler_settings
+from ....sampling.loading import BuiltinModel, announce_if_interpreted
+from ..problem import BaldurSettings, Problem, Summaries, own_program, sampler_settings
 from ..sampled import FEATURES_PER_BATCH, FeatureSampler
 from .absence import bounds
 from .model import DropoutModel, Inputs
 
 _EXACT_BATCH = 2048
-_WARMUP = 100
 # Gaps that share a row of the design, and whose probits are this close, share a term at their mean. That
 # changes the log chance of each by less than 0.01, and keeps a gradient's cost from growing with the samples.
 _ALIKE = 0.3
 
 
-def dropout_posterior(model: DropoutModel, problem: Problem, settings: Options, run: Run) -> Summaries:
+def dropout_posterior(model: DropoutModel, problem: Problem, settings: BaldurSettings, run: Run) -> Summaries:
     """For rows with at least one value. A contrast that neither values nor gaps bear on has no change."""
     if settings.engine == "exact":
         size = model.features_at_once(_EXACT_BATCH)
         return run.map_batches("Integrating gaps", partial(_integrate, model), problem, size, Summaries)
     own, size = own_program(settings), model.features_at_once(FEATURES_PER_BATCH)
-    tuned = sampler_settings(settings, OWN_PROGRAM_WARMUP if own else _WARMUP)
-    sampler = FeatureSampler(own or BuiltinModel("dropout"), tuned, run.seed, problem.contrasts.shape[1])
+    program = own or BuiltinModel("dropout")
+    announce_if_interpreted(program)
+    sampler = FeatureSampler(program, sampler_settings(settings), run.seed, problem.contrasts.shape[1])
     if own:
         first = problem.select(slice(size))
         sampler.check(stan_data(first, Inputs.of(model, first)), run.threads)

@@ -11,6 +11,7 @@ import numpy as np
 
 from ....core.arrays import Floats, Mask
 from ....core.errors import InputError
+from ....core.notices import Notice
 from ....statistics.groups import ROUNDING
 
 FEWEST_FEATURES = 5
@@ -20,7 +21,8 @@ class Trend(ABC):
     """A fitted trend: sd ~ Gamma(alpha, rate alpha / expected_sd(mean))."""
 
     alpha: float
-    warnings: tuple[str, ...]
+    notices: tuple[Notice, ...] = ()
+    """For the caller to announce: a plot may fit a trend only to draw it."""
 
     @abstractmethod
     def expected_sd(self, intensity: Floats) -> Floats:
@@ -67,7 +69,6 @@ class GammaTrend(Trend):
     alpha: float
     nrmse: float
     n_features: int
-    warnings: tuple[str, ...] = ()
 
     def expected_sd(self, intensity: Floats) -> Floats:
         return np.exp(self.intercept + self.slope * np.asarray(intensity, dtype=float))

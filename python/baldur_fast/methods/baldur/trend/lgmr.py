@@ -11,6 +11,7 @@ from numpy.polynomial.legendre import leggauss
 from .... import _exact
 from ....core.arrays import Floats, Mask
 from ....core.errors import InputError
+from ....core.notices import Notice, notice
 from ....sampling import Draws, Model
 from ....sampling.draws import draw
 from ....sampling.loading import lgmr_model
@@ -42,7 +43,10 @@ class Integrals(NamedTuple):
 def integrate_theta(
     points: Floats, x: Floats, sd: Floats, threads: int, *, isa: str | None = None
 ) -> Integrals:
-    """Each row of ``points`` is (I, S, I_L, S_L, α), and ``x`` holds the standardised means."""
+    """Each row of ``points`` is (I, S, I_L, S_L, α), and ``x`` holds the standardised means.
+
+    The kernel is in cpp/exact/lgmr_kernel.hpp.
+    """
     weights = np.full(len(points), 1 / len(points))
     nodes, node_weights = _FINE_RULE if np.median(points[:, 2]) > _HIGH_LATENT_INTERCEPT else _USUAL_RULE
     blocks, theta = _exact.lgmr(points, weights, x, sd, (nodes + 1) / 2, node_weights / 2, threads, isa)
@@ -62,7 +66,12 @@ class LgmrTrend(Trend):
     centre: float
     scale: float
     diagnostics: dict[str, Any]
-    warnings: tuple[str, ...] = ()
+    notices: tuple[Notice, ...] = ()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Releases 1 and 2 pickled sentences.
+        released = tuple(notice("method-warning", text) for text in state.pop("warnings", ()))
+        vars(self).update({"notices": released} | state)
 
     @property
     def alpha(self) -> float:  # type: ignore[override]
@@ -113,8 +122,8 @@ def spread_theta(theta: Floats, used: Mask) -> Floats:
 
 def summarise_coefficients(
     draws: Floats, weights: Floats
-) -> tuple[dict[str, float], dict[str, float], tuple[str, ...]]:
-    """Means, sds and warnings from weighted draws, whose columns are the PARAMETERS."""
+) -> tuple[dict[str, float], dict[str, float], tuple[Notice, ...]]:
+    """Means, sds and notices from weighted draws, whose columns are the PARAMETERS."""
     means = np.average(draws, axis=0, weights=weights)
     sds = np.sqrt(np.average((draws - means) ** 2, axis=0, weights=weights))
     coef, coef_sd = (dict(zip(PARAMETERS, row.tolist(), strict=True)) for row in (means, sds))
@@ -123,11 +132,14 @@ def summarise_coefficients(
     if high < 5 * low:
         return coef, coef_sd, ()
     # Where the data do not bound α from above it keeps its prior's Cauchy tail, which has no mean.
-    warning = (
+    cause = (
         "The data say little about the scatter round the trend of noise with intensity (LGMR's alpha is between "
-        f"{low:.3g} and {high:.3g}), so its posterior median is used. The gamma trend needs fewer features."
+        f"{low:.3g} and {high:.3g}), so its posterior median is used."
     )
-    return coef | {"alpha": float(median)}, coef_sd, (warning,)
+    found = notice(
+        "trend-scatter-uncertain", cause, "The gamma trend needs fewer features.", alpha=(low, high)
+    )
+    return coef | {"alpha": float(median)}, coef_sd, (found,)
 
 
 def fit_lgmr_by_nuts(
@@ -155,7 +167,7 @@ def fit_lgmr_by_nuts(
             raise InputError(f"In the Stan program {model.name!r}, {name} must be {shape}.")
     chains = np.array([draws[name][0] for name in shared])
     points = chains[:-1].reshape(len(PARAMETERS), -1).T
-    coef, coef_sd, warnings = summarise_coefficients(points, np.ones(len(points)))
+    coef, coef_sd, notices = summarise_coefficients(points, np.ones(len(points)))
     coef["nrmse"], coef_sd["nrmse"] = float(chains[-1].mean()), float(chains[-1].std())
     if keep_theta:
         theta = draws["theta"][0].mean(axis=(0, 1))
@@ -165,10 +177,9 @@ def fit_lgmr_by_nuts(
     summary = summarise(chains)
     rhat, divergences = float(summary.rhat.max()), int(draws.stats["diverging"].sum())
     if not rhat <= WORST_RHAT or divergences > 0.01 * len(points):
-        warnings += (
-            f"LGMR's chains may not have converged: R-hat is {rhat:.2f}, with {divergences} divergences. "
-            "Run them for longer, or use engine='quadrature'.",
-        )
+        cause = f"LGMR's chains may not have converged: R-hat is {rhat:.2f}, with {divergences} divergences."
+        remedy = "Run them for longer, or use engine='quadrature'."
+        notices += (notice("trend-not-converged", cause, remedy, rhat=rhat, divergences=divergences),)
     diagnostics = {
         "n_features": len(sd),
         "engine": "nuts",
@@ -177,4 +188,4 @@ def fit_lgmr_by_nuts(
         "rhat": rhat,
         "divergences": divergences,
     }
-    return LgmrTrend(coef, coef_sd, spread_theta(theta, used), centre, scale, diagnostics, warnings), draws
+    return LgmrTrend(coef, coef_sd, spread_theta(theta, used), centre, scale, diagnostics, notices), draws

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import digamma, gammaln, log_ndtr
 
 from ....core.arrays import Floats
+from ....core.notices import notice
 from .base import nrmse, rows_to_fit
 from .importance import find_mode, importance_sample, laplace_covariance
 from .lgmr import (
@@ -29,7 +30,7 @@ _SEARCH_ROWS = 1000
 
 @dataclass(frozen=True)
 class Marginal:
-    """The log density and its gradient at rows of free coordinates (I, z, I_L, z_L, log α).
+    """The log posterior, without the θs, and its gradient at rows of free coordinates (I, z, I_L, z_L, log α).
 
     A slope is −unit · log Φ(−z). On real data one often sits at its bound of zero, with a posterior close
     to an exponential; with the right unit that makes z a standard normal, where a logarithm would be skewed.
@@ -54,7 +55,7 @@ class Marginal:
         return replace(self, slope_units=tuple(self.parameters(free[None])[0, _SLOPES])), moved
 
     def __call__(self, free: Floats) -> tuple[Floats, Floats]:
-        # Far-flung trial points overflow, and are then rejected for their density.
+        # Distant trial points overflow, and are then rejected for their density.
         with np.errstate(all="ignore"):
             points = self.parameters(free)
             alpha, count = points[:, _ALPHA], len(self.x)
@@ -103,23 +104,26 @@ def fit_lgmr_by_quadrature(
     sample = importance_sample(posterior, mode, laplace_covariance(posterior, mode), draws, seed)
     # θ and the errors vary little from draw to draw, so a part of the draws is enough for them.
     integrals = integrate_theta(posterior.parameters(sample.resample(draws // 4)), x, sd, threads)
-    coef, coef_sd, warnings = summarise_coefficients(posterior.parameters(sample.points), sample.weights)
+    coef, coef_sd, notices = summarise_coefficients(posterior.parameters(sample.points), sample.weights)
     coef["nrmse"], coef_sd["nrmse"] = _nrmse_moments(integrals, sd)
     if flat:
         for estimates in (coef, coef_sd):
             estimates.update(S=0.0, S_L=0.0)
     if sample.effective < max(0.05 * draws, 20):
-        warnings += (
-            f"The trend of noise with intensity (LGMR) is imprecise: only {sample.effective:.0f} of its "
-            f"{len(sample.points)} importance draws count. Compare the result with that of the gamma trend.",
+        effective, drawn = round(sample.effective), len(sample.points)
+        cause = (
+            f"The trend of noise with intensity (LGMR) is imprecise: only {effective} of its {drawn} importance "
+            "draws count."
         )
+        remedy = "Compare the result with that of the gamma trend."
+        notices += (notice("trend-imprecise", cause, remedy, effective_draws=effective, draws=drawn),)
     diagnostics = {
         "n_features": len(x),
         "engine": "quadrature",
         "draws": len(sample.points),
         "effective_draws": sample.effective,
     }
-    return LgmrTrend(coef, coef_sd, spread_theta(integrals.theta, used), centre, scale, diagnostics, warnings)
+    return LgmrTrend(coef, coef_sd, spread_theta(integrals.theta, used), centre, scale, diagnostics, notices)
 
 
 def _nrmse_moments(integrals: Integrals, sd: Floats) -> tuple[float, float]:

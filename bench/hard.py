@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from baldur_fast.benchmark import throughput, workload
+from baldur_fast import benchmark
 from baldur_fast.sampling.summaries import WORST_RHAT
 
 PROGRAMS = sorted(Path(__file__).with_name("hard_programs").glob("*.stan"))
@@ -32,9 +32,9 @@ def figures(run):
 
 
 def compare(program, seeds):
-    work = workload.own(program, [{}])
-    ours = figures(throughput.time_ours(work, seeds))
-    stans = figures(throughput.time_stanli(work, seeds, work.settings, count_warmup=True))
+    work = benchmark.own(program, [{}])
+    ours = figures(benchmark.time_ours(work, seeds))
+    stans = figures(benchmark.time_stanli(work, seeds, work.settings, count_warmup=True))
     met = {
         "divergences": ours[0] <= 2 * stans[0] + 2,
         "R-hat": ours[1] <= stans[1],

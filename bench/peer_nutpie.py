@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 
-from baldur_fast.benchmark.throughput import Efficiency, TimedRun
+from baldur_fast.benchmark import Efficiency, TimedRun
 
 
 def nutpies(workload, positions, seed):

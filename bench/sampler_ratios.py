@@ -8,7 +8,7 @@ import numpy as np
 
 import baldur_fast as bf
 import workloads
-from baldur_fast.benchmark import throughput, workload
+from baldur_fast import benchmark
 from baldur_fast.execution import Run
 from baldur_fast.methods.baldur.posterior import posterior
 from baldur_fast.sampling.sampler import SamplerSettings
@@ -30,8 +30,8 @@ def built_in(p):
         figures[f"median_ess_sigma{suffix}"] = np.median(columns.sigma_eff)
 
     # The same program on the same runtime as P, so that only the sampler differs.
-    interpreted = workload.own(bf.load_model("paper_form", backend="stanli"), workloads.yeast_datasets(12))
-    sampler_gain = 12 * p / throughput.time_ours(interpreted, range(12), seed=_fresh_seed()).cpu_seconds
+    interpreted = benchmark.own(bf.load_model("paper_form", backend="stanli"), workloads.yeast_datasets(12))
+    sampler_gain = 12 * p / benchmark.time_ours(interpreted, range(12), seed=_fresh_seed()).cpu_seconds
     return figures | {
         "gain_from_sampler": sampler_gain,
         "gain_from_collapsed_model": figures["sampled_features_per_p"] / sampler_gain,
@@ -40,14 +40,14 @@ def built_in(p):
 
 def against_nutpie(p):
     """Our effective draws over nutpie's, and each one's divergences per posterior."""
-    paper_form = workload.own("paper_form", workloads.yeast_datasets(32))
+    paper_form = benchmark.own("paper_form", workloads.yeast_datasets(32))
     programs = {
         "paper_form": paper_form,
         # nutpie's own default
         "paper_form_warmup_400": replace(paper_form, settings=SamplerSettings(warmup=400)),
-        "eight_schools": workload.own(workloads.compiled("eight_schools"), workloads.eight_schools(12)),
-        "logistic": workload.own(workloads.compiled("logistic"), workloads.logistic(4)),
-        "hierarchical": workload.own(workloads.compiled("hierarchical"), workloads.hierarchical(4)),
+        "eight_schools": benchmark.own(workloads.compiled("eight_schools"), workloads.eight_schools(12)),
+        "logistic": benchmark.own(workloads.compiled("logistic"), workloads.logistic(4)),
+        "hierarchical": benchmark.own(workloads.compiled("hierarchical"), workloads.hierarchical(4)),
     }
     figures = {}
     for name, work in programs.items():
@@ -55,7 +55,7 @@ def against_nutpie(p):
         ratios, divergences, turns = [], [], 4
         for turn in range(turns):
             positions, seed = range(turn, len(work.datasets), turns), _fresh_seed()
-            ours, theirs = throughput.time_ours(work, positions, seed=seed), nutpies(work, positions, seed)
+            ours, theirs = benchmark.time_ours(work, positions, seed=seed), nutpies(work, positions, seed)
             gain = np.median(ours.each("least_ess")) / np.median(theirs.each("least_ess"))
             fewer_gradients = theirs.each("gradients").sum() / ours.each("gradients").sum()
             ratios.append([gain * theirs.cpu_seconds / ours.cpu_seconds, gain * fewer_gradients])

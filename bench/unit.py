@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 import baldur_fast as bf
-from baldur_fast.benchmark import throughput, workload
+from baldur_fast import benchmark
 from baldur_fast.sampling.sampler import SamplerSettings
 
 
@@ -31,14 +31,14 @@ def yeast_problem(count):
     if has_public_data():
         y = bf.normalize(bf.read(next(spike_in("yeast").glob("intensities.csv*")))).values.dropna().to_numpy()
     else:
-        y = workload.simulated_values()
-    return workload.two_groups(y).select(np.linspace(0, len(y) - 1, count).astype(int))
+        y = benchmark.simulated_values()
+    return benchmark.two_groups(y).select(np.linspace(0, len(y) - 1, count).astype(int))
 
 
 def measure_p(features=12):
     """P in CPU seconds. The program is translated beforehand, so that only binding and sampling count."""
-    work = workload.built_in(yeast_problem(features))
-    return throughput.time_stanli(work, range(features), SamplerSettings()).cpu_seconds / features
+    work = benchmark.built_in(yeast_problem(features))
+    return benchmark.time_stanli(work, range(features), SamplerSettings()).cpu_seconds / features
 
 
 if __name__ == "__main__":

@@ -5,7 +5,7 @@ import pytest
 from click.testing import CliRunner
 
 import baldur_fast as bf
-from baldur_fast.benchmark import throughput
+from baldur_fast import benchmark
 from baldur_fast.cli import main
 from support.mock_libraries import mock_library
 
@@ -17,7 +17,7 @@ model { if (x < limit) target += negative_infinity(); x ~ std_normal(); }"""
 @pytest.fixture
 def bench(tmp_path, monkeypatch):
     monkeypatch.setattr(
-        throughput, "SECONDS_PER_RATE", 1e-9
+        benchmark, "SECONDS_PER_RATE", 1e-9
     )  # one posterior a thread, however fast the machine
     monkeypatch.delenv("BALDUR_FAST_DATA", raising=False)
     monkeypatch.chdir(tmp_path)

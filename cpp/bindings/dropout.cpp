@@ -18,7 +18,7 @@ using Array = py::array_t<double, py::array::c_style | py::array::forcecast>;
 
 Values all(const Array& array) { return {array.data(), static_cast<std::size_t>(array.size())}; }
 
-// The two records are KernelModel and KernelFeatures in methods/baldur/dropout/posterior.py.
+// The two records are Inputs and KernelFeatures in methods/baldur/dropout/.
 Array integrate(const py::object& shared, const py::object& features, std::size_t threads,
                 const py::object& tick) {
   const Array rows(shared.attr("rows")), row_of_sample(shared.attr("row_of_sample")),

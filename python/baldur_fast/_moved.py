@@ -26,7 +26,12 @@ _HOMES = {
     "evaluate.fragments": {"simulate_fragments": "evaluate"},
     "scoring.decisions": {"decision_curve": "evaluate"},
     "scoring.ranking": {"auroc": "evaluate", "roc_curve": "evaluate"},
+    "scoring.table": {"score": "evaluate"},
+    "sampling.portable": {"Companion": "sampling.model"},
     "sampling.builtin": {"BuiltinModel": "sampling.loading"},
+    "steps.priors": dict.fromkeys(
+        ("estimate_beta", "estimate_gamma_hyperparameters", "estimate_uncertainty"), "steps"
+    ),
     "steps.trend_formula": {"TrendFormula": "steps.gamma_regression"},
 }
 

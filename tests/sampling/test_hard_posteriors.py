@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import baldur_fast as bf
-from baldur_fast.benchmark import throughput, workload
+from baldur_fast import benchmark
 from support.monte_carlo import assert_distribution, assert_mean
 
 PROGRAMS = Path(__file__).parents[2] / "bench" / "hard_programs"
@@ -46,10 +46,10 @@ def test_a_hard_boundary_costs_divergences_and_no_accuracy(program):
 
 @pytest.mark.parametrize("name", ["mild_funnel", "stiff_hierarchy", "heavy_tails", "scales", "boundary"])
 def test_divergences_and_effective_draws_are_as_good_as_stans(name):
-    work, seeds = workload.own(PROGRAMS / f"{name}.stan", [{}]), range(8)
+    work, seeds = benchmark.own(PROGRAMS / f"{name}.stan", [{}]), range(8)
     both = (
-        throughput.time_ours(work, seeds),
-        throughput.time_stanli(work, seeds, work.settings, count_warmup=True),
+        benchmark.time_ours(work, seeds),
+        benchmark.time_stanli(work, seeds, work.settings, count_warmup=True),
     )
     ours, stans = (np.median(run.each("divergences")) for run in both)
     assert ours <= 2 * stans + 2
@@ -59,7 +59,7 @@ def test_divergences_and_effective_draws_are_as_good_as_stans(name):
 
 def test_a_gaussian_process_converges_with_few_divergences():
     """Stan has about 9 a run here."""
-    run = throughput.time_ours(workload.own(PROGRAMS / "gp_poisson.stan", [{}]), range(4), threads=2)
+    run = benchmark.time_ours(benchmark.own(PROGRAMS / "gp_poisson.stan", [{}]), range(4), threads=2)
     assert run.each("divergences").max() <= 2 * 9 + 2
     assert run.each("worst_rhat").max() <= 1.05
     assert run.each("acceptance").min() >= 0.8

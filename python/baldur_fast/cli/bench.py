@@ -17,7 +17,7 @@ from ..core.storage import check_folder, write_atomically
 from .help import Command
 
 if TYPE_CHECKING:
-    from ..benchmark.throughput import Rates
+    from ..benchmark import Rates
 
 _COLUMNS = {
     "posteriors_per_second": "posteriors/s",
@@ -50,8 +50,7 @@ def bench(model: str | None, data: Path | None, threads: int | None, record: Pat
     The sampler draws from Bayesian models written in the Stan language. It is timed beside Stan's own sampler, as the
     Python package stanli runs it.
     """
-    from ..benchmark import workload as workloads
-    from ..benchmark.throughput import our_rates, stanli_rates
+    from .. import benchmark
     from ..execution.threads import resolve_threads, single_threaded_blas
     from ..sampling.sampler import Failure
 
@@ -62,17 +61,17 @@ def bench(model: str | None, data: Path | None, threads: int | None, record: Pat
     threads = resolve_threads(threads)
     with single_threaded_blas():
         if model is None:
-            workload = workloads.built_in(workloads.two_groups(workloads.simulated_values()))
+            workload = benchmark.built_in(benchmark.two_groups(benchmark.simulated_values()))
         else:
-            workload = workloads.own(model, workloads.read_datasets(data) if data else [{}])
+            workload = benchmark.own(model, benchmark.read_datasets(data) if data else [{}])
         settings, rows = workload.settings, []
-        for rates in our_rates(workload, threads):
+        for rates in benchmark.our_rates(workload, threads):
             rows.append(rates)
             if len(rows) == 1:
                 click.echo(f"{workload.title}: {settings.chains} chains of {settings.draws} draws.\n")
                 click.echo(f"{'':11}  threads  " + "  ".join(_COLUMNS.values()) + "  scaling")
             click.echo(_line("baldur-fast", rates) + f"  {_scaling(rates, rows[0]):6.2f}x")
-        peer = stanli_rates(workload)
+        peer = benchmark.stanli_rates(workload)
 
     figures: dict[str, Any] = {
         "version": version("baldur-fast"),

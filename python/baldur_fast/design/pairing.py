@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Ints, Mask
+from ..core.arrays import Floats, Ints, Mask
 from ..core.errors import InputError, listing
 from .build import Design
 from .variables import labelled
@@ -19,7 +19,7 @@ logger = logging.getLogger(__name__)
 @dataclass(frozen=True)
 class Pairing:
     pair_of_sample: Ints
-    """Counted from 0. Samples of one group that share a pair are repeats, which the caller should average."""
+    """Counted from 0. Samples of one group that share a pair are repeats, which ``pair_means`` averages."""
     by: tuple[str, ...]
     """The sample sheet's columns that made the pairs; none if only the order of the samples did."""
 
@@ -53,6 +53,16 @@ def pair_samples(design: Design, group_of_sample: Ints | None = None) -> Pairing
     pairing = Pairing(np.asarray(pairs, dtype=np.intp), tuple(keys))
     logger.info("%s", pairing.sentence)
     return pairing
+
+
+def pair_means(values: Floats, members: Mask, pair_of_sample: Ints, pairs: Ints) -> Floats:
+    """From … × samples to … × ``pairs``: the mean of the observed ``members`` in each, or NaN."""
+    means = np.full((*values.shape[:-1], len(pairs)), np.nan)
+    for position, pair in enumerate(pairs):
+        repeats = np.ascontiguousarray(values[..., members & (pair_of_sample == pair)])
+        counts = (~np.isnan(repeats)).sum(axis=-1)
+        np.divide(np.nansum(repeats, axis=-1), counts, out=means[..., position], where=counts > 0)
+    return means
 
 
 def design_factors(design: Design) -> list[str]:

@@ -1,7 +1,6 @@
 """Simulators with known truth, and scores against it."""
 
-from ..scoring.curves import auroc, decision_curve, roc_curve
-from ..scoring.table import score
+from ..scoring import auroc, decision_curve, roc_curve, score
 from .power import empirical_power
 from .simulation import Simulation, simulate, simulate_fragments
 

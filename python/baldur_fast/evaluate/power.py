@@ -18,8 +18,7 @@ from ..design import Design, build_design
 from ..design.variables import column_of, labels_of
 from ..execution.run import check_seed
 from ..preprocess.normalize import as_analysed
-from ..scoring.curves import as_labels
-from ..scoring.table import score, truth_by_comparison
+from ..scoring import as_labels, score, truth_by_comparison
 
 # Subsets that the design refuses, such as those confounded with a batch, are replaced up to this many times each.
 _ATTEMPTS = 20

@@ -18,7 +18,7 @@ from ..execution.run import check_seed
 # In log2 units, of the size seen in label-free experiments.
 _CENTRE = 22.0
 _PROTEIN_SPREAD, _PEPTIDE_SPREAD = 2.0, 1.5
-_DETECTION_BLUR = 1.0
+_DETECTION_SD = 1.0
 # A peptide's own noise falls by this rate per log2 unit, and scatters log-normally about that trend.
 _TREND_SLOPE, _TREND_SCATTER = 0.15, 0.3
 # The share of the variance at the centre that all peptides of a protein have in common.
@@ -119,9 +119,8 @@ def simulate(
     values += shared_sd * errors.normal(size=(proteins, len(samples)))[protein]
     values += loading * offsets.normal(size=len(samples))
     if batches > 1:
-        values += (
-            batch_effect * offsets.normal(size=(features, batches))[:, pd.factorize(samples["batch"])[0]]
-        )
+        batch = pd.factorize(samples["batch"])[0]
+        values += batch_effect * offsets.normal(size=(features, batches))[:, batch]
 
     ids = pd.Index([f"peptide_{number + 1}" for number in range(features)])
     annotation = pd.DataFrame(
@@ -189,11 +188,11 @@ def _changes(
 
 
 def _dropout(random: np.random.Generator, values: Floats, missing: float, at_random: float) -> Mask:
-    """Losing the lowest of the blurred values is a probit dropout curve, placed to give exactly that share."""
-    blurred = (values + random.normal(0, _DETECTION_BLUR, values.shape)).ravel()
+    """Losing the lowest of the noisy values is a probit dropout curve, placed to give exactly that share."""
+    noisy = (values + random.normal(0, _DETECTION_SD, values.shape)).ravel()
     total = round(missing * values.size)
     anywhere = round(at_random * total)
-    low, rest = np.split(np.argsort(blurred), [total - anywhere])
+    low, rest = np.split(np.argsort(noisy), [total - anywhere])
     lost = np.zeros(values.size, dtype=bool)
     lost[low] = lost[random.choice(rest, anywhere, replace=False)] = True
     return lost.reshape(values.shape)

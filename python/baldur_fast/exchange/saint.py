@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import csv
 import os
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -17,10 +18,9 @@ from ..core.notices import announce, notice
 from ..core.storage import check_folder, write_atomically
 from ..preprocess.filters import sample_groups
 from ..readers.tables.numbers import parse_numbers
-from ..readers.tables.opening import open_table
+from ..readers.tables.opening import existing_file, open_table
 from ..readers.tables.table import Table, as_text, join_slabs
 from ..statistics.status import Status
-from .saint_intensities import measured_changes
 
 # The prey file must hold a length. Where none is known, every prey gets this one, so that none is favoured.
 _NOMINAL_LENGTH = 500
@@ -33,6 +33,10 @@ _NUMBER_COLUMNS = {
     "mean": ("AvgSpec", "AvgIntensity"),
 }
 _REPLICATE_COLUMNS = {"in_bait": ("Intensity",), "in_controls": ("ctrlIntensity",)}
+# The list has three decimals. The relative part allows for a list that was rounded again on its way here.
+_ROUNDING, _RELATIVE_ERROR = 5e-4, 1e-3
+# The fitted line carries some of the other values' rounding.
+_ALLOWED_ERRORS = 5
 
 
 def write_saint(
@@ -71,12 +75,8 @@ def write_saint(
         "preys.txt": zip(preys, map(str, _lengths(lengths, features.index)), gene_words, strict=True),
         "baits.txt": zip(runs, baits, _roles(levels, controls), strict=True),
     }
-    write_atomically(
-        {
-            folder / name: "".join("\t".join(row) + "\n" for row in rows).encode()
-            for name, rows in tables.items()
-        }
-    )
+    texts = {name: "".join("\t".join(row) + "\n" for row in rows) for name, rows in tables.items()}
+    write_atomically({folder / name: text.encode() for name, text in texts.items()})
 
 
 def read_saint(
@@ -127,7 +127,7 @@ def read_saint(
         lfc, log2_mean = _log2(numbers("fold_change")), _log2(numbers("mean"))
         status = np.where(np.isnan(lfc), Status.NO_FOLD_CHANGE, Status.OK)
     elif folder is not None:
-        lfc, log2_mean = measured_changes(Path(folder), pd.DataFrame({"gene": text["feature"]} | text))
+        lfc, log2_mean = _measured_changes(Path(folder), pd.DataFrame({"gene": text["feature"]} | text))
         status = np.select(
             [np.isnan(log2_mean), np.isnan(lfc)], [Status.NO_VALUES, Status.EMPTY_GROUP], Status.OK
         )
@@ -220,3 +220,93 @@ def _lengths(lengths: Mapping[str, float] | pd.Series | None, ids: pd.Index) -> 
     if known.isna().all():
         raise InputError(f"lengths has none of the feature ids, such as {listing(ids[:3])}.")
     return [round(length) for length in known.fillna(known.mean())]
+
+
+def _measured_changes(folder: Path, listed: pd.DataFrame) -> tuple[Floats, Floats]:
+    """``lfc`` and ``log2_mean`` for each row of ``listed``, once it is shown to come from the folder's files.
+
+    ``listed`` has the text columns ``feature``, ``bait``, ``gene``, ``in_bait`` and ``in_controls``.
+    """
+    measured = _measurements(folder)
+    tests, controls = (measured[measured["role"] == role] for role in "TC")
+    _check_origin(folder, listed, tests, controls)
+    pairs = pd.MultiIndex.from_frame(listed[["bait", "feature"]])
+    bait = tests[tests["value"] > 0].groupby(["bait", "feature"])[["value", "log2"]].mean().reindex(pairs)
+    control = controls.groupby("feature")["log2"].mean().reindex(listed["feature"])
+    return bait["log2"].to_numpy() - control.to_numpy(), np.log2(bait["value"].to_numpy())
+
+
+def _measurements(folder: Path) -> pd.DataFrame:
+    runs = _read(folder / "baits.txt", ["run", "bait", "role"])
+    if len(bad := runs["run"][~runs["role"].isin(["T", "C"]) | runs["run"].duplicated()]):
+        raise InputError(f"{folder / 'baits.txt'} must list {listing(bad.unique())} once, marked T or C.")
+    path = folder / "interactions.txt"
+    rows = _read(path, ["run", "bait", "feature", "value"])
+    if len(bad := rows["run"][~rows["run"].isin(runs["run"])]):
+        raise InputError(f"{path} has the samples {listing(bad.unique())}, which baits.txt lacks.")
+    values = pd.to_numeric(rows["value"], errors="coerce").astype(float)
+    if len(bad := rows["value"][~values.between(0, np.inf, inclusive="left")]):
+        raise InputError(f"{path} holds {listing(bad.unique())} where an intensity is expected.")
+    rows = rows[["run", "feature"]].assign(value=values, log2=np.log2(values.where(values > 0)))
+    # As in the program, the last of a repeated measurement counts, and baits.txt decides a sample's bait.
+    return rows.drop_duplicates(["run", "feature"], keep="last").merge(runs, on="run")
+
+
+def _read(path: Path, names: Sequence[str]) -> pd.DataFrame:
+    path = existing_file(path)
+    expected = f"{path} must hold {len(names)} tab-separated columns and no header, as from write_saint"
+    try:
+        rows = pd.read_table(path, header=None, dtype=str, na_filter=False, quoting=csv.QUOTE_NONE)
+    except (OSError, ValueError) as error:
+        raise InputError(f"{expected}: {str(error).strip()}") from error
+    if rows.shape[1] < len(names):
+        raise InputError(f"{expected}, but it has {rows.shape[1]}.")
+    return rows.iloc[:, : len(names)].set_axis(list(names), axis=1)
+
+
+def _check_origin(folder: Path, listed: pd.DataFrame, tests: pd.DataFrame, controls: pd.DataFrame) -> None:
+    """Files that were written again since the run would put one analysis's changes beside another's scores."""
+    # The program blanks a bait's own protein.
+    others = listed[listed["gene"] != listed["bait"]]
+    known = pd.MultiIndex.from_frame(listed[["bait", "feature"]]).isin(
+        pd.MultiIndex.from_frame(tests[["bait", "feature"]])
+    )
+    both = pd.concat(
+        [
+            _side_by_side(others, "in_bait", tests, ["bait", "feature"]),
+            _side_by_side(listed, "in_controls", controls, ["feature"]),
+        ]
+    )
+    differing = [*listed["feature"][~known], *both["feature"][both["shown"].isna() | both["value"].isna()]]
+    if not differing:
+        both = both[(both["shown"] > 0) & (both["value"] > 0)]
+        errors = _errors_from_line(both["log2"].to_numpy(), both["shown"].to_numpy())
+        worst_first = np.argsort(-errors)[: np.count_nonzero(errors > _ALLOWED_ERRORS)]
+        differing = list(both["feature"].iloc[worst_first])
+    if differing:
+        raise InputError(
+            f"The list was not made from the files in {folder}: its intensities of "
+            f"{listing(dict.fromkeys(differing), 3)} do not follow from them. Give the folder that "
+            "SAINTexpress was run on, or run it again."
+        )
+
+
+def _side_by_side(listed: pd.DataFrame, column: str, measured: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    """The list's values beside the files'. Standardising keeps their order, so they pair off by rank."""
+    groups = listed.drop_duplicates(keys)
+    shown = groups[keys].assign(shown=groups[column].str.split("|")).explode("shown")
+    shown["shown"] = pd.to_numeric(shown["shown"], errors="coerce").astype(float)  # A gap is a full stop.
+    shown = shown[np.isfinite(shown["shown"])].reset_index(drop=True)
+    measured = measured.merge(groups[keys], on=keys)
+    return shown.assign(rank=shown.groupby(keys)["shown"].rank(method="first")).merge(
+        measured.assign(rank=measured.groupby(keys)["value"].rank(method="first")),
+        on=[*keys, "rank"],
+        how="outer",
+    )[["feature", "shown", "value", "log2"]]
+
+
+def _errors_from_line(log2: Floats, shown: Floats) -> Floats:
+    """How far each listed logarithm lies from the best line, in units of its rounding error."""
+    weight = 1 / (_ROUNDING / shown + _RELATIVE_ERROR)
+    x, y = np.column_stack([weight, weight * log2]), weight * np.log(shown)
+    return np.asarray(np.abs(y - x @ np.linalg.lstsq(x, y)[0]))

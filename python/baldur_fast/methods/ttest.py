@@ -12,9 +12,9 @@ from ..core.errors import InputError, check_flag, listing
 from ..core.notices import announce, notice
 from ..core.remedies import argument, either
 from ..design import Design
-from ..design.pairing import Pairing, pair_samples
+from ..design.pairing import Pairing, pair_means, pair_samples
 from ..execution import Tick
-from ..statistics.groups import GroupContrast, group_contrasts, group_moments
+from ..statistics.groups import GroupContrast, group_contrasts
 from ..statistics.least_squares import Estimates, compare_means
 from ..statistics.status import Status, statuses
 from ..statistics.student import student_test
@@ -120,13 +120,10 @@ def _announce_ignored_terms(design: Design, contrasts: list[GroupContrast]) -> N
 
 def _differences(y: Floats, contrast: GroupContrast, pair_of_sample: Ints) -> Floats:
     """Features × pairs: the contrast within each pair, NaN if it is incomplete. Repeats are averaged."""
-    differences = np.zeros((len(y), pair_of_sample.max() + 1))
+    pairs, differences = np.arange(pair_of_sample.max() + 1), np.zeros((len(y), 1))
     for group in np.flatnonzero(contrast.weights):
-        members = contrast.group_of_sample == group
-        pairs = group_moments(y[:, members], pair_of_sample[members])
-        means = np.full(differences.shape, np.nan)
-        means[:, : pairs.mean.shape[1]] = np.where(pairs.count > 0, pairs.mean, np.nan)
-        differences += contrast.weights[group] * means
+        means = pair_means(y, contrast.group_of_sample == group, pair_of_sample, pairs)
+        differences = differences + contrast.weights[group] * means
     return differences
 
 

@@ -10,8 +10,7 @@ from matplotlib.axes import Axes
 
 from ..core.errors import InputError, check_between, check_choice
 from ..results.record import ResultRecord
-from ..scoring.curves import auroc, decision_curve, roc_curve
-from ..scoring.table import aligned_rows, evidence_ranks, truth_by_comparison
+from ..scoring import aligned_rows, auroc, decision_curve, evidence_ranks, roc_curve, truth_by_comparison
 from .lettering import shortened
 from .palette import COLOURS
 from .style import GUIDE, colour_of, heading, marker_of, prepare

@@ -109,12 +109,6 @@ def compile_with_bridgestan(name: str, code: str) -> Compiled:
     return Compiled(_compile(name, f"{toolchain}\n{code}", ".so", build))
 
 
-BACKENDS: dict[str, Callable[[str, str], Compiled]] = {
-    "stanli": compile_with_stanli,
-    "bridgestan": compile_with_bridgestan,
-}
-
-
 def _compile(name: str, key: str, suffix: str, make: Callable[[], bytes]) -> Path:
     try:
         return cached(key.encode(), suffix, make)

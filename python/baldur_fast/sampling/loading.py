@@ -9,12 +9,13 @@ from pathlib import Path
 from .. import _nuts
 from ..core.errors import InputError, check_choice, listing
 from ..core.notices import announce, notice
-from .compilers import BACKENDS, Compiled, compile_with_stanli, read_program
+from .compilers import Compiled, compile_with_stanli, read_program
 from .model import LibraryModel, Model, SourceModel
 from .sampler import Sampler
 
 # The build installs them beside the extension, which in an editable install is not beside this file.
 FOLDER = Path(_nuts.__file__).parent / "stan"
+_LIBRARY = "{}_model.so"
 ModelSource = Model | str | os.PathLike[str]
 _LIBRARY_SUFFIXES = (".so", ".dylib")
 
@@ -35,16 +36,12 @@ class BuiltinModel(Model):
         return self.name.encode()
 
     def _compiled(self) -> Compiled:
-        library = _built_library(self)
+        library = FOLDER / _LIBRARY.format(self.name)
         return Compiled(library) if library.exists() else compile_with_stanli(self.name, self.code)
 
 
-def _built_library(model: BuiltinModel) -> Path:
-    return FOLDER / f"{model.name}_model.so"
-
-
 def announce_if_interpreted(model: Model) -> None:
-    if isinstance(model, BuiltinModel) and not _built_library(model).exists():
+    if isinstance(model, BuiltinModel) and not (FOLDER / _LIBRARY.format(model.name)).exists():
         cause = (
             f"This installation has no compiled Stan programs in {FOLDER}, so the interpreter stanli runs them: the "
             "same model, but several times slower. Baldur's exact engine is not affected."
@@ -77,7 +74,7 @@ def load_model(source: ModelSource, *, backend: str | None = None) -> Model:
     same folder. A `.so` file copied by hand does not bring them, and the error names the one that is missing.
     """
     if backend is not None:
-        check_choice("backend", backend, BACKENDS)
+        check_choice("backend", backend, ("stanli", "bridgestan"))
     default = "bridgestan" if os.environ.get("BRIDGESTAN") else "stanli"
     model = source if isinstance(source, Model) else _from_path(source, backend or default)
     if backend is not None:

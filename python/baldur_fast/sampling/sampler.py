@@ -24,7 +24,7 @@ _DATASETS_PER_THREAD = 64
 _MOST_VALUES_HELD = 2**25
 
 # Libraries built without threads keep one autodiff tape for the process, and may even share it with each other.
-# Only a model can tell how its library was built, so each takes its turn until it has said so.
+# Only a model can tell how its library was built, so each runs under this lock until it has said so.
 _one_at_a_time = threading.RLock()
 _allow_threads: set[Path] = set()
 _LACKING = re.compile(r"(\S+): cannot open shared object file")
@@ -122,7 +122,7 @@ class Sampler:
         """The program's outputs for the first JSON dataset that it takes, as in ``Posterior.columns``."""
         refusals = []
         for data in datasets:
-            with self._turn():
+            with self._serialised():
                 answer = self._library.describe(self._compiled.with_manifest(data))
             refusal = (
                 Failure(answer.strip()) if isinstance(answer, str) else self._dropped_outputs(answer[1], None)
@@ -157,7 +157,7 @@ class Sampler:
             with suppress(DataRefused):
                 self.columns(datasets)
         complete = [self._compiled.with_manifest(data) for data in datasets]
-        with self._turn():
+        with self._serialised():
             threads = threads if self._allows_threads else 1
             results = self._library.sample(complete, keys, variables, settings, seed, threads, tick)
         posteriors = [
@@ -182,7 +182,7 @@ class Sampler:
     def _allows_threads(self) -> bool:
         return self._compiled.library in _allow_threads
 
-    def _turn(self) -> AbstractContextManager[object]:
+    def _serialised(self) -> AbstractContextManager[object]:
         return nullcontext() if self._allows_threads else _one_at_a_time
 
     def _dropped_outputs(self, columns: str, variables: Sequence[str] | None) -> Failure | None:

@@ -70,7 +70,7 @@ def _targets(data: pd.DataFrame, id_col: str, target: str | Sequence[Hashable] |
     if target is None:
         samples = [name for name in others if is_numeric(data[name])]
         for name in (name for name in others if name not in samples):
-            _refuse_spoilt_sample(data[name])
+            _refuse_text_in_sample(data[name])
     elif isinstance(target, str):
         try:
             samples = [name for name in others if re.search(target, str(name))]
@@ -83,7 +83,7 @@ def _targets(data: pd.DataFrame, id_col: str, target: str | Sequence[Hashable] |
     return samples
 
 
-def _refuse_spoilt_sample(values: pd.Series) -> None:
+def _refuse_text_in_sample(values: pd.Series) -> None:
     """One word in a sample makes it a text column, which would silently stay as it is."""
     text = values.dropna().astype(str)
     words = text[pd.to_numeric(text, errors="coerce").isna()]

@@ -164,8 +164,8 @@ def test_a_trend_pickled_with_sentences_keeps_them():
 
 
 def test_poor_importance_weights_are_reported(monkeypatch):
-    proposal = importance._balanced_student
-    monkeypatch.setattr(importance, "_balanced_student", lambda *arguments: 6 * proposal(*arguments))
+    proposal = importance._antithetic_student
+    monkeypatch.setattr(importance, "_antithetic_student", lambda *arguments: 6 * proposal(*arguments))
     monkeypatch.setattr(importance, "_MAX_ROUNDS", 1)
     assert "trend-imprecise" in [one.code for one in fit_trend("lgmr", *simulate(300)).notices]
 

@@ -61,7 +61,7 @@ def fit_features(problem: Problem, design: Design, settings: BaldurSettings, run
     rows, dropout = np.asarray(informed.any(axis=1)), None
     if rows.any():
         if r_program:
-            found = observed_only_posterior(problem.select(rows), informed[rows], r_program, settings, run)
+            found = observed_only_posterior(problem.select(rows), informed[rows], settings, run)
         else:
             if (rows & has_gaps).any():
                 logger.info("%d features have gaps to model.", (rows & has_gaps).sum())

@@ -149,9 +149,7 @@ def _values(settings: BaldurSettings, experiment: Experiment, run: Run) -> Float
             raise InputError(
                 f"Sample {empty[0]!r} has no values to impute from. Remove it, or use {argument('missing', 'model')}."
             )
-        return np.asarray(
-            impute(experiment, "random_forest", seed=run.seed, threads=run.threads).values.to_numpy()
-        )
+        y = impute(experiment, "random_forest", seed=run.seed, threads=run.threads).values.to_numpy()
     if settings.missing == "drop" and np.isnan(y).any(axis=1).all():
         raise InputError(
             f"No feature has a value in every sample, and {argument('missing', 'drop')} leaves out all others. "

@@ -18,14 +18,11 @@ from scipy.special import ndtr
 from ... import _exact
 from ...core.arrays import Floats, Mask, Texts
 from ...execution import Run, Tick
-from ...sampling.loading import BuiltinModel, announce_if_interpreted
 from ...sampling.summaries import WORST_RHAT
 from ...statistics.status import Status
-from .problem import BaldurSettings, Problem, Summaries, own_program, sampler_settings
+from .problem import BaldurSettings, Problem, Summaries, own_program
 from .sampled import FEATURES_PER_BATCH, FeatureSampler, stan_data
 
-COLLAPSED_ACCEPTANCE = 0.9
-"""The default ``target_accept`` of the programs that sample log σ alone."""
 _EXACT_BATCH = 8192
 _MOST_DIVERGENT_SHARE = 0.01
 _WEAK_PRIOR_VARIANCE = 100.0
@@ -78,14 +75,10 @@ def _run_engine(problem: Problem, settings: BaldurSettings, run: Run, full: bool
     if settings.engine == "exact":
         integrate = partial(_integrate_batch, settings.prior, full)
         return run.map_batches("Integrating", integrate, problem, _EXACT_BATCH, Summaries)
-    model = own_program(settings) or BuiltinModel(settings.prior)
-    collapsed = own_program(settings) is None
-    announce_if_interpreted(model)
-    tuned = sampler_settings(settings, COLLAPSED_ACCEPTANCE)
-    sampler = FeatureSampler(model, tuned, run.seed, problem.contrasts.shape[1], full)
+    sampler = FeatureSampler.of(settings, settings.prior, run.seed, problem.contrasts.shape[1], full)
     if len(problem.y):
         sampler.check(stan_data(problem.select(slice(FEATURES_PER_BATCH))), run.threads)
-    work = partial(_sample_batch, sampler, problem.decision_scales() if collapsed else None)
+    work = partial(_sample_batch, sampler, None if own_program(settings) else problem.decision_scales())
     return run.map_batches("Sampling", work, problem, FEATURES_PER_BATCH, Summaries)
 
 

@@ -82,13 +82,13 @@ def _sd_from_parts(design: Design, replication: Replication, y: Floats) -> Float
     # A value alone among gaps is often a wrong match. LGMR would take its distance for a sign of change.
     weights = sizes * (counts >= np.minimum(sizes, 2))
     total, cells = weights.sum(axis=1), (weights > 0).sum(axis=1)
-    freedom = (total - cells) * replication.freedom / max(np.maximum(sizes - 1, 0).sum(), 1)
-    own_freedom = fit.freedom.sum(axis=1).round()
+    df = (total - cells) * replication.residual_df / max(np.maximum(sizes - 1, 0).sum(), 1)
+    own_df = fit.freedom.sum(axis=1).round()
     with np.errstate(invalid="ignore", divide="ignore"):
         centre = (weights * fit.means).sum(axis=1) / total
         between = (weights * (fit.means - centre[:, None]) ** 2).sum(axis=1)
-        within = np.where(own_freedom > 0, (fit.residuals**2).sum(axis=1) / own_freedom, np.nan)
-        return np.asarray(np.sqrt((between + within * freedom) / (cells - 1 + freedom)))
+        within = np.where(own_df > 0, (fit.residuals**2).sum(axis=1) / own_df, np.nan)
+        return np.asarray(np.sqrt((between + within * df) / (cells - 1 + df)))
 
 
 def _rows_for_trend(settings: BaldurSettings, y: Floats, usable: Mask) -> Mask:

@@ -21,12 +21,13 @@ from ...sampling.sampler import SamplerSettings
 from ...sampling.summaries import FEWEST_DRAWS
 from ...statistics.regression import Regression
 
-CHOICES = {
+_CHOICES = {
     "trend": ("lgmr", "gamma"),
     "prior": ("empirical_bayes", "weakly_informative"),
     "missing": ("model", "drop", "impute"),
     "engine": ("nuts", "exact"),
 }
+_TARGET_ACCEPT = {"empirical_bayes": 0.9, "weakly_informative": 0.9, "dropout": 0.8}
 _KERNEL_SUMMARIES = ("lfc", "lfc_sd", "lfc_025", "lfc_50", "lfc_975", "sigma")
 _SIGMA_QUANTILES = ("sigma_025", "sigma_50", "sigma_975")
 
@@ -45,12 +46,12 @@ class BaldurSettings:
     max_depth: int = 10
 
     def __post_init__(self) -> None:
-        for setting, choices in CHOICES.items():
+        for setting, choices in _CHOICES.items():
             check_choice(setting, getattr(self, setting), choices)
         check_integer("draws", self.draws, FEWEST_DRAWS)
-        sampler_settings(self)
+        sampler_settings(self, self.prior)
         model = None if self.model is None else load_model(self.model)
-        if isinstance(model, BuiltinModel) and model.name in CHOICES["prior"]:
+        if isinstance(model, BuiltinModel) and model.name in _CHOICES["prior"]:
             object.__setattr__(self, "prior", model.name)
             model = None
         if model is not None and self.engine != "nuts":
@@ -69,9 +70,10 @@ def reads_gaps(program: Model) -> bool:
     return mentions(program, "x_gap") and mentions(program, "at_random")
 
 
-def sampler_settings(settings: BaldurSettings, builtin_target: float = 0.8) -> SamplerSettings:
+def sampler_settings(settings: BaldurSettings, builtin: str) -> SamplerSettings:
+    """With the defaults for the user's own program, or else for the one named ``builtin``."""
     # The built-in programs standardise their parameters, so their warm-up has little but the step size to find.
-    warmup, target = (1000, 0.8) if own_program(settings) else (100, builtin_target)
+    warmup, target = (1000, 0.8) if own_program(settings) else (100, _TARGET_ACCEPT[builtin])
     warmup = warmup if settings.warmup is None else settings.warmup
     target = target if settings.target_accept is None else settings.target_accept
     return SamplerSettings(settings.chains, warmup, settings.draws, target, settings.max_depth)
@@ -82,16 +84,16 @@ class Replication(NamedTuple):
 
     sizes: Ints
     """Of the cells."""
-    freedom: int
-    """Residual degrees of freedom, and at least 1."""
+    residual_df: int
+    """At least 1."""
     as_in_the_paper: bool
     """Conditions alone, each with replicates."""
 
     @classmethod
     def of(cls, design: Design, measured: Mask) -> Replication:
         sizes = np.bincount(design.cell_of_sample[measured], minlength=len(design.cells))
-        freedom = max(int(measured.sum() - independent_columns(design.matrix[measured]).sum()), 1)
-        return cls(sizes, freedom, not has_later_terms(design) and bool((sizes != 1).all()))
+        residual_df = max(int(measured.sum() - independent_columns(design.matrix[measured]).sum()), 1)
+        return cls(sizes, residual_df, not has_later_terms(design) and bool((sizes != 1).all()))
 
 
 def regression_of(design: Design) -> Regression:

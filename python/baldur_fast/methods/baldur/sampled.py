@@ -15,6 +15,7 @@ from ...core.errors import InputError
 from ...design.rank import independent_columns
 from ...execution import Run, Tick
 from ...sampling import Model
+from ...sampling.loading import BuiltinModel, announce_if_interpreted
 from ...sampling.sampler import (
     DataRefused,
     Failure,
@@ -25,7 +26,7 @@ from ...sampling.sampler import (
     variable_layout,
 )
 from ...sampling.summaries import Summary, summarise
-from .problem import BaldurSettings, Problem, Summaries, sampler_settings
+from .problem import BaldurSettings, Problem, Summaries, own_program, sampler_settings
 
 FEATURES_PER_BATCH = 512
 """The unit of checkpoints and of work sent to an executor."""
@@ -53,6 +54,15 @@ class FeatureSampler:
     contrasts: int
     full: bool = False
     """Also summarise the log density, and give sigma's quantiles."""
+
+    @classmethod
+    def of(
+        cls, settings: BaldurSettings, builtin: str, seed: int, contrasts: int, full: bool = False
+    ) -> FeatureSampler:
+        """For the user's own program, or else the one named ``builtin``."""
+        model = own_program(settings) or BuiltinModel(builtin)
+        announce_if_interpreted(model)
+        return cls(model, sampler_settings(settings, builtin), seed, contrasts, full)
 
     def check(self, datasets: Sequence[str], threads: int) -> None:
         """Refuse an unsuitable program before sampling starts."""
@@ -157,13 +167,13 @@ class _WithGaps(Problem):
 
 
 def observed_only_posterior(
-    problem: Problem, estimable: Mask, model: Model, settings: BaldurSettings, run: Run
+    problem: Problem, estimable: Mask, settings: BaldurSettings, run: Run
 ) -> Summaries:
     """A program with the R package's data block gets the observed samples, and nothing about the gaps.
 
     Each feature needs an ``estimable`` contrast; the others' entries mean nothing.
     """
-    sampler = FeatureSampler(model, sampler_settings(settings), run.seed, estimable.shape[1])
+    sampler = FeatureSampler.of(settings, settings.prior, run.seed, estimable.shape[1])
     features = _WithGaps(**vars(problem), estimable=estimable)
     sampler.check(_observed_data(features.select(slice(FEATURES_PER_BATCH))), run.threads)
     return run.map_batches(

@@ -12,7 +12,7 @@ from ...core.arrays import Arrays, Floats, Ints, Mask, Rows
 from ...core.errors import InputError
 from ...core.remedies import either
 from ...design import Design
-from ...design.pairing import Difference, Pairing, differences
+from ...design.pairing import Difference, Pairing, differences, pair_means
 from ...statistics.status import Status
 from ...statistics.student import student_test
 from .precursors import LOG10_OF_2, Precursors
@@ -44,10 +44,7 @@ class PairedDifference:
         """From … × samples to … × replicates, for each condition; repeats are averaged."""
         first, second = self.difference.first, self.difference.second
         replicates = np.unique(self.pair_of_sample[first | second])
-        left, right = (
-            np.stack([_mean(values[..., side & (self.pair_of_sample == r)]) for r in replicates], axis=-1)
-            for side in (first, second)
-        )
+        left, right = (pair_means(values, side, self.pair_of_sample, replicates) for side in (first, second))
         if self.adjusted:
             alone = np.isnan(left) | np.isnan(right)
             left[alone] = right[alone] = np.nan
@@ -67,8 +64,8 @@ def paired_differences(design: Design, pairing: Pairing) -> list[PairedDifferenc
     ]
     for paired in found:
         involved = paired.difference.first | paired.difference.second
-        _, leader, pair = np.unique(pairing.pair_of_sample[involved], return_index=True, return_inverse=True)
-        if (uneven := (further[involved] != further[involved][leader[pair]]).any(axis=0)).any():
+        _, first, pair = np.unique(pairing.pair_of_sample[involved], return_index=True, return_inverse=True)
+        if (uneven := (further[involved] != further[involved][first[pair]]).any(axis=0)).any():
             raise InputError(
                 f"This test can only adjust for terms that are the same within each pair of samples, and "
                 f"{design.columns[len(design.cells) + uneven.argmax()]!r} is not. {pairing.sentence} Take the "
@@ -81,11 +78,6 @@ def paired_differences(design: Design, pairing: Pairing) -> list[PairedDifferenc
             "'replicate' column of the sample sheet, the same in both conditions."
         )
     return found
-
-
-def _mean(values: Floats) -> Floats:
-    counts = (~np.isnan(values)).sum(axis=-1)
-    return np.asarray(np.nansum(values, axis=-1) / np.where(counts, counts, np.nan))
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,19 +93,19 @@ def table_columns(
     precursors: Precursors,
     differences: Sequence[Difference],
     estimates: Ratios,
-    obstacles: dict[Status, Mask],
+    reasons: dict[Status, Mask],
     null: float,
 ) -> Arrays:
-    """The first obstacle that holds is the status."""
+    """The first of the ``reasons`` that holds is the status."""
     seen = ~np.isnan(precursors.totals)
     in_both = [seen[:, each.first].any(axis=1) & seen[:, each.second].any(axis=1) for each in differences]
-    obstacles = {
+    reasons = {
         Status.EMPTY_GROUP: ~np.column_stack(in_both),
-        **obstacles,
+        **reasons,
         Status.NO_FRAGMENT_VARIANCE: ~(estimates.se > _NO_ERROR),
     }
-    reason = np.select(list(obstacles.values()), range(1, len(obstacles) + 1), 0)
-    status = np.array([Status.OK, *obstacles], dtype=object)[reason]
+    reason = np.select(list(reasons.values()), range(1, len(reasons) + 1), 0)
+    status = np.array([Status.OK, *reasons], dtype=object)[reason]
     if reason.all():
         causes = "; ".join(
             f"{cause} ({n} rows)" for cause, n in pd.Series(status.ravel()).value_counts().items()

@@ -108,11 +108,11 @@ class Shrinkage(Method):
         logger.info("Testing %d precursors with %s.", len(precursors.sizes), d_in_words)
 
         found = _test_all(precursors, ShrinkageWork(contrasts, d, task.null, task.seed), task.run)
-        obstacles = {
+        reasons = {
             Status.EMPTY_FRAGMENT: found.n_shared < found.n_fragments,
             Status.FEW_PAIRS: found.n_pairs < FEWEST_PAIRS,
         }
-        columns = table_columns(precursors, differences, found, obstacles, task.null)
+        columns = table_columns(precursors, differences, found, reasons, task.null)
         columns |= {"n_fragments": found.n_fragments, "n_pairs": found.n_pairs}
 
         estimated = isinstance(self.d, str)

@@ -169,9 +169,9 @@ def degrees_of_freedom(x: Floats, resamples: Resamples, d: float) -> Floats:
     largest = summed_log_ratio(x, resamples.counts) / (math.sqrt(shared_variance(x, d)) + _damping(x))
     mean, variance = _moments(x, largest, resamples)
     variance += mean**2
-    if (unsure := variance > 1).any():
-        chosen = Resamples(resamples.counts[unsure], resamples.frequencies, resamples.exhaustive)
-        variance[unsure] = bootstrap_variance(x[unsure], chosen, d)
+    if (needed := variance > 1).any():
+        chosen = Resamples(resamples.counts[needed], resamples.frequencies, resamples.exhaustive)
+        variance[needed] = bootstrap_variance(x[needed], chosen, d)
     return np.divide(2 * variance, variance - 1, out=np.full(len(x), np.inf), where=variance > 1)
 
 

@@ -1,6 +1,6 @@
-"""The change in a contrast with an empty condition: a prior learnt from the experiment, times the gaps' chance.
+"""The change in a contrast with an empty condition: a prior learnt from the experiment, times the gaps' likelihood.
 
-This posterior can have two modes, bad luck and absence, which a sampler would not cross. It does not depend
+This posterior can have two modes, gaps by chance and true absence, which a sampler would not cross. It does not depend
 on σ, so both engines sum it over a grid.
 """
 
@@ -18,31 +18,30 @@ from ....design import Design
 from ....design.estimability import estimable, gap_patterns
 from ....statistics.detection_curve import Curve, Shift
 from ....statistics.normal import normal_cdf
-from .evidence import Evidence
-from .observed import mean_where, variances, weighted_sums
+from .evidence import Evidence, mean_where, variances, weighted_sums
 
 STEP = 0.125
 CHANGES = STEP * np.arange(-96, 288)
 """In log2 units, and positive where the empty side is the lower. They span any instrument's range."""
-# Out of sight is where about one run in 40 would record a feature, and at least twofold below its other values.
+# A feature is undetectable where one run in 40 would record it, and at least twofold below its other values.
 _UNSEEN_PROBIT = -2.0
 _LEAST_DEPTH = 1.0
-_DEEPEST = 24.0
+_LARGEST_DEPTH = 24.0
 _FLATTEST_SLOPE = 1e-6
-# Below the table's faintest values the curve is guesswork, so detection is taken to end there, with this sd.
+# Below the table's faintest values the curve is extrapolated, so detection is taken to end there, with this sd.
 _FLOOR_SD = 0.5
 SPREADS = 0.1 * 2.0 ** np.arange(6)
-"""The sds of the prior's normal parts, in log2 units. Two more parts are absence, from either side."""
-# Absence is a half-normal curve from the detection limit down, whose sd reaches this far beyond sight.
+"""The sds of the prior's normal components, in log2 units. Two more components are absence, from either side."""
+# Absence is a half-normal curve from the detection limit down, whose sd reaches this far past the undetectable level.
 _ABSENT_SPREAD = 3.0
-# This share of the prior is spread evenly, so that no part is ruled out for not having been seen.
-_UNLEARNT_SHARE = 0.02
-_ITERATIONS = 200
+# This share of the prior is spread evenly, so that no component is ruled out for not having been seen.
+_UNIFORM_SHARE = 0.02
+_EM_STEPS = 200
 _EDGES = np.r_[CHANGES - STEP / 2, np.inf]
 _BY_SPREAD = np.diff(normal_cdf(_EDGES / SPREADS[:, None]), axis=1)
 
 
-class Record(NamedTuple):
+class Detections(NamedTuple):
     """How often each feature was seen in the samples where its intensity is known."""
 
     values: Ints
@@ -50,13 +49,13 @@ class Record(NamedTuple):
     shift: Shift
 
     @classmethod
-    def of(cls, curve: Curve, intensity: Floats, seen: Mask) -> Record:
+    def of(cls, curve: Curve, intensity: Floats, seen: Mask) -> Detections:
         values, gaps = ((np.isfinite(intensity) & kind).sum(axis=1) for kind in (seen, ~seen))
         return cls(values, gaps, curve.shift_posterior(intensity, ~seen))
 
 
 class Bound(NamedTuple):
-    """For those features of a batch that lack the same conditions of one contrast."""
+    """What their gaps say about one contrast, for the features of a batch that lack the same conditions."""
 
     rows: Ints
     sign: int
@@ -65,10 +64,10 @@ class Bound(NamedTuple):
     """Of the gaps, at each of the CHANGES."""
     at_limit: Floats
     """The change at which half of the values would be seen."""
-    out_of_sight: Floats
+    undetectable: Floats
     """The change beyond which the gaps can hardly tell one size from another."""
     gaps: Ints
-    record: Record
+    detections: Detections
 
 
 def bounds(
@@ -88,33 +87,33 @@ def bounds(
             np.r_[~pattern, np.ones(len(weights) - cells)] * (design.matrix[samples] - weights / lost.sum())
         ).T
         rows = np.flatnonzero(pattern_of_row == number)
-        telling = estimable(design, evidence.seen[rows], unchanged)
-        rows, telling = rows[telling.any(axis=1)], telling[telling.any(axis=1)]
+        informative = estimable(design, evidence.seen[rows], unchanged)
+        rows, informative = rows[informative.any(axis=1)], informative[informative.any(axis=1)]
         if not rows.size:
             continue
         # From the compared conditions alone, so that a gap elsewhere leaves the contrast as it is.
         compared = np.where(weights[design.cell_of_sample] != 0, evidence.intensity[rows], np.nan)
-        record = Record.of(curve, compared, evidence.seen[rows])
+        detections = Detections.of(curve, compared, evidence.seen[rows])
         intensity = weighted_sums(evidence.fit.coefficients[rows], unchanged)
-        probit = curve.intercepts[samples] + record.shift.mean[:, None] + curve.slope * intensity
-        error = mean_where(variances(evidence.fit.covariance[rows], unchanged), telling)
+        probit = curve.intercepts[samples] + detections.shift.mean[:, None] + curve.slope * intensity
+        error = mean_where(variances(evidence.fit.covariance[rows], unchanged), informative)
         error *= evidence.mean_of_seen(evidence.variance)[rows]
         slope, size = max(curve.slope, _FLATTEST_SLOPE), abs(lost.sum())
         # The errors of the other side's mean and of ν move all the gaps together.
-        blur = size * np.sqrt(error + (record.shift.sd / slope) ** 2)
-        by_curve = blurred(_chance_of_gaps(curve, probit, telling, CHANGES / size), blur)
-        height = mean_where(intensity, telling) - faintest
+        shared_sd = size * np.sqrt(error + (detections.shift.sd / slope) ** 2)
+        by_curve = _convolved(_chance_of_gaps(curve, probit, informative, CHANGES / size), shared_sd)
+        height = mean_where(intensity, informative) - faintest
         below_floor = normal_cdf((CHANGES / size - height[:, None]) / np.sqrt(error + _FLOOR_SD**2)[:, None])
         depths = [
-            np.minimum((mean_where(probit, telling) - at) / slope, height - at * _FLOOR_SD)
+            np.minimum((mean_where(probit, informative) - at) / slope, height - at * _FLOOR_SD)
             for at in (0.0, _UNSEEN_PROBIT)
         ]
-        at_limit, out_of_sight = np.minimum(size * np.maximum(depths, _LEAST_DEPTH), _DEEPEST)
+        at_limit, undetectable = np.minimum(size * np.maximum(depths, _LEAST_DEPTH), _LARGEST_DEPTH)
         chance, sign = by_curve + (1 - by_curve) * below_floor, -1 if lost.sum() > 0 else 1
-        yield Bound(rows, sign, chance, at_limit, out_of_sight, telling.sum(axis=1), record)
+        yield Bound(rows, sign, chance, at_limit, undetectable, informative.sum(axis=1), detections)
 
 
-def blurred(values: Floats, sd: Floats) -> Floats:
+def _convolved(values: Floats, sd: Floats) -> Floats:
     """Each row of values at the CHANGES, convolved with a normal curve. The ends reflect, and are flat."""
     from scipy.fft import dct, idct
 
@@ -123,9 +122,9 @@ def blurred(values: Floats, sd: Floats) -> Floats:
     return np.asarray(np.maximum(smooth, 0))
 
 
-def _chance_of_gaps(curve: Curve, probit: Floats, telling: Mask, falls: Floats) -> Floats:
+def _chance_of_gaps(curve: Curve, probit: Floats, informative: Mask, falls: Floats) -> Floats:
     chance = np.ones((len(probit), len(falls)))
-    for own, rows in zip(probit.T, telling.T, strict=True):
+    for own, rows in zip(probit.T, informative.T, strict=True):
         by_one = normal_cdf(curve.slope * falls - np.where(rows, own, 0)[:, None])
         by_one *= 1 - curve.at_random
         by_one += curve.at_random
@@ -155,39 +154,39 @@ class Absence:
     def summaries(self, bound: Bound, contrast: int, noise: Floats) -> tuple[Floats, ...]:
         """The mean, sd and quantiles of the change plus ``noise``, which is an sd.
 
-        Beyond sight the posterior is the prior's tail, whose length would decide the test. So the mean and sd
-        count such a change at the least that it can be.
+        Past the undetectable level the posterior is the prior's tail, whose length would decide the test. So the mean
+        and sd count such a change at the least that it can be.
         """
         shares = self.shares[contrast]
-        prior = shares[:-2] @ _BY_SPREAD + (shares[-2:] @ _side(bound)) * _absent(bound)
-        posterior = prior * _chance(bound, self.erratic)
+        prior = shares[:-2] @ _BY_SPREAD + (shares[-2:] @ _side(bound)) * _absence_prior(bound)
+        posterior = prior * _gap_likelihood(bound, self.erratic)
         posterior /= posterior.sum(axis=1, keepdims=True)
-        least = np.minimum(CHANGES, bound.out_of_sight[:, None])
+        least = np.minimum(CHANGES, bound.undetectable[:, None])
         mean = (posterior * least).sum(axis=1)
         sd = np.sqrt((posterior * (least - mean[:, None]) ** 2).sum(axis=1) + noise**2)
-        quantiles = _quantiles(blurred(posterior, noise), (0.025, 0.5, 0.975)[:: bound.sign])
+        quantiles = _quantiles(_convolved(posterior, noise), (0.025, 0.5, 0.975)[:: bound.sign])
         return bound.sign * mean, sd, *(bound.sign * quantile for quantile in quantiles)
 
 
 def learn_absence(design: Design, curve: Curve, faintest: float, evidence: Evidence) -> Absence:
-    odds = _log_odds_of_erratic(Record.of(curve, evidence.intensity, evidence.seen))
-    erratic = float(_fit_shares(np.column_stack([expit(odds), expit(-odds)]))[0])
+    odds = _log_odds_of_erratic(Detections.of(curve, evidence.intensity, evidence.seen))
+    erratic = float(_mixture_weights(np.column_stack([expit(odds), expit(-odds)]))[0])
     estimates = weighted_sums(evidence.fit.coefficients, design.weights)
     errors = evidence.mean_of_seen(evidence.variance)[:, None] * evidence.unit_variance
     shares = []
     for contrast, rows in enumerate(evidence.tested.T):
         likelihoods = [_measured_likelihood(estimates[rows, contrast], errors[rows, contrast])]
         for bound in bounds(design, contrast, curve, faintest, evidence):
-            chance = _chance(bound, erratic)
-            absent = np.outer((chance * _absent(bound)).sum(axis=1), _side(bound))
+            chance = _gap_likelihood(bound, erratic)
+            absent = np.outer((chance * _absence_prior(bound)).sum(axis=1), _side(bound))
             likelihoods.append(np.column_stack([chance @ _BY_SPREAD.T, absent]))
-        learnt = _fit_shares(np.concatenate(likelihoods))
-        shares.append((1 - _UNLEARNT_SHARE) * learnt + _UNLEARNT_SHARE / learnt.size)
+        learnt = _mixture_weights(np.concatenate(likelihoods))
+        shares.append((1 - _UNIFORM_SHARE) * learnt + _UNIFORM_SHARE / learnt.size)
     return Absence(faintest, erratic, np.array(shares))
 
 
 def _measured_likelihood(estimate: Floats, error: Floats) -> Floats:
-    """Features × parts, for estimates with the variance ``error``."""
+    """Features × components, for estimates with the variance ``error``."""
     variance = SPREADS**2 + error[:, None]
     likelihood = softmax(-0.5 * (estimate[:, None] ** 2 / variance + np.log(variance)), axis=1)
     return np.column_stack([likelihood, np.zeros((len(likelihood), 2))])
@@ -197,22 +196,24 @@ def _side(bound: Bound) -> Floats:
     return np.array([bound.sign > 0, bound.sign < 0], dtype=float)
 
 
-def _absent(bound: Bound) -> Floats:
-    spread = (bound.out_of_sight - bound.at_limit)[:, None] + _ABSENT_SPREAD
+def _absence_prior(bound: Bound) -> Floats:
+    spread = (bound.undetectable - bound.at_limit)[:, None] + _ABSENT_SPREAD
     return 2 * np.diff(normal_cdf(np.maximum(_EDGES - bound.at_limit[:, None], 0) / spread), axis=1)
 
 
-def _log_odds_of_erratic(record: Record) -> Floats:
+def _log_odds_of_erratic(detections: Detections) -> Floats:
     """An erratic feature's rate of loss is uniform."""
-    return np.asarray(betaln(record.values + 1, record.gaps + 1) - record.shift.log_chance)
+    return np.asarray(betaln(detections.values + 1, detections.gaps + 1) - detections.shift.log_chance)
 
 
-def _chance(bound: Bound, erratic: float) -> Floats:
+def _gap_likelihood(bound: Bound, erratic: float) -> Floats:
     """A feature with gaps that its intensity does not explain may lose a whole condition the same way."""
-    values, gaps, _ = bound.record
-    is_erratic = expit(_log_odds_of_erratic(bound.record) + logit(erratic))
-    anyhow = is_erratic * np.exp(betaln(values + 1, gaps + bound.gaps + 1) - betaln(values + 1, gaps + 1))
-    return np.asarray(bound.chance + anyhow[:, None] * (1 - bound.chance))
+    values, gaps, _ = bound.detections
+    is_erratic = expit(_log_odds_of_erratic(bound.detections) + logit(erratic))
+    lost_erratically = is_erratic * np.exp(
+        betaln(values + 1, gaps + bound.gaps + 1) - betaln(values + 1, gaps + 1)
+    )
+    return np.asarray(bound.chance + lost_erratically[:, None] * (1 - bound.chance))
 
 
 def _quantiles(mass: Floats, probabilities: tuple[float, ...]) -> list[Floats]:
@@ -223,10 +224,10 @@ def _quantiles(mass: Floats, probabilities: tuple[float, ...]) -> list[Floats]:
     return found
 
 
-def _fit_shares(likelihood: Floats) -> Floats:
-    """A mixture's weights by EM, with one made-up feature for each part."""
+def _mixture_weights(likelihood: Floats) -> Floats:
+    """A mixture's weights by EM, with a pseudo-count of one for each component."""
     shares = np.full(likelihood.shape[1], 1 / likelihood.shape[1])
-    for _ in range(_ITERATIONS):
-        members = shares * ((1 / (likelihood @ shares)) @ likelihood) + 1
-        shares = members / members.sum()
+    for _ in range(_EM_STEPS):
+        counts = shares * ((1 / (likelihood @ shares)) @ likelihood) + 1  # E step
+        shares = counts / counts.sum()  # M step
     return shares

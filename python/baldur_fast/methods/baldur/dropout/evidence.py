@@ -1,4 +1,4 @@
-"""What each feature's values say by themselves, with no prior and equal weights."""
+"""Each feature's least-squares fit to its observed values, with no prior and equal weights."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from ....design import Design
 from ....design.estimability import estimable
 from ....statistics.noise import Noise
 from ..problem import regression_of
-from .observed import Observed, Solution, mean_where, variances, weighted_sums
+from .observed import Observed, Solution
 
 
 @dataclass(frozen=True)
@@ -56,3 +56,16 @@ def _expected_variance(y: Floats, design: Design, noise: Noise, measured: Mask) 
     trend = np.take(noise.sd_at(fit.level[:, None] + fit.means) ** 2, regression.cell_of_sample, axis=1)
     squares, freedom = (fit.residuals**2 / trend).sum(axis=1), fit.freedom.sum(axis=1)
     return np.asarray(trend * noise.expected_variance(squares, freedom, np.isnan(y[:, measured]))[:, None])
+
+
+def weighted_sums(coefficients: Floats, weights: Floats) -> Floats:
+    """Features × sums, for ``weights`` of columns × sums."""
+    return np.asarray((coefficients[:, None, :] @ weights)[:, 0])
+
+
+def variances(covariance: Floats, weights: Floats) -> Floats:
+    return np.asarray(((covariance @ weights) * weights).sum(axis=1))
+
+
+def mean_where(values: Floats, counted: Mask) -> Floats:
+    return np.asarray((values * counted).sum(axis=1) / counted.sum(axis=1))

@@ -21,8 +21,7 @@ from ....statistics.detection_curve import Curve, learn_curve
 from ....statistics.noise import Noise, fit_noise
 from ..problem import Problem, Replication, regression_of
 from .absence import Absence, learn_absence
-from .evidence import Evidence
-from .observed import weighted_sums
+from .evidence import Evidence, weighted_sums
 
 # Enough to make the shared estimates' errors small beside any one feature's.
 _FEATURES_FOR_NOISE = 20_000
@@ -30,14 +29,14 @@ _FEATURES_FOR_ABSENCE = 10_000
 _FEWEST_FOR_ABSENCE = 500
 _VALUES_FOR_CURVE = 50_000
 _MOST_NUMBERS_HELD = 4_000_000
-# Not the least value, which may be a stray.
+# Not the least value, which may be an outlier.
 _FAINTEST_SHARE = 0.001
 # The prior counts each estimated effect as a value, so σ collapses where a few residuals are small by chance.
 # The paper's 3 + 3 samples escape that with 4 degrees of freedom. A design with later terms or lone samples gets
 # this number over its own in further residuals, which matter for 2 or 3 pairs and fade as replication grows.
-_SAFE_FREEDOM = 4
-# The chance that a value alone among gaps is a wrong match, and the change that it shows unreal. No replicate
-# can expose it, and in real cohorts such values lie tens of sds from the rest.
+_SAFE_DF = 4
+# The probability that a value alone among gaps is a wrong match, which no replicate can expose. It was set from
+# splits of real cohorts with no true change, where such values lie tens of sds from the rest.
 _WRONG_MATCH = 0.05
 
 
@@ -92,9 +91,17 @@ def learn_model(design: Design, y: Floats, empirical_bayes: bool, *, with_gaps: 
 
 @dataclass(frozen=True)
 class Inputs:
+    """What stan/dropout.stan needs beyond a ``Problem``. Both engines start from this.
+
+    Each feature's ν is fixed at its posterior mean. A gap in a subject or batch in which the feature has no value says
+    nothing about a change.
+    """
+
     rows: Floats
     """The design's distinct rows."""
     row_of_sample: Ints
+    contrasts: Floats
+    """Contrasts × columns."""
     slope: float
     at_random: float
 
@@ -105,7 +112,7 @@ class Inputs:
     prior_spreads: Floats
     """Of each cell, in units of σ; infinite for a flat prior."""
     detection: Floats
-    """For each sample: a gap's probit of being seen at an intensity of 0; NaN for a value or a mute gap."""
+    """For each sample: a gap's probit of being seen at an intensity of 0; NaN for a value or an uninformative gap."""
     extra_count: Floats
     extra_squares: Floats
     xi: Floats
@@ -121,8 +128,8 @@ class Inputs:
         detection = np.full(batch.y.shape, np.nan)
         if curve is not None:
             shift = curve.shift_posterior(evidence.intensity, ~evidence.seen)
-            telling = ~evidence.seen & np.isfinite(evidence.intensity)
-            detection[telling] = (curve.intercepts + shift.mean[:, None])[telling]
+            informative = ~evidence.seen & np.isfinite(evidence.intensity)
+            detection[informative] = (curve.intercepts + shift.mean[:, None])[informative]
         # Centred on a lone value, the prior would count that value twice.
         has_prior, divisors = model.empirical_bayes & (counts > 1), np.maximum(counts, 1)
         replication = Replication.of(design, model.measured)
@@ -131,6 +138,7 @@ class Inputs:
         return cls(
             rows=rows,
             row_of_sample=row_of_sample,
+            contrasts=batch.contrasts.T,
             slope=curve.slope if curve else 0.0,
             at_random=curve.at_random if curve else 0.0,
             evidence=evidence,
@@ -140,7 +148,7 @@ class Inputs:
             extra_count=extra_count,
             extra_squares=extra_squares,
             xi=_decision_scales(design.weights[: len(design.cells)], evidence, divisors),
-            doubt=_doubt(design, evidence, lone=(counts == 1) & (replication.sizes > 1)),
+            doubt=_wrong_match_sd(design, evidence, lone=(counts == 1) & (replication.sizes > 1)),
         )
 
 
@@ -153,7 +161,7 @@ def _extra_residuals(
     counts as a residual of the expected size, or a feature would gain significance by losing values.
     """
     gaps, squares = ~evidence.seen & model.measured, evidence.variance / u**2
-    further = 0.0 if replication.as_in_the_paper else _SAFE_FREEDOM / replication.freedom
+    further = 0.0 if replication.as_in_the_paper else _SAFE_DF / replication.residual_df
     # Under empirical Bayes a later term's effect counts as a condition's mean does.
     effects = (evidence.observed.rank - (counts > 0).sum(axis=1)) * model.empirical_bayes
     return (
@@ -168,7 +176,7 @@ def _decision_scales(weights: Floats, evidence: Evidence, counts: Floats) -> Flo
     return np.sqrt(weighted_sums(1 / counts, np.abs(weights)) * np.where(evidence.tested, inflation, 1.0))
 
 
-def _doubt(design: Design, evidence: Evidence, lone: Mask) -> Floats:
+def _wrong_match_sd(design: Design, evidence: Evidence, lone: Mask) -> Floats:
     chance = _WRONG_MATCH * weighted_sums(lone.astype(float), design.weights[: len(design.cells)] ** 2)
     change = weighted_sums(evidence.fit.coefficients, design.weights)
     return np.where(evidence.tested, np.sqrt(chance) * np.abs(change), 0.0)

@@ -57,16 +57,3 @@ class Observed:
             self.to_columns @ covariance @ self.to_columns.T,
             ((values - x @ coefficients)[..., 0] ** 2).sum(axis=1),
         )
-
-
-def weighted_sums(coefficients: Floats, weights: Floats) -> Floats:
-    """Features × sums, for ``weights`` of columns × sums."""
-    return np.asarray((coefficients[:, None, :] @ weights)[:, 0])
-
-
-def variances(covariance: Floats, weights: Floats) -> Floats:
-    return np.asarray(((covariance @ weights) * weights).sum(axis=1))
-
-
-def mean_where(values: Floats, counted: Mask) -> Floats:
-    return np.asarray((values * counted).sum(axis=1) / counted.sum(axis=1))

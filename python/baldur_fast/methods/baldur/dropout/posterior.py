@@ -19,8 +19,7 @@ from .... import _dropout
 from ....core.arrays import Floats, Ints, Mask
 from ....design.rank import independent_columns
 from ....execution import Run, Tick
-from ....sampling.loading import BuiltinModel, announce_if_interpreted
-from ..problem import BaldurSettings, Problem, Summaries, own_program, sampler_settings
+from ..problem import BaldurSettings, Problem, Summaries, own_program
 from ..sampled import FEATURES_PER_BATCH, FeatureSampler
 from .absence import bounds
 from .model import DropoutModel, Inputs
@@ -28,7 +27,7 @@ from .model import DropoutModel, Inputs
 _EXACT_BATCH = 2048
 # Gaps that share a row of the design, and whose probits are this close, share a term at their mean. That
 # changes the log chance of each by less than 0.01, and keeps a gradient's cost from growing with the samples.
-_ALIKE = 0.3
+_POOLED_WIDTH = 0.3
 
 
 def dropout_posterior(model: DropoutModel, problem: Problem, settings: BaldurSettings, run: Run) -> Summaries:
@@ -37,15 +36,12 @@ def dropout_posterior(model: DropoutModel, problem: Problem, settings: BaldurSet
         size = model.features_at_once(_EXACT_BATCH)
         return run.map_batches("Integrating gaps", partial(_integrate, model), problem, size, Summaries)
     own, size = own_program(settings), model.features_at_once(FEATURES_PER_BATCH)
-    program = own or BuiltinModel("dropout")
-    announce_if_interpreted(program)
-    sampler = FeatureSampler(program, sampler_settings(settings), run.seed, problem.contrasts.shape[1])
+    sampler = FeatureSampler.of(settings, "dropout", run.seed, problem.contrasts.shape[1])
     if own:
         first = problem.select(slice(size))
-        sampler.check(stan_data(first, Inputs.of(model, first)), run.threads)
-    return run.map_batches(
-        "Sampling gaps", partial(_sample, model, sampler, bool(own)), problem, size, Summaries
-    )
+        sampler.check(_stan_data(first, Inputs.of(model, first)), run.threads)
+    work = partial(_sample, model, sampler, bool(own))
+    return run.map_batches("Sampling gaps", work, problem, size, Summaries)
 
 
 def _integrate(model: DropoutModel, batch: Problem, threads: int, tick: Tick) -> Summaries:
@@ -58,7 +54,7 @@ def _sample(
 ) -> Summaries:
     inputs = Inputs.of(model, batch)
     found = sampler.run(
-        stan_data(batch, inputs), batch.keys.tolist(), threads, tick, None if own else inputs.xi
+        _stan_data(batch, inputs), batch.keys.tolist(), threads, tick, None if own else inputs.xi
     )
     return _with_absences(found, model, batch, inputs)
 
@@ -82,19 +78,8 @@ def _with_absences(found: Summaries, model: DropoutModel, batch: Problem, inputs
 
 
 @dataclass(frozen=True)
-class KernelModel:
-    """``Model`` in cpp/dropout/posterior.hpp."""
-
-    rows: Floats
-    row_of_sample: Ints
-    contrasts: Floats
-    slope: float
-    at_random: float
-
-
-@dataclass(frozen=True)
 class KernelFeatures:
-    """A row for each ``Feature`` there."""
+    """A row for each ``Feature`` in cpp/dropout/posterior.hpp."""
 
     centre: Floats
     covariance: Floats
@@ -123,16 +108,15 @@ def integrate(batch: Problem, inputs: Inputs, threads: int, tick: Tick) -> Summa
         rate=batch.beta,
         squares=fit.squares + inputs.extra_squares,
     )
-    shared = KernelModel(inputs.rows, inputs.row_of_sample, batch.contrasts.T, inputs.slope, inputs.at_random)
-    return Summaries.from_kernel(_dropout.integrate(shared, features, threads, tick))
+    return Summaries.from_kernel(_dropout.integrate(inputs, features, threads, tick))
 
 
-def stan_data(batch: Problem, inputs: Inputs) -> list[str]:
-    """Each feature's data block, as JSON."""
+def _stan_data(batch: Problem, inputs: Inputs) -> list[str]:
+    """Each feature's data block for stan/dropout.stan, as JSON."""
     rows, datasets = inputs.rows, []
     for i, y in enumerate(batch.y):
         seen, has_prior = ~np.isnan(y), np.isfinite(inputs.prior_spreads[i])
-        row_of_set, gaps, detection = _alike_gaps(inputs.detection[i], inputs.row_of_sample)
+        row_of_set, gaps, detection = _pooled_gaps(inputs.detection[i], inputs.row_of_sample)
         # An estimable quantity has the same value whichever redundant coefficients are set to zero.
         columns = np.flatnonzero(independent_columns(batch.x[seen]))
         involved = rows[row_of_set][:, columns].any(axis=0)
@@ -168,13 +152,13 @@ def stan_data(batch: Problem, inputs: Inputs) -> list[str]:
     return datasets
 
 
-def _alike_gaps(detection: Floats, row_of_sample: Ints) -> tuple[Ints, Ints, Floats]:
+def _pooled_gaps(detection: Floats, row_of_sample: Ints) -> tuple[Ints, Ints, Floats]:
     """Each set's row of the design, its size and its mean probit."""
-    told = np.isfinite(detection)
-    probit = detection[told]
-    band = ((probit - probit.min(initial=np.inf)) // _ALIKE).astype(int)
+    informative = np.isfinite(detection)
+    probit = detection[informative]
+    band = ((probit - probit.min(initial=np.inf)) // _POOLED_WIDTH).astype(int)
     bands = band.max(initial=0) + 1
     sets, set_of_gap, sizes = np.unique(
-        row_of_sample[told] * bands + band, return_inverse=True, return_counts=True
+        row_of_sample[informative] * bands + band, return_inverse=True, return_counts=True
     )
     return sets // bands, sizes, np.bincount(set_of_gap, probit) / sizes

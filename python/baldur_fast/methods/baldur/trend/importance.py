@@ -20,7 +20,7 @@ _REJECTED = 1e30
 
 
 @dataclass(frozen=True)
-class Weighted:
+class WeightedDraws:
     points: Floats
     weights: Floats
     """They sum to one."""
@@ -59,12 +59,14 @@ def laplace_covariance(density: Density, mode: Floats) -> Floats:
     return (axes / np.maximum(curvatures, 0.05)) @ axes.T
 
 
-def importance_sample(density: Density, mode: Floats, covariance: Floats, draws: int, seed: int) -> Weighted:
+def importance_sample(
+    density: Density, mode: Floats, covariance: Floats, draws: int, seed: int
+) -> WeightedDraws:
     """The best of a few rounds, each of which proposes with the moments that the last one found."""
     random = np.random.default_rng(seed)
     centre, best, degrees = mode, None, 12
     for _ in range(_MAX_ROUNDS):
-        standard = _balanced_student(random, draws, len(mode), degrees)
+        standard = _antithetic_student(random, draws, len(mode), degrees)
         points = centre + np.einsum("ij,mj->mi", np.linalg.cholesky(covariance), standard)
         log_proposal = -(degrees + len(mode)) / 2 * np.log1p((standard**2).sum(axis=1) / degrees)
         log_weights = density(points)[0] - log_proposal
@@ -84,12 +86,12 @@ def importance_sample(density: Density, mode: Floats, covariance: Floats, draws:
     return best
 
 
-def _normalised(points: Floats, log_weights: Floats) -> Weighted:
+def _normalised(points: Floats, log_weights: Floats) -> WeightedDraws:
     weights = np.exp(log_weights - log_weights.max())
-    return Weighted(points, weights / weights.sum())
+    return WeightedDraws(points, weights / weights.sum())
 
 
-def _balanced_student(random: np.random.Generator, draws: int, dimension: int, degrees: int) -> Floats:
+def _antithetic_student(random: np.random.Generator, draws: int, dimension: int, degrees: int) -> Floats:
     """Both ways along randomly turned axes, with stratified radii: a near-Gaussian then needs few draws."""
     frames = -(-draws // (2 * dimension))
     directions = np.linalg.qr(random.standard_normal((frames, dimension, dimension))).Q

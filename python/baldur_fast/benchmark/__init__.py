@@ -1,1 +1,0 @@
-"""The sampler's throughput, for ``baldur-fast bench`` and the scripts in bench/."""

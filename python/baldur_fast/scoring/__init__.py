@@ -1,1 +1,0 @@
-"""Scores of a result against a known truth. ``evaluate`` makes them public."""

@@ -21,7 +21,7 @@ from ...execution import Run, Tick
 from ...sampling.summaries import WORST_RHAT
 from ...statistics.status import Status
 from .problem import BaldurSettings, Problem, Summaries, own_program
-from .sampled import FEATURES_PER_BATCH, FeatureSampler, stan_data
+from .sampled import FeatureSampler, stan_data
 
 _EXACT_BATCH = 8192
 _MOST_DIVERGENT_SHARE = 0.01
@@ -76,16 +76,8 @@ def _run_engine(problem: Problem, settings: BaldurSettings, run: Run, full: bool
         integrate = partial(_integrate_batch, settings.prior, full)
         return run.map_batches("Integrating", integrate, problem, _EXACT_BATCH, Summaries)
     sampler = FeatureSampler.of(settings, settings.prior, run.seed, problem.contrasts.shape[1], full)
-    if len(problem.y):
-        sampler.check(stan_data(problem.select(slice(FEATURES_PER_BATCH))), run.threads)
-    work = partial(_sample_batch, sampler, None if own_program(settings) else problem.decision_scales())
-    return run.map_batches("Sampling", work, problem, FEATURES_PER_BATCH, Summaries)
-
-
-def _sample_batch(
-    sampler: FeatureSampler, xi: Floats | None, batch: Problem, threads: int, tick: Tick
-) -> Summaries:
-    return sampler.run(stan_data(batch), batch.keys.tolist(), threads, tick, xi)
+    xi = None if own_program(settings) else problem.decision_scales()
+    return sampler.in_batches("Sampling", stan_data, problem, run, xi)
 
 
 def _integrate_batch(prior: str, full: bool, batch: Problem, threads: int, tick: Tick) -> Summaries:

@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import TypeVar
 
 import numpy as np
 
@@ -30,6 +31,7 @@ from .problem import BaldurSettings, Problem, Summaries, own_program, sampler_se
 
 FEATURES_PER_BATCH = 512
 """The unit of checkpoints and of work sent to an executor."""
+P = TypeVar("P", bound=Problem)
 
 
 def stan_data(problem: Problem) -> list[str]:
@@ -78,6 +80,20 @@ class FeatureSampler:
                     f"the C = {self.contrasts} contrasts."
                 )
         sampler.usable_threads(threads)
+
+    def in_batches(
+        self, label: str, data_of: Callable[[P], list[str]], problem: P, run: Run, xi: Floats | None = None
+    ) -> Summaries:
+        if len(problem.y):
+            self.check(data_of(problem.select(slice(FEATURES_PER_BATCH))), run.threads)
+        return run.map_batches(
+            label, partial(self._batch, data_of, xi), problem, FEATURES_PER_BATCH, Summaries
+        )
+
+    def _batch(
+        self, data_of: Callable[[P], list[str]], xi: Floats | None, batch: P, threads: int, tick: Tick
+    ) -> Summaries:
+        return self.run(data_of(batch), batch.keys.tolist(), threads, tick, xi)
 
     def run(
         self, datasets: Sequence[str], keys: Sequence[int], threads: int, tick: Tick, xi: Floats | None = None
@@ -174,15 +190,9 @@ def observed_only_posterior(
     Each feature needs an ``estimable`` contrast; the others' entries mean nothing.
     """
     sampler = FeatureSampler.of(settings, settings.prior, run.seed, estimable.shape[1])
-    features = _WithGaps(**vars(problem), estimable=estimable)
-    sampler.check(_observed_data(features.select(slice(FEATURES_PER_BATCH))), run.threads)
-    return run.map_batches(
-        "Sampling gaps", partial(_sample_observed, sampler), features, FEATURES_PER_BATCH, Summaries
+    return sampler.in_batches(
+        "Sampling gaps", _observed_data, _WithGaps(**vars(problem), estimable=estimable), run
     )
-
-
-def _sample_observed(sampler: FeatureSampler, batch: _WithGaps, threads: int, tick: Tick) -> Summaries:
-    return sampler.run(_observed_data(batch), batch.keys.tolist(), threads, tick)
 
 
 def _observed_data(features: _WithGaps) -> list[str]:

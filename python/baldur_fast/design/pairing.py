@@ -1,4 +1,4 @@
-"""Decides which samples of different conditions belong together."""
+"""For the tests that compare two conditions at a time: which two, and which of their samples are pairs."""
 
 from __future__ import annotations
 
@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Ints
+from ..core.arrays import Floats, Ints, Mask
 from ..core.errors import InputError, listing
-from . import Design
+from .build import Design
 from .variables import labelled
 
 logger = logging.getLogger(__name__)
@@ -19,11 +19,14 @@ logger = logging.getLogger(__name__)
 @dataclass(frozen=True)
 class Pairing:
     pair_of_sample: Ints
-    """Counted from 0. Samples of one group that share a pair are repeats, which the caller should average."""
-    sentence: str
-    """How the pairs were found, for the methods paragraph."""
-    guessed: bool
-    """Whether only the order of the samples says so."""
+    """Counted from 0. Samples of one group that share a pair are repeats, which ``pair_means`` averages."""
+    by: tuple[str, ...]
+    """The sample sheet's columns that made the pairs; none if only the order of the samples did."""
+
+    @property
+    def sentence(self) -> str:
+        by = " and ".join(map(repr, self.by)) or "their order within each condition"
+        return f"Samples were paired by {by}."
 
 
 def pair_samples(design: Design, group_of_sample: Ints | None = None) -> Pairing:
@@ -45,12 +48,21 @@ def pair_samples(design: Design, group_of_sample: Ints | None = None) -> Pairing
                 f"{listing(design.samples.index[blank])}. Fill it in."
             )
         pairs = sheet.groupby(keys, sort=False).ngroup()
-        sentence = f"Samples were paired by {' and '.join(map(repr, keys))}."
     else:
         pairs = pd.Series(groups).groupby(groups).cumcount()
-        sentence = "Samples were paired by their order within each condition."
-    logger.info(sentence)
-    return Pairing(np.asarray(pairs, dtype=np.intp), sentence, guessed=not keys)
+    pairing = Pairing(np.asarray(pairs, dtype=np.intp), tuple(keys))
+    logger.info("%s", pairing.sentence)
+    return pairing
+
+
+def pair_means(values: Floats, members: Mask, pair_of_sample: Ints, pairs: Ints) -> Floats:
+    """From … × samples to … × ``pairs``: the mean of the observed ``members`` in each, or NaN."""
+    means = np.full((*values.shape[:-1], len(pairs)), np.nan)
+    for position, pair in enumerate(pairs):
+        repeats = np.ascontiguousarray(values[..., members & (pair_of_sample == pair)])
+        counts = (~np.isnan(repeats)).sum(axis=-1)
+        np.divide(np.nansum(repeats, axis=-1), counts, out=means[..., position], where=counts > 0)
+    return means
 
 
 def design_factors(design: Design) -> list[str]:
@@ -61,3 +73,28 @@ def design_factors(design: Design) -> list[str]:
         for name in map(str, design.samples.columns)
         if name in design.factors or any(f":{name}[" in f":{column}" for column in auxiliary)
     ]
+
+
+@dataclass(frozen=True)
+class Difference:
+    """The contrast ``scale`` × (first − second); the masks mark the two conditions' samples."""
+
+    name: str
+    first: Mask
+    second: Mask
+    scale: float
+
+
+def differences(design: Design, remedy: str) -> list[Difference]:
+    """``remedy`` completes the advice for any other contrast."""
+    found = []
+    for name, weights in zip(design.contrast_names, design.weights.T, strict=True):
+        used = np.flatnonzero(np.abs(weights) > 1e-12 * np.abs(weights).max())
+        if len(used) != 2 or used.max() >= len(design.cells) or not np.isclose(*(weights[used] * [1, -1])):
+            raise InputError(
+                f"This test compares two conditions at a time, but the contrast {name!r} is not the "
+                f"difference of two of {listing(design.cells)}. Write it as one, or {remedy}."
+            )
+        first, second = (design.cell_of_sample == cell for cell in (weights.argmax(), weights.argmin()))
+        found.append(Difference(name, first, second, float(weights.max())))
+    return found

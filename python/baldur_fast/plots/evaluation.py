@@ -10,9 +10,7 @@ from matplotlib.axes import Axes
 
 from ..core.errors import InputError, check_between, check_choice
 from ..results.record import ResultRecord
-from ..scoring.decisions import decision_curve
-from ..scoring.ranking import auroc, roc_curve
-from ..scoring.table import aligned_rows, evidence_ranks, truth_by_comparison
+from ..scoring import aligned_rows, auroc, decision_curve, evidence_ranks, roc_curve, truth_by_comparison
 from .lettering import shortened
 from .style import COLOURS, GUIDE, colour_of, heading, marker_of, prepare
 from .tables import floats, rows_of

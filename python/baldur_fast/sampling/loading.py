@@ -1,19 +1,58 @@
-"""``load_model``: from a file or a name to a Model."""
+"""The Stan programs that ship with the package, and ``load_model``: from a file or a name to a Model."""
 
 from __future__ import annotations
 
 import os
+from dataclasses import dataclass
 from pathlib import Path
 
+from .. import _nuts
 from ..core.errors import InputError, check_choice, listing
-from .builtin import FOLDER, BuiltinModel
-from .compilers import BACKENDS
+from ..core.notices import announce, notice
+from .compilers import Compiled, compile_with_stanli, read_program
 from .model import LibraryModel, Model, SourceModel
 from .sampler import Sampler
-from .source import read_program
 
+# The build installs them beside the extension, which in an editable install is not beside this file.
+FOLDER = Path(_nuts.__file__).parent / "stan"
+_LIBRARY = "{}_model.so"
 ModelSource = Model | str | os.PathLike[str]
 _LIBRARY_SUFFIXES = (".so", ".dylib")
+
+
+@dataclass(frozen=True)
+class BuiltinModel(Model):
+    """Compiled with the package where a toolchain was at hand, and otherwise run through stanli."""
+
+    name: str
+
+    @property
+    def code(self) -> str:
+        return read_program(FOLDER / f"{self.name}.stan")
+
+    @property
+    def _content(self) -> bytes:
+        # By name, so that a checkpoint outlives a reworded comment in the program.
+        return self.name.encode()
+
+    def _compiled(self) -> Compiled:
+        library = FOLDER / _LIBRARY.format(self.name)
+        return Compiled(library) if library.exists() else compile_with_stanli(self.name, self.code)
+
+
+def announce_if_interpreted(model: Model) -> None:
+    if isinstance(model, BuiltinModel) and not (FOLDER / _LIBRARY.format(model.name)).exists():
+        cause = (
+            f"This installation has no compiled Stan programs in {FOLDER}, so the interpreter stanli runs them: the "
+            "same model, but several times slower. Baldur's exact engine is not affected."
+        )
+        remedy = "To compile them, reinstall on x86-64 Linux, or with BRIDGESTAN set to BridgeStan's source."
+        announce(notice("stan-programs-not-compiled", cause, remedy, folder=FOLDER))
+
+
+empirical_bayes = BuiltinModel("empirical_bayes")
+weakly_informative = BuiltinModel("weakly_informative")
+lgmr_model = BuiltinModel("lgmr")
 
 
 def load_model(source: ModelSource, *, backend: str | None = None) -> Model:
@@ -35,7 +74,7 @@ def load_model(source: ModelSource, *, backend: str | None = None) -> Model:
     same folder. A `.so` file copied by hand does not bring them, and the error names the one that is missing.
     """
     if backend is not None:
-        check_choice("backend", backend, BACKENDS)
+        check_choice("backend", backend, ("stanli", "bridgestan"))
     default = "bridgestan" if os.environ.get("BRIDGESTAN") else "stanli"
     model = source if isinstance(source, Model) else _from_path(source, backend or default)
     if backend is not None:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,19 +9,17 @@ import pandas as pd
 
 from ..core.arrays import Floats
 from ..core.errors import InputError, check_choice, check_integer
-from ..execution.streams import check_seed
+from ..core.notices import announce
+from ..execution.run import check_seed
 from ..execution.threads import resolve_threads
 from ..methods.baldur.trend import LgmrTrend
-from ..methods.baldur.trend.lgmr_nuts import fit_lgmr_by_nuts
+from ..methods.baldur.trend.lgmr import fit_lgmr_by_nuts
 from ..methods.baldur.trend.lgmr_quadrature import fit_lgmr_by_quadrature
 from ..sampling import Draws, load_model
-from ..sampling.builtin import lgmr_model
-from ..sampling.loading import ModelSource
-from ..sampling.settings import SamplerSettings
+from ..sampling.loading import ModelSource, lgmr_model
+from ..sampling.sampler import SamplerSettings
 from ..sampling.summaries import FEWEST_DRAWS
-from .columns import column, feature_ids, numbers, standard_deviations
-
-logger = logging.getLogger(__name__)
+from .inputs import column, feature_ids, numbers, standard_deviations
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -49,7 +46,7 @@ class LgmrRegression:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return self._trend.warnings
+        return tuple(one.message for one in self._trend.notices)
 
     def __repr__(self) -> str:
         table = pd.DataFrame({"mean": self.coef} | ({} if self._simplify else {"sd": self.coef_sd}))
@@ -102,7 +99,7 @@ def fit_lgmr(
     mean, sd = numbers(column(data, "mean")), standard_deviations(data)
     check_choice("engine", engine, ("quadrature", "nuts"))
     seed = check_seed(seed)
-    threads = resolve_threads(None if cores is None else check_integer("cores", cores, 1))
+    threads = resolve_threads(cores, "cores")
     draws = None
     if engine == "quadrature" and model == lgmr_model and not return_stanfit:
         trend = fit_lgmr_by_quadrature(mean, sd, seed=seed, threads=threads)
@@ -111,8 +108,7 @@ def fit_lgmr(
         trend, draws = fit_lgmr_by_nuts(
             mean, sd, load_model(model), settings, seed=seed, threads=threads, keep_theta=return_stanfit
         )
-    for warning in trend.warnings:
-        logger.warning(warning)
+    announce(*trend.notices)
     fitted = pd.DataFrame({"mean": mean, "sd": sd}, index=ids.copy(), copy=True)
     return LgmrRegression(fitted, draws if return_stanfit else None, trend, simplify)
 

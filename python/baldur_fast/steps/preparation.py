@@ -14,8 +14,7 @@ from ..core.logarithms import looks_logarithmic
 from ..core.notices import announce, notice
 from ..preprocess.psrn import log2_size_factors
 from ..statistics.groups import mean_and_sd
-from .columns import check_table, column, feature_ids, intensities, is_numeric
-from .design_matrix import auxiliary_names, sample_columns
+from .inputs import auxiliary_names, check_table, column, feature_ids, intensities, is_numeric, sample_columns
 
 
 def psrn(
@@ -71,7 +70,7 @@ def _targets(data: pd.DataFrame, id_col: str, target: str | Sequence[Hashable] |
     if target is None:
         samples = [name for name in others if is_numeric(data[name])]
         for name in (name for name in others if name not in samples):
-            _refuse_spoilt_sample(data[name])
+            _refuse_text_in_sample(data[name])
     elif isinstance(target, str):
         try:
             samples = [name for name in others if re.search(target, str(name))]
@@ -84,7 +83,7 @@ def _targets(data: pd.DataFrame, id_col: str, target: str | Sequence[Hashable] |
     return samples
 
 
-def _refuse_spoilt_sample(values: pd.Series) -> None:
+def _refuse_text_in_sample(values: pd.Series) -> None:
     """One word in a sample makes it a text column, which would silently stay as it is."""
     text = values.dropna().astype(str)
     words = text[pd.to_numeric(text, errors="coerce").isna()]

@@ -1,32 +1,64 @@
-"""Baldur on an experiment: trend, priors, posteriors, and the columns of the result table."""
+"""Baldur on an experiment: trend, priors, the form of the model for each feature, and the table's columns."""
 
 from __future__ import annotations
 
+import logging
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from ...core.arrays import Floats, Mask, Texts, samples_with_values
+from ...core.arrays import Floats, Mask, Texts, rows_with_values, samples_with_values
 from ...core.errors import InputError
 from ...core.experiment import Experiment
+from ...core.notices import announce, notice
 from ...core.remedies import argument
 from ...design import Design
 from ...design.build import has_later_terms
 from ...execution import Run
-from ...execution.streams import stream_keys
+from ...execution.run import stream_keys
 from ...preprocess.impute import impute
 from ...statistics.status import Status, both, gap_status
 from ..base import Fit, Method, Task, Traits
-from .description import CITATIONS, describe
-from .features import fit_features
-from .options import Options
-from .posterior import error_probability
+from .dropout import dropout_posterior, learn_model
+from .posterior import diagnose, error_probability, posterior
 from .priors import fit_priors
-from .problem import Problem, Summaries
+from .problem import (
+    BaldurSettings,
+    Problem,
+    Replication,
+    Summaries,
+    own_program,
+    reads_gaps,
+    regression_of,
+    without_offsets,
+)
+from .sampled import observed_only_posterior
+
+logger = logging.getLogger(__name__)
+
+_CITATIONS = (
+    "Berg P, Popescu G (2023). Baldur: Bayesian hierarchical modeling for label-free proteomics with gamma "
+    "regressing mean-variance trends. Molecular & Cellular Proteomics. doi:10.1016/j.mcpro.2023.100658",
+)
+_TRENDS = {"lgmr": "a latent gamma mixture regression", "gamma": "a gamma regression"}
+_PRIORS = {
+    "empirical_bayes": "the empirical Bayes prior",
+    "weakly_informative": "the weakly informative prior",
+}
+_MISSING = {
+    "model": "Missing values entered the likelihood through a model of intensity-dependent dropout (a probit curve "
+    "for each sample, estimated from all features). ",
+    "drop": "Features with missing values were left out. ",
+    "impute": "Missing values were first imputed by random forests. ",
+}
+_OBSERVED_ONLY = "Features with missing values were fitted to their observed values alone. "
+_FLAT = ", without a slope since the values are ratios"
+_LATER_TERMS = "The formula's later terms had a free effect for each feature, which the trend left out. "
 
 
 @dataclass(frozen=True)
-class Baldur(Options, Method):
+class Baldur(BaldurSettings, Method):
     """Baldur's Bayesian model (Berg and Popescu 2023), fitted to each feature.
 
     - `engine`: `"nuts"` draws random samples from each posterior. Prefer `"exact"`, which integrates it with no
@@ -88,7 +120,7 @@ class Baldur(Options, Method):
         )
 
 
-def _fit(settings: Options, experiment: Experiment, design: Design, null: float, run: Run) -> Fit:
+def _fit(settings: BaldurSettings, experiment: Experiment, design: Design, null: float, run: Run) -> Fit:
     sizes = _contrast_sizes(design)
     design = replace(design, weights=design.weights / sizes)
     observed = experiment.values.notna().to_numpy()
@@ -104,7 +136,7 @@ def _fit(settings: Options, experiment: Experiment, design: Design, null: float,
         beta=priors.beta,
         keys=stream_keys(experiment.values.index),
     )
-    numbers, status, dropout, warnings = fit_features(problem, design, settings, run)
+    numbers, status, dropout = _fit_features(problem, design, settings, run)
     if settings.missing == "impute":
         numbers = _mark_imputed(numbers, status, design, observed)
 
@@ -118,19 +150,13 @@ def _fit(settings: Options, experiment: Experiment, design: Design, null: float,
     details = {"trend": priors.trend.details()}
     if dropout:
         details["dropout"] = {"samples": list(experiment.values.columns), **dropout}
-    return Fit(
-        experiment.features,
-        columns,
-        describe(
-            settings, has_gaps=not observed.all(), has_later_terms=has_later_terms(design), flat=priors.flat
-        ),
-        citations=CITATIONS,
-        details=details,
-        warnings=priors.warnings + warnings,
+    description = _describe(
+        settings, has_gaps=not observed.all(), has_later_terms=has_later_terms(design), flat=priors.flat
     )
+    return Fit(experiment.features, columns, description, citations=_CITATIONS, details=details)
 
 
-def _values(settings: Options, experiment: Experiment, run: Run) -> Floats:
+def _values(settings: BaldurSettings, experiment: Experiment, run: Run) -> Floats:
     y = experiment.values.to_numpy()
     if settings.missing == "impute" and np.isnan(y).any():
         empty = experiment.values.columns[~samples_with_values(y)]
@@ -138,9 +164,7 @@ def _values(settings: Options, experiment: Experiment, run: Run) -> Floats:
             raise InputError(
                 f"Sample {empty[0]!r} has no values to impute from. Remove it, or use {argument('missing', 'model')}."
             )
-        return np.asarray(
-            impute(experiment, "random_forest", seed=run.seed, threads=run.threads).values.to_numpy()
-        )
+        y = impute(experiment, "random_forest", seed=run.seed, threads=run.threads).values.to_numpy()
     if settings.missing == "drop" and np.isnan(y).any(axis=1).all():
         raise InputError(
             f"No feature has a value in every sample, and {argument('missing', 'drop')} leaves out all others. "
@@ -151,14 +175,14 @@ def _values(settings: Options, experiment: Experiment, run: Run) -> Floats:
 
 def _mark_imputed(numbers: Summaries, status: Texts, design: Design, observed: Mask) -> Summaries:
     """Changes ``status``, and gives the numbers without those that no observed value supports."""
-    by_gaps, answerable = gap_status(design, observed)
-    answerable |= by_gaps == Status.NOT_ESTIMABLE
+    by_gaps, informed = gap_status(design, observed)
+    informed |= by_gaps == Status.NOT_ESTIMABLE
     imputed = (status == Status.OK) & ~observed.all(axis=1, keepdims=True)
     status[imputed] = Status.IMPUTED
     unseen = imputed & (by_gaps != Status.OK) & (by_gaps != Status.NOT_ESTIMABLE)
     status[unseen] = both(status[unseen], by_gaps[unseen])
-    status[~answerable] = by_gaps[~answerable]
-    return numbers.only_where(answerable)
+    status[~informed] = by_gaps[~informed]
+    return numbers.only_where(informed)
 
 
 def _contrast_sizes(design: Design) -> Floats:
@@ -171,3 +195,110 @@ def _contrast_sizes(design: Design) -> Floats:
             f"first, join the two with *, or use {argument('method', 'linear')}."
         )
     return np.asarray(np.abs(design.weights).sum(axis=0) / 2)
+
+
+def _fit_features(
+    problem: Problem, design: Design, settings: BaldurSettings, run: Run
+) -> tuple[Summaries, Texts, dict[str, Any] | None]:
+    """The numbers, their status, and what the experiment showed about its gaps.
+
+    The collapsed programs are the dropout model's special case, for complete features in replicated conditions.
+    """
+    program, has_gaps = own_program(settings), np.asarray(np.isnan(problem.y).any(axis=1))
+    r_program = program if program and not reads_gaps(program) else None
+    modelled_gaps = has_gaps & (settings.missing == "model")
+    replication = Replication.of(design, samples_with_values(problem.y))
+    takes_complete = not r_program and (program is not None or not replication.as_in_the_paper)
+    general = modelled_gaps | (~has_gaps & takes_complete)
+    if r_program and has_later_terms(design):
+        problem = replace(problem, y=without_offsets(design, problem.y))
+
+    status = np.full((len(has_gaps), design.weights.shape[1]), Status.OK, dtype=object)
+    found, status[~general] = posterior(problem.select(~general), settings, run)
+    numbers = found.among(~general)
+
+    informed = np.zeros(status.shape, dtype=bool)
+    status[general], informed[general] = _status_by_data(problem.select(general), design, bool(r_program))
+    rows, dropout = np.asarray(informed.any(axis=1)), None
+    if rows.any():
+        if r_program:
+            found = observed_only_posterior(problem.select(rows), informed[rows], settings, run)
+        else:
+            if (rows & has_gaps).any():
+                logger.info("%d features have gaps to model.", (rows & has_gaps).sum())
+            empirical_bayes = settings.prior == "empirical_bayes"
+            model = learn_model(design, problem.y, empirical_bayes, with_gaps=bool((rows & has_gaps).any()))
+            found, dropout = dropout_posterior(model, problem.select(rows), settings, run), model.details()
+        found, status[rows] = _diagnosed(found, settings, status[rows], informed[rows])
+        numbers.put(rows, found)
+
+    if r_program and modelled_gaps.any():
+        cause = (
+            "Your Stan program saw only the observed values of features with gaps. If its prior reuses the data, as "
+            "the empirical Bayes one does, few values make σ far too small and give false calls."
+        )
+        remedy = f"Check n_observed, or use {argument('missing', 'drop')}."
+        announce(notice("program-ignores-gaps", cause, remedy, program=r_program.name))
+    if r_program and (replication.sizes == 1).any():
+        cause = (
+            "Some conditions have one sample. If your Stan program centres a prior on a condition's mean, as the "
+            "empirical Bayes one does, that value counts twice and gives false calls."
+        )
+        remedy = "Start from a copy of dropout.stan, which does not."
+        announce(notice("program-with-lone-samples", cause, remedy, program=r_program.name))
+    return numbers, status, dropout
+
+
+def _status_by_data(problem: Problem, design: Design, values_only: bool) -> tuple[Texts, Mask]:
+    """Each contrast's status, and whether the model can give it numbers."""
+    status, informed = gap_status(design, ~np.isnan(problem.y))
+    if values_only:
+        informed &= status == Status.OK
+    # The dropout model can take the noise from other features where no value is replicated; the paper's cannot.
+    reasons = {
+        Status.NO_VARIATION: _lacks_variation(design, problem.y, unreplicated_too=values_only),
+        Status.NO_PRIOR: ~problem.has_usable_prior(),
+    }
+    for reason, rows in reasons.items():
+        lost = informed & rows[:, None]
+        status[lost], informed[lost] = reason, False
+    return status, informed
+
+
+def _lacks_variation(design: Design, y: Floats, *, unreplicated_too: bool) -> Mask:
+    rows = rows_with_values(y)
+    fit, lacks = regression_of(design).fit(y[rows]), np.zeros(len(y), dtype=bool)
+    lacks[rows] = np.where(fit.freedom.sum(axis=1) > 0.5, ~fit.residuals.any(axis=1), unreplicated_too)
+    return lacks
+
+
+def _diagnosed(
+    found: Summaries, settings: BaldurSettings, status: Texts, informed: Mask
+) -> tuple[Summaries, Texts]:
+    """The numbers of the ``informed`` contrasts, and ``status`` with whatever went wrong in them."""
+    # Where the engine found σ and yet no change, the gaps turned out not to bound the contrast.
+    unbounded = informed & (status != Status.OK) & np.isfinite(found.sigma) & np.isnan(found.lfc)
+    informed = informed & ~unbounded
+    found, diagnosed = diagnose(found, settings, status)
+    twice = (status != Status.OK) & (diagnosed != status)
+    diagnosed[twice] = both(status[twice], diagnosed[twice])
+    diagnosed = np.where(informed, diagnosed, status)
+    diagnosed[unbounded] = Status.NOT_ESTIMABLE
+    return found.only_where(informed), diagnosed
+
+
+def _describe(settings: BaldurSettings, *, has_gaps: bool, has_later_terms: bool, flat: bool) -> str:
+    program = own_program(settings)
+    observed_only = settings.missing == "model" and program and not reads_gaps(program)
+    missing = _OBSERVED_ONLY if observed_only else _MISSING[settings.missing]
+    using = f"the Stan program {program.name}" if program else _PRIORS[settings.prior]
+    computed = (
+        f"sampled by the No-U-Turn sampler ({settings.chains} chains of {settings.draws} draws)"
+        if settings.engine == "nuts"
+        else "computed by numerical integration"
+    )
+    return (
+        "Fold changes were estimated with Baldur's hierarchical Bayesian model (Berg and Popescu 2023), using "
+        f"{using} and {_TRENDS[settings.trend]} for the mean-variance trend{_FLAT if flat else ''}. "
+        f"{_LATER_TERMS if has_later_terms else ''}{missing if has_gaps else ''}Posteriors were {computed}."
+    )

@@ -2,6 +2,9 @@
 
 For the built-in priors, NUTS samples log σ alone and draws the means and the decision variable given each σ. That
 is the posterior of stan/paper_form.stan.
+
+The exact engine (cpp/exact/) integrates over log σ, with nodes placed for each feature. The result agrees with
+independent quadrature to 1e-6, and has the same bits with or without AVX2 and AVX-512.
 """
 
 from __future__ import annotations
@@ -12,27 +15,21 @@ from functools import partial
 import numpy as np
 from scipy.special import ndtr
 
+from ... import _exact
 from ...core.arrays import Floats, Mask, Texts
 from ...execution import Run, Tick
-from ...sampling.builtin import BuiltinModel
-from ...sampling.settings import SamplerSettings
 from ...sampling.summaries import WORST_RHAT
 from ...statistics.status import Status
-from .exact import exact_posterior
-from .options import Options, own_program, sampler_settings
-from .problem import Problem, Summaries
-from .sampled import FEATURES_PER_BATCH, FeatureSampler, stan_data
+from .problem import BaldurSettings, Problem, Summaries, own_program
+from .sampled import FeatureSampler, stan_data
 
-# The collapsed programs standardise their one parameter, so the warm-up has little but the step size to find.
-_COLLAPSED_WARMUP = 100
-_COLLAPSED_ACCEPTANCE = 0.9
-OWN_PROGRAM_WARMUP = 1000
 _EXACT_BATCH = 8192
 _MOST_DIVERGENT_SHARE = 0.01
+_WEAK_PRIOR_VARIANCE = 100.0
 
 
 def posterior(
-    problem: Problem, settings: Options, run: Run, *, full: bool = False
+    problem: Problem, settings: BaldurSettings, run: Run, *, full: bool = False
 ) -> tuple[Summaries, Texts]:
     """The numbers and their status. A feature that cannot be fitted has NaN."""
     status = np.full((len(problem.y), problem.contrasts.shape[1]), Status.OK, dtype=object)
@@ -40,31 +37,24 @@ def posterior(
     status[_fits_perfectly(problem, settings.prior)] = Status.NO_VARIATION
     status[np.isnan(problem.y).any(axis=1)] = Status.HAS_GAPS
     usable = status[:, 0] == Status.OK
-    found, status[usable] = judge(
+    found, status[usable] = diagnose(
         _run_engine(problem.select(usable), settings, run, full), settings, status[usable]
     )
-    numbers = found.map(lambda _: np.full(status.shape, np.nan))
-    numbers.put(usable, found)
-    return numbers, status
+    return found.among(usable), status
 
 
-def collapsed_settings(settings: Options) -> SamplerSettings:
-    return sampler_settings(settings, _COLLAPSED_WARMUP, _COLLAPSED_ACCEPTANCE)
-
-
-def judge(found: Summaries, settings: Options, status: Texts) -> tuple[Summaries, Texts]:
+def diagnose(found: Summaries, settings: BaldurSettings, status: Texts) -> tuple[Summaries, Texts]:
     """An engine's numbers, and ``status`` with whatever went wrong in it."""
-    judged = status.copy()
+    diagnosed = status.copy()
     if found.divergences is not None and found.lfc_rhat is not None and found.sigma_rhat is not None:
-        judged[found.divergences > _MOST_DIVERGENT_SHARE * settings.chains * settings.draws] = (
-            Status.DIVERGENCES
-        )
-        judged[~(found.lfc_rhat <= WORST_RHAT) | (found.sigma_rhat > WORST_RHAT)] = Status.NOT_CONVERGED
-    judged[~np.isfinite(found.lfc + found.lfc_sd)] = Status.NOT_COMPUTED
+        most = _MOST_DIVERGENT_SHARE * settings.chains * settings.draws
+        diagnosed[found.divergences > most] = Status.DIVERGENCES
+        diagnosed[~(found.lfc_rhat <= WORST_RHAT) | (found.sigma_rhat > WORST_RHAT)] = Status.NOT_CONVERGED
+    diagnosed[~np.isfinite(found.lfc + found.lfc_sd)] = Status.NOT_COMPUTED
     if found.failure is not None:
         for feature in np.flatnonzero(found.failure != ""):
-            judged[feature] = Status.SAMPLING_FAILED.naming(" ".join(found.failure[feature].split()))
-    return replace(found, failure=None), judged
+            diagnosed[feature] = Status.SAMPLING_FAILED.naming(" ".join(found.failure[feature].split()))
+    return replace(found, failure=None), diagnosed
 
 
 def error_probability(lfc: Floats, lfc_sd: Floats, null: float | Floats) -> Floats:
@@ -81,25 +71,51 @@ def _fits_perfectly(problem: Problem, prior: str) -> Mask:
     return np.asarray(np.abs(residuals).max(axis=1) <= 1e-12 * np.abs(problem.y).max(axis=1))
 
 
-def _run_engine(problem: Problem, settings: Options, run: Run, full: bool) -> Summaries:
+def _run_engine(problem: Problem, settings: BaldurSettings, run: Run, full: bool) -> Summaries:
     if settings.engine == "exact":
         integrate = partial(_integrate_batch, settings.prior, full)
         return run.map_batches("Integrating", integrate, problem, _EXACT_BATCH, Summaries)
-    model = own_program(settings) or BuiltinModel(settings.prior)
-    collapsed = own_program(settings) is None
-    tuned = collapsed_settings(settings) if collapsed else sampler_settings(settings, OWN_PROGRAM_WARMUP)
-    sampler = FeatureSampler(model, tuned, run.seed, problem.contrasts.shape[1], full)
-    if len(problem.y):
-        sampler.check(stan_data(problem.select(slice(FEATURES_PER_BATCH))), run.threads)
-    work = partial(_sample_batch, sampler, problem.decision_scales() if collapsed else None)
-    return run.map_batches("Sampling", work, problem, FEATURES_PER_BATCH, Summaries)
-
-
-def _sample_batch(
-    sampler: FeatureSampler, xi: Floats | None, batch: Problem, threads: int, tick: Tick
-) -> Summaries:
-    return sampler.run(stan_data(batch), batch.keys.tolist(), threads, tick, xi)
+    sampler = FeatureSampler.of(settings, settings.prior, run.seed, problem.contrasts.shape[1], full)
+    xi = None if own_program(settings) else problem.decision_scales()
+    return sampler.in_batches("Sampling", stan_data, problem, run, xi)
 
 
 def _integrate_batch(prior: str, full: bool, batch: Problem, threads: int, tick: Tick) -> Summaries:
     return exact_posterior(batch, prior, threads, full=full)
+
+
+def exact_posterior(
+    problem: Problem, prior: str, threads: int, *, full: bool = False, isa: str | None = None
+) -> Summaries:
+    """NaN for a feature without a proper posterior.
+
+    ``full`` adds sigma's quantiles. ``isa`` picks an instruction set, which changes the speed alone.
+    """
+    layout = _layout(problem, prior)
+    table = layout.summarise(problem.y, problem.u, problem.alpha, problem.beta, full, threads, isa)
+    return Summaries.from_kernel(table, sigma_quantiles=full)
+
+
+def exact_draws(
+    problem: Problem, prior: str, draws: int, seed: int, threads: int, *, isa: str | None = None
+) -> tuple[Floats, Floats]:
+    """Independent draws of lfc and sigma, each features × contrasts × draws, joint over the contrasts."""
+    return _layout(problem, prior).draw(
+        problem.y, problem.u, problem.alpha, problem.beta, problem.keys.tolist(), draws, seed, threads, isa
+    )
+
+
+def _layout(problem: Problem, prior: str) -> _exact.Layout:
+    x, contrasts = problem.x, problem.contrasts
+    counts, xi = problem.samples_per_column(), problem.decision_scales()
+    # The prior variance of a mean is σ²(2 + 2/n) or 100 + 2σ²; scaling takes the factor out of σ².
+    if prior == "empirical_bayes":
+        scale, fixed_variance, n_centred = np.sqrt(2 + 2 / counts), 0.0, problem.n_cells
+    else:
+        scale, fixed_variance, n_centred = np.full(len(counts), np.sqrt(2)), _WEAK_PRIOR_VARIANCE / 2, 0
+    # Eliminating the smallest groups first (subjects before treatments) keeps the factorisation sparse.
+    order = np.argsort(np.count_nonzero(x, axis=0), kind="stable")
+    centred = (order < n_centred).tolist()
+    return _exact.Layout(
+        (x * scale)[:, order], centred, (contrasts.T * scale)[:, order], xi.tolist(), fixed_variance
+    )

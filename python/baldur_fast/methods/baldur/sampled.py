@@ -6,20 +6,32 @@ import json
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import TypeVar
 
 import numpy as np
 
-from ...core.arrays import Arrays, Floats
+from ...core.arrays import Arrays, Floats, Mask
 from ...core.errors import InputError
-from ...execution import Tick
+from ...design.rank import independent_columns
+from ...execution import Run, Tick
 from ...sampling import Model
-from ...sampling.sampler import Posterior, Sampler, in_slices, variable_layout
-from ...sampling.settings import SamplerSettings
+from ...sampling.loading import BuiltinModel, announce_if_interpreted
+from ...sampling.sampler import (
+    DataRefused,
+    Failure,
+    Posterior,
+    Sampler,
+    SamplerSettings,
+    in_slices,
+    variable_layout,
+)
 from ...sampling.summaries import Summary, summarise
-from .problem import Problem, Summaries
+from .problem import BaldurSettings, Problem, Summaries, own_program, sampler_settings
 
 FEATURES_PER_BATCH = 512
 """The unit of checkpoints and of work sent to an executor."""
+P = TypeVar("P", bound=Problem)
 
 
 def stan_data(problem: Problem) -> list[str]:
@@ -45,20 +57,43 @@ class FeatureSampler:
     full: bool = False
     """Also summarise the log density, and give sigma's quantiles."""
 
+    @classmethod
+    def of(
+        cls, settings: BaldurSettings, builtin: str, seed: int, contrasts: int, full: bool = False
+    ) -> FeatureSampler:
+        """For the user's own program, or else the one named ``builtin``."""
+        model = own_program(settings) or BuiltinModel(builtin)
+        announce_if_interpreted(model)
+        return cls(model, sampler_settings(settings, builtin), seed, contrasts, full)
+
     def check(self, datasets: Sequence[str], threads: int) -> None:
         """Refuse an unsuitable program before sampling starts."""
         sampler = Sampler(self.model)
-        description = sampler.describe(datasets)
-        if isinstance(description, str):
+        try:
+            layout = variable_layout(sampler.columns(datasets))
+        except DataRefused:
             return  # each feature gets that message as its status, at no cost
-        layout = variable_layout(description.columns)
         for name in ("y_diff", "sigma_lfc"):
             if name not in layout or len(layout[name][0]) != self.contrasts:
                 raise InputError(
                     f"The Stan program {self.model.name!r} must define {name}, with an element for each of "
                     f"the C = {self.contrasts} contrasts."
                 )
-        sampler.usable_threads(description, threads)
+        sampler.usable_threads(threads)
+
+    def in_batches(
+        self, label: str, data_of: Callable[[P], list[str]], problem: P, run: Run, xi: Floats | None = None
+    ) -> Summaries:
+        if len(problem.y):
+            self.check(data_of(problem.select(slice(FEATURES_PER_BATCH))), run.threads)
+        return run.map_batches(
+            label, partial(self._batch, data_of, xi), problem, FEATURES_PER_BATCH, Summaries
+        )
+
+    def _batch(
+        self, data_of: Callable[[P], list[str]], xi: Floats | None, batch: P, threads: int, tick: Tick
+    ) -> Summaries:
+        return self.run(data_of(batch), batch.keys.tolist(), threads, tick, xi)
 
     def run(
         self, datasets: Sequence[str], keys: Sequence[int], threads: int, tick: Tick, xi: Floats | None = None
@@ -85,7 +120,7 @@ class FeatureSampler:
                 values *= xi
         return found
 
-    def _summarise(self, posteriors: Sequence[Posterior | str], sigma: str) -> Summaries:
+    def _summarise(self, posteriors: Sequence[Posterior | Failure], sigma: str) -> Summaries:
         widths = {"lfc": self.contrasts, "sigma": 1 if sigma == "sigma" else self.contrasts}
         widths |= {"lp": 1} if self.full else {}
         shape = (self.settings.chains, self.settings.draws)
@@ -94,7 +129,7 @@ class FeatureSampler:
         layouts = {p.columns: None for p in posteriors if isinstance(p, Posterior)}
         rows = {columns: variable_layout(columns) for columns in layouts}
         for feature, posterior in enumerate(posteriors):
-            if isinstance(posterior, str):
+            if isinstance(posterior, Failure):
                 for values in draws.values():
                     values[feature] = np.nan
                 continue
@@ -114,9 +149,9 @@ class FeatureSampler:
         return replace(found, sigma_025=None, sigma_50=None, sigma_975=None)
 
 
-def _failure(posterior: Posterior | str, has_changes: bool) -> str:
-    if isinstance(posterior, str):
-        return posterior[:300]
+def _failure(posterior: Posterior | Failure, has_changes: bool) -> str:
+    if isinstance(posterior, Failure):
+        return posterior.reason[:300]
     if posterior.incomplete_draws and not has_changes:
         return f"some draws have no y_diff: {posterior.first_failure}"[:300]
     return ""
@@ -129,8 +164,8 @@ def _named(variable: str, summary: Summary) -> Arrays:
 
 
 def _in_parallel(
-    summarise_some: Callable[[Sequence[Posterior | str]], Summaries],
-    posteriors: list[Posterior | str],
+    summarise_some: Callable[[Sequence[Posterior | Failure]], Summaries],
+    posteriors: list[Posterior | Failure],
     threads: int,
 ) -> list[Summaries]:
     """NumPy releases the GIL in its sorts and transforms, so the summaries can use the sampler's cores."""
@@ -140,3 +175,44 @@ def _in_parallel(
         return [*map(summarise_some, slices)]
     with ThreadPoolExecutor(threads) as pool:
         return [*pool.map(summarise_some, slices)]
+
+
+@dataclass(frozen=True)
+class _WithGaps(Problem):
+    estimable: Mask
+
+
+def observed_only_posterior(
+    problem: Problem, estimable: Mask, settings: BaldurSettings, run: Run
+) -> Summaries:
+    """A program with the R package's data block gets the observed samples, and nothing about the gaps.
+
+    Each feature needs an ``estimable`` contrast; the others' entries mean nothing.
+    """
+    sampler = FeatureSampler.of(settings, settings.prior, run.seed, estimable.shape[1])
+    return sampler.in_batches(
+        "Sampling gaps", _observed_data, _WithGaps(**vars(problem), estimable=estimable), run
+    )
+
+
+def _observed_data(features: _WithGaps) -> list[str]:
+    return [
+        stan_data(_observed(features.select(slice(i, i + 1)), row))[0]
+        for i, row in enumerate(features.estimable)
+    ]
+
+
+def _observed(feature: Problem, estimable: Mask) -> Problem:
+    """Without the missing samples, and the columns that those leave empty or redundant."""
+    seen = ~np.isnan(feature.y[0])
+    columns = independent_columns(feature.x[seen])
+    # C stays as it is: a copy of an estimable contrast holds the place of each one that is not.
+    contrasts = np.where(estimable, np.arange(len(estimable)), estimable.argmax())
+    return replace(
+        feature,
+        x=feature.x[seen][:, columns],
+        contrasts=feature.contrasts[columns][:, contrasts],
+        n_cells=int(columns[: feature.n_cells].sum()),
+        y=feature.y[:, seen],
+        u=feature.u[:, seen],
+    )

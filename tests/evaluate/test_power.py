@@ -1,8 +1,10 @@
+import numpy as np
 import pandas as pd
 import pytest
 
 import baldur_fast as bf
 from baldur_fast.evaluate import empirical_power, score, simulate
+from support.studies import groups, study
 
 SIMULATION = simulate(150, replicates=4, changed=0.3, lfc=0.6, missing=0)
 
@@ -71,3 +73,13 @@ def test_a_notice_that_every_subset_earns_is_raised_once(notices):
     paired = bf.TTest(paired=True)
     empirical_power(SIMULATION.experiment, SIMULATION.truth, method=paired, replicates=3, repeats=4)
     assert notices.codes.count("paired-by-order") == 1
+
+
+def test_subsets_of_a_pull_down_keep_its_reference():
+    enriched = np.arange(300) < 210
+    source = study(groups(4), np.outer(2.0 * enriched, np.repeat([0, 1], 4)))
+    truth = pd.DataFrame({"changed": enriched}, source.values.index)
+    found = empirical_power(
+        bf.normalize(source, reference=~enriched), truth, method="joint", replicates=3, repeats=2
+    )
+    assert (found["tp"] == 210).all()

@@ -35,6 +35,16 @@ def test_a_plot_draws_on_the_given_axes_and_labels_them(name, result):
     assert dict.copy(matplotlib.rcParams) == before
 
 
+@pytest.mark.parametrize("name", sorted({*plots.__all__} - {"plot_power"}))
+def test_a_plot_of_a_loaded_result_has_the_same_pixels(name, result, tmp_path):
+    result.save(tmp_path)
+    pictures = []
+    for source in (result, bf.load_result(tmp_path)):
+        canvas = getattr(plots, name)(source, *ARGUMENTS.get(name, []), ax=new_axes()).figure.canvas
+        pictures.append(canvas.print_to_buffer())
+    assert pictures[0] == pictures[1]
+
+
 @pytest.mark.parametrize("name", plots.__all__)
 def test_a_plot_refuses_what_is_not_its_input(name):
     with pytest.raises(bf.InputError):
@@ -69,8 +79,9 @@ def test_long_names_keep_what_tells_them_apart():
     assert shortened("abcdefghijkl", 7) == "abc…jkl"
 
 
-def test_a_loaded_result_plots_its_table_and_says_that_it_has_no_intensities(result, tmp_path):
+def test_a_result_loaded_without_its_data_plots_its_table_and_says_what_it_lacks(result, tmp_path):
     result.save(tmp_path)
+    (tmp_path / "data.npz").unlink()
     loaded = bf.load_result(tmp_path)
     assert plots.plot_volcano(loaded, ax=new_axes()).has_data()
     with pytest.raises(bf.InputError, match="does not hold the intensities"):

@@ -69,17 +69,17 @@ def empirical_power(
     subsets = {size: _usable_subsets(whole, contrasts, pools, size, repeats, seed) for size in sizes}
 
     experiment, scores = as_analysed(experiment, normalize), []
-    with collected() as notices:  # the subsets would repeat each other's
+    with collected() as notices:
         for size in sizes:
             for repeat, positions in enumerate(subsets[size], start=1):
-                values, samples = experiment.values.iloc[:, positions], whole.samples.iloc[positions]
-                part = Experiment(values, samples, experiment.features, experiment.scale)
+                part = experiment.select(np.isin(np.arange(len(whole.samples)), positions))
                 result = analyze(part, design=design, contrasts=contrasts, seed=seed, **settings)
                 scored = score(result, truth, fdr=fdr)
                 scored.insert(0, "replicates", size)
                 scored.insert(1, "repeat", repeat)
-                scores.append(scored.assign(samples=pd.Series([tuple(samples.index)] * len(scored))))
-    announce(*notices)
+                scores.append(scored.assign(samples=pd.Series([tuple(part.samples.index)] * len(scored))))
+    # One of each kind, since the subsets repeat each other's with other figures.
+    announce(*{one.code: one for one in notices}.values())
     return pd.concat(scores, ignore_index=True)
 
 

@@ -188,12 +188,12 @@ def test_diann_matrices_have_no_count_among_their_samples(tmp_path):
     assert_values(experiment, {"P1": [100, 200, NAN]})
 
 
-def test_an_empty_quantity_gives_way_to_the_next(tmp_path, caplog):
+def test_an_empty_quantity_gives_way_to_the_next(tmp_path, notices):
     path = write(tmp_path, FRAGPIPE)
     experiment = read(path)
     assert list(experiment.samples.index) == ["a_total", "b"]
     assert_values(experiment, {"P1": [1.5e7, NAN]})
-    assert "'MaxLFQ Intensity' holds no values" in caplog.text
+    assert notices.one("empty-quantity").facts["empty"] == ["MaxLFQ Intensity"]
     with pytest.raises(InputError, match="no quantities"):
         read(path, quantity="MaxLFQ Intensity")
 

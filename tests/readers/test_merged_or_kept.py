@@ -26,17 +26,17 @@ def first_row(experiment):
     return experiment.values.iloc[0].to_dict()
 
 
-def test_repeated_runs_under_the_name_of_their_condition_are_samples(caplog):
+def test_repeated_runs_under_the_name_of_their_condition_are_samples(notices):
     experiment = read(evidence(FILES))
     assert first_row(experiment) == APART
     assert experiment.samples["condition"].to_dict() == FILES
-    assert "columns={'sample': 'Experiment'}" in caplog.text
+    assert "columns={'sample': 'Experiment'}" in notices.one("raw-files-as-samples").remedy
     assert first_row(read(evidence(FILES), columns={"sample": "Experiment"})) == SUMMED
 
 
-def test_numbered_fractions_are_summed_without_a_warning(caplog):
+def test_numbered_fractions_are_summed_without_a_warning(notices):
     assert first_row(read(evidence(FILES, Fraction=[1, 2, 1, 2]))) == SUMMED
-    assert not caplog.text
+    assert not notices
 
 
 @pytest.mark.parametrize(
@@ -49,9 +49,9 @@ def test_numbered_fractions_are_summed_without_a_warning(caplog):
     ],
     ids=["fractions", "numbered samples", "replicates", "one fraction"],
 )
-def test_other_files_of_one_experiment_are_summed_with_a_warning(table, caplog):
+def test_other_files_of_one_experiment_are_summed_with_a_warning(table, notices):
     assert list(read(table).samples.index) == list(table["Experiment"].unique())
-    assert "columns={'sample': 'Raw file'}" in caplog.text
+    assert "columns={'sample': 'Raw file'}" in notices.one("raw-files-summed").remedy
 
 
 @pytest.mark.parametrize(
@@ -68,12 +68,12 @@ def test_a_sheet_of_raw_files_decides_whether_they_are_one_sample(columns, expec
     assert first_row(read(evidence(FILES), samples=sheet)) == expected
 
 
-def test_spectronauts_floor_is_missing_only_among_intensities(tmp_path, caplog):
+def test_spectronauts_floor_is_missing_only_among_intensities(tmp_path, notices):
     text = (
         "R.FileName | PG.ProteinGroups | PG.Quantity\na | P1 | 1\nb | P1 | 0.17\nc | P1 | 1.5\nd | P1 | 9000"
     )
     assert_values(read(path := write(tmp_path, text)), {"P1": [NAN, NAN, 1.5, 9000]})
-    assert "Read 2 values of 1 or less as missing" in caplog.text
+    assert notices.one("floor-values-missing").facts == {"values": 2, "floor": 1}
     assert_values(read(path, keep_flagged=True), {"P1": [1, 0.17, 1.5, 9000]})
     logs = write(tmp_path, text.replace("9000", "13").replace("PG.Quantity", "PG.Log2Quantity"))
     assert_values(read(logs), {"P1": [1, 0.17, 1.5, 13]})
@@ -120,10 +120,10 @@ def test_peptides_whose_modified_sequence_is_blank_stay_apart(tmp_path):
     assert_values(read(write(tmp_path, text)), {"AK": [100], "CK": [200], "M[16]K": [400]})
 
 
-def test_a_copy_of_a_row_counts_once(tmp_path, caplog):
+def test_a_copy_of_a_row_counts_once(tmp_path, notices):
     text = "id | a | b\nP1 | 100.5 | 200.5\nP2 | 300 | 400\nP1 | 100.5 | 200.5"
     assert_values(read(write(tmp_path, text)), {"P1": [100.5, 200.5], "P2": [300, 400]})
-    assert "Left out 1 row" in caplog.text
+    assert notices.one("duplicate-rows").facts["rows"] == 1
 
 
 @pytest.mark.parametrize(
@@ -131,9 +131,9 @@ def test_a_copy_of_a_row_counts_once(tmp_path, caplog):
     ["P1 | S5 | 100.5 | 200.5\nP1 | S9 | 100.5 | 200.5", "P1 | S5 | 2 | 100\nP1 | S5 | 2 | 100"],
     ids=["another column differs", "counts"],
 )
-def test_other_rows_under_one_id_stay_with_a_warning(tmp_path, rows, caplog):
+def test_other_rows_under_one_id_stay_with_a_warning(tmp_path, rows, notices):
     assert list(read(write(tmp_path, "id | where | a | b\n" + rows)).values.index) == ["P1", "P1"]
-    assert "1 repeated id, such as 'P1'" in caplog.text
+    assert notices.one("repeated-ids").facts == {"ids": 1, "examples": ["P1"]}
 
 
 def test_an_ion_that_proline_lists_under_two_proteins_is_one_shared_feature(tmp_path):
@@ -183,7 +183,7 @@ def test_progenesis_sums_an_ions_features_but_not_the_repeats_of_one(tmp_path):
     assert_values(read(write(tmp_path, text)), {"AK/2": [400, 200]})
 
 
-def test_the_intensity_of_alphadia_1_is_the_proteins(tmp_path, caplog):
+def test_the_intensity_of_alphadia_1_is_the_proteins(tmp_path, notices):
     text = """
     run | sequence | charge | pg | pg_qval | channel | intensity
     a | AK | 2 | P1 | 0 | 0 | 100
@@ -193,7 +193,7 @@ def test_the_intensity_of_alphadia_1_is_the_proteins(tmp_path, caplog):
     experiment = read(write(tmp_path, text))
     assert_values(experiment, {"P1": [100, 300]})
     assert list(experiment.samples.index) == ["a", "b"]
-    assert "it is the protein's quantity" in caplog.text
+    assert "protein-level-quantity" in notices.codes
     assert_values(
         read(write(tmp_path, text.replace("100", "200", 1))), {"AK/2": [200, 300], "CK/2": [100, NAN]}
     )
@@ -227,7 +227,7 @@ def test_peptidoforms_that_were_not_scored_remove_nothing(tmp_path):
     assert list(read(unscored).values.index) == ["AK2", "CK2"]
 
 
-def test_labelled_spectra_of_one_precursor_are_summed_over_the_fractions(tmp_path):
+def test_labelled_spectra_of_one_precursor_are_summed_over_the_fractions(tmp_path, notices):
     text = """
     Sequence | Master Protein Accessions | Charge | File ID | Spectrum File | X126 | X127_N
     AK | P1 | 2 | F1.1 | x1.raw | 100 | 200
@@ -244,6 +244,7 @@ def test_labelled_spectra_of_one_precursor_are_summed_over_the_fractions(tmp_pat
         "F2_127N": "F2",
     }
     assert "were summed" in told(experiment)
+    assert "repeated-rows-summed" not in notices.codes
 
 
 def test_fragpipes_channels_may_be_named_after_their_samples(tmp_path):

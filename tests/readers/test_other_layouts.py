@@ -74,14 +74,14 @@ def test_a_replicate_among_discoverers_factors_is_not_part_of_the_condition(tmp_
     assert list(experiment.values.index) == ["P1"]
 
 
-def test_skyline_precursors_that_differ_only_in_mass_are_not_summed(tmp_path, caplog):
+def test_skyline_precursors_that_differ_only_in_mass_are_not_summed(tmp_path, notices):
     text = """
     Peptide Sequence | Protein Name | Replicate Name | Precursor Mz | Precursor Charge | Fragment Ion | Area
     AK | P1 | a | 400.1 | 2 | y3 | 100
     AK | P1 | a | 404.1 | 2 | y3 | 900
     """
     assert read(write(tmp_path, text)).values["a"].tolist() == [100, 900]
-    assert "only 'Precursor Mz' tells" in caplog.text
+    assert notices.one("possible-labelled-standards").facts["column"] == "Precursor Mz"
 
 
 def test_a_skyline_pivot_sums_isotopes_and_leaves_out_heavy_columns(tmp_path):
@@ -140,7 +140,7 @@ def test_diann_channels_are_filtered_one_by_one(tmp_path):
     assert_values(read(write(tmp_path, text)), {"AK2": [100, NAN]})
 
 
-def test_labelled_msstats_rows_are_summed_within_their_mixture(tmp_path):
+def test_labelled_msstats_rows_are_summed_within_their_mixture(tmp_path, notices):
     text = """
     ProteinName | PeptideSequence | Charge | Channel | Condition | BioReplicate | Run | Mixture | Fraction | Intensity | Reference
     P1 | AK | 2 | 1 | pool | 1 | x1 | x | 1 | 100 | x1.mzML_controllerType=0 scan=1
@@ -150,7 +150,7 @@ def test_labelled_msstats_rows_are_summed_within_their_mixture(tmp_path):
     """  # noqa: E501
     experiment = read(write(tmp_path, text))
     assert_values(experiment, {"AK/2": [100, NAN], "CK/2": [200, 1200]})
-    assert "sums of 1 to 2 runs" in told(experiment)
+    assert notices.one("uneven-sums").facts["runs"] == [1, 2]
 
 
 def test_repeated_fractions_pair_up_whatever_the_order_of_rows():
@@ -171,11 +171,11 @@ def test_a_table_cut_from_maxquant_still_loses_its_decoys(tmp_path, protein):
     assert_values(read(write(tmp_path, text)), {"P1": [100, 200]})
 
 
-def test_a_score_among_replicates_is_no_sample_and_an_odd_name_is_pointed_out(tmp_path, caplog):
+def test_a_score_among_replicates_is_no_sample_and_an_odd_name_is_pointed_out(tmp_path, notices):
     text = "id | GRAVY | wt_1 | wt_2 | pool | 10 min\nP1 | 0.412 | 12345.678 | 2.1e4 | 18000 | 17000.5"
     assert list(read(write(tmp_path, text)).samples.index) == ["wt_1", "wt_2", "pool", "10 min"]
-    assert "Took 'pool', '10 min' as samples" in caplog.text
-    assert "not read as samples: 'GRAVY'" in caplog.text
+    assert notices.one("doubtful-sample-columns").facts["columns"] == ["pool", "10 min"]
+    assert notices.one("columns-not-read").facts["columns"] == ["GRAVY"]
 
 
 def test_a_run_without_its_extension_stays_among_its_replicates(tmp_path):

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from baldur_fast import InputError, read
-from support.tables import NAN, RUNS, assert_values, told, write
+from support.tables import NAN, RUNS, assert_values, write
 
 HEADER = "id | a_1 | a_2 | b_1 | b_2\n"
 ROWS = {"P1": [100.5, 200, 300, 400], "P2": [500, NAN, 700, 800]}
@@ -43,7 +43,7 @@ def test_a_sample_that_is_all_text_is_refused_not_dropped(tmp_path):
         read(write(tmp_path, f"{HEADER}P1 | 100 | 200 | 300 | failed\nP2 | 100 | 200 | 300 | failed"))
 
 
-def test_annotation_totals_and_counts_are_no_samples(tmp_path):
+def test_annotation_totals_and_counts_are_no_samples(tmp_path, notices):
     text = """
     Protein | GENE | Peptide | Description | Length | SD_1 | SD_2 | Total_1 | Total_2 | Total | # PSMs | p-value | Mean SD | Empty
     P1 | G | AK | an enzyme | 300 | 100 | 200 | 300 | 400 | 1000 | 3 | 0.5 | 150 |
@@ -53,7 +53,7 @@ def test_annotation_totals_and_counts_are_no_samples(tmp_path):
     experiment = read(write(tmp_path, text))
     assert_values(experiment, {"AK": [100, 200, 300, 400], "CK": [500, 600, 700, 800]})
     assert list(experiment.features.columns) == ["protein", "peptide", "gene"]
-    assert "'Length', 'Total', '# PSMs'" in told(experiment)
+    assert {"Length", "Total", "# PSMs"} <= set(notices.one("columns-not-read").facts["columns"])
 
 
 def test_a_plain_table_keeps_rows_that_only_sound_like_contaminants(tmp_path):
@@ -133,10 +133,10 @@ def test_named_columns_override_every_guess(tmp_path):
     assert_values(read(path, columns={"id": "code", "samples": ["Mean", "Score"]}), {"1": [100, 200]})
 
 
-def test_repeats_in_a_long_table_are_summed_as_intensities_with_a_warning(tmp_path, caplog):
+def test_repeats_in_a_long_table_are_summed_as_intensities_with_a_warning(tmp_path, notices):
     text = "protein | sample | value\nP1 | a | 20.5\nP1 | a | 20.5\nP1 | b | 18.25"
     assert_values(read(write(tmp_path, text)), {"P1": [21.5, 18.25]})
-    assert "summed" in caplog.text
+    assert "repeated-rows-summed" in notices.codes
 
 
 @pytest.mark.parametrize(
@@ -178,12 +178,12 @@ def test_bad_arguments_are_named(arguments):
         read(frame(), **arguments)
 
 
-def test_logarithms_are_noticed_and_left_alone(caplog):
+def test_logarithms_are_noticed_and_left_alone(notices):
     logs = np.log2(frame() * 1000)
     experiment = read(logs.fillna(0))
     assert experiment.scale == "log2"
     assert_values(experiment, dict(logs.iterrows()))
-    assert "already in log2" in caplog.text
+    assert notices.one("scale-guessed").facts["scale"] == "log2"
     assert read(logs, scale="linear").scale == "linear"
 
 
@@ -193,9 +193,9 @@ def test_zero_is_a_value_among_centred_logarithms():
     assert_values(experiment, {"x": [-1.5, 2], "y": [0, NAN]})
 
 
-def test_ratios_are_not_taken_for_logarithms(caplog):
+def test_ratios_are_not_taken_for_logarithms(notices):
     assert read(frame() / 400).scale == "linear"
-    assert "scale='log2'" in caplog.text
+    assert notices.one("scale-guessed").facts["scale"] == "linear"
 
 
 def test_intensities_called_log2_are_refused():

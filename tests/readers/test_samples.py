@@ -164,9 +164,9 @@ def test_a_run_order_does_not_stand_in_for_a_mistyped_name():
         read(table("s_1", "s_2"), samples=given)
 
 
-def test_levels_that_look_alike_are_pointed_out(caplog):
+def test_levels_that_look_alike_are_pointed_out(notices):
     read(table("a", "b"), samples=sheet("a", "b").assign(condition=["Ctrl", "ctrl."]))
-    assert "'Ctrl', 'ctrl.' look alike" in caplog.text
+    assert notices.one("levels-look-alike").facts["levels"] == ["Ctrl", "ctrl."]
 
 
 @pytest.mark.parametrize("slip", ["WT", "", "ko"])

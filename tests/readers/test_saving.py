@@ -198,10 +198,10 @@ def test_one_workbook_can_hold_the_table_and_the_sheet(tmp_path):
     assert experiment.samples["condition"].to_dict() == {"1": "wt", "2": "ko"}
 
 
-def test_error_cells_in_a_workbook_are_reported(tmp_path, caplog):
+def test_error_cells_in_a_workbook_are_reported(tmp_path, notices):
     pd.DataFrame({"id": ["P1"], "a_1": [100], "b_1": ["#DIV/0!"]}).to_excel(tmp_path / "t.xlsx", index=False)
     assert_values(read(tmp_path / "t.xlsx"), {"P1": [100, NAN]})
-    assert "1 cell with an error" in caplog.text
+    assert notices.one("error-cells").facts["cells"] == 1
 
 
 def zipped():

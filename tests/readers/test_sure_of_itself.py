@@ -42,11 +42,11 @@ def assert_same(experiment, truth, template="{}"):
         ("{} LFQ", "{} iBAQ"),
     ],
 )
-def test_of_two_quantities_the_more_processed_is_taken_with_a_warning(random, best, other, caplog):
+def test_of_two_quantities_the_more_processed_is_taken_with_a_warning(random, best, other, notices):
     truth = intensities(random)
     table = named(truth * 3, other).join(named(truth, best))
     assert_same(read(table), truth)
-    assert "To read another, give quantity=" in caplog.text
+    assert len(notices.one("several-quantities").facts["quantities"]) == 2
 
 
 @pytest.mark.parametrize(
@@ -119,10 +119,10 @@ ODD = {
 @pytest.mark.parametrize("names", [RUNS, ORGANS], ids=["replicates", "organs"])
 @pytest.mark.parametrize("scale", [np.asarray, np.log2], ids=["linear", "log2"])
 @pytest.mark.parametrize("kind", ODD)
-def test_a_column_that_does_not_behave_as_an_intensity_is_no_sample(random, kind, scale, names, caplog):
+def test_a_column_that_does_not_behave_as_an_intensity_is_no_sample(random, kind, scale, names, notices):
     truth = intensities(random, names).apply(scale)
     assert_same(read(truth.assign(wobble=ODD[kind](random, truth))), truth)
-    assert "not read as samples: 'wobble'" in caplog.text
+    assert notices.one("columns-not-read").facts["columns"] == ["wobble"]
 
 
 @pytest.mark.parametrize("summary", ["mean", "median", "sum"])
@@ -143,11 +143,11 @@ def test_a_quantity_named_for_its_replicates_is_their_summary_unless_the_sheet_l
     assert_same(read(named(table, "{} Intensity"), columns={"samples": list(table.columns)}), table)
 
 
-def test_a_weak_run_and_a_pool_stay_with_a_warning(random, caplog):
+def test_a_weak_run_and_a_pool_stay_with_a_warning(random, notices):
     truth = intensities(random, [*RUNS, "pool"])
     truth["ko_3"] /= 1000
     assert_same(read(truth), truth)
-    assert "Took 'ko_3', 'pool' as samples" in caplog.text
+    assert notices.one("doubtful-sample-columns").facts["columns"] == ["ko_3", "pool"]
 
 
 def test_scores_alone_are_refused_with_the_candidates_and_the_remedy(random):
@@ -178,11 +178,11 @@ def test_a_row_for_each_run_is_no_wide_table(random):
         read(table)
 
 
-def test_a_q_value_filters_a_wide_table_unless_it_may_be_a_tests(tmp_path, caplog):
+def test_a_q_value_filters_a_wide_table_unless_it_may_be_a_tests(tmp_path, notices):
     text = "id | a | b | q_value | note\nP1 | 100 | 200 | 0.001 | 0.5\nP2 | 300 | 400 | 0.3 | 0.5"
     assert_values(read(write(tmp_path, text)), {"P1": [100, 200]})
     assert len(read(write(tmp_path, text.replace("note", "p-value"))).values) == 2
-    assert "Did not filter on 'q_value'" in caplog.text
+    assert notices.one("q-value-not-used").facts["column"] == "q_value"
 
 
 def test_a_q_value_for_each_run_empties_single_values(tmp_path):
@@ -190,9 +190,9 @@ def test_a_q_value_for_each_run_empties_single_values(tmp_path):
     assert_values(read(write(tmp_path, text)), {"P1": [100, NAN]})
 
 
-def test_rows_with_the_names_of_decoys_are_not_kept_in_silence(tmp_path, caplog):
+def test_rows_with_the_names_of_decoys_are_not_kept_in_silence(tmp_path, notices):
     assert len(read(write(tmp_path, "protein | a | b\nrev_P1 | 100 | 200")).values) == 1
-    assert "Kept 1 row with the names of decoys" in caplog.text
+    assert notices.one("decoys-kept").facts["rows"] == 1
 
 
 def test_a_long_tables_row_numbers_are_not_its_features(tmp_path):
@@ -251,12 +251,12 @@ def test_beside_a_quantitys_name_only_a_bare_summary_is_no_sample(random, templa
 @pytest.mark.parametrize(
     "columns", [{}, {"Difference": 1.5}, {"Majority protein IDs": "P", "Protein IDs": "P", "p-value": 0.5}]
 )
-def test_the_q_value_of_a_comparison_removes_no_row(random, columns, caplog):
+def test_the_q_value_of_a_comparison_removes_no_row(random, columns, notices):
     table = named(intensities(random), "LFQ intensity {}").assign(
         **columns, **{"q-value": random.random(ROWS)}
     )
     assert len(read(table).values) == ROWS
-    assert "Did not filter on 'q-value'" in caplog.text
+    assert notices.one("q-value-not-used").facts["column"] == "q-value"
 
 
 @pytest.mark.parametrize(("name", "share"), [("IgG", 1), ("XYZ", 0.1)])

@@ -36,13 +36,13 @@ def test_fragpipes_manifest_has_no_header(tmp_path, row):
     assert conditions(read(table(*SAMPLES), samples=write(tmp_path, "\n".join(rows)))) == CONDITIONS
 
 
-def test_a_dia_manifest_goes_by_file_and_passes_over_the_library(tmp_path, caplog):
+def test_a_dia_manifest_goes_by_file_and_passes_over_the_library(tmp_path, notices):
     rows = [
         "library.raw | | | DDA",
         *(f"{file}.raw | {name[:2]} | {name[-1]} | DIA" for file, name in zip("wxyz", SAMPLES, strict=True)),
     ]
     assert conditions(read(table(*"wxyz"), samples=write(tmp_path, "\n".join(rows)))) == CONDITIONS
-    assert not caplog.text
+    assert not notices
 
 
 def test_a_manifest_without_experiments_says_so(tmp_path):
@@ -64,7 +64,7 @@ def test_fragpipes_annotation_gives_the_names_and_never_the_paths(by_file):
     assert conditions(read(table(*sheet["sample"]), samples=sheet)) == CONDITIONS
 
 
-def test_maxquants_design_with_fractions_gives_conditions_by_its_experiments(caplog):
+def test_maxquants_design_with_fractions_gives_conditions_by_its_experiments(notices):
     design = pd.DataFrame(
         [(f"r_{name}_{part}", part, name, False) for name, part in product(SAMPLES, (1, 2))],
         columns=["Name", "Fraction", "Experiment", "PTM"],
@@ -72,7 +72,7 @@ def test_maxquants_design_with_fractions_gives_conditions_by_its_experiments(cap
     assert conditions(read(table(*SAMPLES), samples=design)) == CONDITIONS
     organs = design.replace(dict(zip(SAMPLES, ["liver", "lung", "gut", "skin"], strict=True)))
     assert "condition" not in read(table(*organs["Experiment"].unique()), samples=organs).samples
-    assert "Add a column 'condition'" in caplog.text
+    assert "sheet-without-conditions" in notices.codes
 
 
 def test_an_msstats_annotation_may_have_a_row_for_each_fraction():
@@ -150,17 +150,21 @@ def test_an_msstatstmt_annotation_sums_fractions_and_drops_empty_channels(export
     ]
 
 
-def test_channels_are_matched_by_order_only_if_there_are_as_many(caplog):
+def test_channels_are_matched_by_order_only_if_there_are_as_many(notices):
     read(spectra([1, 2, 3]), samples=annotation(["126", "127N", "127C"]))
-    assert "'126' is '1', and so on until '127C' is '3'" in caplog.text
+    assert notices.one("channels-matched-by-order").facts["channels"] == {
+        "126": "1",
+        "127N": "2",
+        "127C": "3",
+    }
     with pytest.raises(InputError, match="Write them as the table does"):
         read(spectra([1, 2, 3, 4]), samples=annotation(["126", "127N", "127C"]))
 
 
-def test_reference_channels_stay_with_a_warning(caplog):
+def test_reference_channels_stay_with_a_warning(notices):
     experiment = read(spectra([1, 2, 3]), samples=annotation([1, 2, 3], ["wt", "ko", "Norm"]))
     assert list(experiment.samples["condition"]) == ["wt", "ko", "Norm"] * 2
-    assert "reference channels" in caplog.text
+    assert notices.one("reference-channels-kept").facts["condition"] == "Norm"
 
 
 @pytest.mark.parametrize(
@@ -235,9 +239,9 @@ def test_discoverers_unset_label_is_no_part_of_the_condition(header):
         ("wt_104 wt_109 ko_211 ko_230", False),
     ],
 )
-def test_a_guess_that_may_pool_times_or_compare_subjects_is_a_warning(names, doubtful, caplog):
+def test_a_guess_that_may_pool_times_or_compare_subjects_is_a_warning(names, doubtful, notices):
     assert "condition" in read(table(*names.split())).samples
-    assert ("The guess takes" in caplog.text) == doubtful
+    assert ("doubtful-conditions" in notices.codes) == doubtful
 
 
 def fragpipe_spectra():
@@ -250,21 +254,21 @@ def fragpipe_spectra():
     )
 
 
-def test_an_annotation_parts_the_mixtures_of_one_fragpipe_table(caplog):
+def test_an_annotation_parts_the_mixtures_of_one_fragpipe_table(notices):
     assert_values(
         read(fragpipe_spectra(), samples=annotation(["126", "127N", "127C"])),
         {"AK/2": [300, 3000, 700, 7000]},
     )
-    assert not caplog.text
+    assert not notices
     assert_values(read(fragpipe_spectra()), {"AK/2": [1000, 10000, 100000]})
-    assert "If they are several mixtures" in caplog.text
+    assert "raw-files-as-one-mixture" in notices.codes
 
 
-def test_labelled_files_that_may_be_fractions_are_not_silently_mixtures(caplog):
+def test_labelled_files_that_may_be_fractions_are_not_silently_mixtures(notices):
     read(spectra([1, 2, 3], ["m1", "m1", "m2", "m2"]).assign(Fraction=[1, 2, 1, 2]))
-    assert not caplog.text
+    assert not notices
     assert len(read(spectra([1, 2, 3])).samples) == 12
-    assert "If some are fractions of one" in caplog.text
+    assert "raw-files-as-mixtures" in notices.codes
 
 
 def test_an_annotation_may_go_by_mixture_alone():
@@ -288,7 +292,7 @@ def test_injections_of_a_mixture_can_be_averaged():
     assert_values(combine_samples(injections, "replicate", "sum"), {"AK/2": [300, 3000, 700, 7000]})
 
 
-def test_a_design_that_contradicts_the_export_is_pointed_out(caplog):
+def test_a_design_that_contradicts_the_export_is_pointed_out(notices):
     design = pd.DataFrame(
         {
             "Name": ["m1f1", "m1f2", "m2f1", "m2f2"],
@@ -298,7 +302,7 @@ def test_a_design_that_contradicts_the_export_is_pointed_out(caplog):
     )
     evidence = spectra([], ["a_1", "a_1", "b_1", "b_1"]).assign(Intensity=100, Fraction=design["Fraction"])
     read(evidence, samples=design)
-    assert "point to different samples of the table, in the rows of 'm2f2', 'm1f2'" in caplog.text
+    assert notices.one("sheet-columns-disagree").facts["names"] == ["m2f2", "m1f2"]
 
 
 def test_a_sheets_channels_come_before_its_numbering_of_the_samples():

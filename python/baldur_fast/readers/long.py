@@ -11,6 +11,7 @@ import pyarrow as pa
 from ..core.arrays import Floats, Ints, Mask
 from ..core.errors import InputError, counted
 from ..core.experiment import DETAILS
+from ..core.notices import notice
 from ..core.remedies import naming_columns
 from . import limits
 from .details import detail_columns, with_details
@@ -53,7 +54,8 @@ def read_long(plan: Plan, options: Options) -> Matrix | None:
     real = ~(blank_names(names)[feature] | nameless[run])
     nameless |= np.bincount(run[real], minlength=len(nameless)) == 0
     if lost := np.count_nonzero(~np.isnan(values[~real]).all(axis=1)):
-        notes.warn(f"Left out {counted(int(lost), 'row')} with a value but no run or no feature.")
+        cause = f"Left out {counted(int(lost), 'row')} with a value but no run or no feature."
+        notes.warn(notice("rows-without-run-or-feature", cause, rows=lost))
     values[~real] = np.nan
     if is_empty(values):
         return None
@@ -177,10 +179,12 @@ def _as_proteins(plan: Plan, matrix: Matrix) -> Matrix:
     highest = grouped.max()
     if not (grouped.count() > 1).any(axis=None) or not highest.equals(grouped.min()):
         return matrix
-    plan.notes.warn(
-        f"{plan.quantity.label!r} is the same for all precursors of a protein, so it is the protein's quantity, and "
-        "was read as that."
+    label = plan.quantity.label
+    cause = (
+        f"{label!r} is the same for all precursors of a protein, so it is the protein's quantity, and was read as "
+        "that."
     )
+    plan.notes.warn(notice("protein-level-quantity", cause, quantity=label))
     firsts = matrix.features.dropna(subset="protein").drop_duplicates("protein")
     features = firsts.drop(columns=["peptide", "precursor"], errors="ignore")
     features.index = pd.Index(features["protein"], name=features.index.name)

@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 
 from ..core.arrays import Floats, Ints, Mask
 from ..core.errors import counted, listing
+from ..core.notices import notice
 from . import limits
 from .features import Names, feature_table
 from .formats.description import MS1_TRACES
@@ -98,9 +99,10 @@ def named_features(plan: Plan, names: Names) -> pd.DataFrame:
         shown = [cells for role, cells in names.items() if role != "variant"]
         if twins := count_groups(names.values()) - count_groups(shown):
             column = plan.table.header[plan.feature_roles["variant"]]
+            cause = f"Kept apart {counted(twins, 'feature')} that only {column!r} tells from another."
+            remedy = "If those are labelled standards, export the label too, or leave them out."
             plan.notes.warn(
-                f"Kept apart {counted(twins, 'feature')} that only {column!r} "
-                "tells from another. If those are labelled standards, export the label too, or leave them out."
+                notice("possible-labelled-standards", cause, remedy, features=twins, column=column)
             )
     return features
 
@@ -114,24 +116,24 @@ def pivot(
     matrix = np.full(shape[0] * shape[1], np.nan)
     matrix[cells] = values
     repeats = len(values) - int(np.count_nonzero(~np.isnan(matrix)))
-    if repeats:
-        expected |= plan.format.repeats
-        rows = f"Some features have several rows in one run ({counted(repeats, 'further value')})"
-        if plan.quantity.once:
-            differing = not np.array_equal(matrix[cells], values)
-            if differing:
-                np.fmax.at(matrix, cells, values)
-            tell = plan.notes.warn if differing and not expected else plan.notes.say
-            tell(f"{rows}; {'the largest counts' if differing else 'each counts once'}.")
-        else:
-            matrix[cells] = 0.0 if scale == "linear" else -np.inf
-            (np.add if scale == "linear" else np.logaddexp2).at(matrix, cells, values)
-            doubt = (
-                ""
-                if expected
-                else " If they are different features, a column that tells them apart is missing."
-            )
-            (plan.notes.say if expected else plan.notes.warn)(
-                f"{rows}; their intensities were summed.{doubt}"
-            )
+    if not repeats:
+        return matrix.reshape(shape)
+    rows = f"Some features have several rows in one run ({counted(repeats, 'further value')})"
+    expected |= plan.format.repeats
+    if not plan.quantity.once:
+        matrix[cells] = 0.0 if scale == "linear" else -np.inf
+        (np.add if scale == "linear" else np.logaddexp2).at(matrix, cells, values)
+        cause = f"{rows}; their intensities were summed."
+        remedy = "If they are different features, a column that tells them apart is missing."
+        found = notice("repeated-rows-summed", cause, remedy, values=repeats)
+    elif np.array_equal(matrix[cells], values):
+        cause, expected = f"{rows}; each counts once.", True
+    else:
+        np.fmax.at(matrix, cells, values)
+        cause = f"{rows}; the largest counts."
+        found = notice("repeated-rows-differ", cause, values=repeats)
+    if expected:
+        plan.notes.say(cause)
+    else:
+        plan.notes.warn(found)
     return matrix.reshape(shape)

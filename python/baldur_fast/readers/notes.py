@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from ..core.history import ReadingRemark, ReadingWarning, Step
-from ..core.notices import Notice, notice
+from ..core.notices import Notice, not_among
 
 
 class Notes:
-    """Held back until reading succeeds, because an attempt on an empty quantity is thrown away."""
+    """They are held back until reading succeeds, because an attempt on an empty quantity is thrown away."""
 
     def __init__(self) -> None:
         self.steps: list[Step] = []
@@ -20,12 +20,12 @@ class Notes:
     def say(self, sentence: str) -> None:
         self.record(ReadingRemark(sentence))
 
-    def warn(self, found: Notice | str) -> None:
-        found = notice("reading", found) if isinstance(found, str) else found
-        if found not in self.notices:
+    def warn(self, found: Notice, step: Step | None = None) -> None:
+        """The history gets the notice's message, unless a ``step`` states what happened."""
+        if not_among(self.notices, [found]):
             self.notices.append(found)
-            self.record(ReadingWarning(found.message))
+            self.record(step or ReadingWarning(found.message))
 
     def extend(self, other: Notes) -> None:
         self.steps += [step for step in other.steps if step not in self.steps]
-        self.notices += [one for one in other.notices if one not in self.notices]
+        self.notices += not_among(self.notices, other.notices)

@@ -15,7 +15,7 @@ from ..core.errors import InputError, counted, listing
 from ..core.experiment import Experiment, assembled
 from ..core.history import InputFile, RunsSummed, TableRead
 from ..core.logarithms import sum_columns
-from ..core.notices import announce
+from ..core.notices import announce, notice
 from ..core.remedies import argument, either, flag
 from ..core.storage import sha256_of
 from ..design.replication import uneven_sums
@@ -111,7 +111,8 @@ def read_table(
     layout, label = plan.format, plan.quantity.label
     notes.record(TableRead(table.name, layout.title, label))
     if empty:
-        notes.warn(f"Took {label!r} because {listing(empty)} holds no values.")
+        cause = f"Took {label!r} because {listing(empty)} holds no values."
+        notes.warn(notice("empty-quantity", cause, empty=empty, quantity=label))
     for part in (
         plan.table.notes if layout.reads_titles else plan.table.notes_with_titles(),
         plan.notes,
@@ -201,7 +202,11 @@ def _experiment(matrix: Matrix, samples: list[Sample], factors: pd.DataFrame, no
     missing = np.isnan(values)
     if len(empty := factors.index[np.flatnonzero(missing.all(axis=0))]):
         flags = " ".join(flag("exclude", name) for name in empty[:8])
-        notes.warn(f"There are no values for {listing(empty)}.{either('', f' To leave them out: {flags}')}")
+        cause, remedy = (
+            f"There are no values for {listing(empty)}.",
+            either("", f"To leave them out: {flags}"),
+        )
+        notes.warn(notice("empty-samples", cause, remedy, samples=empty))
     blank = int(missing.all(axis=1).sum())
     notes.say(
         f"There are {counted(len(values), 'feature')} and {counted(len(groups), 'sample')} on the {matrix.scale} "

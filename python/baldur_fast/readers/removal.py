@@ -10,8 +10,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..core.arrays import Floats, Ints, Mask
-from ..core.errors import InputError, counted
+from ..core.errors import InputError, counted, percent
+from ..core.history import RowsRemoved
 from ..core.logarithms import LARGEST_LOG
+from ..core.notices import notice
 from ..core.remedies import argument
 from .column_names import is_of_a_test
 from .formats.description import CONTAMINANT_NAMES, CONTAMINANTS, DECOY_NAMES, DECOYS, Flag, QValue
@@ -134,10 +136,15 @@ class Removal:
                 f"Every row of {self._plan.table.name} is flagged: {reasons}. To keep them, give "
                 f"{argument('keep_flagged', True)}."
             )
-        if removed:
-            overlap = " Some rows have several reasons." if sum(counts.values()) > removed else ""
-            tell = notes.warn if removed > total / 2 else notes.say
-            tell(f"Removed {removed:,} of {total:,} rows: {reasons}.{overlap}")
+        step = RowsRemoved(removed, total, reasons, overlap=sum(counts.values()) > removed)
+        if removed > total / 2:
+            cause = f"Only {percent(1 - removed / total)} of the rows of {self._plan.table.name} passed the filters."
+            remedy = (
+                f"Check why the others were removed. To keep them, give {argument('keep_flagged', True)}."
+            )
+            notes.warn(notice("most-rows-removed", cause, remedy, removed=removed, total=total), step)
+        elif removed:
+            notes.record(step)
         elif (marked or self._plan.format.name_flags) and not emptied:
             notes.say("Removed no rows: none is marked as a decoy, a contaminant or over the q-value limit.")
         self._tell_of_kept_names(names, feature_of_row[kept], notes)
@@ -156,10 +163,10 @@ class Removal:
             # A long table may be a search's whole output, which is mostly over the limit.
             most = 1 if layout.long else _OVER_IN_AN_EXPORT
         if failing.mean() > most:
-            notes.warn(
-                f"Did not filter on {table.header[position]!r}, which looks like the q-value of a comparison. If it "
-                "is that of the identification, remove the rows over the limit yourself."
-            )
+            column = table.header[position]
+            cause = f"Did not filter on {column!r}, which looks like the q-value of a comparison."
+            remedy = "If it is that of the identification, remove the rows over the limit yourself."
+            notes.warn(notice("q-value-not-used", cause, remedy, column=column))
         return bool(failing.mean() <= most)
 
     def _tell_of_kept_names(self, names: Mapping[str, pa.Array], features: Ints, notes: Notes) -> None:
@@ -167,10 +174,12 @@ class Removal:
         proteins = names.get("protein", names.get("id"))
         for flag in (DECOY_NAMES, CONTAMINANT_NAMES) if proteins is not None else ():
             if flag.reason not in heeded and (count := int(_found(proteins, flag.pattern)[features].sum())):
-                (notes.warn if flag is DECOY_NAMES else notes.say)(
-                    f"Kept {counted(count, 'row')} with the names of {flag.reason}, since no column marks them. "
-                    "Remove them from the table if they are not wanted."
-                )
+                cause = f"Kept {counted(count, 'row')} with the names of {flag.reason}, since no column marks them."
+                remedy = "Remove them from the table if they are not wanted."
+                if flag is DECOY_NAMES:
+                    notes.warn(notice("decoys-kept", cause, remedy, rows=count))
+                else:
+                    notes.say(f"{cause} {remedy}")
 
     def empty_floor(self, values: Floats, scale: str, notes: Notes) -> None:
         """In place. A table of small numbers is not on the scale that the floor belongs to."""
@@ -179,10 +188,11 @@ class Removal:
             return
         if count := int(np.count_nonzero(low := values <= floor)):
             values[low] = np.nan
-            notes.warn(
-                f"Read {counted(count, 'value')} of {floor:g} or less as missing: they stand for no signal. To keep "
-                f"them, give {argument('keep_flagged', True)}."
+            cause = (
+                f"Read {counted(count, 'value')} of {floor:g} or less as missing: they stand for no signal."
             )
+            remedy = f"To keep them, give {argument('keep_flagged', True)}."
+            notes.warn(notice("floor-values-missing", cause, remedy, values=count, floor=floor))
 
 
 def _phrase(count: int, reason: str) -> str:

@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from ..core.arrays import Floats, Ints
 from ..core.errors import counted, listing
+from ..core.notices import notice
 from ..core.remedies import naming_columns
 from .features import Names
 from .grouping import count_groups, group_rows
@@ -47,7 +48,8 @@ def count_copies_once(plan: Plan, names: Names, values: Floats, rows: Ints) -> t
         keys += [column.take(rows) for column in plan.table.cells(others).values()]
     firsts = group_rows(keys)[1]
     if copies := len(rows) - len(firsts):
-        plan.notes.warn(f"Left out {counted(copies, 'row')} that repeat an earlier one in every column.")
+        cause = f"Left out {counted(copies, 'row')} that repeat an earlier one in every column."
+        plan.notes.warn(notice("duplicate-rows", cause, rows=copies))
     return {role: cells.take(firsts) for role, cells in names.items()}, firsts
 
 
@@ -80,7 +82,6 @@ def warn_of_shared_ids(plan: Plan, features: pd.DataFrame) -> None:
         return
     repeated = features.reset_index().iloc[:, : 1 + ("protein" in features)].duplicated().to_numpy()
     if len(ids := features.index[repeated].unique()):
-        plan.notes.warn(
-            f"Kept apart the rows of {counted(len(ids), 'repeated id')}, such as {listing(ids[:3])}. If a column "
-            f"tells them apart, name it with {naming_columns('id')}."
-        )
+        cause = f"Kept apart the rows of {counted(len(ids), 'repeated id')}, such as {listing(ids[:3])}."
+        remedy = f"If a column tells them apart, name it with {naming_columns('id')}."
+        plan.notes.warn(notice("repeated-ids", cause, remedy, ids=len(ids), examples=ids[:3]))

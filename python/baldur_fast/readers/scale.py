@@ -9,6 +9,7 @@ import numpy as np
 from ..core.arrays import Floats
 from ..core.errors import InputError, counted
 from ..core.logarithms import LARGEST_LOG, looks_logarithmic
+from ..core.notices import notice
 from ..core.remedies import argument
 from .notes import Notes
 
@@ -32,7 +33,8 @@ def settle_scale(values: Floats, scale: str | None, where: Callable[[int], str],
                 f"{where(int(np.nanargmax(values)))} holds {highest:g}, which is no log2 intensity. "
                 f"Leave out {argument('scale', 'log2')}."
             )
-        notes.warn(f"The values reach {highest:g}, which is high for log2, the scale given.")
+        cause = f"The values reach {highest:g}, which is high for log2, the scale given."
+        notes.warn(notice("high-for-log2", cause, highest=highest))
     else:
         notes.say(f"The scale is {scale}, as stated.")
 
@@ -57,18 +59,16 @@ def settle_scale(values: Floats, scale: str | None, where: Callable[[int], str],
 
 def _noticed(values: Floats, notes: Notes) -> str:
     seen = values[np.isfinite(values) & (values != 0)]
-    span = f"The values lie between {seen.min():.3g} and {seen.max():.3g}"
-    if seen.min() > 0 and not looks_logarithmic(seen):
-        notes.warn(
-            f"{span}, like ratios or counts, and were read as linear. If they are log2, give "
-            f"{argument('scale', 'log2')}."
-        )
-        return "linear"
-    other_base = (
-        " If they are log10 or ln, convert them first." if seen.max() < _LARGEST_LOG_OF_HIGHER_BASE else ""
-    )
-    notes.warn(
-        f"{span}, so they were read as already in log2. If they are linear, give "
-        f"{argument('scale', 'linear')}.{other_base}"
-    )
-    return "log2"
+    lowest, highest = seen.min(), seen.max()
+    cause = f"The values lie between {lowest:.3g} and {highest:.3g}, "
+    if lowest > 0 and not looks_logarithmic(seen):
+        scale, other = "linear", "log2"
+        cause += "like ratios or counts, and were read as linear."
+    else:
+        scale, other = "log2", "linear"
+        cause += "so they were read as already in log2."
+    remedy = f"If they are {other}, give {argument('scale', other)}."
+    if scale == "log2" and highest < _LARGEST_LOG_OF_HIGHER_BASE:
+        remedy += " If they are log10 or ln, convert them first."
+    notes.warn(notice("scale-guessed", cause, remedy, scale=scale, lowest=lowest, highest=highest))
+    return scale

@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from ..core.arrays import Floats, Mask
 from ..core.errors import counted
+from ..core.notices import notice
 from .details import detail_columns, with_details
 from .features import identifying, tidy_names
 from .grouping import group_rows
@@ -84,7 +85,8 @@ def read_wide(plan: Plan, options: Options) -> Matrix | None:
     if plan.format.row_per_protein and "peptide" in features and "protein" in features:
         features["shared"] = features["protein"].str.contains(";", na=False) | features.get("shared", False)
     if (unnamed := np.asarray(features.index == "")).any():
-        notes.warn(f"{counted(int(unnamed.sum()), 'row')} without an id went by the row's number.")
+        cause = f"{counted(int(unnamed.sum()), 'row')} without an id went by the row's number."
+        notes.warn(notice("rows-without-id", cause, rows=unnamed.sum()))
         ids = np.where(
             unnamed, [f"row {table.first_row + row}" for row in rows], features.index.to_numpy(object)
         )
@@ -102,4 +104,5 @@ def _drop_summary_rows(labels: list[pa.Array], values: Floats, blank: Mask, real
             if sums is None or not np.allclose(np.nan_to_num(values[row]), sums, rtol=1e-4):
                 return
         real[row] = False
-        notes.warn(f"Left out the row {label or 'of totals'!r} below the data.")
+        cause = f"Left out the row {label or 'of totals'!r} below the data."
+        notes.warn(notice("summary-row", cause, label=label))

@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...core.errors import InputError, listing
+from ...core.notices import notice
 from ...core.remedies import argument, naming_columns
 from ..column_names import averaged, is_statistic, is_summary, named_as_groups, stem
 from ..formats.description import Offer, Quantity
@@ -43,8 +44,14 @@ def without_summaries(offer: Offer, guessed: bool, listed: Sequence[str]) -> Off
     if 2 * len(totals) >= len(names):
         return None if guessed else offer
     if totals:
-        offer.notes.warn(f"Took {listing(header[at] for at in sorted(totals))} for summaries, not samples.")
+        _warn_of_summaries([header[at] for at in sorted(totals)], offer.notes)
     return only_columns(offer, set(names) - totals)
+
+
+def _warn_of_summaries(columns: list[str], notes: Notes) -> None:
+    notes.warn(
+        notice("summary-columns", f"Took {listing(columns)} for summaries, not samples.", columns=columns)
+    )
 
 
 def without_variants(offer: Offer) -> Offer:
@@ -89,15 +96,14 @@ def surveyed_offers(survey: Survey, wanted: str | None) -> tuple[list[Offer], li
                 f"sample sheet or with {naming_columns('samples')}."
             )
         label = best.label
-        notes.warn(
-            f"Each run has {len(quantities)} quantities: {listing(labels, 20)}. Took {label!r}, "
-            + (
-                "which the sample sheet names."
-                if in_sheet or not preferred(quantities)
-                else "as the most processed."
-            )
-            + f" To read another, give {argument('quantity', next(other for other in labels if other != label))}."
+        why = (
+            "which the sample sheet names"
+            if in_sheet or not preferred(quantities)
+            else "as the most processed"
         )
+        cause = f"Each run has {len(quantities)} quantities: {listing(labels, 20)}. Took {label!r}, {why}."
+        remedy = f"To read another, give {argument('quantity', next(other for other in labels if other != label))}."
+        notes.warn(notice("several-quantities", cause, remedy, quantities=labels, quantity=label))
         return [_offer_of_block(survey, best, notes)], labels
     samples = _samples_beside(survey, blocks if len(in_sheet) < 2 else [], quantities, notes)
     offer = offer_of_columns(survey, samples, notes)
@@ -167,7 +173,7 @@ def _offer_of_block(survey: Survey, block: Block, notes: Notes) -> Offer:
     if others := [name for at, name in survey.names.items() if name and at not in block.runs]:
         notes.say(not_read(others))
     if summaries := sorted(set(block.runs) - set(samples)):
-        notes.warn(f"Took {listing(survey.names[at] for at in summaries)} for summaries, not samples.")
+        _warn_of_summaries([survey.names[at] for at in summaries], notes)
     runs = {at: Run(block.runs[at], aliases=(survey.table.header[at],)) for at in samples}
     quantity = Quantity(f"{block.label} {{}}", None)
     return Offer(survey.table, survey.layout, quantity, block.runs, runs, notes, survey.roles)

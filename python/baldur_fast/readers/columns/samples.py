@@ -10,6 +10,7 @@ import numpy as np
 from ...core.arrays import Floats
 from ...core.errors import InputError, listing
 from ...core.logarithms import LARGEST_LOG
+from ...core.notices import notice
 from ...core.remedies import naming_columns
 from ...design.naming import CONTROL_WORDS, mentions
 from ..column_names import is_statistic, is_summary, named_as_groups, stem, without_total
@@ -44,9 +45,11 @@ def not_read(names: Iterable[str], most: int = 20) -> str:
 def tell_passed_over(survey: Survey, samples: Mapping[int, object], notes: Notes) -> None:
     if others := [at for at in survey.names if at not in samples and survey.names[at]]:
         details = {header_key(name) for name in (*survey.layout.peptide_counts, *survey.layout.shared)}
-        numbers = [at for at in others if at not in survey.glance.text]
-        tell = notes.warn if any(header_key(survey.names[at]) not in details for at in numbers) else notes.say
-        tell(not_read(survey.names[at] for at in others))
+        columns = [survey.names[at] for at in others]
+        if all(at in survey.glance.text or header_key(survey.names[at]) in details for at in others):
+            notes.say(not_read(columns))
+        else:
+            notes.warn(notice("columns-not-read", not_read(columns), columns=columns))
 
 
 def _by_name(survey: Survey, names: Mapping[int, str], marked: bool) -> list[int]:
@@ -124,11 +127,10 @@ def _by_values(survey: Survey, names: Mapping[int, str], notes: Notes, marked: b
             raise _unsure(survey, positions[strangers].tolist(), reason)
         kept &= ~strangers
     lone = ~named & ~numbered & replicate.any() & (not marked)
-    if unsure := positions[kept & ~vouched & (found.other_kind | lone)].tolist():
-        notes.warn(
-            f"Took {listing(survey.table.header[at] for at in unsure)} as samples, though unlike the others in name "
-            f"or size. To choose the samples, give {naming_columns('samples')}."
-        )
+    if unsure := [survey.table.header[at] for at in positions[kept & ~vouched & (found.other_kind | lone)]]:
+        cause = f"Took {listing(unsure)} as samples, though unlike the others in name or size."
+        remedy = f"To choose the samples, give {naming_columns('samples')}."
+        notes.warn(notice("doubtful-sample-columns", cause, remedy, columns=unsure))
     return list(positions[kept].tolist())
 
 

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ...core.errors import InputError, listing
+from ...core.notices import notice
 from ..notes import Notes
 from ..spelling import header_key, is_serial_number, run_name
 from .matching import matches_whole
@@ -133,9 +134,8 @@ def _spellings(sheet: Sheet, exported: list[str], notes: Notes) -> dict[str, str
         )
     pairs = dict(zip(_by_mass(ours), _by_mass(theirs), strict=True))
     first, last = (f"{name!r} is {pairs[name]!r}" for name in (next(iter(pairs)), next(reversed(pairs))))
-    notes.warn(
-        f"Matched the channels of {sheet.name} to the table's in their order: {first}, and so on until {last}."
-    )
+    cause = f"Matched the channels of {sheet.name} to the table's in their order: {first}, and so on until {last}."
+    notes.warn(notice("channels-matched-by-order", cause, file=sheet.name, channels=pairs))
     return pairs
 
 

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from ...core.errors import listing
+from ...core.notices import notice
 from ..notes import Notes
 from ..spelling import lookalikes, run_name
 from .guessing import guess_conditions, is_doubtful
@@ -26,24 +27,27 @@ def factors_without_sheet(samples: Sequence[Sample], notes: Notes) -> pd.DataFra
         factors["condition"] = given
         notes.say(f"The export gives the conditions {_summary(given)}.")
         if alike := lookalikes(given):
-            notes.warn(f"The conditions {listing(alike)} look alike but count as different.")
+            cause = f"The conditions {listing(alike)} look alike but count as different."
+            notes.warn(notice("conditions-look-alike", cause, conditions=alike))
     elif guessed := _guessed(samples):
         factors["condition"] = guessed
         notes.say(
             f"Guessed the conditions from the sample names: {_summary(guessed)}. A sample sheet overrides this."
         )
         if is_doubtful(names, guessed):
-            notes.warn(
-                "The guess takes "
-                f"{listing([name for name, level in zip(names, guessed, strict=True) if level == guessed[0]], 3)} "
-                "for replicates. If they are one subject's samples, or differ in time or dose, give a sample "
-                "sheet."
-            )
+            group = [name for name, level in zip(names, guessed, strict=True) if level == guessed[0]]
+            cause = f"The guess takes {listing(group, 3)} for replicates."
+            remedy = "If they are one subject's samples, or differ in time or dose, give a sample sheet."
+            notes.warn(notice("doubtful-conditions", cause, remedy, replicates=group))
     elif not unset:
         factors["condition"] = given
-        notes.warn(f"The export has only the condition {given[0]!r}. To compare groups, give a sample sheet.")
+        cause = f"The export has only the condition {given[0]!r}."
+        notes.warn(
+            notice("one-condition", cause, "To compare groups, give a sample sheet.", condition=given[0])
+        )
     elif len(unset) < len(names):
-        notes.warn(f"The export has no condition for {listing(unset)}. Give a sample sheet.")
+        cause = f"The export has no condition for {listing(unset)}."
+        notes.warn(notice("conditions-incomplete", cause, "Give a sample sheet.", without_condition=unset))
     elif own.empty:
         notes.say(
             "Neither the table nor the sample names give conditions. To compare groups, give a sample sheet."

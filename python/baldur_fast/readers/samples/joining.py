@@ -11,6 +11,7 @@ import pandas as pd
 
 from ...core.arrays import Mask
 from ...core.errors import InputError, counted, did_you_mean, listing
+from ...core.notices import notice
 from ...core.remedies import either, flag, naming_columns
 from ..notes import Notes
 from ..spelling import header_key, is_run_file, lookalikes, run_name
@@ -48,11 +49,13 @@ def join_sheet(
             [[sheet.names[key][row]] for row in np.flatnonzero(unexpected)]
         )
     if (unexpected := unexpected & ~marked).any():
-        lacking = listing(sheet.names[key][row] for row in np.flatnonzero(unexpected))
-        (notes.say if chosen else notes.warn)(
-            f"No sample was read for {counted(int(unexpected.sum()), 'row')} of {sheet.name}: {lacking}."
-            + ("" if chosen else " Check that no run is missing from the table.")
-        )
+        lacking = [sheet.names[key][row] for row in np.flatnonzero(unexpected)]
+        cause = f"No sample was read for {counted(len(lacking), 'row')} of {sheet.name}: {listing(lacking)}."
+        if chosen:
+            notes.say(cause)
+        else:
+            remedy = "Check that no run is missing from the table."
+            notes.warn(notice("sheet-rows-without-sample", cause, remedy, file=sheet.name, names=lacking))
     if sheet.parts_of is not None:
         samples, rows = _with_fractions_summed(samples, rows, sheet.parts_of)
     if mixed := _mixed_factors(samples, rows, factors, sheet.name):
@@ -84,15 +87,15 @@ def _check_agreement(
     for column, names in sheet.names.items() if len(sheet.names) > 1 and sheet.channels is None else ():
         pairs = [(names[row], at) for at, own in enumerate(rows) for row in own]
         known = all(run_name(name) in sample_of for name, _ in pairs)
-        if (
-            column != key
-            and known
-            and (other := [name for name, at in pairs if sample_of[run_name(name)] != at])
-        ):
-            notes.warn(
+        if column == key or not known:
+            continue
+        if other := [name for name, at in pairs if sample_of[run_name(name)] != at]:
+            cause = (
                 f"In {sheet.name} the columns {key!r} and {column!r} point to different samples of the table, in the "
-                f"rows of {listing(other, 4)}. {key!r} was followed; check the sheet."
+                f"rows of {listing(other, 4)}."
             )
+            remedy = f"{key!r} was followed; check the sheet."
+            notes.warn(notice("sheet-columns-disagree", cause, remedy, columns=[key, column], names=other))
 
 
 def _naming_column(sheet: Sheet, key: str) -> str:
@@ -268,10 +271,8 @@ def _check_factors(factors: pd.DataFrame, sheet: str, notes: Notes) -> None:
     for column, cells in factors.items():
         levels = [str(level) for level in cells.dropna().unique()]
         if column == "condition" and "not defined" in map(str.casefold, levels):
-            notes.warn(
-                f"In {sheet} some conditions are 'Not Defined', which counts as a condition of its own."
-            )
+            cause = f"In {sheet} some conditions are 'Not Defined', which counts as a condition of its own."
+            notes.warn(notice("condition-not-defined", cause, file=sheet))
         if alike := lookalikes(levels):
-            notes.warn(
-                f"In {column!r} of {sheet}, {listing(alike)} look alike but count as different levels."
-            )
+            cause = f"In {column!r} of {sheet}, {listing(alike)} look alike but count as different levels."
+            notes.warn(notice("levels-look-alike", cause, file=sheet, column=column, levels=alike))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import pandas as pd
 
 from ...core.errors import InputError, listing
+from ...core.notices import notice
 from ...core.spreadsheet import unguard
 from ..notes import Notes
 from ..spelling import header_key, tidy
@@ -92,7 +93,8 @@ def _from_file(source: Source, notes: Notes) -> tuple[str, pd.DataFrame]:
         header[0] = "sample"
     for position in range(1, len(header)):
         if not header[position] and any(columns[position]):
-            notes.warn(f"Column {position + 1} of {table.name} has no name, and was not read.")
+            cause = f"Column {position + 1} of {table.name} has no name, and was not read."
+            notes.warn(notice("unnamed-sheet-column", cause, file=table.name, column=position + 1))
     named = [position for position, cell in enumerate(header) if cell]
     frame = pd.DataFrame({position: columns[position] for position in named})
     frame = frame.set_axis([header[position] for position in named], axis="columns")

@@ -12,6 +12,7 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ...core.errors import listing
+from ...core.notices import notice
 from ...core.remedies import naming_column
 from ..notes import Notes
 from ..spelling import header_key, run_name
@@ -62,16 +63,14 @@ def with_repeats_apart(
         and _are_conditions(files, doubtful, conditions)
         and _are_repeats(runs, values, lambda run: run.sample)
     ):
-        notes.warn(
-            f"{seen}, and have most of their precursors in common. Each file was read as a sample"
-            + ("." if sheet else ", and its experiment as the condition.")
-            + f" If they are one sample, give {naming_column('sample', roles['sample'][0])}."
-        )
+        cause = f"{seen}, and have most of their precursors in common. Each file was read as a sample"
+        cause += "." if sheet else ", and its experiment as the condition."
+        remedy = f"If they are one sample, give {naming_column('sample', roles['sample'][0])}."
+        notes.warn(notice("raw-files-as-samples", cause, remedy, experiments=doubtful))
         return _apart(runs)
-    notes.warn(
-        f"{seen}. They were summed as parts of one sample. If each is a sample, give "
-        f"{naming_column('sample', roles['file'][0])}."
-    )
+    cause = f"{seen}. They were summed as parts of one sample."
+    remedy = f"If each is a sample, give {naming_column('sample', roles['file'][0])}."
+    notes.warn(notice("raw-files-summed", cause, remedy, experiments=doubtful))
     return tuple(runs)
 
 
@@ -91,20 +90,24 @@ def with_mixtures_apart(
     if is_label(runs[0].channel) and _are_repeats(
         list(compress(runs, first)), values[:, first], lambda run: ""
     ):
-        notes.warn(
+        cause = (
             f"The files {listing(files, 4)} were summed as fractions of one mixture, but have most of their precursors "
-            "in common. If they are several mixtures, give MSstatsTMT's annotation as the sample sheet."
+            "in common."
         )
+        remedy = "If they are several mixtures, give MSstatsTMT's annotation as the sample sheet."
+        notes.warn(notice("raw-files-as-one-mixture", cause, remedy, files=files))
     return tuple(runs)
 
 
 def warn_of_lone_files(runs: Sequence[Run], notes: Notes) -> None:
     """Fractions that pass for mixtures would count as replicates."""
     if len(files := dict.fromkeys(run.mixture for run in runs if not (run.sample or run.name))) > 1:
-        notes.warn(
+        cause = (
             f"The table does not say which raw files belong together, so each of {listing(files, 3)} was read as a "
-            "mixture. If some are fractions of one, give MSstatsTMT's annotation as the sample sheet."
+            "mixture."
         )
+        remedy = "If some are fractions of one, give MSstatsTMT's annotation as the sample sheet."
+        notes.warn(notice("raw-files-as-mixtures", cause, remedy, files=list(files)))
 
 
 def _apart(runs: Sequence[Run]) -> tuple[Run, ...]:

@@ -9,6 +9,7 @@ from collections.abc import Hashable
 import pandas as pd
 
 from ...core.errors import listing
+from ...core.notices import notice
 from ..notes import Notes
 from ..spelling import header_key, run_name
 from .sheet import Sheet, as_name
@@ -30,10 +31,10 @@ def from_sdrf(name: str, names: dict[str, list[str]], frame: pd.DataFrame, notes
     if levels := levels or list(terms["factorvalue"].values()):
         factors["condition"] = ["_".join(row) for row in zip(*levels, strict=True)]
     if not levels or factors["condition"].nunique() == 1:
-        notes.warn(
-            f"No factor value varies in {name}. A design can use what does: "
-            f"{listing(column for column in factors if factors[column].nunique() > 1) or 'nothing'}."
-        )
+        usable = [column for column in factors if factors[column].nunique() > 1]
+        cause = f"No factor value varies in {name}."
+        remedy = f"A design can use what does: {listing(usable) or 'nothing'}."
+        notes.warn(notice("sdrf-without-conditions", cause, remedy, file=name, varying=usable))
     by_key = {header_key(column): cells for column, cells in names.items()}
     if "label" in comments and comments["label"].nunique() > 1:
         labels = [re.sub(r"(?i)^(TMT(pro)?|iTRAQ|SILAC)\W*", "", label) for label in comments["label"]]

@@ -10,6 +10,7 @@ from dataclasses import replace
 import pandas as pd
 
 from ...core.errors import InputError, listing
+from ...core.notices import notice
 from ..notes import Notes
 from ..spelling import header_key, is_run_file
 from .guessing import guess_conditions
@@ -101,9 +102,8 @@ def _maxquant_design(sheet: Sheet, cells: dict[str, list[str]], notes: Notes) ->
     elif not fractionated and max(fractions.values()) > 1:
         conditions = experiments
     else:
-        notes.warn(
-            f"The experiments' names in {sheet.name} do not show their conditions. Add a column 'condition'."
-        )
+        cause = f"The experiments' names in {sheet.name} do not show their conditions."
+        notes.warn(notice("sheet-without-conditions", cause, "Add a column 'condition'.", file=sheet.name))
         return sheet
     return replace(sheet, factors=sheet.factors.assign(condition=conditions))
 
@@ -117,11 +117,10 @@ def _msstats_tmt(sheet: Sheet, columns: dict[str, str], cells: dict[str, list[st
     conditions = [condition.casefold() for condition in cells["condition"]]
     as_msstats = "techrepmixture" in cells or "empty" in map(str.casefold, cells.get("replicate", ()))
     if "norm" in conditions:
-        notes.warn(
-            f"The reference channels of {sheet.name} stay as the condition "
-            f"{cells['condition'][conditions.index('norm')]!r}. They help to estimate the effect of 'mixture' in a "
-            "design; name the contrasts so as not to test them."
-        )
+        level = cells["condition"][conditions.index("norm")]
+        cause = f"The reference channels of {sheet.name} stay as the condition {level!r}."
+        remedy = "They help to estimate the effect of 'mixture' in a design; name the contrasts so as not to test them."
+        notes.warn(notice("reference-channels-kept", cause, remedy, file=sheet.name, condition=level))
     # MSstatsTMT's own examples repeat the condition as the replicate, which then marks no sample.
     unwanted = [
         "run",

@@ -10,6 +10,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from ...core.errors import InputError
+from ...core.notices import notice
 from .. import limits
 from ..notes import Notes
 
@@ -113,7 +114,8 @@ def _repaired(block: bytes, file: str, notes: Notes) -> bytes:
     try:
         block.decode()
     except UnicodeDecodeError:
-        notes.warn(f"{file} is not UTF-8; its accents were read as Western Windows (cp1252).")
+        cause = f"{file} is not UTF-8; its accents were read as Western Windows (cp1252)."
+        notes.warn(notice("encoding-guessed", cause, file=file))
         return re.sub(rb"[\x80-\xff]+", _decoded_run, block)
     return block
 

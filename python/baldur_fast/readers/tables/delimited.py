@@ -12,6 +12,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from ...core.errors import InputError
+from ...core.notices import notice
 from .. import limits
 from ..notes import Notes
 from ..spelling import INVISIBLE, MISSING_WORDS
@@ -112,7 +113,10 @@ class TextTable(Table):
         width, separator = len(self.header), self.separator
         lines = split_lines(block.decode())
         if not block.endswith((b"\n", b"\r")) and 0 < lines[-1].count(separator) < width - 1:
-            self.notes.warn(f"{self.name} ends in the middle of a row. Check that it was not cut short.")
+            cause = f"{self.name} ends in the middle of a row."
+            self.notes.warn(
+                notice("incomplete-last-row", cause, "Check that it was not cut short.", file=self.name)
+            )
         gaps = [width - 1 - line.count(separator) for line in lines]
         if b'"' not in block and min(gaps) >= 0:
             return "".join(

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ...core.errors import InputError, counted, did_you_mean, listing
+from ...core.notices import notice
 from ...core.remedies import argument
 from .. import limits
 from ..notes import Notes
@@ -62,10 +63,14 @@ def open_sheet(name: str, content: bytes, anchors: Collection[str], choice: Shee
             title for title in fitting if anchors and _fits(sheets[title].to_python(nrows=50), {"condition"})
         )
         title = next(iter([*known, *with_conditions, *fitting]))
-        if others := listing((other for other in filled if other != title), 20):
-            remedy = "move it to the front" if anchors else f"give {argument('sheet', 'NAME')}"
-            tell = notes.warn if len(fitting) > 1 and not known else notes.say
-            tell(f"Read the sheet {title!r} of {name}, not {others}. To read another, {remedy}.")
+        if others := [other for other in filled if other != title]:
+            cause = f"Read the sheet {title!r} of {name}, not {listing(others, 20)}."
+            how = "move it to the front" if anchors else f"give {argument('sheet', 'NAME')}"
+            remedy = f"To read another, {how}."
+            if len(fitting) > 1 and not known:
+                notes.warn(notice("several-worksheets", cause, remedy, file=name, sheet=title, others=others))
+            else:
+                notes.say(f"{cause} {remedy}")
     rows = sheets[title].to_python(skip_empty_area=False)
     text = write_rows(([_as_typed(cell) for cell in row] for row in rows), "\t")
     table = TextTable(name, lambda: iter([text]), notes, anchors=anchors, separator="\t")
@@ -115,6 +120,5 @@ def _check_archive(name: str, content: bytes, notes: Notes) -> None:
                 width = sum((letter - 64) * 26**place for place, letter in enumerate(corner[1][::-1]))
                 limits.check_limit(name, width * int(corner[2]), limits.WORKBOOK_CELLS, "cells in a sheet")
             if errors := sheet.count(b' t="e"') - sheet.count(b"<v>#N/A</v>"):
-                notes.warn(
-                    f"{name} has {counted(errors, 'cell')} with an error such as #DIV/0!, read as empty."
-                )
+                cause = f"{name} has {counted(errors, 'cell')} with an error such as #DIV/0!, read as empty."
+                notes.warn(notice("error-cells", cause, file=name, cells=errors))

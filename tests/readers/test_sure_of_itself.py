@@ -108,6 +108,14 @@ def test_ordinary_names_that_look_like_blocks_or_groups_are_all_samples(random, 
     assert_same(read(truth), truth)
 
 
+@pytest.mark.parametrize("label", ["_", "_rep", " Rep ", "_BioRep", "_replicate_", "_run"])
+@pytest.mark.parametrize("groups", [["wt", "ko"], ["ng50", "ng100"]])
+def test_a_quantity_named_for_a_group_is_no_sample_however_its_replicates_are_numbered(random, groups, label):
+    runs = [f"{group}{label}{number}" for group in groups for number in (1, 2, 3)]
+    table = intensities(random, runs + groups)
+    assert_same(read(named(table, "{} Area")), table[runs], "{} Area")
+
+
 ODD = {
     "probability": lambda random, table: random.random(ROWS),
     "flag": lambda random, table: random.integers(1, 3, ROWS),

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator
 
 import pandas as pd
@@ -12,7 +11,15 @@ from ..core.errors import listing
 from ..core.remedies import argument, method_with
 from ..design import Design
 from ..design.build import modelled_columns
-from ..design.naming import BATCH_WORDS, LABEL_WORDS, PART_WORDS, REPLICATE_WORDS, SUBJECT_WORDS, is_named
+from ..design.naming import (
+    BATCH_WORDS,
+    LABEL_WORDS,
+    PART_WORDS,
+    REPLICATE_WORDS,
+    SUBJECT_WORDS,
+    is_named,
+    is_replicate_label,
+)
 from ..design.pairing import design_factors
 from ..design.replication import FRACTIONS_NOT_SUMMED, TECHNICAL_REPLICATES, mixed_with, technical_notice
 from ..design.tokens import quote
@@ -22,7 +29,6 @@ from .added_factor import Span, hidden_contrasts
 from .samples import complete_rows
 
 # Replicates that are counted off in each condition, unlike P3 or mouse7, need not be the same source.
-_COUNTED_OFF = re.compile(r"(?i)((bio)?rep(licate)?|b?r)?[\W_]*(\d+|[a-z])")
 _OFTEN_COUNTED_OFF = REPLICATE_WORDS | {"animal", "mouse", "prep", "preparation", "rat"}
 _MOST_WARNINGS = 3
 _MOST_VALUES = 200_000
@@ -113,7 +119,7 @@ def _repeats_within_groups(
 
 def _names_sources(name: str, labels: pd.Series) -> bool:
     if is_named(name, _OFTEN_COUNTED_OFF):
-        return not all(map(_COUNTED_OFF.fullmatch, filter(None, labels)))
+        return not all(map(is_replicate_label, filter(None, labels)))
     return is_named(name, BATCH_WORDS | SUBJECT_WORDS)
 
 

@@ -6,10 +6,9 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Mapping
 
+from ..design.naming import split_replicate
 from .spelling import run_name
 
-_STEM = re.compile(r"(.*?)(\d+|[\s._-][A-Za-z])")
-_REPLICATE = re.compile(r"(.*?[^\d._]|.*?\d(?=_))(?:_r(?:ep)?)?_?(\d{1,6})")
 _NEVER_A_SAMPLE = re.compile(
     r"\b(counts?|peptides|sequences|psms?|spectra|\w*scores?|coverage|[pqe] ?val(ue)?s?|padj|fdr|probability|"
     r"fold ?change|log2? ?fc|ratio|mean|average|median|stdev|ave expr|em pai|10lg p|significance|statistic|"
@@ -31,8 +30,8 @@ _TEST = re.compile(
 
 def stem(name: str) -> str:
     """The name without its replicate; empty if it has none."""
-    match = _STEM.fullmatch(name)
-    return (match[1].casefold() or "#") if match else ""
+    rest, label = split_replicate(name)
+    return (rest.casefold() or "#") if label else ""
 
 
 def _words(name: str) -> str:
@@ -74,11 +73,11 @@ def is_of_a_test(name: str) -> bool:
 def named_as_groups(names: Mapping[int, str]) -> list[int]:
     """``ctrl`` beside ``ctrl_1`` and ``ctrl_2``, and ``Group 1`` beside samples that are called otherwise."""
     short = {at: _plain(name) for at, name in names.items()}
-    numbers: dict[str, set[int]] = defaultdict(set)
-    for match in filter(None, map(_REPLICATE.fullmatch, short.values())):
-        numbers[match[1]].add(int(match[2]))
+    numbers: dict[str, set[str]] = defaultdict(set)
+    for group, label in map(split_replicate, short.values()):
+        numbers[group.removesuffix("_")].add(re.sub(r"^\D*0*", "", label))
     # Without a ctrl_1, "ctrl" is the first replicate.
-    groups = {at for at, name in short.items() if {1, 2} <= numbers.get(name, set())}
+    groups = {at for at, name in short.items() if {"1", "2"} <= numbers.get(name, set())}
     # WT_1 beside WT_2 is a replicate, though WT_1_1 and WT_1_2 repeat it.
     ordinary = {stem(short[at]) for at in short if at not in groups} - {""}
     numbered = [at for at, name in short.items() if re.fullmatch(r"group_\d+", name)]
@@ -88,5 +87,5 @@ def named_as_groups(names: Mapping[int, str]) -> list[int]:
 
 
 def _plain(name: str) -> str:
-    """pandas calls the repeats of a name ctrl.1 and ctrl.2, so the full stop stays."""
+    """The full stop stays, because ctrl.1 and ctrl.2 are what pandas calls the repeats of the name ctrl."""
     return re.sub(r"[\s_-]+", "_", run_name(name).casefold())

@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from ...design.naming import split_replicate
 from ..spelling import is_serial_number
 
 _QUANTITY = (
@@ -27,7 +28,6 @@ _KNOWN = re.compile(rf"(?:{_QUANTITY}|{_STATISTIC}|{_STAGE}|{_FILLER}){{1,3}}", 
 _IS_QUANTITY = re.compile(_QUANTITY, re.IGNORECASE)
 _IS_STATISTIC = re.compile(rf"(?:^|[\W_])(?:{_FILLER})?(?:{_STATISTIC})(?:$|[\W_])", re.IGNORECASE)
 _IS_STAGE = re.compile(rf"[\W_]*(?:{_STAGE})?[\W_]*", re.IGNORECASE)
-_REPLICATE = re.compile(r".*[\s_-]\d+[\W_]*|[\W_]*[^\W\d_]{0,9}\d+[\W_]*|[\W_]*\w?[\W_]*", re.DOTALL)
 _ALSO_CONDITIONS = ("raw", "norm", "corrected", "rt", "total", "mass", "time", "peak", "ms", "ef", "pg", "z")
 _BEFORE_A_QUANTITY = re.compile(rf"(?i)(?:{'|'.join(_ALSO_CONDITIONS)})[\W_]*(?:{_QUANTITY})")
 _MOST_WORDS = 12
@@ -178,7 +178,14 @@ def _other_blocks(names: Mapping[int, str], runs: set[str], is_prefix: bool) -> 
         words = list(_WORD.finditer(name))
         splits = (_split(name, words, count, is_prefix) for count in range(min(len(words), _MOST_WORDS)))
         affix, run = next((split for split in splits if split[1] in runs), ("", ""))
-        if run and not (affix and _REPLICATE.fullmatch(affix)):
+        if run and not (affix and _labels_a_replicate(affix)):
             by_affix[affix][at] = run
     blocks = (Block(affix, is_prefix, found) for affix, found in by_affix.items())
     return [block for block in blocks if _covers(block, runs)]
+
+
+def _labels_a_replicate(affix: str) -> bool:
+    """A single character, a short word with a number, and a separate label at the end name no measure."""
+    text = re.sub(r"^[\W_]+|[\W_]+$", "", affix)
+    rest, label = split_replicate(text)
+    return len(text) < 2 or (label[-1:].isdigit() and bool(re.fullmatch(r"(?s)[^\W\d_]{0,9}|.*[\s_-]", rest)))

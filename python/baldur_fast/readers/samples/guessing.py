@@ -8,29 +8,21 @@ from collections.abc import Sequence
 from itertools import takewhile
 from string import ascii_lowercase
 
-_GAP = r"[\s._-]"
-_REPLICATE = r"(?:(?:bio|tech)?rep(?:licate)?|run|sample|br|r)"
-_UNIT = r"(?:[munµμfp]?(?:M|g|mol|l)|h|hrs?|min|d|days?|Gy)\b"
-_NAME_PATTERNS = (
-    rf"(.+?){_GAP}+{_REPLICATE}{_GAP}*\d+",
-    rf"(.+?){_GAP}+\d+",
-    rf"(.*?\D){_GAP}*\d+",
-    rf"(.+?){_GAP}+[A-Za-z]",
-    rf"{_REPLICATE}?\d+{_GAP}+(?!(?:\d+{_GAP}*)?{_UNIT}$)(.+)",
-)
+from ...design.naming import NAMING_SCHEMES, REPLICATE_PREFIX, SEPARATOR
+
 _SUBJECTS = (
     "pat|patient|pt|sub|subj|subject|donor|participant|proband|volunteer|individual|indiv|ind|person|case|pair|"
     "mouse|rat|animal|pig|cow|dog|horse|sheep|fish|monkey|rep|replicate"
 )
 _SUBJECT = re.compile(
-    rf"(?<![A-Za-z])(?i:{_SUBJECTS})(?:{_GAP}*(\d+)(?![\dA-Za-z])|{_GAP}*([A-Z])(?![A-Za-z]))"
+    rf"(?<![A-Za-z])(?i:{_SUBJECTS})(?:{SEPARATOR}*(\d+)(?![\dA-Za-z])|{SEPARATOR}*([A-Z])(?![A-Za-z]))"
 )
 
 
 def guess_conditions(names: Sequence[str]) -> list[str] | None:
     """What is left of each name without its replicate, as in ``ng50_1``, ``a1``, ``WT rep2`` or ``1_ctrl``."""
-    for pattern in _NAME_PATTERNS:
-        matches = takewhile(bool, (re.fullmatch(pattern, name, re.IGNORECASE) for name in names))
+    for scheme in NAMING_SCHEMES:
+        matches = takewhile(bool, map(scheme.fullmatch, names))
         stems = [match[1].rstrip(" ._-") for match in matches if match]
         if len(stems) < len(names):
             continue
@@ -39,7 +31,7 @@ def guess_conditions(names: Sequence[str]) -> list[str] | None:
             continue
         replicated = 2 * sum(size for size in sizes.values() if size > 1) > len(names)
         # a_1 and b_1 are conditions without replicates, and the analysis should say so.
-        if replicated or all(re.fullmatch(rf"[^\W_]+{_GAP}0*1", name) for name in names):
+        if replicated or all(re.fullmatch(rf"[^\W_]+{SEPARATOR}0*1", name) for name in names):
             return None if _are_subjects(names, stems) else stems
     return None
 
@@ -60,7 +52,9 @@ def is_doubtful(names: Sequence[str], conditions: Sequence[str]) -> bool:
     ):
         return True
     timed = all(re.search(r"(?i)(?<![a-z])(day|week|visit|time|ses)$", condition) for condition in tails)
-    pairs = len(shared) == 2 and len(tails) > 2 and not any(re.match(_REPLICATE, tail) for tail in shared)
+    pairs = (
+        len(shared) == 2 and len(tails) > 2 and not any(re.match(REPLICATE_PREFIX, tail) for tail in shared)
+    )
     counted_off = len({re.sub(r"\d+", "", condition) for condition in tails}) == 1
     return timed or (pairs and (counted_off or not numbers))
 
@@ -97,4 +91,8 @@ def _are_subjects(names: Sequence[str], stems: Sequence[str]) -> bool:
         return tails == {"n", "t"} or all("#" in form for form in forms) or len(distinct) > 2 * len(tails)
     # In P1_T0 the T belongs to the 0, and in p53_KO_1 the KO to the p53.
     glued = all(name.removeprefix(stem).isdecimal() for name, stem in zip(names, stems, strict=True))
-    return glued and len(forms) == 1 and re.fullmatch(rf"[psm]{_GAP}*#{_GAP}+[a-z]", forms.pop()) is not None
+    return (
+        glued
+        and len(forms) == 1
+        and re.fullmatch(rf"[psm]{SEPARATOR}*#{SEPARATOR}+[a-z]", forms.pop()) is not None
+    )

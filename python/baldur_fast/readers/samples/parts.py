@@ -14,6 +14,7 @@ from ...core.arrays import Floats
 from ...core.errors import listing
 from ...core.notices import notice
 from ...core.remedies import naming_column
+from ...design.naming import names_a_part
 from ..notes import Notes
 from ..spelling import header_key, run_name
 from .channels import is_label
@@ -23,7 +24,6 @@ from .sheet import Sheet
 
 # Of one file's precursors, a repeated run finds 60% and more again, and another fraction 30% at most.
 _SHARED_BY_REPEATS = 0.5
-_PART = re.compile(r"(?i)(?<![a-z])(inj(ection)?|tech(rep)?|frac(tion)?)[\W_]*\d")
 
 
 def with_repeats_apart(
@@ -143,7 +143,7 @@ def _are_conditions(
     """Summed, they would leave no replicates, and no name says that the files are parts."""
     numbered = len({re.sub(r"\d+", "", name) for name in files}) == 1
     replicated = len(set(conditions or files)) < len(files)
-    parts = all(_PART.search(run_name(file)) for own in files.values() for file in own)
+    parts = all(names_a_part(run_name(file)) for own in files.values() for file in own)
     return not (numbered or replicated or parts or len(doubtful) < len(files))
 
 

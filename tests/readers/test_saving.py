@@ -13,8 +13,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from baldur_fast import InputError, read
-from baldur_fast.readers import limits
 from baldur_fast.readers.tables import decoding
+from baldur_fast.readers.tables.table import MAX_COLUMNS, MAX_LINE_BYTES
 from support.tables import NAN, RUNS, assert_values
 
 SEEDED = settings(derandomize=True, deadline=None, database=None)
@@ -225,8 +225,8 @@ def far_corner():
         (lambda: b"PAR1\x15" + bytes(50), "Parquet"),
         (lambda: bytes(range(256)) * 9, "not a table"),
         (far_corner, "cells in a sheet"),
-        (lambda: b"x," * (limits.COLUMNS + 1), "columns"),
-        (lambda: gzip.compress(b"x" * (limits.LINE_BYTES + 1), 1), "bytes in one line"),
+        (lambda: b"x," * (MAX_COLUMNS + 1), "columns"),
+        (lambda: gzip.compress(b"x" * (MAX_LINE_BYTES + 1), 1), "bytes in one line"),
         (
             lambda: "id,sample,value\n" + "".join(f"P{n // 2},s{n},100\n" for n in range(40_000)),
             "features × samples",
@@ -239,7 +239,7 @@ def test_a_broken_or_outsized_file_is_refused(tmp_path, content, cause):
 
 
 def test_a_file_that_unpacks_out_of_all_proportion_is_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr(limits, "EXPANSION_FREE_BYTES", 2**16)
+    monkeypatch.setattr(decoding, "EXPANSION_FREE_BYTES", 2**16)
     with pytest.raises(InputError, match="unpacked bytes"):
         read_bytes(tmp_path, gzip.compress(CLEAN.encode() + b"P3,1,1,1,1\n" * 10**5))
 

@@ -68,7 +68,7 @@ class Steps:
             logger.info("Shared between protein groups: %s, which --unique-peptides leaves out.", rows)
         method = self.normalize
         if self.reference:
-            from ..readers.name_list import read_names
+            from ..readers.reading import read_names
 
             experiment = bf.normalize(experiment, method or "psrn", reference=read_names(self.reference))
             method = None

@@ -1,36 +1,29 @@
-"""Build feature ids and the hierarchy from the columns that play a role."""
+"""Build the features' ids and annotation from the columns that play a role."""
 
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ..core.arrays import Mask
+from ..core.errors import counted, listing
 from ..core.experiment import ANNOTATIONS
+from ..core.notices import notice
 from .formats.description import MS1_TRACES
-from .spelling import INVISIBLE, tidy
+from .mapping import Plan
+from .names import INVISIBLE, header_key, tidy
+from .notes import Notes
 from .tables.decoding import UNDECODED, refuse_undecoded
-from .tables.table import as_text
+from .tables.table import as_text, count_groups
 
 Names = dict[str, pa.Array]
 """Cells of text by role, one for each feature."""
 Rewrites = Mapping[str, tuple[str, str]]
-
-_PROTEIN = ("id", "protein", "gene")
-_FORM = ("form", "modifications", "modified_at")
-_PEPTIDE = (*_PROTEIN, "peptide", "modified", *_FORM, "label")
-_PRECURSOR = (*_PEPTIDE, "charge", "precursor", "variant")
-ROLES_OF_LEVEL = {
-    "gene": ("id", "gene", "protein"),
-    "protein": (*_PROTEIN, "group"),
-    "site": (*_PROTEIN, "member", "residue", "position", "modifications", "multiplicity"),
-    "peptide": _PEPTIDE,
-    "precursor": _PRECURSOR,
-    "fragment": (*_PRECURSOR, "fragment", "loss", "fragment_charge"),
-}
 # Details that tools fill with a word for "none". In a name, NA is a gene.
 _UNSET = {
     "charge": ("NA", "NaN", "nan", "null"),
@@ -41,6 +34,8 @@ _UNSET = {
     "modifications": ("NA", "null", "Unmodified"),
     "modified_at": ("NA", "null"),
 }
+
+_OF_PROTEINS = ("protein", "gene")
 
 
 def identifying(roles: Collection[str], level: str | None) -> list[str]:
@@ -143,3 +138,104 @@ def feature_table(names: Mapping[str, pa.Array], level: str | None, file: str) -
         {role: cells.to_pandas().array for role, cells in filled.items() if cells.null_count < len(cells)},
         index=pd.Index(ids.to_pandas(), name="feature"),
     )
+
+
+def blank_names(names: Names) -> Mask:
+    return np.logical_and.reduce(
+        [pc.equal(cells, "").to_numpy(zero_copy_only=False) for cells in names.values()]
+    )
+
+
+def without_isotopes(names: Names, notes: Notes) -> tuple[Names, bool]:
+    """If all fragments are MS1 traces, the names of their precursors, and True."""
+    if (
+        "fragment" in names
+        and pc.all(pc.match_substring_regex(names["fragment"], MS1_TRACES.pattern)).as_py()
+    ):
+        notes.say("There are only MS1 traces, so each precursor is the sum of its isotopes.")
+        return {
+            role: cells for role, cells in names.items() if role not in ("fragment", "fragment_charge")
+        }, True
+    return names, False
+
+
+def _without_needless(names: Names, plan: Plan) -> Names:
+    """Drop each optional role without which as many features can be told apart."""
+    names = {role: cells for role, cells in names.items() if role != "group"}
+    optional = [role for role in reversed(plan.format.only_if_needed) if role in names]
+    distinct = count_groups(names.values()) if optional else 0
+    for role in optional:
+        rest = {other: cells for other, cells in names.items() if other != role}
+        if rest and count_groups(rest.values()) == distinct:
+            names = rest
+    if needed := [plan.table.header[plan.feature_roles[role]] for role in optional if role in names]:
+        plan.notes.say(f"Told features apart by {listing(needed)} too.")
+    return names
+
+
+def named_features(plan: Plan, names: Names) -> pd.DataFrame:
+    names = _without_needless(names, plan)
+    features = feature_table(names, plan.quantity.level, plan.table.name)
+    if "variant" in names:
+        shown = [cells for role, cells in names.items() if role != "variant"]
+        if twins := count_groups(names.values()) - count_groups(shown):
+            column = plan.table.header[plan.feature_roles["variant"]]
+            cause = f"Kept apart {counted(twins, 'feature')} that only {column!r} tells from another."
+            remedy = "If those are labelled standards, export the label too, or leave them out."
+            plan.notes.warn(
+                notice("possible-labelled-standards", cause, remedy, features=twins, column=column)
+            )
+    return features
+
+
+def detail_columns(plan: Plan) -> dict[str, int]:
+    """The positions of those that suit the quantity's level. A doubled column is no reason to refuse a file."""
+    layout, taken = plan.format, {*plan.values, *plan.run_roles.values()}
+    of_proteins = {"peptide", "modified", "precursor"}.isdisjoint(plan.feature_roles)
+    of_proteins &= plan.quantity.level in (*_OF_PROTEINS, None) and "position" not in plan.feature_roles
+    wanted = {"description": layout.descriptions}
+    if of_proteins:
+        wanted["n_peptides"] = layout.peptide_counts
+    # A plain table's rows may be peptides though no column names them.
+    if not of_proteins or layout.plain:
+        wanted["shared"] = tuple(layout.shared)
+    found = {
+        detail: next((at for name in names for at in plan.table.find_all(name)), None)
+        for detail, names in wanted.items()
+    }
+    return {
+        detail: position
+        for detail, position in found.items()
+        if position is not None and position not in taken
+    }
+
+
+def with_details(
+    features: pd.DataFrame,
+    plan: Plan,
+    columns: Mapping[str, int],
+    cells: Mapping[str, pa.Array | pa.ChunkedArray],
+) -> pd.DataFrame:
+    """``cells`` are those of ``columns``, as ``detail_columns`` gives them, one for each feature."""
+    details: dict[str, Any] = {}
+    for detail, position in columns.items():
+        text = pc.utf8_trim(as_text(cells[detail]), INVISIBLE)
+        if detail == "shared":
+            # In a plain table, "Unique" may as well count a protein's peptides.
+            if plan.format.plain and pc.any(pc.match_substring_regex(text, r"^([2-9]|1\d)")).as_py():
+                continue
+            patterns = {header_key(name): pattern for name, pattern in plan.format.shared.items()}
+            pattern = patterns[header_key(plan.table.header[position])]
+            details[detail] = pc.match_substring_regex(text, f"(?i)^(?:{pattern})$").to_numpy(
+                zero_copy_only=False
+            )
+            continue
+        if detail == "n_peptides":
+            whole = pc.struct_field(pc.extract_regex(text, r"^(?P<count>\d{1,9})(?:[.,]0+)?$"), "count")
+            column = pc.cast(whole, pa.int64()).to_pandas()
+        else:
+            text = pc.replace_substring_regex(text, UNDECODED, "?")
+            column = pc.if_else(pc.is_in(text, pa.array(["", "NA", "NaN", "null"])), None, text).to_pandas()
+        if column.notna().any():
+            details[detail] = column.to_numpy() if detail == "n_peptides" else column.array
+    return features.assign(**details)

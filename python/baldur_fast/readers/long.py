@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,19 +14,24 @@ from ..core.errors import InputError, counted
 from ..core.experiment import DETAILS
 from ..core.notices import notice
 from ..core.remedies import naming_columns
-from . import limits
-from .details import detail_columns, with_details
-from .features import Names, identifying
-from .grouping import Grouping, group_rows
-from .matrix import Matrix, blank_names, is_empty, named_features, pivot, value_slabs, without_isotopes
+from .features import (
+    Names,
+    Rewrites,
+    blank_names,
+    detail_columns,
+    identifying,
+    named_features,
+    tidy_names,
+    with_details,
+    without_isotopes,
+)
+from .filtering import Removal
+from .mapping import Plan
+from .matrix import Matrix, is_empty, pivot, settle_scale, value_slabs
+from .names import run_name, tidy
 from .options import Options
-from .plan import Plan
-from .removal import Removal
-from .run_factors import run_factors
 from .samples.runs import Run
-from .scale import settle_scale
-from .spelling import run_name
-from .tables.table import Slab, join_slabs, slab_length
+from .tables.table import MAX_MATRIX_CELLS, Slab, as_text, check_limit, group_rows, join_slabs, slab_length
 
 _SLAB_ROWS = 2**21
 
@@ -78,7 +84,7 @@ def read_long(plan: Plan, options: Options) -> Matrix | None:
     )
     runs = _runs(plan, rows, real, nameless)
     shape = len(features), len(runs)
-    limits.check_limit(table.name, shape[0] * shape[1], limits.MATRIX_CELLS, "cells as features × samples")
+    check_limit(table.name, shape[0] * shape[1], MAX_MATRIX_CELLS, "cells as features × samples")
     cells = (renumbered * (shape[1] // width)).take(feature)
     cells += (np.cumsum(~nameless) - 1).take(run) if nameless.any() else run
     cells = cells if width == 1 else (cells[:, None] * width + np.arange(width)).ravel()
@@ -189,3 +195,74 @@ def _as_proteins(plan: Plan, matrix: Matrix) -> Matrix:
     features = firsts.drop(columns=["peptide", "precursor"], errors="ignore")
     features.index = pd.Index(features["protein"], name=features.index.name)
     return replace(matrix, values=highest.to_numpy(copy=True), features=features)
+
+
+class Grouping:
+    """Keeps one row of text for each group in a slab, so that memory does not grow with the text."""
+
+    def __init__(self, roles: Mapping[str, int], keys: Sequence[str], rewrites: Rewrites) -> None:
+        self._roles, self._keys, self._rewrites = roles, keys, rewrites
+        self._codes: list[Ints] = []
+        self._seen: list[Names] = []
+
+    def add(self, slab: Slab) -> None:
+        groups, first = group_rows([slab[self._roles[role]] for role in self._keys])
+        self._codes.append(groups.astype(np.int32))
+        self._seen.append({role: _take(slab[position], first) for role, position in self._roles.items()})
+
+    def finish(self) -> tuple[Ints, Names]:
+        """The group of every row, and the names of each group."""
+        seen = {role: pa.chunked_array([names[role] for names in self._seen]) for role in self._roles}
+        # Tidying is costly, so once on what differs as typed, which may then turn out the same.
+        as_typed, first = group_rows([seen[role] for role in self._keys])
+        names = {role: tidy_names(role, cells.take(first), self._rewrites) for role, cells in seen.items()}
+        tidied, first = group_rows([names[role] for role in self._keys])
+        final, start, groups = tidied[as_typed], 0, []
+        for codes, slab_names in zip(self._codes, self._seen, strict=True):
+            groups.append(final[start:].take(codes))
+            start += len(slab_names[self._keys[0]])
+        return np.concatenate(groups), {role: cells.take(first) for role, cells in names.items()}
+
+
+def _take(column: pa.ChunkedArray, rows: Ints) -> pa.Array:
+    """For rising rows. ChunkedArray.take would first copy all chunks into one."""
+    ends = np.cumsum([len(chunk) for chunk in column.chunks])
+    parts = np.split(rows, np.searchsorted(rows, ends[:-1]))
+    return pa.concat_arrays(
+        [
+            chunk.take(part - (end - len(chunk))).cast(pa.string())
+            for chunk, part, end in zip(column.chunks, parts, ends, strict=True)
+        ]
+    )
+
+
+def run_factors(plan: Plan, run_of_row: Ints, real: Mask, runs: int) -> dict[str, list[str]]:
+    """The level in each run, for the spare columns that vary between runs and never within one."""
+    table = plan.table
+    taken = {*plan.feature_roles.values(), *plan.run_roles.values(), *plan.values}
+    spare = [at for at, name in enumerate(table.header) if name and at not in taken]
+    # The first rows rule out nearly all, so that the rest of the table is read only for likely columns.
+    likely = _levels([next(table.slabs(spare))], spare, run_of_row, real) if spare else {}
+    found = _levels(table.slabs(likely), likely, run_of_row, real) if likely else {}
+    return {
+        table.header[at]: [levels.get(run, "") for run in range(runs)]
+        for at, levels in found.items()
+        if len(set(levels.values())) > 1 and np.count_nonzero(real) > len(levels)
+    }
+
+
+def _levels(
+    slabs: Iterable[Slab], positions: Collection[int], run_of_row: Ints, real: Mask
+) -> dict[int, dict[int, str]]:
+    found: dict[int, dict[int, str]] = {at: {} for at in positions}
+    start = 0
+    for slab in slabs:
+        rows = slice(start, start := start + slab_length(slab))
+        runs = run_of_row[rows][real[rows]]
+        for at, levels in list(found.items()):
+            cells = as_text(slab[at]).filter(real[rows])
+            first = group_rows([pa.array(runs), cells])[1]
+            pairs = zip(runs[first].tolist(), map(tidy, cells.take(first).to_pylist()), strict=True)
+            if any(levels.setdefault(run, level) != level for run, level in pairs):
+                del found[at]
+    return found

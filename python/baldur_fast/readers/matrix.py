@@ -1,28 +1,29 @@
-"""The steps that reading a wide table and a long one share."""
+"""From a table's values to a matrix on a known scale: the steps that wide and long tables share."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-import pyarrow.compute as pc
 
-from ..core.arrays import Floats, Ints, Mask
-from ..core.errors import counted, listing
+from ..core.arrays import Floats, Ints
+from ..core.errors import InputError, counted
+from ..core.logarithms import LARGEST_LOG, looks_logarithmic
 from ..core.notices import notice
-from . import limits
-from .features import Names, feature_table
-from .formats.description import MS1_TRACES
-from .grouping import count_groups
+from ..core.remedies import argument
+from .filtering import Removal
+from .mapping import Plan
 from .notes import Notes
 from .options import Options
-from .plan import Plan
-from .removal import Removal
 from .samples.runs import Run
 from .tables.numbers import decimal_mark, parse_numbers
-from .tables.table import Slab, slab_length
+from .tables.table import MAX_MATRIX_CELLS, Slab, check_limit, slab_length
+
+_LARGEST_LOG_OF_HIGHER_BASE = 26.0
+_FAR_ABOVE_ZERO = 8.0
+_GAP_ABOVE_ZERO = 5.0
 
 
 @dataclass(frozen=True)
@@ -42,9 +43,7 @@ def value_slabs(
     mark = options.decimal or decimal_mark(table, numbers)
     start = 0
     for slab in table.slabs(text | {at for at, _ in removal.flags}, numbers, mark):
-        limits.check_limit(
-            table.name, (start + slab_length(slab)) * len(plan.values), limits.MATRIX_CELLS, "values"
-        )
+        check_limit(table.name, (start + slab_length(slab)) * len(plan.values), MAX_MATRIX_CELLS, "values")
         values = np.empty((slab_length(slab), len(plan.values)))
         for column, position in enumerate(plan.values):
             values[:, column] = parse_numbers(table, position, slab[position], mark, start)
@@ -57,54 +56,6 @@ def value_slabs(
 
 def is_empty(values: Floats) -> bool:
     return not (np.isfinite(values) & (values != 0)).any()
-
-
-def blank_names(names: Names) -> Mask:
-    return np.logical_and.reduce(
-        [pc.equal(cells, "").to_numpy(zero_copy_only=False) for cells in names.values()]
-    )
-
-
-def without_isotopes(names: Names, notes: Notes) -> tuple[Names, bool]:
-    """If all fragments are MS1 traces, the names of their precursors, and True."""
-    if (
-        "fragment" in names
-        and pc.all(pc.match_substring_regex(names["fragment"], MS1_TRACES.pattern)).as_py()
-    ):
-        notes.say("There are only MS1 traces, so each precursor is the sum of its isotopes.")
-        return {
-            role: cells for role, cells in names.items() if role not in ("fragment", "fragment_charge")
-        }, True
-    return names, False
-
-
-def _without_needless(names: Names, plan: Plan) -> Names:
-    """Drop each optional role without which as many features can be told apart."""
-    names = {role: cells for role, cells in names.items() if role != "group"}
-    optional = [role for role in reversed(plan.format.only_if_needed) if role in names]
-    distinct = count_groups(names.values()) if optional else 0
-    for role in optional:
-        rest = {other: cells for other, cells in names.items() if other != role}
-        if rest and count_groups(rest.values()) == distinct:
-            names = rest
-    if needed := [plan.table.header[plan.feature_roles[role]] for role in optional if role in names]:
-        plan.notes.say(f"Told features apart by {listing(needed)} too.")
-    return names
-
-
-def named_features(plan: Plan, names: Names) -> pd.DataFrame:
-    names = _without_needless(names, plan)
-    features = feature_table(names, plan.quantity.level, plan.table.name)
-    if "variant" in names:
-        shown = [cells for role, cells in names.items() if role != "variant"]
-        if twins := count_groups(names.values()) - count_groups(shown):
-            column = plan.table.header[plan.feature_roles["variant"]]
-            cause = f"Kept apart {counted(twins, 'feature')} that only {column!r} tells from another."
-            remedy = "If those are labelled standards, export the label too, or leave them out."
-            plan.notes.warn(
-                notice("possible-labelled-standards", cause, remedy, features=twins, column=column)
-            )
-    return features
 
 
 def pivot(
@@ -137,3 +88,59 @@ def pivot(
     else:
         plan.notes.warn(found)
     return matrix.reshape(shape)
+
+
+def settle_scale(values: Floats, scale: str | None, where: Callable[[int], str], notes: Notes) -> str:
+    """The scale, given or noticed. Sets zeros that mean "missing" to NaN, in place.
+
+    ``where`` describes the cell at a flat index.
+    """
+    lowest, highest = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
+    small = highest <= LARGEST_LOG and np.min(values, where=np.isfinite(values), initial=0) >= -LARGEST_LOG
+    if scale is None:
+        scale = _noticed(values, notes) if small else "linear"
+    elif scale == "log2" and not small:
+        if highest > 1000:
+            raise InputError(
+                f"{where(int(np.nanargmax(values)))} holds {highest:g}, which is no log2 intensity. "
+                f"Leave out {argument('scale', 'log2')}."
+            )
+        cause = f"The values reach {highest:g}, which is high for log2, the scale given."
+        notes.warn(notice("high-for-log2", cause, highest=highest))
+    else:
+        notes.say(f"The scale is {scale}, as stated.")
+
+    if scale == "linear":
+        if lowest < 0:
+            raise InputError(
+                f"{where(int(np.nanargmin(values)))} holds the negative value {lowest:g}, but the table's scale is "
+                f"linear. Leave such cells empty or, if the values are logarithms, give {argument('scale', 'log2')}."
+            )
+        values[values == 0] = np.nan
+        return scale
+    values[values == -np.inf] = np.nan
+    zeros = values == 0
+    others = values[~zeros & ~np.isnan(values)] if zeros.any() else np.empty(0)
+    if len(others) and (others.min() >= _GAP_ABOVE_ZERO or np.median(others) >= _FAR_ABOVE_ZERO):
+        values[zeros] = np.nan
+        notes.say(
+            f"Read {counted(int(zeros.sum()), 'zero')} as missing: the other log2 values lie far above 0."
+        )
+    return scale
+
+
+def _noticed(values: Floats, notes: Notes) -> str:
+    seen = values[np.isfinite(values) & (values != 0)]
+    lowest, highest = seen.min(), seen.max()
+    cause = f"The values lie between {lowest:.3g} and {highest:.3g}, "
+    if lowest > 0 and not looks_logarithmic(seen):
+        scale, other = "linear", "log2"
+        cause += "like ratios or counts, and were read as linear."
+    else:
+        scale, other = "log2", "linear"
+        cause += "so they were read as already in log2."
+    remedy = f"If they are {other}, give {argument('scale', other)}."
+    if scale == "log2" and highest < _LARGEST_LOG_OF_HIGHER_BASE:
+        remedy += " If they are log10 or ln, convert them first."
+    notes.warn(notice("scale-guessed", cause, remedy, scale=scale, lowest=lowest, highest=highest))
+    return scale

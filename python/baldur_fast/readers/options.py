@@ -8,8 +8,8 @@ from typing import Any
 
 from ..core.errors import InputError, check_choice, check_number
 from ..core.experiment import SCALES
-from .features import ROLES_OF_LEVEL
 from .formats import FORMATS
+from .formats.description import ROLES_OF_LEVEL
 from .samples.runs import RUN_ROLES
 
 Columns = Mapping[str, str | Sequence[str]]

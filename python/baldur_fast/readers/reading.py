@@ -1,11 +1,13 @@
-"""Read a table of intensities and its sample sheet."""
+"""Read a table of intensities with its sample sheet, or a list of names."""
 
 from __future__ import annotations
 
 import logging
+import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -17,26 +19,27 @@ from ..core.history import InputFile, RunsSummed, TableRead
 from ..core.logarithms import sum_columns
 from ..core.notices import announce, notice
 from ..core.remedies import argument, either, flag
+from ..core.spreadsheet import unguard
 from ..core.storage import sha256_of
 from ..design.replication import uneven_sums
-from .engine import extract
 from .formats import KNOWN_SHEETS
 from .formats.description import Format
+from .long import read_long
+from .mapping import Plan, choose_format, choose_offers, make_plan
 from .matrix import Matrix
+from .names import tidy
 from .notes import Notes
 from .options import Columns, Options, make_options
-from .plan import Plan, choose_format, choose_offers, make_plan
 from .samples.conditions import factors_without_sheet
 from .samples.exclusion import Exclusion, without
+from .samples.fractions import warn_of_lone_files, with_mixtures_apart, with_repeats_apart
 from .samples.joining import choose_samples, join_sheet
-from .samples.loading import load_sheet
-from .samples.parts import warn_of_lone_files, with_mixtures_apart, with_repeats_apart
 from .samples.runs import Sample, names_of, samples_of
-from .samples.sheet import Sheet
-from .tables.decoding import refuse_undecoded
-from .tables.opening import Source, existing_file, open_table
+from .samples.sheets import Sheet, load_sheet
+from .tables.decoding import refuse_undecoded, text_blocks
+from .tables.opening import WORKBOOKS, SheetChoice, Source, existing_file, open_table
 from .tables.table import Table
-from .tables.workbook import SheetChoice
+from .wide import read_wide
 
 logger = logging.getLogger(__name__)
 
@@ -215,3 +218,25 @@ def _experiment(matrix: Matrix, samples: list[Sample], factors: pd.DataFrame, no
     )
     frame = pd.DataFrame(values, index=matrix.features.index, columns=factors.index, copy=False)
     return assembled(frame, factors, matrix.features, matrix.scale, notes.steps, notes.notices)
+
+
+def extract(plan: Plan, options: Options) -> Matrix | None:
+    """None if the quantity is empty."""
+    if options.scale is None and "log2" in plan.quantity.label.casefold():
+        options = replace(options, scale="log2")
+    return (read_long if plan.format.long else read_wide)(plan, options)
+
+
+def read_names(source: str | os.PathLike[str]) -> list[str]:
+    """Of a table, the first column. A comma separates only in a .csv file, since an id may hold one."""
+    path = existing_file(source)
+    content = b"".join(text_blocks(path, Notes()))
+    if content.startswith(WORKBOOKS):
+        raise InputError(f"{path.name} is a workbook. Save the list as text, with one name a line.")
+    ends = "\t,;" if path.suffix.casefold() == ".csv" else "\t"
+    first_cell = re.compile(f'"((?:[^"]|"")*)"|([^{ends}]*)')
+    cells = (first_cell.match(tidy(line)) for line in content.decode(errors="replace").splitlines())
+    names = [unguard(tidy((cell[1] or "").replace('""', '"') or cell[2] or "")) for cell in cells if cell]
+    if not any(names):
+        raise InputError(f"{path.name} is empty. List the proteins, genes or feature ids, one a line.")
+    return list(filter(None, names))

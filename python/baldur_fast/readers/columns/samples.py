@@ -13,14 +13,23 @@ from ...core.logarithms import LARGEST_LOG
 from ...core.notices import notice
 from ...core.remedies import naming_columns
 from ...design.naming import CONTROL_WORDS, mentions
-from ..column_names import is_statistic, is_summary, named_as_groups, stem, without_total
 from ..formats import plain
-from ..grouping import count_groups
+from ..names import (
+    header_key,
+    is_number,
+    is_run_file,
+    is_serial_number,
+    is_statistic,
+    is_summary,
+    named_as_groups,
+    run_name,
+    stem,
+    without_total,
+)
 from ..notes import Notes
-from ..spelling import header_key, is_number, is_run_file, is_serial_number, run_name
-from .behaviour import ROWS_FOR_A_KIND, behaviour, is_sparse
-from .summaries import computed_from_others
-from .survey import Survey
+from ..tables.table import count_groups
+from .inventory import Survey
+from .values import ROWS_FOR_A_KIND, behaviour, computed_from_others, is_sparse
 
 _MAY_BE_EMPTY = CONTROL_WORDS | {"blank", "empty", "ev", "gfp", "neg", "negative"}
 _ADVICE_IF_LONG = ("sample", "intensity", "id")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from ..notes import Notes
@@ -13,6 +13,31 @@ YES = r"\+|true|wahr|vrai|yes|1|1\.0"
 NO = r"0|0[.,]0|no|false|falsch|faux|-"
 SEVERAL = r"([2-9]|[1-9]\d+)([.,]0)?"
 DECOYS, CONTAMINANTS = "decoys", "contaminants"
+
+_PROTEIN = ("id", "protein", "gene")
+_FORM = ("form", "modifications", "modified_at")
+_PEPTIDE = (*_PROTEIN, "peptide", "modified", *_FORM, "label")
+_PRECURSOR = (*_PEPTIDE, "charge", "precursor", "variant")
+ROLES_OF_LEVEL = {
+    "gene": ("id", "gene", "protein"),
+    "protein": (*_PROTEIN, "group"),
+    "site": (*_PROTEIN, "member", "residue", "position", "modifications", "multiplicity"),
+    "peptide": _PEPTIDE,
+    "precursor": _PRECURSOR,
+    "fragment": (*_PRECURSOR, "fragment", "loss", "fragment_charge"),
+}
+
+# One of each group of roles is needed to tell the features of a level apart.
+_NEEDED_BY_PRECURSOR = (("precursor", "modified", "peptide"), ("precursor", "charge"))
+_NEEDED = {
+    None: (("protein", "peptide", "modified", "precursor", "gene"),),
+    "gene": (("gene",),),
+    "protein": (("protein",),),
+    "site": (("residue",), ("position",)),
+    "peptide": (("peptide", "modified"),),
+    "precursor": _NEEDED_BY_PRECURSOR,
+    "fragment": (*_NEEDED_BY_PRECURSOR, ("fragment",)),
+}
 
 
 @dataclass(frozen=True)
@@ -175,3 +200,18 @@ class Offer:
     notes: Notes = field(default_factory=Notes)
     roles: Mapping[str, int] | None = None
     """Where finding the samples has found the ids too."""
+
+
+def role_columns(layout: Format, quantity: Quantity) -> Mapping[str, tuple[str, ...]]:
+    return {**layout.roles, **quantity.roles}
+
+
+def roles_in(table: Table, columns: Mapping[str, tuple[str, ...]]) -> list[str]:
+    return [role for role, names in columns.items() if any(map(table.has, names))]
+
+
+def missing_roles(layout: Format, level: str | None, found: Collection[str]) -> tuple[str, ...]:
+    """The first group of roles of which one is needed and none was found."""
+    required = [(role,) for role in layout.required]
+    groups = [*required, *(() if "id" in found else _NEEDED[level])]
+    return next((group for group in groups if not any(role in found for role in group)), ())

@@ -6,11 +6,11 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-from ..samples.guessing import guess_conditions
+from ..samples.conditions import guess_conditions
 from ..samples.runs import Run
 from ..tables.table import Table
 from .description import CONTAMINANTS, SEVERAL, Flag, Format, Offer, Quantity, QValue, each_a_sample
-from .offers import named_offers
+from .recognition import named_offers
 
 # "n/a", and what R makes of it. As a label it stands before the kind of sample.
 _UNSET = r"(?:n[\W_]a|na(?=[\W_]+(?:Sample|Control|Standard|Blank)))"

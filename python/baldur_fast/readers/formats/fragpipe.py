@@ -9,7 +9,7 @@ from dataclasses import replace
 from ..samples.runs import Run
 from ..tables.table import Table
 from .description import CONTAMINANTS, DECOYS, NO, Flag, Format, Offer, Quantity
-from .offers import named_offers, offer_of, only_columns
+from .recognition import named_offers, offer_of, only_columns
 
 
 def _runs(names: Sequence[str]) -> list[Run | None]:

@@ -9,14 +9,13 @@ from functools import partial
 from itertools import chain
 
 from ...core.errors import InputError
+from ..names import run_name, tidy
 from ..notes import Notes
 from ..samples.runs import Run
-from ..spelling import run_name, tidy
-from ..tables.delimited import Blocks, TextTable
-from ..tables.dialect import records
+from ..tables.delimited import Blocks, TextTable, records
 from ..tables.table import Table
 from .description import DECOYS, NO, Flag, Format, Offer, Quantity
-from .offers import named_offers
+from .recognition import named_offers
 
 _DECOY = Flag(DECOYS, ("opt_global_cv_PRIDE:0000303_decoy_hit", "opt_global_cv_MS:1002217_decoy_peptide"))
 

@@ -5,10 +5,10 @@ from __future__ import annotations
 import re
 from dataclasses import replace
 
-from ..column_names import named_as_groups
+from ..names import named_as_groups
 from ..tables.table import Table
 from .description import NO, Flag, Format, Offer, Quantity
-from .offers import named_offers, offer_of, only_columns
+from .recognition import named_offers, offer_of, only_columns
 
 _PROFILES = ("Sample Profile (Ratio)", "Group Profile (Ratio)")
 _TEMPLATES = (

@@ -3,20 +3,18 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 from ..samples.runs import Run
 from ..tables.table import Table
 from . import plain
-from .description import Format, Offer, Quantity
-from .exports import EXPORTS
-from .offers import find_offers, offer_of, only_columns
-from .recognition import best_fit
-from .roles import missing_roles, roles_in
+from .description import Format, Offer, Quantity, missing_roles, roles_in
+from .recognition import best_fit, find_offers, offer_of, only_columns
 
 _TAG = re.compile(r"#!\{(.+?)\}(.*)")
 _TYPED_NAME = re.compile(r"[CNTM]: \S")
-_WIDE_EXPORTS = tuple(layout for layout in EXPORTS if not layout.long)
 
 
 def _rows(table: Table) -> dict[str, list[str]]:
@@ -58,16 +56,16 @@ def _level(layout: Format) -> str | None:
     return layout.quantities[0].level if layout.quantities else None
 
 
-def _origin(table: Table, layout: Format) -> Format:
+def _origin(exports: Sequence[Format], table: Table, layout: Format) -> Format:
     """The description of the tool whose table was loaded, if its ids are still there."""
-    origin = best_fit(table, _WIDE_EXPORTS)
+    origin = best_fit(table, [export for export in exports if not export.long])
     if origin is not None and not missing_roles(origin, _level(origin), roles_in(table, origin.roles)):
         return replace(origin, name=layout.name, title=layout.title)
     return replace(layout, own_offers=plain.WIDE.own_offers)
 
 
-def _offers(table: Table, layout: Format) -> list[Offer]:
-    main, origin = _main_columns(table), _origin(table, layout)
+def _offers(exports: Sequence[Format], table: Table, layout: Format) -> list[Offer]:
+    main, origin = _main_columns(table), _origin(exports, table, layout)
     offers = [offer for offer in find_offers(table, origin) if len(offer.runs) > 1]
     offers = sorted(
         (_within(offer, main) for offer in offers), key=lambda offer: main.keys().isdisjoint(offer.runs)
@@ -101,4 +99,7 @@ def _with_groups(offer: Offer) -> Offer:
     return replace(offer, runs={at: grouped(at, run) for at, run in offer.runs.items()})
 
 
-MATRIX = replace(plain.WIDE, name="perseus", title="Perseus matrix", shape=_is_perseus, own_offers=_offers)
+def matrix_format(exports: Sequence[Format]) -> Format:
+    """``exports`` are the formats whose tables may have been loaded into Perseus."""
+    find = partial(_offers, exports)
+    return replace(plain.WIDE, name="perseus", title="Perseus matrix", shape=_is_perseus, own_offers=find)

@@ -7,7 +7,7 @@ from dataclasses import replace
 from ..tables.table import Table
 from . import discoverer, fragpipe, maxquant
 from .description import CONTAMINANTS, DECOYS, NO, Flag, Format, Offer, Quantity, QValue
-from .offers import named_offers
+from .recognition import named_offers
 
 _FEATURE = {
     "id": ("identifier", "feature", "feature id", "id"),

@@ -8,10 +8,10 @@ from dataclasses import replace
 from itertools import pairwise
 
 from ...core.errors import InputError, listing
-from ..spelling import header_key, is_placeholder
+from ..names import header_key, is_placeholder
 from ..tables.table import Table
 from .description import NO, Flag, Format, Offer, Quantity
-from .offers import offer_of, only_columns
+from .recognition import offer_of, only_columns
 
 _BLOCKS = ("Normalized abundance", "Normalised abundance", "Raw abundance")
 # Where only one block was exported, nothing else says where it ends.

@@ -1,16 +1,15 @@
-"""Which tool wrote a table: the evidence in its header for each description."""
+"""Match a table's header against the formats, to find which tool wrote it and which quantities it has."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
-from ..spelling import header_key
+from ..names import header_key
+from ..samples.runs import Run
 from ..tables.table import Table
-from .description import Format, Quantity
-from .offers import find_offers
-from .roles import missing_roles, role_columns, roles_in
-from .templates import present
+from .description import Format, Offer, Quantity, missing_roles, role_columns, roles_in
 
 NAMELESS = Quantity("", None)
 
@@ -75,3 +74,91 @@ def _fits(table: Table, layout: Format, signs: Iterable[str]) -> bool:
     columns.update(name for group in groups for name in found(group))
     quantities = found(quantity.name for quantity in layout.quantities)
     return len(columns) + any("{}" in name for name in signs) + bool(quantities) >= 3
+
+
+def find_offers(table: Table, layout: Format) -> list[Offer]:
+    """Best first."""
+    return (layout.own_offers or named_offers)(table, layout)
+
+
+def named_offers(table: Table, layout: Format) -> list[Offer]:
+    templates = [*(quantity.name for quantity in layout.quantities), *layout.ignored]
+    filled = fill_templates(table, templates, layout.sample_pattern)
+    ignored = {at for name in layout.ignored if "{}" not in name for at in table.find_all(name)}
+    offers = []
+    for quantity in layout.quantities:
+        if "{}" in quantity.name:
+            columns = {at: stem for at, stem in filled[quantity.name].items() if at not in ignored}
+            offers.append(offer_of(table, layout, quantity, columns))
+        elif (at := table.find([quantity.name])) is not None:
+            offers.append(single_offer(table, layout, quantity, at))
+    return [offer for offer in offers if offer.runs]
+
+
+def single_offer(table: Table, layout: Format, quantity: Quantity, position: int) -> Offer:
+    """The one column of values of a long table."""
+    return Offer(table, layout, quantity, {position: ""}, {position: Run()})
+
+
+def offer_of(table: Table, layout: Format, quantity: Quantity, columns: Mapping[int, str]) -> Offer:
+    """``columns`` has the text that stands for the sample, or the channel, in each."""
+    if layout.long:
+        runs = {at: Run(channel=_channel(stem)) for at, stem in columns.items()}
+        return Offer(table, layout, quantity, columns, runs)
+    runs = {}
+    for (at, stem), run in zip(columns.items(), layout.runs_of(list(columns.values())), strict=True):
+        if run is not None:
+            run = _reporter(run) if quantity.by_channel else run
+            runs[at] = replace(run, aliases=(*run.aliases, stem, table.header[at]))
+    return Offer(table, layout, quantity, columns, runs)
+
+
+def only_columns(offer: Offer, positions: set[int]) -> Offer:
+    return replace(offer, runs={at: run for at, run in offer.runs.items() if at in positions})
+
+
+def _channel(stem: str) -> str:
+    return header_key(stem).upper() if re.fullmatch(r"\d{3}[\W_]*[NC]D?", stem, re.IGNORECASE) else stem
+
+
+def _reporter(run: Run) -> Run:
+    parts = re.fullmatch(r"(\d+)[ ._]?(.*)", run.sample)
+    return Run(parts[2], channel=parts[1], mixture=parts[2], name=run.sample) if parts else run
+
+
+def fill_templates(table: Table, templates: Iterable[str], sample_pattern: str) -> dict[str, dict[int, str]]:
+    """For each template, what stands for ``{}`` in each column. The longest template that fits takes a column."""
+    filled: dict[str, dict[int, str]] = {template: {} for template in templates if "{}" in template}
+    free = dict(enumerate(table.header)) if filled else {}
+    for template in sorted(filled, key=len, reverse=True):
+        # In a header with spaces an underscore belongs to the sample, as in "lysate_total Intensity".
+        spaced, unspaced = (_pattern(template, sample_pattern, gap) for gap in (r"\W", r"[\W_]"))
+        total = re.compile(_words(template, r"[\W_]") + r"(___\d)?", re.IGNORECASE)
+        # Far quicker than the pattern, on a table of many columns.
+        word = max(re.findall(r"[^\W_]+", template), key=len, default="").casefold()
+        for position, header in [pair for pair in free.items() if word in pair[1].casefold()]:
+            pattern = spaced if " " in header and "_" not in template else unspaced
+            if match := pattern.fullmatch(header):
+                del free[position]
+                if not total.fullmatch(header):
+                    filled[template][position] = match[1].strip()
+    return filled
+
+
+def _words(text: str, gap: str) -> str:
+    return f"{gap}*".join(re.findall(r"[^\W_]+", text))
+
+
+def _pattern(template: str, sample: str, gap: str) -> re.Pattern[str]:
+    before, after = template.split("{}")
+    if after:
+        return re.compile(rf"({sample}){gap}{_words(after, gap)}[.)]*", re.IGNORECASE)
+    joint = "" if not before or before[-1].isalnum() else r"[):.]*(?:[\s:.]+|_)"
+    return re.compile(rf"{_words(before, gap)}{joint}({sample})", re.IGNORECASE)
+
+
+def present(table: Table, names: Iterable[str], sample_pattern: str = ".+") -> list[str]:
+    """Those of the columns and templates that the table has."""
+    names = list(dict.fromkeys(names))
+    filled = fill_templates(table, names, sample_pattern)
+    return [name for name in names if (filled[name] if "{}" in name else table.has(name))]

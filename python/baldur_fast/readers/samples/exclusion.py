@@ -12,8 +12,8 @@ from ...core.arrays import Mask
 from ...core.errors import InputError, did_you_mean, listing
 from ...core.history import SamplesLeftOut
 from ...design.variables import labels_of
+from ..names import header_key
 from ..notes import Notes
-from ..spelling import header_key
 from .matching import match_names
 from .runs import Sample
 

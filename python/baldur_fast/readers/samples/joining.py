@@ -13,14 +13,13 @@ from ...core.arrays import Mask
 from ...core.errors import InputError, counted, did_you_mean, listing
 from ...core.notices import notice
 from ...core.remedies import either, flag, naming_columns
+from ..names import header_key, is_run_file, lookalikes, run_name
 from ..notes import Notes
-from ..spelling import header_key, is_run_file, lookalikes, run_name
-from .channels import with_channel_names
 from .conditions import with_export_factors
 from .exclusion import Exclusion, marked_rows, without
-from .matching import match_names, matches_whole
+from .matching import match_names, matches_whole, with_channel_names
 from .runs import Sample, names_of
-from .sheet import Sheet
+from .sheets import Sheet
 
 
 def join_sheet(

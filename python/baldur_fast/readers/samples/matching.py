@@ -1,16 +1,26 @@
-"""Match the names in a sample sheet to those in a table, strictly first and then ever more loosely."""
+"""Match the names in a sample sheet, or its runs and channels, to the samples of a table."""
 
 from __future__ import annotations
 
 import re
 import unicodedata
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 from ...core.errors import InputError, listing
-from ..spelling import run_name
+from ...core.notices import notice
+from ..names import header_key, is_serial_number, run_name
+from ..notes import Notes
+from .runs import Sample, names_of
+from .sheets import Sheet, as_name
 
 _GAPS = r"[\s._:,/\\()\[\]#-]+"
+
+_LABEL = re.compile(r"(\d+)[\s_]*([NC]D?)?$", re.IGNORECASE)
+_LOWEST_MASS = 100
+_ITRAQ_8 = [*range(113, 120), 121]
+Label = tuple[int, str]
 
 
 def _caseless(name: str) -> str:
@@ -39,10 +49,10 @@ def match_names(
     own = [names[:1] for names in known]
     cores = _without_shared_words([names[0] for names in known])
     attempts = [(own, str), *((names, spelling) for names in (known, cores) for spelling in _SPELLINGS)]
-    for names_of, spelling in attempts:
+    for forms, spelling in attempts:
         taken = set(found)
         samples: dict[str, set[int]] = defaultdict(set)
-        for sample, names in enumerate(names_of):
+        for sample, names in enumerate(forms):
             if sample not in taken:
                 for name in names:
                     samples[spelling(name)].add(sample)
@@ -80,3 +90,138 @@ def _without_shared_words(names: Sequence[str]) -> list[list[str]]:
     starts = [0, *(gap.end() for gap in re.finditer(_GAPS, prefix))]
     ends = [0, *(gap.end() for gap in re.finditer(_GAPS, suffix))]
     return [[name[start : len(name) - end] for start in starts for end in ends] for name in names]
+
+
+def with_channel_names(sheet: Sheet, samples: Sequence[Sample], notes: Notes) -> Sheet:
+    """The sheet with names such as ``run1_126``, unless it has a column that names the samples one by one."""
+    own = {
+        key: names
+        for key, names in sheet.names.items()
+        if len(set(names)) == len(names) or header_key(key) == "sample"
+    }
+    known = names_of(samples)
+    fitting = {key: names for key, names in own.items() if matches_whole(names, known)}
+    if sheet.channels is None or not all(
+        is_serial_number(name) for names in fitting.values() for name in names
+    ):
+        return sheet
+    try:
+        # Samples counted 1, 2, 3 fit numbered channels by chance, so the sheet's own channels come first.
+        return (
+            _by_channel(sheet, own, samples, notes)
+            if not fitting or all(is_label(one.channel) for one in samples)
+            else sheet
+        )
+    except InputError:
+        if not fitting:
+            raise
+        return sheet
+
+
+def _by_channel(sheet: Sheet, own: dict[str, list[str]], samples: Sequence[Sample], notes: Notes) -> Sheet:
+    known, listed = names_of(samples), sheet.channels or []
+    if not all(is_label(sample.channel) for sample in samples):
+        # The export may call its samples after the sheet's replicates, or by their labels alone.
+        replicates = (
+            {"replicate": list(map(as_name, sheet.factors["replicate"]))}
+            if "replicate" in sheet.factors
+            else {}
+        )
+        return replace(sheet, names={**own, "channel": listed, **replicates})
+    spelling = _spellings(sheet, list(dict.fromkeys(sample.channel for sample in samples)), notes)
+    channels = [spelling.get(channel, channel) for channel in listed]
+    mixtures = {
+        str(key): list(map(as_name, cells))
+        for key, cells in sheet.factors.items()
+        if header_key(str(key)) in ("mixture", "plex")
+    }
+    names = {
+        f"{key} and channel": [
+            f"{run_name(run)}_{channel}" for run, channel in zip(runs, channels, strict=True)
+        ]
+        for key, runs in (sheet.names | mixtures).items()
+        if key not in own or len(set(channels)) == 1
+    }
+    of_each = [[sample.mixture for sample in samples], *mixtures.values()]
+    one_mixture = all(len(set(labels)) == 1 for labels in of_each)
+    if not any(matches_whole(listed, known) for listed in names.values()):
+        theirs = dict.fromkeys(run_name(run) for runs in (sheet.names | mixtures).values() for run in runs)
+        ours = dict.fromkeys(sample.mixture for sample in samples)
+        # F1 is not F2, though Mixture1 may well be.
+        counted_alike = any(
+            _without_numbers(cells[0]) in map(_without_numbers, ours) for cells in mixtures.values()
+        )
+        if one_mixture and not counted_alike:
+            return replace(sheet, names={"channel": channels, **own})
+        raise InputError(
+            f"No run and channel of {sheet.name} is in the table. The sheet has {listing(theirs, 6) or 'no runs'} with "
+            f"the channels {listing(dict.fromkeys(channels), 4)}, and the table has the mixtures {listing(ours)} with "
+            f"{listing(dict.fromkeys(sample.channel for sample in samples), 4)}. Add a column 'Experiment' that calls "
+            "each row's mixture as the table does."
+        )
+    return replace(sheet, names={**names, **own})
+
+
+def _without_numbers(name: str) -> str:
+    return re.sub(r"\d+", "#", name.casefold())
+
+
+def is_label(channel: str) -> bool:
+    """As opposed to a sample's name in a channel's place."""
+    return re.fullmatch(r"(?i)\d{1,3}([NC]D?)?|light|medium|heavy|[lmh]", channel) is not None
+
+
+def _label(channel: str) -> Label | None:
+    """127 and N for ``127N``, ``X127_N`` and ``TMT10-127N``; 3 for ``channel.3``."""
+    match = _LABEL.search(channel)
+    return (int(match[1]), (match[2] or "").upper()) if match else None
+
+
+def _spellings(sheet: Sheet, exported: list[str], notes: Notes) -> dict[str, str]:
+    """The export's name for each of the sheet's channels."""
+    listed = list(dict.fromkeys(sheet.channels or ()))
+    theirs, ours = (
+        {name: label for name in names if (label := _label(name))} for names in (exported, listed)
+    )
+    if len(theirs) < len(exported) or not ours or set(listed) <= set(exported):
+        return {}
+    masses = [Counter(mass for mass, _ in labels.values()) for labels in (theirs, ours)]
+    # 131 is 131N in a kit that has no 131C.
+    by_label = {label: name for name, label in theirs.items()}
+    by_mass = {mass: name for name, (mass, _) in theirs.items() if masses[0][mass] == masses[1][mass] == 1}
+    found = {
+        name: by_label.get((mass, kind))
+        or by_mass.get(mass)
+        or by_label.get((mass, "" if kind == "N" else kind or "N"))
+        for name, (mass, kind) in ours.items()
+    }
+    numbered = any(max(counts) < _LOWEST_MASS for counts in masses)
+    if all(found.values()) or not numbered:
+        return {name: spelling for name, spelling in found.items() if spelling}
+    if len(theirs) != len(ours) or not (_is_a_kit(theirs) and _is_a_kit(ours)):
+        raise InputError(
+            f"{sheet.name} has the channels {listing(listed, 20)}, and the table {listing(exported, 20)}. "
+            "Write them as the table does."
+        )
+    pairs = dict(zip(_by_mass(ours), _by_mass(theirs), strict=True))
+    first, last = (f"{name!r} is {pairs[name]!r}" for name in (next(iter(pairs)), next(reversed(pairs))))
+    cause = f"Matched the channels of {sheet.name} to the table's in their order: {first}, and so on until {last}."
+    notes.warn(notice("channels-matched-by-order", cause, file=sheet.name, channels=pairs))
+    return pairs
+
+
+def _is_a_kit(labels: dict[str, Label]) -> bool:
+    """Only a whole kit can be matched by its order: one mistyped label would shift all the others."""
+    masses = sorted(mass for mass, _ in labels.values())
+    one_each = list(range(masses[0], masses[0] + len(masses)))
+    if masses[0] < _LOWEST_MASS:
+        return masses == one_each and masses[0] <= 1
+    twins = [126 + (place + 1) // 2 for place in range(len(masses))]
+    return masses in (twins, _ITRAQ_8) or (masses == one_each and masses[0] in (114, 126))
+
+
+def _by_mass(labels: dict[str, Label]) -> list[str]:
+    """A label with heavy nitrogen is lighter than its twin with heavy carbon."""
+    return sorted(
+        labels, key=lambda name: (labels[name][0], labels[name][1].startswith("C"), labels[name][1])
+    )

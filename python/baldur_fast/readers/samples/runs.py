@@ -8,7 +8,7 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, fields
 
 from ...core.errors import InputError, listing
-from ..spelling import lookalikes, run_name
+from ..names import lookalikes, run_name
 
 
 @dataclass(frozen=True)

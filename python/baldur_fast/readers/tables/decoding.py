@@ -11,8 +11,8 @@ from pathlib import Path
 
 from ...core.errors import InputError
 from ...core.notices import notice
-from .. import limits
 from ..notes import Notes
+from .table import MAX_LINE_BYTES, MAX_TEXT_BYTES, check_limit
 
 GZIP = b"\x1f\x8b"
 _FIRST_BLOCK, _BLOCK = 2**20, 16 * 2**20
@@ -28,6 +28,9 @@ UNDECODED = f"[{chr(_PARKED + 0x80)}-{chr(_PARKED + 0xFF)}]"
 _WESTERN = frozenset(b"\x80\x85\x8a\x8c\x8e\x91\x92\x93\x94\x95\x96\x97\x99\x9a\x9c\x9e") | set(
     range(0xA0, 256)
 )
+# Real exports shrink 3 to 30 times. Small files may do better, so the ratio counts only past a size.
+EXPANSION = 200
+EXPANSION_FREE_BYTES = 64 * 2**20
 
 
 def chunks(path: Path) -> Iterator[bytes]:
@@ -40,7 +43,7 @@ def chunks(path: Path) -> Iterator[bytes]:
             while chunk := stream.read(_BLOCK if total else _FIRST_BLOCK):
                 total += len(chunk)
                 if packed:
-                    limits.check_unpacked(path.name, file.tell(), total)
+                    check_unpacked(path.name, file.tell(), total)
                 yield chunk
     except (EOFError, zlib.error, gzip.BadGzipFile) as error:
         raise InputError(f"{path.name} is damaged or cut short ({error}). Copy it again.") from error
@@ -97,7 +100,7 @@ def _whole_lines(source: Iterator[bytes], file: str) -> Iterator[bytes]:
         cut = max(chunk.rfind(b"\n"), chunk.rfind(b"\r", 0, -1)) + 1
         if not cut or (not held and len(chunk) < _FIRST_BLOCK // 4):
             held += chunk
-            limits.check_limit(file, len(held), limits.LINE_BYTES, "bytes in one line")
+            check_limit(file, len(held), MAX_LINE_BYTES, "bytes in one line")
             continue
         block, held = held + memoryview(chunk)[:cut], chunk[cut:]
         if b'"' in block and block.count(b'"') % 2:
@@ -132,3 +135,12 @@ def _decoded_run(match: re.Match[bytes]) -> bytes:
     if _WESTERN.issuperset(run) and len(run) <= (2 if in_word else 1):
         return run.decode("cp1252").encode()
     return "".join(chr(_PARKED + byte) for byte in run).encode()
+
+
+def check_unpacked(file: str, packed: int, unpacked: int) -> None:
+    check_limit(file, unpacked, MAX_TEXT_BYTES, "unpacked bytes")
+    if unpacked > max(EXPANSION_FREE_BYTES, EXPANSION * packed):
+        raise InputError(
+            f"{file} expands more than {EXPANSION}-fold, to {unpacked:,} unpacked bytes or more, where an export "
+            "expands 3 to 30 times. If it is the right file, unpack it first."
+        )

@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 from ...core.arrays import Floats
 from ...core.errors import InputError
 from ...core.remedies import either
-from ..spelling import INVISIBLE, MISSING_WORDS
+from ..names import INVISIBLE, MISSING_WORDS
 from .table import Slab, Table, as_text, holds_numbers, slab_length
 
 _OTHER_MARK = {".": ",", ",": "."}

@@ -1,28 +1,43 @@
-"""Tell the kind of a source from its first bytes, whatever its name says."""
+"""Open a source by what its first bytes show it to be, and choose the sheet of a workbook."""
 
 from __future__ import annotations
 
+import datetime
+import io
 import os
 import re
-from collections.abc import Collection
+import zipfile
+import zlib
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 import pyarrow as pa
 
-from ...core.errors import InputError, did_you_mean
+from ...core.errors import InputError, counted, did_you_mean, listing
+from ...core.notices import notice
 from ...core.remedies import argument
-from .. import limits
+from ..names import header_key, is_number
 from ..notes import Notes
 from .decoding import GZIP, chunks, text_blocks
-from .delimited import TextTable
-from .table import Table
+from .delimited import TextTable, write_rows
+from .table import MAX_TEXT_BYTES, MAX_WORKBOOK_BYTES, MAX_WORKBOOK_CELLS, Table, check_limit
 from .typed import FrameTable, ParquetTable
-from .workbook import SheetChoice, open_sheet
 
 Source = str | os.PathLike[str] | pd.DataFrame
 
 WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+
+
+@dataclass(frozen=True)
+class SheetChoice:
+    wanted: str | None = None
+    known: Sequence[str] = ()
+    """The titles that tools give to their sheets of quantities, best first."""
+
+
 _ANY_SHEET = SheetChoice()
 _OTHER_ARCHIVES = re.compile(
     rb"BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!|\x1f\x8b|.{257}ustar", re.DOTALL
@@ -65,7 +80,7 @@ def existing_file(source: object) -> Path:
     path = Path(os.path.expanduser(os.fsdecode(source)))  # noqa: PTH111 (Path's raises for an unknown user)
     try:
         if path.is_file():
-            limits.check_limit(path.name, path.stat().st_size, limits.TEXT_BYTES, "bytes")
+            check_limit(path.name, path.stat().st_size, MAX_TEXT_BYTES, "bytes")
             return path
         if path.exists():
             raise InputError(
@@ -81,5 +96,102 @@ def _content(path: Path) -> bytes:
     content = bytearray()
     for chunk in chunks(path):
         content += chunk
-        limits.check_limit(path.name, len(content), limits.WORKBOOK_BYTES, "unpacked bytes")
+        check_limit(path.name, len(content), MAX_WORKBOOK_BYTES, "unpacked bytes")
     return bytes(content)
+
+
+def open_sheet(name: str, content: bytes, anchors: Collection[str], choice: SheetChoice) -> TextTable:
+    """Unless one is wanted or known, the first visible sheet with an anchor or, without anchors, with numbers."""
+    import python_calamine as calamine
+
+    notes = Notes()
+    try:
+        if content.startswith(b"PK"):
+            _check_archive(name, content, notes)
+        with calamine.CalamineWorkbook.from_filelike(io.BytesIO(content)) as book:
+            sheets = {
+                about.name: book.get_sheet_by_name(about.name)
+                for about in book.sheets_metadata
+                if (about.visible == calamine.SheetVisibleEnum.Visible or about.name == choice.wanted)
+                and about.typ == calamine.SheetTypeEnum.WorkSheet
+            }
+    except (calamine.CalamineError, zipfile.BadZipFile, zlib.error, RuntimeError) as error:
+        raise InputError(
+            f"{name} cannot be read as a workbook ({error}). If it is a zip archive, unpack it; "
+            "if it has a password, save a copy without."
+        ) from error
+    filled = [title for title, sheet in sheets.items() if sheet.height > 1 and sheet.width > 1]
+    if choice.wanted is not None:
+        title = _wanted(name, choice.wanted, list(sheets), filled)
+        notes.say(f"Read the sheet {title!r} of {name}, as asked.")
+    elif not filled:
+        raise InputError(f"{name} is empty: no visible sheet holds a table.")
+    else:
+        known = [
+            title for usual in choice.known for title in filled if header_key(title) == header_key(usual)
+        ]
+        fitting = [title for title in filled if _fits(sheets[title].to_python(nrows=50), anchors)] or filled
+        # A table of spectra has a column of files too.
+        with_conditions = (
+            title for title in fitting if anchors and _fits(sheets[title].to_python(nrows=50), {"condition"})
+        )
+        title = next(iter([*known, *with_conditions, *fitting]))
+        if others := [other for other in filled if other != title]:
+            cause = f"Read the sheet {title!r} of {name}, not {listing(others, 20)}."
+            how = "move it to the front" if anchors else f"give {argument('sheet', 'NAME')}"
+            remedy = f"To read another, {how}."
+            if len(fitting) > 1 and not known:
+                notes.warn(notice("several-worksheets", cause, remedy, file=name, sheet=title, others=others))
+            else:
+                notes.say(f"{cause} {remedy}")
+    rows = sheets[title].to_python(skip_empty_area=False)
+    text = write_rows(([_as_typed(cell) for cell in row] for row in rows), "\t")
+    table = TextTable(name, lambda: iter([text]), notes, anchors=anchors, separator="\t")
+    table.sheet, table.other_sheets = title, [other for other in filled if other != title]
+    return table
+
+
+def _wanted(name: str, wanted: str, titles: list[str], filled: list[str]) -> str:
+    fitting = [title for title in titles if title.strip().casefold() == wanted.strip().casefold()]
+    if not fitting:
+        raise InputError(
+            f"{name} has no sheet {wanted!r}.{did_you_mean(wanted, titles)} Its sheets are {listing(titles, 20)}."
+        )
+    title = wanted if wanted in fitting else fitting[0]
+    if title not in filled:
+        raise InputError(
+            f"The sheet {title!r} of {name} holds no table. Those that do: {listing(filled, 20) or 'none'}."
+        )
+    return title
+
+
+def _fits(rows: list[list[Any]], anchors: Collection[str]) -> bool:
+    if anchors:
+        return any(header_key(str(cell)) in anchors for row in rows for cell in row)
+    return any(sum(is_number(str(cell)) for cell in row) > 1 for row in rows)
+
+
+def _as_typed(cell: object) -> object:
+    if isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e15:
+        return int(cell)
+    if isinstance(cell, datetime.datetime) and cell.time() == datetime.time():
+        return cell.date()
+    return cell
+
+
+def _check_archive(name: str, content: bytes, notes: Notes) -> None:
+    """calamine allocates a sheet's whole rectangle, however empty, and passes over error cells in silence."""
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        members = archive.infolist()
+        unpacked = sum(member.file_size for member in members)
+        check_limit(name, unpacked, MAX_WORKBOOK_BYTES, "unpacked bytes")
+        for member in members:
+            if not re.fullmatch(r"xl/worksheets/[^/]+\.xml", member.filename):
+                continue
+            sheet = archive.read(member)
+            if corner := re.search(rb'dimension ref="\w+:([A-Z]+)(\d+)"', sheet[:4096]):
+                width = sum((letter - 64) * 26**place for place, letter in enumerate(corner[1][::-1]))
+                check_limit(name, width * int(corner[2]), MAX_WORKBOOK_CELLS, "cells in a sheet")
+            if errors := sheet.count(b' t="e"') - sheet.count(b"<v>#N/A</v>"):
+                cause = f"{name} has {counted(errors, 'cell')} with an error such as #DIV/0!, read as empty."
+                notes.warn(notice("error-cells", cause, file=name, cells=errors))

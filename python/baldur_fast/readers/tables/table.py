@@ -1,16 +1,28 @@
-"""What every kind of source offers to the readers."""
+"""The ``Table`` that every kind of source becomes, the limits on its size, and operations on its columns."""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable, Iterator, Sequence
 
+import numpy as np
+import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
+from ...core.arrays import Ints
 from ...core.errors import InputError, counted, did_you_mean, listing
-from .. import limits
+from ..names import header_key, tidy
 from ..notes import Notes
-from ..spelling import header_key, tidy
+
+# These sizes are far above real use. Past them a file is refused, instead of filling the memory.
+MAX_TEXT_BYTES = 200 * 2**30
+MAX_WORKBOOK_BYTES = 2 * 2**30  # Also gzipped Parquet: both are unpacked in memory.
+MAX_WORKBOOK_CELLS = 100_000_000
+MAX_LINE_BYTES = 16 * 2**20
+MAX_COLUMNS = 200_000
+MAX_ROWS = 1_000_000_000
+MAX_MATRIX_CELLS = 500_000_000
 
 Slab = dict[int, pa.ChunkedArray]
 """Consecutive rows of some columns, by the column's position."""
@@ -30,7 +42,7 @@ class Table(ABC):
         self.header = [tidy(cell) for cell in header]
         self.first_row = first_row
         self.notes = notes
-        limits.check_limit(name, len(self.header), limits.COLUMNS, "columns")
+        check_limit(name, len(self.header), MAX_COLUMNS, "columns")
         self._positions: dict[str, list[int]] = {}
         for position, cell in enumerate(self.header):
             self._positions.setdefault(header_key(cell), []).append(position)
@@ -75,7 +87,7 @@ class Table(ABC):
         for slab in self.slabs(positions):
             slabs.append(slab)
             rows += slab_length(slab)
-            limits.check_limit(self.name, rows * len(slab), limits.MATRIX_CELLS, "cells")
+            check_limit(self.name, rows * len(slab), MAX_MATRIX_CELLS, "cells")
         if not rows:
             raise self.without_rows()
         return join_slabs(slabs)
@@ -127,3 +139,49 @@ def as_text(column: pa.ChunkedArray | pa.Array) -> pa.ChunkedArray | pa.Array:
 def holds_numbers(column: pa.ChunkedArray | pa.Field) -> bool:
     kind = column.type
     return bool(pa.types.is_floating(kind) or pa.types.is_integer(kind) or pa.types.is_decimal(kind))
+
+
+def check_limit(file: str, count: int, limit: int, what: str) -> None:
+    if count > limit:
+        raise InputError(
+            f"{file} has {count:,} {what} or more, and the limit is {limit:,}. "
+            "Check that it is the right file, or export a part of it."
+        )
+
+
+def encode(column: pa.ChunkedArray | pa.Array) -> pa.DictionaryArray:
+    """The column as codes into its distinct cells, null among them."""
+    if pa.types.is_dictionary(column.type) and column.null_count:
+        column = column.cast(pa.string())
+    encoded = column if pa.types.is_dictionary(column.type) else pc.dictionary_encode(column, "encode")
+    return encoded.combine_chunks() if isinstance(encoded, pa.ChunkedArray) else encoded
+
+
+def group_rows(columns: Sequence[pa.ChunkedArray | pa.Array]) -> tuple[Ints, Ints]:
+    """The group of each row, numbered in order of appearance, and the first row of each group."""
+    if len(columns) == 1 and not pa.types.is_dictionary(columns[0].type) and len(columns[0]):
+        # Arrow's own codes are already in order of appearance.
+        codes = encode(columns[0]).indices.to_numpy().astype(np.intp)
+        return codes, np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))
+    codes, size = np.zeros(len(columns[0]), np.int64), 1
+    for column in columns:
+        encoded = encode(column)
+        if size * len(encoded.dictionary) >= 2**62:
+            codes, size = pd.factorize(codes)[0], len(codes)
+        if len(encoded.dictionary) > 1:
+            codes *= len(encoded.dictionary)
+            codes += encoded.indices.to_numpy()
+            size *= len(encoded.dictionary)
+    if size > len(codes):
+        codes, distinct = pd.factorize(codes)
+        size = len(distinct)
+    first = np.full(size, len(codes))
+    np.minimum.at(first, codes, np.arange(len(codes)))
+    order = np.argsort(first)[: np.count_nonzero(first < len(codes))]
+    rank = np.empty(size, np.intp)
+    rank[order] = np.arange(len(order))
+    return rank[codes], first[order]
+
+
+def count_groups(columns: Iterable[pa.ChunkedArray | pa.Array]) -> int:
+    return len(group_rows(list(columns))[1])

@@ -12,9 +12,8 @@ import pyarrow.compute as pc
 import pyarrow.parquet
 
 from ...core.errors import InputError
-from .. import limits
 from ..notes import Notes
-from .table import Slab, Table, holds_numbers
+from .table import MAX_ROWS, Slab, Table, check_limit, holds_numbers
 
 _SLAB_ROWS = 2**20
 
@@ -80,7 +79,7 @@ class ParquetTable(Table):
                 self._repetitive = _repetitive_text(file.metadata)
         except (pa.ArrowException, OSError) as error:
             raise _damaged(name, error) from error
-        limits.check_limit(name, rows, limits.ROWS, "rows")
+        check_limit(name, rows, MAX_ROWS, "rows")
         # pandas stores its index last.
         index = [
             label

@@ -1,4 +1,4 @@
-"""Which rows are decoys, contaminants or over the q-value limit, and a sentence that counts them."""
+"""Remove the rows that are decoys, contaminants or over the q-value limit."""
 
 from __future__ import annotations
 
@@ -15,15 +15,13 @@ from ..core.history import RowsRemoved
 from ..core.logarithms import LARGEST_LOG
 from ..core.notices import notice
 from ..core.remedies import argument
-from .column_names import is_of_a_test
 from .formats.description import CONTAMINANT_NAMES, CONTAMINANTS, DECOY_NAMES, DECOYS, Flag, QValue
-from .grouping import encode
+from .mapping import Plan
+from .names import INVISIBLE, is_of_a_test
 from .notes import Notes
 from .options import Options
-from .plan import Plan
-from .spelling import INVISIBLE
 from .tables.numbers import loose_numbers, parse_numbers
-from .tables.table import Slab, as_text, holds_numbers
+from .tables.table import Slab, as_text, encode, holds_numbers
 
 # A search engine has cut its table near the limit already, so few rows fail an identification's q-value.
 _OVER_BESIDE_A_TEST, _OVER_IN_AN_EXPORT = 0.1, 0.5

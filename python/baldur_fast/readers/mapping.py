@@ -7,20 +7,24 @@ from dataclasses import dataclass, field, replace
 
 from ..core.errors import InputError, did_you_mean, listing
 from ..core.remedies import argument, naming_columns
-from .columns.offers import offer_of_columns, surveyed_offers, without_summaries, without_variants
+from .columns.inventory import Survey
+from .columns.quantities import offer_of_columns, surveyed_offers, without_summaries, without_variants
 from .columns.samples import not_read
-from .columns.survey import Survey
-from .features import ROLES_OF_LEVEL
 from .formats import FORMATS, mztab, plain, recognise
-from .formats.description import Format, Offer, Quantity
-from .formats.offers import find_offers, named_offers, single_offer
-from .formats.recognition import NAMELESS, evidence
-from .formats.roles import missing_roles, role_columns
-from .formats.templates import fill_templates, present
+from .formats.description import ROLES_OF_LEVEL, Format, Offer, Quantity, missing_roles, role_columns
+from .formats.recognition import (
+    NAMELESS,
+    evidence,
+    fill_templates,
+    find_offers,
+    named_offers,
+    present,
+    single_offer,
+)
+from .names import header_key, run_name
 from .notes import Notes
 from .options import Options
 from .samples.runs import RUN_ROLES, Run
-from .spelling import header_key, run_name
 from .tables.table import Table
 
 

@@ -1,14 +1,17 @@
-"""Whether columns of numbers behave as intensities of the same features do."""
+"""Judge columns of numbers by their values: whether they are intensities, and whether they summarise others."""
 
 from __future__ import annotations
 
 import warnings
+from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...core.arrays import Floats, Mask
 from ...core.logarithms import LARGEST_LOG
+from ..names import run_name, stem
 
 # Runs differ some tenfold in their typical intensity, and a blank some hundredfold.
 _FAR, _FAR_FOR_WHOLE_NUMBERS = np.log2(300), np.log2(30)
@@ -18,6 +21,10 @@ ROWS_FOR_A_KIND, _ROWS_FOR_A_CORRELATION = 5, 30
 _RELATED, _UNRELATED = 0.7, 0.25
 # Normalising leaves that near 1. Changes that two conditions share give less.
 _SAME_RUNS = 0.95
+
+_ROWS_FOR_A_SUMMARY = 3
+_ROUNDING = 0.006  # Of three significant digits.
+_NEAREST = 4
 
 
 @dataclass(frozen=True)
@@ -109,3 +116,58 @@ def _correlations(standard: Floats, reference: Mask) -> Floats:
     x, y = x - np.nanmean(x, axis=0), y - np.nanmean(y, axis=0)
     found = np.nansum(x * y, axis=0) / np.sqrt(np.nansum(x * x, axis=0) * np.nansum(y * y, axis=0))
     return np.asarray(np.where(both.sum(axis=0) >= _ROWS_FOR_A_CORRELATION, found, np.nan))
+
+
+def computed_from_others(names: Mapping[int, str], numbers: Floats) -> list[int]:
+    """Those that equal, in every row, the mean, median or sum of a set of replicates or of all of them."""
+    positions = list(names)
+    members: dict[str, list[int]] = defaultdict(list)
+    for index, name in enumerate(names.values()):
+        members[stem(run_name(name))].append(index)
+    groups = [group for key, group in members.items() if key and len(group) > 1]
+    everything = [index for group in groups for index in group] or list(range(len(positions)))
+    seen = np.where(numbers == 0, np.nan, numbers)
+    totals = np.nansum(seen, axis=0)
+    order = np.argsort(totals)
+    ordered, found = totals[order], dict[int, int]()
+    for number, group in enumerate([*groups, *([everything] if len(groups) > 1 else [])]):
+        own, values = set(group), seen[:, group]
+        for summary in _summaries(values):
+            # A column that equals the summary has its total, so only a few need comparing.
+            place = int(np.searchsorted(ordered, np.nansum(summary)))
+            near = order[max(place - _NEAREST, 0) : place + _NEAREST]
+            far = np.abs(seen[:, near] - summary[:, None]) > _ROUNDING * np.abs(summary[:, None])
+            for index in near[~far.any(axis=0)].tolist():
+                if index not in own and _equal(seen[:, index], summary, values):
+                    found[index] = number
+    # Numbered columns are summaries only as a set, one for each group.
+    for group in groups:
+        if len({found.get(index) for index in group} - {None}) < len(group):
+            for index in group:
+                found.pop(index, None)
+    return [positions[index] for index in sorted(found)]
+
+
+def _summaries(group: Floats) -> list[Floats]:
+    counts = np.count_nonzero(~np.isnan(group), axis=1)
+    total = np.where(counts > 0, np.nansum(group, axis=1), np.nan)
+    # Sorting puts NaN last, and is far quicker than nanmedian on many small groups.
+    ordered, rows = np.sort(group, axis=1), np.arange(len(group))
+    median = (ordered[rows, (counts - 1) // 2] + ordered[rows, counts // 2]) / 2
+    geometric = np.exp(np.nansum(np.log(np.abs(group)), axis=1) / np.maximum(counts, 1))
+    return [
+        total / np.maximum(counts, 1),
+        np.where(counts > 0, geometric, np.nan),
+        median,
+        total,
+        total / group.shape[1],
+    ]
+
+
+def _equal(column: Floats, summary: Floats, group: Floats) -> bool:
+    """Far nearer than the replicates are to it: among logarithms, they too may lie within rounding."""
+    both = ~np.isnan(column) & ~np.isnan(summary)
+    if np.count_nonzero(both) < max(_ROWS_FOR_A_SUMMARY, 0.9 * np.count_nonzero(~np.isnan(column))):
+        return False
+    gaps = np.abs(column[both] - summary[both])
+    return bool(10 * gaps.mean() < np.nanmean(np.abs(group[both] - summary[both, None])))

@@ -1,4 +1,4 @@
-"""Raw files that an export does not number as fractions: parts of one sample, or samples of their own?"""
+"""Decide whether raw files that an export does not number as fractions are parts of one sample."""
 
 from __future__ import annotations
 
@@ -15,12 +15,12 @@ from ...core.errors import listing
 from ...core.notices import notice
 from ...core.remedies import naming_column
 from ...design.naming import names_a_part
+from ..names import header_key, run_name
 from ..notes import Notes
-from ..spelling import header_key, run_name
-from .channels import is_label
-from .guessing import guess_conditions
+from .conditions import guess_conditions
+from .matching import is_label
 from .runs import Run
-from .sheet import Sheet
+from .sheets import Sheet
 
 # Of one file's precursors, a repeated run finds 60% and more again, and another fraction 30% at most.
 _SHARED_BY_REPEATS = 0.5

@@ -1,0 +1,360 @@
+"""Find the quantities of a wide table whose columns no format names.
+
+Such a table may have several blocks of columns that repeat the same runs, as in ``a_1 Area`` and ``a_1 Score``.
+"""
+
+from __future__ import annotations
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...core.errors import InputError, listing
+from ...core.notices import notice
+from ...core.remedies import argument, naming_columns
+from ...design.naming import split_replicate
+from ..formats.description import Offer, Quantity
+from ..formats.recognition import NAMELESS, only_columns
+from ..names import averaged, header_key, is_serial_number, is_statistic, is_summary, named_as_groups, stem
+from ..notes import Notes
+from ..samples.runs import Run
+from .inventory import Survey
+from .samples import choose_samples, not_read, tell_passed_over
+from .values import behaviour, measured_twice
+
+_LARGEST_SCALED = 1000
+# Unlike a mere "Intensity", these show that a tool wrote the headers, with a sample in each.
+_OF_A_TOOL = re.compile("LFQ|Reporter")
+
+_QUANTITY = (
+    r"intensit(?:y|ies)|abundances?|areas?|(?:max|direct)?lfq|r?ibaq|quantity|quantification|quant|heights?|"
+    r"top(?:3|n)|top\d+[a-z]{3}|normali[sz]ed|scaled|imputed|corrected|log2|log10|xic|nsaf|amount"
+)
+_STATISTIC = (
+    r"counts?|spc|ef|psms?|peptides|spectra|sequences|scores?|prob(?:ability)?|[pq]val(?:ue)?s?|values?|coverage|rt|"
+    r"mz|z|time|ppm|mass|mobility|corr(?:elation)?|fwhm|quality"
+)
+_STAGE = r"raw|norm"
+_FILLER = (
+    r"peak|apex|total|unique|unshared|razor|ms[123]?|spectral|spec|number|num|of|best|retention|elution|mean|max|sum|"
+    r"precursor|fragment|protein|peptide|reporter|ion|pg|m|q"
+)
+_WORD = re.compile(r"[^\W_]+")
+_KNOWN = re.compile(rf"(?:{_QUANTITY}|{_STATISTIC}|{_STAGE}|{_FILLER}){{1,3}}", re.IGNORECASE)
+_IS_QUANTITY = re.compile(_QUANTITY, re.IGNORECASE)
+_IS_STATISTIC = re.compile(rf"(?:^|[\W_])(?:{_FILLER})?(?:{_STATISTIC})(?:$|[\W_])", re.IGNORECASE)
+_IS_STAGE = re.compile(rf"[\W_]*(?:{_STAGE})?[\W_]*", re.IGNORECASE)
+_ALSO_CONDITIONS = ("raw", "norm", "corrected", "rt", "total", "mass", "time", "peak", "ms", "ef", "pg", "z")
+_BEFORE_A_QUANTITY = re.compile(rf"(?i)(?:{'|'.join(_ALSO_CONDITIONS)})[\W_]*(?:{_QUANTITY})")
+_MOST_WORDS = 12
+
+
+@dataclass(frozen=True)
+class Block:
+    affix: str
+    is_prefix: bool
+    runs: dict[int, str]
+    """The name of the run in each of its columns."""
+
+    @property
+    def label(self) -> str:
+        return self.affix.strip(" .:_-") or "unmarked"
+
+    @property
+    def is_statistic(self) -> bool:
+        return _IS_STATISTIC.search(self.affix) is not None and not self._ends_in_quantity()
+
+    @property
+    def is_quantity(self) -> bool:
+        return _IS_QUANTITY.search(self.affix) is not None and not self.is_statistic
+
+    @property
+    def rank(self) -> int | None:
+        """Higher for a quantity that the tools' own readers prefer; None for one that is a matter of choice."""
+        words = self.affix.casefold()
+        if re.search("ibaq|top|log|imputed|scaled|height|nsaf|unique|ms[123]", words):
+            return None
+        if not (self.is_quantity or _IS_STAGE.fullmatch(words)):
+            return None
+        return 3 if "lfq" in words else 2 if "norm" in words else 0 if "raw" in words else 1
+
+    def _ends_in_quantity(self) -> bool:
+        """``PSM Intensity`` is a quantity, and ``Intensity Count`` is not."""
+        return bool(re.search("(?i)intensit|abundance|area", _WORD.findall(self.affix)[-1]))
+
+
+def without_summaries(offer: Offer, guessed: bool, listed: Sequence[str]) -> Offer | None:
+    """If the template was ``guessed``, None where it gathered several measures, or mostly summaries."""
+    guessed = guessed and not _OF_A_TOOL.search(offer.quantity.name)
+    header, names = offer.table.header, {at: offer.columns[at] for at in offer.runs}
+    blocks = find_blocks({at: header[at] for at in offer.runs}) if guessed else []
+    if len(blocks) > 1 and are_sure(blocks):
+        return None
+    stems = {header_key(stem(name)) for name in names.values()} - {""}
+    totals = {at for at, name in names.items() if (is_summary(name) if guessed else averaged(name) in stems)}
+    totals |= set(named_as_groups(names) if guessed else ())
+    sheet = set(map(header_key, listed)) if totals else set()
+    totals = {at for at in totals if sheet.isdisjoint(map(header_key, (names[at], header[at])))}
+    if 2 * len(totals) >= len(names):
+        return None if guessed else offer
+    if totals:
+        _warn_of_summaries([header[at] for at in sorted(totals)], offer.notes)
+    return only_columns(offer, set(names) - totals)
+
+
+def _warn_of_summaries(columns: list[str], notes: Notes) -> None:
+    notes.warn(
+        notice("summary-columns", f"Took {listing(columns)} for summaries, not samples.", columns=columns)
+    )
+
+
+def without_variants(offer: Offer) -> Offer:
+    """``a Log Ratio`` was asked for, and ``a Unshared Log Ratio`` only ends alike."""
+    names = set(offer.columns.values())
+    splits = {at: name.rpartition(" ") for at, name in offer.columns.items()}
+    longer = {at: word for at, (run, _, word) in splits.items() if run in names}
+    if (
+        2 * len(longer) == len(names)
+        and len(set(longer.values())) == 1
+        and is_kind_of_quantity(*set(longer.values()))
+    ):
+        return only_columns(offer, set(offer.runs) - set(longer))
+    return offer
+
+
+def offer_of_columns(survey: Survey, samples: list[int], notes: Notes) -> Offer:
+    columns = {at: survey.table.header[at] for at in samples}
+    runs = {at: Run(name) for at, name in columns.items()}
+    return Offer(survey.table, survey.layout, NAMELESS, columns, runs, notes, survey.roles)
+
+
+def surveyed_offers(survey: Survey, wanted: str | None) -> tuple[list[Offer], list[str]]:
+    """The one to read, if any, and the labels of all. None is read if ``wanted`` is not among them."""
+    numeric = {at: name for at, name in survey.names.items() if at not in survey.glance.text}
+    blocks = find_blocks(numeric)
+    blocks = blocks if are_sure(blocks) or _shown_by_values(survey, blocks) else []
+    in_sheet = [block for block in blocks if block.affix and not survey.listed.isdisjoint(block.runs)]
+    quantities = _quantities(survey, blocks) if len(in_sheet) < 2 else []
+    labels = [block.label for block in quantities]
+    notes = Notes()
+    if wanted:
+        asked = [block for block in quantities if header_key(block.label) == header_key(wanted)]
+        return [_offer_of_block(survey, block, notes) for block in asked[:1]], labels
+    if len(quantities) > 1:
+        best = in_sheet[0] if in_sheet else preferred(quantities)
+        best = best or next((block for block in quantities if not survey.listed.isdisjoint(block.runs)), None)
+        if best is None:
+            raise InputError(
+                f"{survey.table.name} has {len(quantities)} quantities for each run: {listing(labels, 20)}. Choose "
+                f"one, as in {argument('quantity', labels[0])}. If they are different samples, name them all in a "
+                f"sample sheet or with {naming_columns('samples')}."
+            )
+        label = best.label
+        why = (
+            "which the sample sheet names"
+            if in_sheet or not preferred(quantities)
+            else "as the most processed"
+        )
+        cause = f"Each run has {len(quantities)} quantities: {listing(labels, 20)}. Took {label!r}, {why}."
+        remedy = f"To read another, give {argument('quantity', next(other for other in labels if other != label))}."
+        notes.warn(notice("several-quantities", cause, remedy, quantities=labels, quantity=label))
+        return [_offer_of_block(survey, best, notes)], labels
+    samples = _samples_beside(survey, blocks if len(in_sheet) < 2 else [], quantities, notes)
+    offer = offer_of_columns(survey, samples, notes)
+    tell_passed_over(survey, offer.runs, notes)
+    stems = {at: run for block in quantities for at, run in block.runs.items()}
+    aliased = {
+        at: replace(run, aliases=(stems[at],)) if at in stems else run for at, run in offer.runs.items()
+    }
+    return [
+        replace(offer, columns={at: stems.get(at, offer.columns[at]) for at in samples}, runs=aliased)
+    ], []
+
+
+def _shown_by_values(survey: Survey, blocks: list[Block]) -> bool:
+    """The first two hold the same runs twice, or numbers of different kinds."""
+    one, other = ({run: at for at, run in block.runs.items()} for block in blocks[:2])
+    runs = [run for run in one if run in other]
+    numbers = [survey.glance.numbers([columns[run] for run in runs]) for columns in (one, other)]
+    second = np.arange(2 * len(runs)) >= len(runs)
+    odd = behaviour(np.hstack(numbers), second).other_kind[~second]
+    return len(runs) > 1 and (measured_twice(*numbers) or bool(odd.all()))
+
+
+def _samples_beside(survey: Survey, blocks: list[Block], quantities: list[Block], notes: Notes) -> list[int]:
+    """With one quantity at most, whose samples keep their whole headers."""
+    in_blocks = {at for block in blocks for at in block.runs}
+    rest = {at: name for at, name in survey.names.items() if at not in in_blocks or at in survey.listed}
+    like_samples = [
+        name
+        for at, name in rest.items()
+        if at not in survey.glance.text and not is_statistic(name, Counter())
+    ]
+    # "infarct area" is one region among others.
+    outnumbered = len(blocks) == 1 and len(like_samples) >= 2 * len(blocks[0].runs)
+    if not quantities or not quantities[0].affix or outnumbered:
+        bare = {at: survey.names[at] for block in quantities for at in block.runs}
+        return choose_samples(survey, dict(sorted((rest | bare).items())), notes)
+    sizes = Counter(stem(name) for at, name in rest.items() if at not in survey.glance.text)
+    replicates = {
+        at: name for at, name in rest.items() if at in survey.listed or (stem(name) and sizes[stem(name)] > 1)
+    }
+    return choose_samples(survey, dict(sorted((replicates | quantities[0].runs).items())), notes, marked=True)
+
+
+def _quantities(survey: Survey, blocks: list[Block]) -> list[Block]:
+    """The blocks that may be intensities: by their name, or by holding numbers like those of one that is."""
+    possible = [block for block in blocks if not block.is_statistic]
+    named = [at for block in possible if block.is_quantity for at in block.runs]
+    if not named or all(block.is_quantity for block in possible):
+        return possible
+    positions = [at for block in possible for at in block.runs]
+    numbers, reference = survey.glance.numbers(positions), np.isin(positions, named)
+    found = behaviour(numbers, reference)
+    # Beside percentages or logarithms, it is the larger numbers that look odd.
+    sizes = np.abs(np.nan_to_num(numbers)).mean(axis=0)
+    larger = (sizes > sizes[reference].max()) & (sizes[reference].max() < _LARGEST_SCALED)
+    odd = dict(zip(positions, (found.other_kind | found.unrelated) & ~larger, strict=True))
+    return [
+        block
+        for block in possible
+        if block.is_quantity or not block.affix or 2 * sum(odd[at] for at in block.runs) <= len(block.runs)
+    ]
+
+
+def _offer_of_block(survey: Survey, block: Block, notes: Notes) -> Offer:
+    samples = choose_samples(survey, block.runs, notes, marked=True)
+    if others := [name for at, name in survey.names.items() if name and at not in block.runs]:
+        notes.say(not_read(others))
+    if summaries := sorted(set(block.runs) - set(samples)):
+        _warn_of_summaries([survey.names[at] for at in summaries], notes)
+    runs = {at: Run(block.runs[at], aliases=(survey.table.header[at],)) for at in samples}
+    quantity = Quantity(f"{block.label} {{}}", None)
+    return Offer(survey.table, survey.layout, quantity, block.runs, runs, notes, survey.roles)
+
+
+def find_blocks(names: Mapping[int, str]) -> list[Block]:
+    """Two or more blocks over the same runs; else the one block whose name is a quantity's; else none.
+
+    The layout alone proves nothing, since ``WT_1, WT_2, KO_1, KO_2`` has it too. One block at least must be named
+    in the words that tools use for their measures.
+    """
+    sides = [_blocks(names, is_prefix) for is_prefix in (False, True)]
+    return max(sides, key=lambda blocks: (len(blocks) > 1, sum(len(block.runs) for block in blocks)))
+
+
+def are_sure(blocks: list[Block]) -> bool:
+    """Whether their names alone show measures. ``Norm_WT_1`` beside ``Hyp_WT_1`` may as well be normoxia."""
+    words = [[word.casefold() for word in _WORD.findall(block.affix)] for block in blocks]
+    shared = set.intersection(*map(set, words)) if len(blocks) > 1 else set()
+    own = [[word for word in some if word not in shared] for some in words]
+    if len(blocks) < 2 or all(some and all(map(_KNOWN.fullmatch, some)) for some in own):
+        return True
+    for block, some in zip(blocks, own, strict=True):
+        if any(_KNOWN.fullmatch(word) and word not in _ALSO_CONDITIONS for word in some):
+            return True
+        # As in raw_abundance_a_1, and after the replicate, where no condition stands.
+        if (
+            some
+            and _KNOWN.fullmatch(some[0])
+            and (not block.is_prefix or _BEFORE_A_QUANTITY.search(block.affix))
+        ):
+            return True
+    return False
+
+
+def is_kind_of_quantity(word: str) -> bool:
+    return _KNOWN.fullmatch(word) is not None
+
+
+def preferred(quantities: list[Block]) -> Block | None:
+    """MaxLFQ over any other, a normalised quantity over the same as measured, and any over the raw one."""
+    ranked = sorted(quantities, key=lambda block: -1 if block.rank is None else block.rank, reverse=True)
+    best, rest = ranked[0], [block.rank for block in ranked[1:]]
+    if not rest:
+        return best
+    return best if best.rank and best.rank not in rest and (best.rank == 3 or None not in rest) else None
+
+
+def _blocks(names: Mapping[int, str], is_prefix: bool) -> list[Block]:
+    by_affix: dict[str, dict[int, str]] = defaultdict(dict)
+    for at, name in names.items():
+        if split := _known_affix(name, is_prefix):
+            by_affix[split[0]][at] = split[1]
+    known = [Block(affix, is_prefix, runs) for affix, runs in by_affix.items() if len(runs) > 1]
+    known = [
+        block
+        for block in known
+        if block.is_quantity or block.is_statistic or _IS_STAGE.fullmatch(block.affix)
+    ]
+    if not known:
+        return []
+    anchor = max(known, key=lambda block: (block.is_quantity, len(block.runs)))
+    runs = set(anchor.runs.values())
+    blocks = [block for block in known if _covers(block, runs)]
+    # Bare replicates fit any name: Area_1 and Area_2 are no block beside ctrl_1 and ctrl_2.
+    if all(is_serial_number(run) or len(run) == 1 for run in runs):
+        taken = {at for block in blocks for at in block.runs}
+        bare = {at: name for at, name in names.items() if name in runs and at not in taken}
+        blocks += [Block("", is_prefix, bare)] if len(bare) == len(runs) else []
+        return blocks if anchor.is_quantity and len(blocks) > 1 else []
+    taken = {at for block in blocks for at in block.runs}
+    others = _other_blocks({at: name for at, name in names.items() if at not in taken}, runs, is_prefix)
+    blocks += [block for block in others if anchor.is_quantity or not block.affix]
+    return blocks if len(blocks) > 1 or anchor.is_quantity else []
+
+
+def _covers(block: Block, runs: set[str]) -> bool:
+    own = set(block.runs.values())
+    return len(own & runs) > max(1, min(len(own), len(runs)) / 2) and 2 * len(own) >= len(runs)
+
+
+def _known_affix(name: str, is_prefix: bool) -> tuple[str, str] | None:
+    """The words of a measure at one end of the name, and the rest."""
+    words = list(_WORD.finditer(name))
+    count = 0
+    for word in (words if is_prefix else words[::-1])[:_MOST_WORDS]:
+        is_extension = not is_prefix and name[word.start() - 1 : word.end()].casefold() == ".raw"
+        if is_extension or not _KNOWN.fullmatch(word[0]):
+            break
+        count += 1
+    # A last "M" or "Q" is likelier part of the run's name than of the measure's.
+    while count and is_prefix and len(words[count - 1][0]) == 1 and words[count - 1][0] != "z":
+        count -= 1
+    return _split(name, words, count, is_prefix) if 0 < count < len(words) else None
+
+
+def _split(name: str, words: list[re.Match[str]], count: int, is_prefix: bool) -> tuple[str, str]:
+    """The affix of ``count`` words with the gap after it, and the run."""
+    if not count:
+        return "", name
+    if is_prefix:
+        gap = name[words[count - 1].end() : words[count].start()]
+        cut = words[count - 1].end() + len(gap.rstrip("([#+"))
+        return name[:cut], name[cut:]
+    gap = name[words[-count - 1].end() : words[-count].start()]
+    cut = words[-count].start() - len(gap.lstrip(")]+"))
+    return name[cut:], name[:cut]
+
+
+def _other_blocks(names: Mapping[int, str], runs: set[str], is_prefix: bool) -> list[Block]:
+    """Those that repeat the known runs, whatever else they say."""
+    by_affix: dict[str, dict[int, str]] = defaultdict(dict)
+    for at, name in names.items():
+        words = list(_WORD.finditer(name))
+        splits = (_split(name, words, count, is_prefix) for count in range(min(len(words), _MOST_WORDS)))
+        affix, run = next((split for split in splits if split[1] in runs), ("", ""))
+        if run and not (affix and _labels_a_replicate(affix)):
+            by_affix[affix][at] = run
+    blocks = (Block(affix, is_prefix, found) for affix, found in by_affix.items())
+    return [block for block in blocks if _covers(block, runs)]
+
+
+def _labels_a_replicate(affix: str) -> bool:
+    """A single character, a short word with a number, and a separate label at the end name no measure."""
+    text = re.sub(r"^[\W_]+|[\W_]+$", "", affix)
+    rest, label = split_replicate(text)
+    return len(text) < 2 or (label[-1:].isdigit() and bool(re.fullmatch(r"(?s)[^\W\d_]{0,9}|.*[\s_-]", rest)))

@@ -1,0 +1,241 @@
+"""The formats that take only a few lines each: AlphaDIA, FlashLFQ, MSstats, Proline and Sage."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+from ..samples.runs import Run
+from .description import (
+    CONTAMINANT_NAMES,
+    CONTAMINANTS,
+    DECOY_NAMES,
+    DECOYS,
+    HEAVY_STANDARDS,
+    MS1_TRACES,
+    NO,
+    SEVERAL,
+    Flag,
+    Format,
+    Quantity,
+    QValue,
+)
+
+# Version 2 of AlphaDIA puts the kind of thing before each name, as in pg.name.
+_ALPHADIA_FEATURE = {
+    "protein": ("pg.name", "pg", "proteins"),
+    "gene": ("pg.genes", "genes"),
+    "peptide": ("precursor.sequence", "sequence"),
+    "modifications": ("precursor.mods", "mods"),
+    "modified_at": ("precursor.mod_sites", "mod_sites"),
+    "charge": ("precursor.charge", "charge"),
+}
+_ALPHADIA_HASHES = (
+    "mod_seq_charge_hash",
+    "precursor.mod_seq_charge_hash",
+    "mod_seq_hash",
+    "precursor.mod_seq_hash",
+)
+_ALPHADIA_FLAGS = (Flag(DECOYS, ("precursor.decoy", "decoy")),)
+
+ALPHADIA_PRECURSORS = Format(
+    "alphadia_precursors",
+    "AlphaDIA precursors",
+    marks=(*_ALPHADIA_HASHES, "pg_qval", "pg_master", "elution_group_idx", "precursor.qval"),
+    needs=("run", "raw.name"),
+    roles={**_ALPHADIA_FEATURE, "sample": ("raw.name", "run"), "channel": ("precursor.channel", "channel")},
+    quantities=(
+        Quantity("precursor.intensity", "precursor"),
+        Quantity("peptide.intensity", "peptide", once=True),
+        Quantity("pg.intensity", "protein", once=True),
+        Quantity("intensity", "precursor", or_protein=True),
+    ),
+    # Without labels, every precursor is in channel 0.
+    only_if_needed=("channel",),
+    flags=_ALPHADIA_FLAGS,
+    q_values=(QValue(("precursor.qval", "qval")), QValue(("pg.qval",))),
+)
+ALPHADIA_MATRIX = Format(
+    "alphadia_matrix",
+    "AlphaDIA matrix",
+    marks=_ALPHADIA_HASHES,
+    # Version 1 gives nothing but the hash; a matrix of that kind is a plain table.
+    needs=_ALPHADIA_FEATURE["peptide"],
+    roles=_ALPHADIA_FEATURE,
+    ignored=_ALPHADIA_HASHES,
+    required=(),
+    flags=_ALPHADIA_FLAGS,
+)
+
+
+# MetaMorpheus quantifies with FlashLFQ, so their tables share these columns.
+_FLASHLFQ_KIND = ("Protein Decoy/Contaminant/Target", "BioPolymer Decoy/Contaminant/Target")
+_FLASHLFQ_PROTEIN = {
+    "protein": ("Protein Accession", "BioPolymer Accession", "Protein Groups", "Protein Group"),
+    "gene": ("Gene", "Gene Name", "Gene Names"),
+}
+
+FLASHLFQ_PROTEINS = Format(
+    "metamorpheus_proteins",
+    "MetaMorpheus protein groups",
+    marks=(*_FLASHLFQ_KIND, "Best Peptide Notch QValue"),
+    roles=_FLASHLFQ_PROTEIN,
+    quantities=(Quantity("Intensity_{}", "protein"),),
+    flags=(
+        Flag(DECOYS, _FLASHLFQ_KIND, "E?D"),
+        Flag(CONTAMINANTS, _FLASHLFQ_KIND, "C"),
+        Flag("entrapment proteins", _FLASHLFQ_KIND, "ET"),
+    ),
+    q_values=(QValue(("Protein QValue", "BioPolymer QValue")),),
+    descriptions=("Protein Full Name",),
+    peptide_counts=("Number of Peptides",),
+)
+FLASHLFQ_PEPTIDES = Format(
+    "flashlfq_peptides",
+    "FlashLFQ peptides",
+    marks=("Detection Type_{}",),
+    needs=("Base Sequence", "Sequence"),
+    roles={**_FLASHLFQ_PROTEIN, "peptide": ("Base Sequence",), "modified": ("Sequence",)},
+    quantities=(Quantity("Intensity_{}", "peptide"),),
+    shared={"Protein Groups": ".*;.*"},
+)
+FLASHLFQ_PEAKS = replace(
+    FLASHLFQ_PEPTIDES,
+    name="flashlfq_peaks",
+    title="FlashLFQ peaks",
+    marks=(
+        "Peak Detection Type",
+        "Full Sequences Mapped",
+        "Peak Split Valley RT",
+        "Num Charge States Observed",
+    ),
+    needs=(),
+    roles={**FLASHLFQ_PEPTIDES.roles, "modified": ("Full Sequence",), "sample": ("File Name",)},
+    # A peak takes in all charges, and FlashLFQ gives a peptide its largest.
+    quantities=(Quantity("Peak intensity", "peptide", once=True),),
+    required=("protein", "modified"),
+    flags=(
+        Flag(DECOYS, ("Decoy Peptide", "Random RT")),
+        Flag("peaks of several peptides", ("Full Sequences Mapped",), SEVERAL),
+    ),
+    # FlashLFQ holds matches between runs to 5%.
+    q_values=(QValue(("PIP Q-Value",), leeway=5),),
+    repeats=True,
+    shared={"Protein Group": ".*;.*"},
+)
+
+
+# Many tools write the long table that MSstats takes.
+MSSTATS_LONG = Format(
+    "msstats",
+    "MSstats table",
+    marks=("BioReplicate", "IsotopeLabelType"),
+    hints=("FragmentIon", "ProductCharge", "PrecursorCharge"),
+    needs=("ProteinName", "IsotopeLabelType"),
+    roles={
+        "protein": ("ProteinName",),
+        "peptide": ("PeptideSequence", "PeptideModifiedSequence"),
+        "modified": ("PeptideModifiedSequence",),
+        "charge": ("PrecursorCharge", "Charge"),
+        "label": ("IsotopeLabelType",),
+        "fragment": ("FragmentIon",),
+        "fragment_charge": ("ProductCharge",),
+        "sample": ("Run",),
+        "file": ("Reference",),
+        "channel": ("Channel",),
+        "condition": ("Condition",),
+        "replicate": ("BioReplicate",),
+        "fraction": ("Fraction",),
+        "mixture": ("Mixture",),
+        "injection": ("TechRepMixture", "TechReplicate"),
+    },
+    quantities=(Quantity("Intensity", None),),
+    required=("protein", "peptide", "charge", "sample"),
+    name_flags=(DECOY_NAMES, CONTAMINANT_NAMES, HEAVY_STANDARDS, MS1_TRACES),
+)
+
+
+def _proline_runs(names: Sequence[str]) -> list[Run | None]:
+    """A run may go by the file of its search, as in ``a.raw.mzDB.t.xml``."""
+    short = [re.sub(r"(?i)(\.(mzdb|t|pep|xml|dat|mzid|omx))+$", "", name) or name for name in names]
+    return [Run(name) for name in (short if len(set(short)) == len(set(names)) else names)]
+
+
+def _proline_quantities(level: str | None) -> tuple[Quantity, ...]:
+    return Quantity("abundance_{}", level), Quantity("raw_abundance_{}", level)
+
+
+# MSAngel writes Proline's export too.
+PROLINE_PROTEINS = Format(
+    "proline_proteins",
+    "Proline protein sets",
+    marks=("protein_set_id", "samesets_accessions", "protein_set_score", "master_quant_peptide_id"),
+    sheets=("Protein sets",),
+    roles={"protein": ("accession",), "gene": ("gene_name",)},
+    quantities=_proline_quantities("protein"),
+    flags=(
+        Flag("not validated", ("is_validated", "is_protein_set_validated", "is_validated_for_quanti"), NO),
+        # 0 and 1 are deselected, by hand or by a rule; 2 and 3 are selected.
+        Flag(
+            "deselected",
+            ("selection_level", "protein_set_selection_level", "master_quant_selection_level"),
+            r"[01]([.,]0)?",
+        ),
+    ),
+    runs_of=_proline_runs,
+    descriptions=("description",),
+    peptide_counts=("#sequences", "#peptides"),
+    shared={"#psm_prot_sets": SEVERAL},
+)
+PROLINE_PEPTIDES = replace(
+    PROLINE_PROTEINS,
+    name="proline_peptides",
+    title="Proline peptides",
+    needs=("sequence", "peptide_id"),
+    sheets=("Quantified peptide ions", "Best PSM from protein sets", "Peptides from protein sets"),
+    roles={
+        **PROLINE_PROTEINS.roles,
+        "peptide": ("sequence",),
+        "modifications": ("modifications",),
+        # The column "charge" is only that of a peptide's best spectrum.
+        "charge": ("master_quant_peptide_ion_charge",),
+    },
+    quantities=_proline_quantities(None),
+    required=("protein", "peptide"),
+    row_per_protein=True,
+)
+
+
+# Sage's lfq.tsv is wide, and its lfq.parquet long.
+SAGE_WIDE = Format(
+    "sage_lfq",
+    "Sage LFQ",
+    marks=("spectral_angle",),
+    needs=("q_value",),
+    unless=("filename", "run", "sample", "file name", "raw file"),
+    roles={"protein": ("proteins",), "peptide": ("peptide",), "charge": ("charge",)},
+    ignored=("score", "spectral_angle"),
+    required=("protein", "peptide"),
+    # The charges were combined.
+    rewrites={"charge": (r"^-1(\.0)?$", "")},
+    flags=(Flag(DECOYS, ("is_decoy",)),),
+    # Sage has no notion of a contaminant, so the names in its FASTA file are the user's own.
+    name_flags=(DECOY_NAMES,),
+    q_values=(QValue(("q_value",)),),
+)
+SAGE_LONG = replace(
+    SAGE_WIDE,
+    name="sage_lfq_long",
+    title="Sage LFQ",
+    marks=("stripped_peptide",),
+    unless=("psm_id", "scannr"),
+    roles={
+        **SAGE_WIDE.roles,
+        "peptide": ("stripped_peptide",),
+        "modified": ("peptide",),
+        "sample": ("filename",),
+    },
+    quantities=(Quantity("intensity", None),),
+    required=("protein", "modified"),
+)

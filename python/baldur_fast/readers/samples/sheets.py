@@ -1,0 +1,307 @@
+"""Load a sample sheet that was typed by hand, written by a tool, or is in SDRF."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass, replace
+
+import pandas as pd
+
+from ...core.errors import InputError, listing
+from ...core.notices import notice
+from ...core.spreadsheet import unguard
+from ..names import header_key, is_run_file, run_name, tidy
+from ..notes import Notes
+from ..tables.decoding import refuse_undecoded
+from ..tables.opening import Source, open_table
+from ..tables.table import as_text
+from .conditions import guess_conditions
+
+_NAME_COLUMNS = (
+    *("sample", "samples", "samplename", "sampleid", "commentdatafile", "assayname", "sourcename", "run"),
+    *("rawfile", "filename", "rfilename", "file", "runlabel", "replicatename"),
+    *("rawfilename", "spectrumfile", "spectrafilepath", "filepath", "relativepath"),
+    *("experiment", "name", "label"),
+)
+_FIXED_NAMES = {"condition": "condition", "replicate": "replicate"}
+_OTHER_NAMES = {
+    "conditions": "condition",
+    "rcondition": "condition",
+    "bioreplicate": "replicate",
+    "rreplicate": "replicate",
+    "msstatscondition": "condition",
+    "msstatsbioreplicate": "replicate",
+}
+
+_MANIFEST_COLUMNS = ["file", "experiment", "replicate", "kind"]
+_QUANTIFIED_BY_DIA = ("DIA", "DIA-Quant")
+
+
+@dataclass(frozen=True)
+class Sheet:
+    name: str
+    names: dict[str, list[str]]
+    """The columns that may name the samples, likeliest first."""
+    factors: pd.DataFrame
+    parts_of: list[str] | None = None
+    """For each row, the sample of which its file is a fraction. Empty for a file that is a whole."""
+    channels: list[str] | None = None
+    """For each row its label, where the names are those of runs or mixtures."""
+    unused: list[bool] | None = None
+    """Rows for channels that hold no sample."""
+    checked: bool = True
+    """Whether it must have a factor, and its levels are checked for slips of typing."""
+
+
+def load_sheet(source: Source, notes: Notes) -> Sheet:
+    if isinstance(source, pd.DataFrame):
+        name, frame = "the sample sheet", _from_frame(source)
+    else:
+        name, frame = _from_file(source, notes)
+    frame = with_openms_samples(frame)
+    keys = [header_key(column) for column in frame.columns]
+    naming = [keys.index(key) for key in _NAME_COLUMNS if key in keys]
+    if not naming and "channel" not in keys:
+        raise InputError(
+            f"No column of {name} is called 'sample'; it has {listing(frame.columns)}. "
+            "A sample sheet has a 'sample' column, and one for each factor, such as 'condition'."
+        )
+    if frame.empty:
+        raise InputError(f"There is no row in {name}. List one sample in each row.")
+    names = {frame.columns[at]: [as_name(cell) for cell in frame.iloc[:, at]] for at in naming}
+    if "sourcename" in keys and "commentdatafile" in keys:
+        return from_sdrf(name, names, frame, notes)
+    if len(repeated := frame.columns[pd.Index([column.casefold() for column in frame.columns]).duplicated()]):
+        raise InputError(
+            f"More than one column of {name} is called {listing(repeated)}. Rename or remove one."
+        )
+    renames: dict[str, str] = {}
+    for spellings in (_FIXED_NAMES, _OTHER_NAMES):
+        for column, key in zip(frame.columns, keys, strict=True):
+            if key in spellings and spellings[key] not in renames.values():
+                renames[column] = spellings[key]
+    return as_its_tool_means(Sheet(name, names, frame.rename(columns=renames)), notes)
+
+
+def _from_frame(source: pd.DataFrame) -> pd.DataFrame:
+    frame = source.set_axis([tidy(column) for column in source.columns], axis="columns")
+    keys = {header_key(column) for column in frame.columns}
+    labelled = source.index.name is not None or not pd.api.types.is_integer_dtype(source.index.dtype)
+    numbered_on_purpose = not source.index.equals(pd.RangeIndex(len(source))) and keys.isdisjoint(
+        (*_NAME_COLUMNS, "channel")
+    )
+    if "sample" not in keys and (labelled or numbered_on_purpose):
+        frame = frame.assign(sample=list(source.index))
+    return frame.dropna(how="all").reset_index(drop=True)
+
+
+def _from_file(source: Source, notes: Notes) -> tuple[str, pd.DataFrame]:
+    table = open_table(source, anchors={*_NAME_COLUMNS[:-3], "condition"})
+    columns: list[list[str | None]] = [[] for _ in table.header]
+    for slab in table.slabs(range(len(columns))):
+        for position, cells in slab.items():
+            columns[position] += [unguard(tidy(cell)) or None for cell in as_text(cells).to_pylist()]
+    refuse_undecoded(table.name, [*table.header, *(cell for cells in columns for cell in cells if cell)])
+    if is_manifest(table.header):
+        notes.extend(table.notes)
+        return table.name, from_manifest(
+            table.name, [*table.above, table.header, *zip(*columns, strict=True)]
+        )
+    notes.extend(table.notes_with_titles())
+    header = [unguard(cell) for cell in table.header]
+    if not header[0] and any(columns[0]) and not any(header_key(cell) in _NAME_COLUMNS for cell in header):
+        header[0] = "sample"
+    for position in range(1, len(header)):
+        if not header[position] and any(columns[position]):
+            cause = f"Column {position + 1} of {table.name} has no name, and was not read."
+            notes.warn(notice("unnamed-sheet-column", cause, file=table.name, column=position + 1))
+    named = [position for position, cell in enumerate(header) if cell]
+    frame = pd.DataFrame({position: columns[position] for position in named})
+    frame = frame.set_axis([header[position] for position in named], axis="columns")
+    return table.name, frame.dropna(how="all").reset_index(drop=True)
+
+
+def as_name(cell: object) -> str:
+    if isinstance(cell, float) and cell.is_integer():
+        return str(int(cell))
+    return "" if pd.isna(cell) else tidy(cell)  # type: ignore[call-overload]
+
+
+def is_manifest(first_row: Sequence[str]) -> bool:
+    """FragPipe's has no header: a file, its experiment, its replicate and its kind of data."""
+    if not 2 <= len(first_row) <= len(_MANIFEST_COLUMNS) or not is_run_file(first_row[0]):
+        return False
+    return all(re.fullmatch(r"\d*", cell) for cell in first_row[2:3]) and all(
+        re.search("D[DI]A|^$", cell) for cell in first_row[3:]
+    )
+
+
+def from_manifest(name: str, rows: Iterable[Sequence[str | None]]) -> pd.DataFrame:
+    width = len(_MANIFEST_COLUMNS)
+    files = pd.DataFrame([[*row, *[""] * width][:width] for row in rows if row[0]], columns=_MANIFEST_COLUMNS)
+    files = files.fillna("")
+    if (dia := files["kind"].isin(_QUANTIFIED_BY_DIA)).any():
+        files = files[dia]  # The others only build the library.
+    if len(unnamed := files["file"][files["experiment"] == ""]):
+        raise InputError(
+            f"{name} is a FragPipe manifest that gives no experiment for {listing(unnamed, 3)}. Fill in its second "
+            "column, or give a sheet with the columns 'sample' and 'condition'."
+        )
+    numbered = files["replicate"] != ""
+    samples = files["experiment"].where(~numbered, files["experiment"] + "_" + files["replicate"])
+    conditions = None if numbered.any() else _conditions_of(list(samples))
+    frame = pd.DataFrame(
+        {"sample": samples, "file": files["file"], "condition": conditions or files["experiment"]}
+    )
+    return (frame.assign(replicate=files["replicate"]) if numbered.all() else frame).reset_index(drop=True)
+
+
+def _conditions_of(experiments: list[str]) -> list[str] | None:
+    distinct = list(dict.fromkeys(experiments))
+    guessed = guess_conditions(distinct)
+    return guessed and list(map(dict(zip(distinct, guessed, strict=True)).__getitem__, experiments))
+
+
+def with_openms_samples(frame: pd.DataFrame) -> pd.DataFrame:
+    """OpenMS's design numbers the samples of its files, and may describe them in a second table below."""
+    if not {"Spectra_Filepath", "Fraction_Group"} <= set(frame.columns):
+        return frame
+    starts = frame.index[frame.iloc[:, 0] == "Sample"]
+    if len(starts) and "Sample" in frame:
+        described = frame.loc[starts[0] + 1 :].set_axis(frame.loc[starts[0]], axis="columns")
+        described = described.loc[:, described.columns.notna()].drop_duplicates("Sample")
+        frame = frame.loc[: starts[0] - 1].merge(
+            described, how="left", on="Sample", suffixes=("", " of sample")
+        )
+    labelled = "Label" in frame and frame["Label"].nunique() > 1
+    frame = frame.drop(columns=["Sample", *([] if labelled else ["Label"])], errors="ignore")
+    return frame.rename(columns={"Label": "Channel", "MSstats_Mixture": "mixture"})
+
+
+def as_its_tool_means(sheet: Sheet, notes: Notes) -> Sheet:
+    columns = {header_key(str(name)): str(name) for name in sheet.factors.columns}
+    cells = {key: [as_name(cell) for cell in sheet.factors[name]] for key, name in columns.items()}
+    if "channel" in cells:
+        sheet = replace(sheet, channels=cells["channel"])
+        names_samples = any(len(set(names)) == len(names) for names in sheet.names.values())
+        if not names_samples and "sample" not in cells and {"mixture", "condition"} <= set(cells):
+            return _msstats_tmt(sheet, columns, cells, notes)
+    if (
+        {"name", "experiment", "fraction"}
+        <= set(cells)
+        <= {"name", "experiment", "fraction", "ptm", "exclude", "referencechannels"}
+    ):
+        return _maxquant_design(sheet, cells, notes)
+    if {"condition", "biorep"} <= set(cells):
+        # MetaMorpheus names the columns of its proteins so.
+        by_design = list(map("_".join, zip(cells["condition"], cells["biorep"], strict=True)))
+        return replace(sheet, names={**sheet.names, "Condition and Biorep": by_design})
+    return sheet
+
+
+def _maxquant_design(sheet: Sheet, cells: dict[str, list[str]], notes: Notes) -> Sheet:
+    """It has no conditions, but the experiments' names usually give them."""
+    experiments = cells["experiment"]
+    fractions = Counter(zip(experiments, cells["fraction"], strict=True))
+    fractionated = len(fractions) > len(set(experiments))
+    if conditions := _conditions_of(experiments):
+        notes.say(f"Guessed the conditions from the experiments' names in {sheet.name}.")
+    elif not fractionated and max(fractions.values()) > 1:
+        conditions = experiments
+    else:
+        cause = f"The experiments' names in {sheet.name} do not show their conditions."
+        notes.warn(notice("sheet-without-conditions", cause, "Add a column 'condition'.", file=sheet.name))
+        return sheet
+    return replace(sheet, factors=sheet.factors.assign(condition=conditions))
+
+
+def _msstats_tmt(sheet: Sheet, columns: dict[str, str], cells: dict[str, list[str]], notes: Notes) -> Sheet:
+    """A sample is a channel of one injection of a mixture, over all its fractions."""
+    injections = cells.get("techrepmixture", cells.get("techrep", []))
+    whole = [cells["mixture"], *([injections] if len(set(injections)) > 1 else []), cells["channel"]]
+    if "fraction" not in cells:
+        whole = [next(iter(sheet.names.values()), cells["mixture"]), cells["channel"]]
+    conditions = [condition.casefold() for condition in cells["condition"]]
+    as_msstats = "techrepmixture" in cells or "empty" in map(str.casefold, cells.get("replicate", ()))
+    if "norm" in conditions:
+        level = cells["condition"][conditions.index("norm")]
+        cause = f"The reference channels of {sheet.name} stay as the condition {level!r}."
+        remedy = "They help to estimate the effect of 'mixture' in a design; name the contrasts so as not to test them."
+        notes.warn(notice("reference-channels-kept", cause, remedy, file=sheet.name, condition=level))
+    # MSstatsTMT's own examples repeat the condition as the replicate, which then marks no sample.
+    unwanted = [
+        "run",
+        "fraction",
+        "channel",
+        *(["replicate"] if cells.get("replicate") == cells["condition"] else []),
+    ]
+    factors = sheet.factors.drop(columns=[columns[key] for key in unwanted if key in columns])
+    return replace(
+        sheet,
+        factors=factors.rename(columns={columns["mixture"]: "mixture"}),
+        parts_of=list(map("_".join, zip(*whole, strict=True))),
+        # In a typed sheet, Empty may be the empty vector.
+        unused=[condition == "empty" and as_msstats for condition in conditions],
+    )
+
+
+def from_sdrf(name: str, names: dict[str, list[str]], frame: pd.DataFrame, notes: Notes) -> Sheet:
+    """The factor values make the condition; characteristics that vary come along for designs."""
+    terms: dict[str, dict[str, pd.Series]] = {"factorvalue": {}, "characteristics": {}, "comment": {}}
+    for column, cells in frame.items():
+        match = re.fullmatch(r"(.+?)\s*\[(.+)\](\.\d+)?", str(column))
+        if match and (known := terms.get(header_key(match[1]))) is not None:
+            term = re.sub(r"\W+", "_", match[2].strip().casefold())
+            known[f"{term}_{len(known) + 1}" if term in known else term] = cells.map(_term_name)
+    traits, comments = terms["characteristics"], terms["comment"]
+    varying = {term: cells for term, cells in traits.items() if cells.nunique() > 1}
+    factors = pd.DataFrame(varying | terms["factorvalue"], index=frame.index)
+    factors = factors.rename(columns={"biological_replicate": "replicate"})
+    levels = [cells for cells in terms["factorvalue"].values() if cells.nunique() > 1]
+    if levels := levels or list(terms["factorvalue"].values()):
+        factors["condition"] = ["_".join(row) for row in zip(*levels, strict=True)]
+    if not levels or factors["condition"].nunique() == 1:
+        usable = [column for column in factors if factors[column].nunique() > 1]
+        cause = f"No factor value varies in {name}."
+        remedy = f"A design can use what does: {listing(usable) or 'nothing'}."
+        notes.warn(notice("sdrf-without-conditions", cause, remedy, file=name, varying=usable))
+    by_key = {header_key(column): cells for column, cells in names.items()}
+    if "label" in comments and comments["label"].nunique() > 1:
+        labels = [re.sub(r"(?i)^(TMT(pro)?|iTRAQ|SILAC)\W*", "", label) for label in comments["label"]]
+        files = map(run_name, by_key["commentdatafile"])
+        names = {
+            "file and label": list(map("_".join, zip(files, labels, strict=True))),
+            "label": labels,
+            **names,
+        }
+    marks = {str(column): cells for column, cells in frame.items() if header_key(str(column)) == "exclude"}
+    return Sheet(
+        name, names, factors.assign(**marks), _wholes(by_key["sourcename"], factors, comments), checked=False
+    )
+
+
+def _term_name(cell: object) -> str:
+    """``liver`` for ``NT=liver;AC=UBERON:0002107``."""
+    text = as_name(cell)
+    named = re.search(r"(?:^|;)\s*NT=([^;]+)", text)
+    return named[1].strip() if named else text
+
+
+def _wholes(sources: list[str], factors: pd.DataFrame, comments: dict[str, pd.Series]) -> list[str]:
+    """Fractions are of one sample if they agree in all else, and none of them occurs twice."""
+    fractions = comments.get("fraction_identifier")
+    if fractions is None or fractions.nunique() == 1:
+        return [""] * len(sources)
+    parts = [factors[column] for column in factors] + [
+        comments[term] for term in ("technical_replicate", "label") if term in comments
+    ]
+    seen: Counter[Hashable] = Counter()
+    numbers: dict[str, dict[Hashable, int]] = defaultdict(dict)
+    wholes = []
+    for source, fraction, *whole in zip(sources, fractions, *parts, strict=True):
+        seen[row := (source, fraction, *whole)] += 1
+        number = numbers[source].setdefault((*whole, seen[row]), len(numbers[source]) + 1)
+        wholes.append(source if number == 1 else f"{source}_{number}")
+    return wholes

@@ -165,10 +165,10 @@ def test_another_code_page_matters_only_in_cells_that_are_used(tmp_path, encodin
         read_bytes(tmp_path, "id,a,b\nбелок,100,200\n".encode(encoding))
 
 
-def test_blocks_and_slabs_do_not_change_the_result(tmp_path, monkeypatch):
+def test_blocks_and_batches_do_not_change_the_result(tmp_path, monkeypatch):
     monkeypatch.setattr(decoding, "_FIRST_BLOCK", 700)
     monkeypatch.setattr(decoding, "_BLOCK", 333)
-    monkeypatch.setattr("baldur_fast.readers.long._SLAB_ROWS", 50)
+    monkeypatch.setattr("baldur_fast.readers.long._BATCH_ROWS", 50)
     random = np.random.default_rng(1)
     ids = [f"P{number}" + "\nx" * (number % 7 == 0) for number in range(60)]
     wide = pd.DataFrame(random.lognormal(12, 2, (60, 4)), pd.Index(ids, name="protein"), RUNS)

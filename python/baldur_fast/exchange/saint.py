@@ -18,7 +18,7 @@ from ..core.storage import check_folder, write_atomically
 from ..preprocess.filters import sample_groups
 from ..readers.tables.numbers import parse_numbers
 from ..readers.tables.opening import open_table
-from ..readers.tables.table import Table, as_text, join_slabs
+from ..readers.tables.table import Table, as_text, join_batches
 from ..statistics.status import Status
 from .saint_intensities import measured_changes
 
@@ -113,10 +113,10 @@ def read_saint(
     of_counts = table.has("AvgSpec")
     wanted = _TEXT_COLUMNS | _NUMBER_COLUMNS | ({} if of_counts or folder is None else _REPLICATE_COLUMNS)
     positions = _positions(table, wanted)
-    slabs = list(table.slabs(list(positions.values())))
-    if not slabs:
+    batches = list(table.batches(list(positions.values())))
+    if not batches:
         raise InputError(f"{table.name} lists no interactions.")
-    cells = join_slabs(slabs)
+    cells = join_batches(batches)
     text = {
         name: as_text(cells[at]).to_pylist() for name, at in positions.items() if name not in _NUMBER_COLUMNS
     }

@@ -15,7 +15,7 @@ from ..core.errors import counted, listing
 from ..core.experiment import ANNOTATIONS
 from ..core.notices import notice
 from .formats.description import MS1_TRACES
-from .mapping import Plan
+from .mapping import ColumnMapping
 from .names import INVISIBLE, header_key, tidy
 from .notes import Notes
 from .tables.decoding import UNDECODED, refuse_undecoded
@@ -159,40 +159,40 @@ def without_isotopes(names: Names, notes: Notes) -> tuple[Names, bool]:
     return names, False
 
 
-def _without_needless(names: Names, plan: Plan) -> Names:
+def _without_redundant_roles(names: Names, mapping: ColumnMapping) -> Names:
     """Drop each optional role without which as many features can be told apart."""
     names = {role: cells for role, cells in names.items() if role != "group"}
-    optional = [role for role in reversed(plan.format.only_if_needed) if role in names]
+    optional = [role for role in reversed(mapping.format.only_if_needed) if role in names]
     distinct = count_groups(names.values()) if optional else 0
     for role in optional:
         rest = {other: cells for other, cells in names.items() if other != role}
         if rest and count_groups(rest.values()) == distinct:
             names = rest
-    if needed := [plan.table.header[plan.feature_roles[role]] for role in optional if role in names]:
-        plan.notes.say(f"Told features apart by {listing(needed)} too.")
+    if needed := [mapping.table.header[mapping.feature_roles[role]] for role in optional if role in names]:
+        mapping.notes.say(f"Told features apart by {listing(needed)} too.")
     return names
 
 
-def named_features(plan: Plan, names: Names) -> pd.DataFrame:
-    names = _without_needless(names, plan)
-    features = feature_table(names, plan.quantity.level, plan.table.name)
+def named_features(mapping: ColumnMapping, names: Names) -> pd.DataFrame:
+    names = _without_redundant_roles(names, mapping)
+    features = feature_table(names, mapping.quantity.level, mapping.table.name)
     if "variant" in names:
         shown = [cells for role, cells in names.items() if role != "variant"]
-        if twins := count_groups(names.values()) - count_groups(shown):
-            column = plan.table.header[plan.feature_roles["variant"]]
-            cause = f"Kept apart {counted(twins, 'feature')} that only {column!r} tells from another."
+        if variants := count_groups(names.values()) - count_groups(shown):
+            column = mapping.table.header[mapping.feature_roles["variant"]]
+            cause = f"Kept apart {counted(variants, 'feature')} that only {column!r} tells from another."
             remedy = "If those are labelled standards, export the label too, or leave them out."
-            plan.notes.warn(
-                notice("possible-labelled-standards", cause, remedy, features=twins, column=column)
+            mapping.notes.warn(
+                notice("possible-labelled-standards", cause, remedy, features=variants, column=column)
             )
     return features
 
 
-def detail_columns(plan: Plan) -> dict[str, int]:
+def detail_columns(mapping: ColumnMapping) -> dict[str, int]:
     """The positions of those that suit the quantity's level. A doubled column is no reason to refuse a file."""
-    layout, taken = plan.format, {*plan.values, *plan.run_roles.values()}
-    of_proteins = {"peptide", "modified", "precursor"}.isdisjoint(plan.feature_roles)
-    of_proteins &= plan.quantity.level in (*_OF_PROTEINS, None) and "position" not in plan.feature_roles
+    layout, taken = mapping.format, {*mapping.values, *mapping.run_roles.values()}
+    of_proteins = {"peptide", "modified", "precursor"}.isdisjoint(mapping.feature_roles)
+    of_proteins &= mapping.quantity.level in (*_OF_PROTEINS, None) and "position" not in mapping.feature_roles
     wanted = {"description": layout.descriptions}
     if of_proteins:
         wanted["n_peptides"] = layout.peptide_counts
@@ -200,7 +200,7 @@ def detail_columns(plan: Plan) -> dict[str, int]:
     if not of_proteins or layout.plain:
         wanted["shared"] = tuple(layout.shared)
     found = {
-        detail: next((at for name in names for at in plan.table.find_all(name)), None)
+        detail: next((at for name in names for at in mapping.table.find_all(name)), None)
         for detail, names in wanted.items()
     }
     return {
@@ -212,7 +212,7 @@ def detail_columns(plan: Plan) -> dict[str, int]:
 
 def with_details(
     features: pd.DataFrame,
-    plan: Plan,
+    mapping: ColumnMapping,
     columns: Mapping[str, int],
     cells: Mapping[str, pa.Array | pa.ChunkedArray],
 ) -> pd.DataFrame:
@@ -222,10 +222,10 @@ def with_details(
         text = pc.utf8_trim(as_text(cells[detail]), INVISIBLE)
         if detail == "shared":
             # In a plain table, "Unique" may as well count a protein's peptides.
-            if plan.format.plain and pc.any(pc.match_substring_regex(text, r"^([2-9]|1\d)")).as_py():
+            if mapping.format.plain and pc.any(pc.match_substring_regex(text, r"^([2-9]|1\d)")).as_py():
                 continue
-            patterns = {header_key(name): pattern for name, pattern in plan.format.shared.items()}
-            pattern = patterns[header_key(plan.table.header[position])]
+            patterns = {header_key(name): pattern for name, pattern in mapping.format.shared.items()}
+            pattern = patterns[header_key(mapping.table.header[position])]
             details[detail] = pc.match_substring_regex(text, f"(?i)^(?:{pattern})$").to_numpy(
                 zero_copy_only=False
             )

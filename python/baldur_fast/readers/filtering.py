@@ -16,42 +16,42 @@ from ..core.logarithms import LARGEST_LOG
 from ..core.notices import notice
 from ..core.remedies import argument
 from .formats.description import CONTAMINANT_NAMES, CONTAMINANTS, DECOY_NAMES, DECOYS, Flag, QValue
-from .mapping import Plan
-from .names import INVISIBLE, is_of_a_test
+from .mapping import ColumnMapping
+from .names import INVISIBLE, is_test_result
 from .notes import Notes
-from .options import Options
+from .options import ReadOptions
 from .tables.numbers import loose_numbers, parse_numbers
-from .tables.table import Slab, as_text, encode, holds_numbers
+from .tables.table import RowBatch, as_text, encode, holds_numbers
 
 # A search engine has cut its table near the limit already, so few rows fail an identification's q-value.
 _OVER_BESIDE_A_TEST, _OVER_IN_AN_EXPORT = 0.1, 0.5
 
 
-class Removal:
-    def __init__(self, plan: Plan, options: Options) -> None:
-        self._plan, self._options = plan, options
+class RowFilter:
+    def __init__(self, mapping: ColumnMapping, options: ReadOptions) -> None:
+        self._mapping, self._options = mapping, options
         self.flags: list[tuple[int, Flag]] = []
         self.q_values: dict[int, QValue] = {}
         self._sample_of: dict[int, int] = {}
-        self._marked: dict[str, list[Mask]] = defaultdict(list)
+        self._flagged: dict[str, list[Mask]] = defaultdict(list)
         self._over: dict[int, list[Mask]] = defaultdict(list)
         self._emptied: Counter[str] = Counter()
         if options.keep_flagged:
             return
-        table, layout, level = plan.table, plan.format, plan.quantity.level
+        table, layout, level = mapping.table, mapping.format, mapping.quantity.level
         flags = [flag for flag in layout.flags if flag.only_for in (None, level)]
         rules = [rule for rule in layout.q_values if rule.only_for in (None, level)]
         self._find(flags, rules, "{}")
         # A pivot report may repeat any of these columns for each sample, as it does the quantity.
-        if not layout.long and len(table.header) >= 2 * len(plan.values):
-            for sample, (at, stem) in enumerate(zip(plan.values, plan.stems, strict=True)):
+        if not layout.long and len(table.header) >= 2 * len(mapping.values):
+            for sample, (at, stem) in enumerate(zip(mapping.values, mapping.stems, strict=True)):
                 header = table.header[at]
                 if header != stem and "{" not in stem and "}" not in stem:
                     found = self._find(flags, rules, "{} " + stem if header.endswith(stem) else stem + " {}")
                     self._sample_of |= dict.fromkeys(found, sample)
 
     def _find(self, flags: list[Flag], rules: list[QValue], template: str) -> list[int]:
-        table = self._plan.table
+        table = self._mapping.table
         # Every one of a flag's columns counts, since versions disagree on the name.
         named = [
             (at, flag)
@@ -68,24 +68,24 @@ class Removal:
     def _limit(self, rule: QValue) -> float:
         return self._options.channel_limit if rule.of_channel else self._options.max_q
 
-    def add(self, slab: Slab, values: Floats, mark: str, start: int) -> None:
+    def add(self, batch: RowBatch, values: Floats, mark: str, start: int) -> None:
         """Note the slab's flagged rows, and empty those of its ``values`` that are flagged one by one."""
-        marked: dict[str, Mask] = {}
-        for position, reason, hits in self._hits(slab, mark, start):
+        flagged: dict[str, Mask] = {}
+        for position, reason, hits in self._hits(batch, mark, start):
             if position in self._sample_of:
                 column = values[:, self._sample_of[position]]
                 self._emptied[reason] += int(np.count_nonzero(hits & ~np.isnan(column)))
                 column[hits] = np.nan
-            elif (rule := self.q_values.get(position)) and (rule.unless_all or rule.maybe_of_test):
+            elif (rule := self.q_values.get(position)) and (rule.unless_all or rule.maybe_from_test):
                 self._over[position].append(hits)
             else:
-                marked[reason] = hits | marked[reason] if reason in marked else hits
-        for reason, rows in marked.items():
-            self._marked[reason].append(rows)
+                flagged[reason] = hits | flagged[reason] if reason in flagged else hits
+        for reason, rows in flagged.items():
+            self._flagged[reason].append(rows)
 
-    def _hits(self, slab: Slab, mark: str, start: int) -> Iterator[tuple[int, str, Mask]]:
+    def _hits(self, batch: RowBatch, mark: str, start: int) -> Iterator[tuple[int, str, Mask]]:
         for position, flag in self.flags:
-            encoded = encode(slab[position])
+            encoded = encode(batch[position])
             words = pc.utf8_trim(as_text(encoded.dictionary), INVISIBLE + "'")
             yield (
                 position,
@@ -93,13 +93,13 @@ class Removal:
                 _found(words, f"(?i)^(?:{flag.pattern})$")[encoded.indices.to_numpy()],
             )
         for position, rule in self.q_values.items():
-            if rule.maybe_of_test and not self._plan.format.long and not holds_numbers(slab[position]):
+            if rule.maybe_from_test and not self._mapping.format.long and not holds_numbers(batch[position]):
                 # People write "<0.001" and "n.s." there.
-                q_values = loose_numbers(pc.utf8_trim(as_text(slab[position]), INVISIBLE))
+                q_values = loose_numbers(pc.utf8_trim(as_text(batch[position]), INVISIBLE))
             else:
-                q_values = parse_numbers(self._plan.table, position, slab[position], mark, start)
+                q_values = parse_numbers(self._mapping.table, position, batch[position], mark, start)
             # The margin lets a limit itself pass after a trip through single precision.
-            yield position, self._reason(rule), q_values > self._limit(rule) * rule.leeway * (1 + 1e-6)
+            yield position, self._reason(rule), q_values > self._limit(rule) * rule.tolerance * (1 + 1e-6)
 
     def _reason(self, rule: QValue) -> str:
         return f"over the {'channel ' if rule.of_channel else ''}q-value limit of {self._limit(rule):g}"
@@ -111,51 +111,51 @@ class Removal:
             return real
         if emptied := ", ".join(_phrase(count, reason) for reason, count in self._emptied.items() if count):
             notes.say(f"Emptied single values: {emptied}.")
-        marked = {reason: np.concatenate(rows) for reason, rows in self._marked.items()}
-        unflagged = real & ~np.logical_or.reduce([~real, *marked.values()])
+        flagged = {reason: np.concatenate(rows) for reason, rows in self._flagged.items()}
+        unflagged = real & ~np.logical_or.reduce([~real, *flagged.values()])
         for position, parts in self._over.items():
             reason, rows = self._reason(self.q_values[position]), np.concatenate(parts)
             if self._applies(position, rows[unflagged], notes):
-                marked[reason] = rows | marked.get(reason, False)
-        for flag in self._plan.format.name_flags:
+                flagged[reason] = rows | flagged.get(reason, False)
+        for flag in self._mapping.format.name_flags:
             if flag.role in names and (hits := _found(names[flag.role], flag.pattern)).any():
                 rows = hits[feature_of_row]
                 if not (flag.unless_all and rows[real].all()):
-                    marked[flag.reason] = rows | marked.get(flag.reason, False)
-        counts = {reason: int(np.count_nonzero(rows & real)) for reason, rows in marked.items()}
+                    flagged[flag.reason] = rows | flagged.get(flag.reason, False)
+        counts = {reason: int(np.count_nonzero(rows & real)) for reason, rows in flagged.items()}
         kept = real.copy()
-        for rows in marked.values():
+        for rows in flagged.values():
             kept &= ~rows
         total = int(np.count_nonzero(real))
         removed = total - int(np.count_nonzero(kept))
         reasons = ", ".join(_phrase(count, reason) for reason, count in counts.items() if count)
         if removed and removed == total:
             raise InputError(
-                f"Every row of {self._plan.table.name} is flagged: {reasons}. To keep them, give "
+                f"Every row of {self._mapping.table.name} is flagged: {reasons}. To keep them, give "
                 f"{argument('keep_flagged', True)}."
             )
         step = RowsRemoved(removed, total, reasons, overlap=sum(counts.values()) > removed)
         if removed > total / 2:
-            cause = f"Only {percent(1 - removed / total)} of the rows of {self._plan.table.name} passed the filters."
+            cause = f"Only {percent(1 - removed / total)} of the rows of {self._mapping.table.name} passed the filters."
             remedy = (
                 f"Check why the others were removed. To keep them, give {argument('keep_flagged', True)}."
             )
             notes.warn(notice("most-rows-removed", cause, remedy, removed=removed, total=total), step)
         elif removed:
             notes.record(step)
-        elif (marked or self._plan.format.name_flags) and not emptied:
+        elif (flagged or self._mapping.format.name_flags) and not emptied:
             notes.say("Removed no rows: none is marked as a decoy, a contaminant or over the q-value limit.")
-        self._tell_of_kept_names(names, feature_of_row[kept], notes)
+        self._report_kept_names(names, feature_of_row[kept], notes)
         return kept
 
     def _applies(self, position: int, failing: Mask, notes: Notes) -> bool:
         """Filtering on the q-value of a comparison would leave only the rows that changed."""
-        table, layout = self._plan.table, self._plan.format
+        table, layout = self._mapping.table, self._mapping.format
         if not failing.any():
             return True
         if self.q_values[position].unless_all:
             return not failing.all()
-        if any(map(is_of_a_test, table.header)):
+        if any(map(is_test_result, table.header)):
             most = 0 if layout.plain else _OVER_BESIDE_A_TEST
         else:
             # A long table may be a search's whole output, which is mostly over the limit.
@@ -167,11 +167,11 @@ class Removal:
             notes.warn(notice("q-value-not-used", cause, remedy, column=column))
         return bool(failing.mean() <= most)
 
-    def _tell_of_kept_names(self, names: Mapping[str, pa.Array], features: Ints, notes: Notes) -> None:
-        heeded = {flag.reason for flag in self._plan.format.name_flags}
+    def _report_kept_names(self, names: Mapping[str, pa.Array], features: Ints, notes: Notes) -> None:
+        applied = {flag.reason for flag in self._mapping.format.name_flags}
         proteins = names.get("protein", names.get("id"))
         for flag in (DECOY_NAMES, CONTAMINANT_NAMES) if proteins is not None else ():
-            if flag.reason not in heeded and (count := int(_found(proteins, flag.pattern)[features].sum())):
+            if flag.reason not in applied and (count := int(_found(proteins, flag.pattern)[features].sum())):
                 cause = f"Kept {counted(count, 'row')} with the names of {flag.reason}, since no column marks them."
                 remedy = "Remove them from the table if they are not wanted."
                 if flag is DECOY_NAMES:
@@ -181,7 +181,7 @@ class Removal:
 
     def empty_floor(self, values: Floats, scale: str, notes: Notes) -> None:
         """In place. A table of small numbers is not on the scale that the floor belongs to."""
-        floor = self._plan.format.floor
+        floor = self._mapping.format.floor
         if not floor or self._options.keep_flagged or scale != "linear" or np.nanmax(values) <= LARGEST_LOG:
             return
         if count := int(np.count_nonzero(low := values <= floor)):

@@ -25,15 +25,23 @@ from .features import (
     with_details,
     without_isotopes,
 )
-from .filtering import Removal
-from .mapping import Plan
-from .matrix import Matrix, is_empty, pivot, settle_scale, value_slabs
+from .filtering import RowFilter
+from .mapping import ColumnMapping
+from .matrix import RunMatrix, determine_scale, is_empty, pivot, value_batches
 from .names import run_name, tidy
-from .options import Options
-from .samples.runs import Run
-from .tables.table import MAX_MATRIX_CELLS, Slab, as_text, check_limit, group_rows, join_slabs, slab_length
+from .options import ReadOptions
+from .samples.runs import MsRun
+from .tables.table import (
+    MAX_MATRIX_CELLS,
+    RowBatch,
+    as_text,
+    batch_length,
+    check_limit,
+    group_rows,
+    join_batches,
+)
 
-_SLAB_ROWS = 2**21
+_BATCH_ROWS = 2**21
 
 
 @dataclass(frozen=True)
@@ -47,13 +55,13 @@ class _Rows:
     run_names: Names
 
 
-def read_long(plan: Plan, options: Options) -> Matrix | None:
-    table, notes, removal = plan.table, plan.notes, Removal(plan, options)
-    details = detail_columns(plan)
-    rows = _gather(plan, details, removal, options)
+def read_long(mapping: ColumnMapping, options: ReadOptions) -> RunMatrix | None:
+    table, notes, row_filter = mapping.table, mapping.notes, RowFilter(mapping, options)
+    details = detail_columns(mapping)
+    rows = _gather(mapping, details, row_filter, options)
     values, feature, names, run, run_names = rows.values, rows.feature, rows.names, rows.run, rows.run_names
     if "id" in names and len(names["id"]) == len(values) > 3 and run.any():
-        return _without_row_numbers(plan, options)
+        return _read_without_id(mapping, options)
 
     naming: Names = {role: run_names[role] for role in ("sample", "file") if role in run_names} or run_names
     nameless = blank_names(naming)
@@ -65,46 +73,50 @@ def read_long(plan: Plan, options: Options) -> Matrix | None:
     values[~real] = np.nan
     if is_empty(values):
         return None
-    kept = removal.kept(names, feature, real, notes)
+    kept = row_filter.kept(names, feature, real, notes)
     values[~kept] = np.nan
     if is_empty(values):
         return None
-    width = len(plan.values)
-    scale = settle_scale(
-        values, options.scale, lambda at: table.cell(at // width, plan.values[at % width]), notes
+    width = len(mapping.values)
+    scale = determine_scale(
+        values, options.scale, lambda at: table.cell(at // width, mapping.values[at % width]), notes
     )
-    removal.empty_floor(values, scale, notes)
+    row_filter.empty_floor(values, scale, notes)
 
-    names, renumbered, sources, isotopes = _features_left(plan, names, feature[kept])
+    names, renumbered, sources, isotopes = _features_left(mapping, names, feature[kept])
     features = with_details(
-        named_features(plan, names),
-        plan,
+        named_features(mapping, names),
+        mapping,
         details,
         {name: cells.take(sources) for name, cells in rows.details.items()},
     )
-    runs = _runs(plan, rows, real, nameless)
+    runs = _runs(mapping, rows, real, nameless)
     shape = len(features), len(runs)
     check_limit(table.name, shape[0] * shape[1], MAX_MATRIX_CELLS, "cells as features × samples")
     cells = (renumbered * (shape[1] // width)).take(feature)
     cells += (np.cumsum(~nameless) - 1).take(run) if nameless.any() else run
     cells = cells if width == 1 else (cells[:, None] * width + np.arange(width)).ravel()
-    matrix = Matrix(
-        pivot(plan, cells, values.ravel(), shape, scale, expected=isotopes), features, runs, scale
+    matrix = RunMatrix(
+        pivot(mapping, cells, values.ravel(), shape, scale, expected=isotopes), features, runs, scale
     )
-    return _as_proteins(plan, matrix) if plan.quantity.or_protein else matrix
+    return _as_proteins(mapping, matrix) if mapping.quantity.or_protein else matrix
 
 
-def _gather(plan: Plan, details: dict[str, int], removal: Removal, options: Options) -> _Rows:
-    of_features, rewrites = plan.feature_roles | details, plan.format.rewrites
+def _gather(
+    mapping: ColumnMapping, details: dict[str, int], row_filter: RowFilter, options: ReadOptions
+) -> _Rows:
+    of_features, rewrites = mapping.feature_roles | details, mapping.format.rewrites
     groupings = (
-        Grouping(of_features, identifying(plan.feature_roles, plan.quantity.level), rewrites),
-        Grouping(plan.run_roles, list(plan.run_roles), rewrites),
+        _Grouping(of_features, identifying(mapping.feature_roles, mapping.quantity.level), rewrites),
+        _Grouping(mapping.run_roles, list(mapping.run_roles), rewrites),
     )
     parts, waiting = [], []
-    for slab, part in value_slabs(plan, removal, {*of_features.values(), *plan.run_roles.values()}, options):
+    for batch, part in value_batches(
+        mapping, row_filter, {*of_features.values(), *mapping.run_roles.values()}, options
+    ):
         parts.append(part)
-        waiting.append(slab)
-        if sum(map(slab_length, waiting)) >= _SLAB_ROWS:
+        waiting.append(batch)
+        if sum(map(batch_length, waiting)) >= _BATCH_ROWS:
             _add(groupings, waiting)
     _add(groupings, waiting)
     (feature, names), (run, run_names) = (grouping.finish() for grouping in groupings)
@@ -112,71 +124,71 @@ def _gather(plan: Plan, details: dict[str, int], removal: Removal, options: Opti
     return _Rows(np.concatenate(parts), feature, names, described, run, run_names)
 
 
-def _add(groupings: tuple[Grouping, ...], waiting: list[Slab]) -> None:
+def _add(groupings: tuple[_Grouping, ...], waiting: list[RowBatch]) -> None:
     if waiting:
-        slab = join_slabs(waiting)
+        batch = join_batches(waiting)
         waiting.clear()
         for grouping in groupings:
-            grouping.add(slab)
+            grouping.add(batch)
 
 
-def _without_row_numbers(plan: Plan, options: Options) -> Matrix | None:
+def _read_without_id(mapping: ColumnMapping, options: ReadOptions) -> RunMatrix | None:
     """For a table whose ``id`` is one row's, not one feature's."""
-    table, roles = plan.table, dict(plan.feature_roles)
+    table, roles = mapping.table, dict(mapping.feature_roles)
     column = table.header[roles.pop("id")]
     if "id" in options.columns or {"protein", "peptide", "modified", "precursor"}.isdisjoint(roles):
         raise InputError(
             f"In {table.name} no id occurs in two samples, so {column!r} cannot be the features. Name their column "
             f"with {naming_columns('id')}."
         )
-    plan.notes.say(f"No {column!r} occurs in two samples, so the features go by their other names.")
-    return read_long(replace(plan, feature_roles=roles), options)
+    mapping.notes.say(f"No {column!r} occurs in two samples, so the features go by their other names.")
+    return read_long(replace(mapping, feature_roles=roles), options)
 
 
-def _features_left(plan: Plan, names: Names, kept: Ints) -> tuple[Names, Ints, Ints, bool]:
+def _features_left(mapping: ColumnMapping, names: Names, kept: Ints) -> tuple[Names, Ints, Ints, bool]:
     """Their names, each old feature's new number, each new one's old number, and whether they sum isotopes."""
     used = np.zeros(len(next(iter(names.values()))), bool)
     used[kept] = True
     if removed := np.count_nonzero(~used & ~blank_names(names)):
-        plan.notes.say(f"That left no row for {counted(int(removed), 'feature')}.")
+        mapping.notes.say(f"That left no row for {counted(int(removed), 'feature')}.")
     renumbered, sources = np.cumsum(used) - 1, np.flatnonzero(used)
     names, isotopes = without_isotopes(
-        {role: cells.filter(used) for role, cells in names.items()}, plan.notes
+        {role: cells.filter(used) for role, cells in names.items()}, mapping.notes
     )
     if isotopes:
-        merged, firsts = group_rows([names[role] for role in identifying(names, plan.quantity.level)])
+        merged, firsts = group_rows([names[role] for role in identifying(names, mapping.quantity.level)])
         names = {role: cells.take(firsts) for role, cells in names.items()}
         renumbered, sources = merged[renumbered], sources[firsts]
     return names, renumbered, sources, isotopes
 
 
-def _runs(plan: Plan, rows: _Rows, real: Mask, nameless: Mask) -> tuple[Run, ...]:
+def _runs(mapping: ColumnMapping, rows: _Rows, real: Mask, nameless: Mask) -> tuple[MsRun, ...]:
     names = {
         role: cells
         for role, cells in rows.run_names.items()
-        if role not in plan.format.only_if_needed or len(cells.unique()) > 1
+        if role not in mapping.format.only_if_needed or len(cells.unique()) > 1
     }
-    factors = run_factors(plan, rows.run, real, len(nameless)) if plan.format.plain else {}
+    factors = _run_factors(mapping, rows.run, real, len(nameless)) if mapping.format.plain else {}
     runs = [
-        Run(**roles, factors=tuple((name, levels[at]) for name, levels in factors.items()))
+        MsRun(**roles, factors=tuple((name, levels[at]) for name, levels in factors.items()))
         for at, roles in zip(
             np.flatnonzero(~nameless), pa.table(names).filter(~nameless).to_pylist(), strict=True
         )
     ]
-    if not plan.runs[0].channel:
+    if not mapping.runs[0].channel:
         return tuple(runs)
     return tuple(
-        _labelled(run, label.channel, plan.format.one_mixture) for run in runs for label in plan.runs
+        _labelled(run, label.channel, mapping.format.one_mixture) for run in runs for label in mapping.runs
     )
 
 
-def _labelled(run: Run, channel: str, one_mixture: bool) -> Run:
+def _labelled(run: MsRun, channel: str, one_mixture: bool) -> MsRun:
     if one_mixture and not run.sample:
         return replace(run, channel=channel, name=channel)
     return replace(run, channel=channel, mixture=run_name(run.sample or run.file))
 
 
-def _as_proteins(plan: Plan, matrix: Matrix) -> Matrix:
+def _as_proteins(mapping: ColumnMapping, matrix: RunMatrix) -> RunMatrix:
     """If several features of a protein share a run, and always have the same value there."""
     proteins = matrix.features.get("protein")
     if proteins is None:
@@ -185,19 +197,19 @@ def _as_proteins(plan: Plan, matrix: Matrix) -> Matrix:
     highest = grouped.max()
     if not (grouped.count() > 1).any(axis=None) or not highest.equals(grouped.min()):
         return matrix
-    label = plan.quantity.label
+    label = mapping.quantity.label
     cause = (
         f"{label!r} is the same for all precursors of a protein, so it is the protein's quantity, and was read as "
         "that."
     )
-    plan.notes.warn(notice("protein-level-quantity", cause, quantity=label))
+    mapping.notes.warn(notice("protein-level-quantity", cause, quantity=label))
     firsts = matrix.features.dropna(subset="protein").drop_duplicates("protein")
     features = firsts.drop(columns=["peptide", "precursor"], errors="ignore")
     features.index = pd.Index(features["protein"], name=features.index.name)
     return replace(matrix, values=highest.to_numpy(copy=True), features=features)
 
 
-class Grouping:
+class _Grouping:
     """Keeps one row of text for each group in a slab, so that memory does not grow with the text."""
 
     def __init__(self, roles: Mapping[str, int], keys: Sequence[str], rewrites: Rewrites) -> None:
@@ -205,10 +217,10 @@ class Grouping:
         self._codes: list[Ints] = []
         self._seen: list[Names] = []
 
-    def add(self, slab: Slab) -> None:
-        groups, first = group_rows([slab[self._roles[role]] for role in self._keys])
+    def add(self, batch: RowBatch) -> None:
+        groups, first = group_rows([batch[self._roles[role]] for role in self._keys])
         self._codes.append(groups.astype(np.int32))
-        self._seen.append({role: _take(slab[position], first) for role, position in self._roles.items()})
+        self._seen.append({role: _take(batch[position], first) for role, position in self._roles.items()})
 
     def finish(self) -> tuple[Ints, Names]:
         """The group of every row, and the names of each group."""
@@ -218,9 +230,9 @@ class Grouping:
         names = {role: tidy_names(role, cells.take(first), self._rewrites) for role, cells in seen.items()}
         tidied, first = group_rows([names[role] for role in self._keys])
         final, start, groups = tidied[as_typed], 0, []
-        for codes, slab_names in zip(self._codes, self._seen, strict=True):
+        for codes, batch_names in zip(self._codes, self._seen, strict=True):
             groups.append(final[start:].take(codes))
-            start += len(slab_names[self._keys[0]])
+            start += len(batch_names[self._keys[0]])
         return np.concatenate(groups), {role: cells.take(first) for role, cells in names.items()}
 
 
@@ -236,14 +248,14 @@ def _take(column: pa.ChunkedArray, rows: Ints) -> pa.Array:
     )
 
 
-def run_factors(plan: Plan, run_of_row: Ints, real: Mask, runs: int) -> dict[str, list[str]]:
+def _run_factors(mapping: ColumnMapping, run_of_row: Ints, real: Mask, runs: int) -> dict[str, list[str]]:
     """The level in each run, for the spare columns that vary between runs and never within one."""
-    table = plan.table
-    taken = {*plan.feature_roles.values(), *plan.run_roles.values(), *plan.values}
+    table = mapping.table
+    taken = {*mapping.feature_roles.values(), *mapping.run_roles.values(), *mapping.values}
     spare = [at for at, name in enumerate(table.header) if name and at not in taken]
     # The first rows rule out nearly all, so that the rest of the table is read only for likely columns.
-    likely = _levels([next(table.slabs(spare))], spare, run_of_row, real) if spare else {}
-    found = _levels(table.slabs(likely), likely, run_of_row, real) if likely else {}
+    likely = _levels([next(table.batches(spare))], spare, run_of_row, real) if spare else {}
+    found = _levels(table.batches(likely), likely, run_of_row, real) if likely else {}
     return {
         table.header[at]: [levels.get(run, "") for run in range(runs)]
         for at, levels in found.items()
@@ -252,15 +264,15 @@ def run_factors(plan: Plan, run_of_row: Ints, real: Mask, runs: int) -> dict[str
 
 
 def _levels(
-    slabs: Iterable[Slab], positions: Collection[int], run_of_row: Ints, real: Mask
+    batches: Iterable[RowBatch], positions: Collection[int], run_of_row: Ints, real: Mask
 ) -> dict[int, dict[int, str]]:
     found: dict[int, dict[int, str]] = {at: {} for at in positions}
     start = 0
-    for slab in slabs:
-        rows = slice(start, start := start + slab_length(slab))
+    for batch in batches:
+        rows = slice(start, start := start + batch_length(batch))
         runs = run_of_row[rows][real[rows]]
         for at, levels in list(found.items()):
-            cells = as_text(slab[at]).filter(real[rows])
+            cells = as_text(batch[at]).filter(real[rows])
             first = group_rows([pa.array(runs), cells])[1]
             pairs = zip(runs[first].tolist(), map(tidy, cells.take(first).to_pylist()), strict=True)
             if any(levels.setdefault(run, level) != level for run, level in pairs):

@@ -7,43 +7,43 @@ from dataclasses import dataclass, field, replace
 
 from ..core.errors import InputError, did_you_mean, listing
 from ..core.remedies import argument, naming_columns
-from .columns.inventory import Survey
-from .columns.quantities import offer_of_columns, surveyed_offers, without_summaries, without_variants
+from .columns.inventory import ColumnInventory
+from .columns.quantities import candidate_of_samples, inferred_candidates, without_summaries, without_variants
 from .columns.samples import not_read
 from .formats import FORMATS, mztab, plain, recognise
-from .formats.description import ROLES_OF_LEVEL, Format, Offer, Quantity, missing_roles, role_columns
+from .formats.description import ROLES_OF_LEVEL, Candidate, Format, Quantity, missing_roles, role_columns
 from .formats.recognition import (
     NAMELESS,
+    candidate_of_column,
     evidence,
     fill_templates,
-    find_offers,
-    named_offers,
+    find_candidates,
+    named_candidates,
     present,
-    single_offer,
 )
 from .names import header_key, run_name
 from .notes import Notes
-from .options import Options
-from .samples.runs import RUN_ROLES, Run
+from .options import ReadOptions
+from .samples.runs import RUN_ROLES, MsRun
 from .tables.table import Table
 
 
 @dataclass(frozen=True)
-class Plan:
+class ColumnMapping:
     table: Table
     format: Format
     quantity: Quantity
     feature_roles: dict[str, int]
     values: tuple[int, ...]
     """The positions of the columns of values: one for each run of a wide table, or each channel of a long one."""
-    runs: tuple[Run, ...]
+    runs: tuple[MsRun, ...]
     stems: tuple[str, ...]
     """What stands for the run or the channel in the header of each."""
     run_roles: dict[str, int] = field(default_factory=dict)
     notes: Notes = field(default_factory=Notes)
 
 
-def choose_format(table: Table, options: Options) -> Format:
+def choose_format(table: Table, options: ReadOptions) -> Format:
     if table.has("source name") and table.has("comment[data file]"):
         raise InputError(f"{table.name} has no quantities: it is an SDRF file. Give it as the sample sheet.")
     layout = FORMATS[options.format] if options.format else recognise(table)
@@ -53,40 +53,42 @@ def choose_format(table: Table, options: Options) -> Format:
     return layout
 
 
-def choose_offers(
-    table: Table, layout: Format, options: Options, listed: Sequence[str]
-) -> tuple[list[Offer], list[str]]:
+def choose_candidates(
+    table: Table, layout: Format, options: ReadOptions, listed: Sequence[str]
+) -> tuple[list[Candidate], list[str]]:
     """The quantities to try, best first, and the labels of all. ``listed`` are the names in the sample sheet."""
-    offers = find_offers(table, layout)
+    candidates = find_candidates(table, layout)
     if not layout.long and layout.shape is None:
         guessed = layout.name == plain.WIDE.name
-        vetted = [without_summaries(offer, guessed, [*listed, *options.samples]) for offer in offers]
-        if guessed and vetted and vetted[0] is None and not options.quantity:
-            layout, vetted = plain.WIDE, []
-        offers = [offer for offer in vetted if offer is not None]
-    labels = [offer.quantity.label for offer in offers]
+        checked = [
+            without_summaries(candidate, guessed, [*listed, *options.samples]) for candidate in candidates
+        ]
+        if guessed and checked and checked[0] is None and not options.quantity:
+            layout, checked = plain.WIDE, []
+        candidates = [candidate for candidate in checked if candidate is not None]
+    labels = [candidate.quantity.label for candidate in candidates]
     if wanted := options.quantity or options.columns.get("intensity"):
-        return _wanted(table, layout, offers, wanted, options, listed)
+        return _wanted(table, layout, candidates, wanted, options, listed)
     if layout.long:
-        if usable := _by_channel(table, layout, offers):
+        if usable := _by_channel(table, layout, candidates):
             return usable, labels
         raise _no_quantities(table, layout)
     chosen = options.samples
     by_header = all(map(table.has, chosen)) and not (
-        offers and set(chosen) <= set(offers[0].columns.values())
+        candidates and set(chosen) <= set(candidates[0].columns.values())
     )
-    if chosen and (by_header or not offers):
+    if chosen and (by_header or not candidates):
         return [_chosen_columns(table, layout, options)], labels
-    if offers:
-        return offers, labels
+    if candidates:
+        return candidates, labels
     if layout.quantities and sum(map(table.has, listed)) < 2:
         raise _no_quantities(table, layout)
-    return surveyed_offers(_survey(table, layout, options, listed=listed), None)
+    return inferred_candidates(_inventory(table, layout, options, listed=listed), None)
 
 
-def _by_channel(table: Table, layout: Format, offers: list[Offer]) -> list[Offer]:
+def _by_channel(table: Table, layout: Format, candidates: list[Candidate]) -> list[Candidate]:
     """The one quantity of a labelled row is the total over its samples."""
-    channels = [offer for offer in offers if len(offer.runs) > 1]
+    channels = [candidate for candidate in candidates if len(candidate.runs) > 1]
     labels = present(table, layout.labelled, layout.sample_pattern)
     if layout.plain:  # One such column may only name each row's label.
         filled = fill_templates(table, labels, layout.sample_pattern)
@@ -97,40 +99,49 @@ def _by_channel(table: Table, layout: Format, offers: list[Offer]) -> list[Offer
             "this kind of table; any other quantity is their total. Read the table of proteins or peptides "
             f"instead, or give {argument('quantity', 'NAME')}."
         )
-    return channels or offers
+    return channels or candidates
 
 
-def _chosen_columns(table: Table, layout: Format, options: Options) -> Offer:
+def _chosen_columns(table: Table, layout: Format, options: ReadOptions) -> Candidate:
     by_run = {run_name(name): name for name in table.header}
     samples = sorted(
         {table.require(name if table.has(name) else by_run.get(name, name)) for name in options.samples}
     )
-    survey = _survey(table, layout, options, samples)
-    return offer_of_columns(survey, samples, _passed_over(survey))
+    inventory = _inventory(table, layout, options, samples)
+    return candidate_of_samples(inventory, samples, _unread(inventory))
 
 
-def _survey(
-    table: Table, layout: Format, options: Options, samples: Sequence[int] = (), listed: Sequence[str] = ()
-) -> Survey:
-    return Survey(table, layout, _roles(table, layout, NAMELESS, options), samples, listed)
+def _inventory(
+    table: Table,
+    layout: Format,
+    options: ReadOptions,
+    samples: Sequence[int] = (),
+    listed: Sequence[str] = (),
+) -> ColumnInventory:
+    return ColumnInventory(table, layout, _roles(table, layout, NAMELESS, options), samples, listed)
 
 
-def _passed_over(survey: Survey) -> Notes:
+def _unread(inventory: ColumnInventory) -> Notes:
     notes = Notes()
-    if survey.names:
-        notes.say(not_read(survey.names.values()))
+    if inventory.names:
+        notes.say(not_read(inventory.names.values()))
     return notes
 
 
 def _wanted(
-    table: Table, layout: Format, offers: list[Offer], wanted: str, options: Options, listed: Sequence[str]
-) -> tuple[list[Offer], list[str]]:
-    labels = [offer.quantity.label for offer in offers]
-    found = _named_offer(table, layout, offers, wanted)
+    table: Table,
+    layout: Format,
+    candidates: list[Candidate],
+    wanted: str,
+    options: ReadOptions,
+    listed: Sequence[str],
+) -> tuple[list[Candidate], list[str]]:
+    labels = [candidate.quantity.label for candidate in candidates]
+    found = _candidate_called(table, layout, candidates, wanted)
     exact = found is not None and header_key(wanted) in map(header_key, labels)
     if not exact and not layout.long and not layout.quantities and layout.shape is None:
-        survey = _survey(table, layout, options, listed=listed)
-        blocks, block_labels = surveyed_offers(survey, wanted)
+        inventory = _inventory(table, layout, options, listed=listed)
+        blocks, block_labels = inferred_candidates(inventory, wanted)
         found, labels = next(iter(blocks), found), list(dict.fromkeys([*labels, *block_labels]))
     if found is None:
         raise InputError(
@@ -144,32 +155,40 @@ def _wanted(
     return [found], labels
 
 
-def _named_offer(table: Table, layout: Format, offers: list[Offer], wanted: str) -> Offer | None:
+def _candidate_called(
+    table: Table, layout: Format, candidates: list[Candidate], wanted: str
+) -> Candidate | None:
     key = header_key(wanted)
-    for offer in offers:
-        if header_key(offer.quantity.label) == key:
-            return offer
+    for candidate in candidates:
+        if header_key(candidate.quantity.label) == key:
+            return candidate
     # An unknown quantity measures what its namesakes do, as PG.IBAQ and PG.Quantity, or else the default.
     family = wanted.casefold().partition(".")[0] + "."
-    kin = [quantity for quantity in layout.quantities if quantity.label.casefold().startswith(family)]
-    usual = (offer.quantity for offer in offers if not layout.long or "{}" not in offer.quantity.name)
-    model = next(iter([*kin, *usual]), NAMELESS)
+    related = [quantity for quantity in layout.quantities if quantity.label.casefold().startswith(family)]
+    usual = (
+        candidate.quantity
+        for candidate in candidates
+        if not layout.long or "{}" not in candidate.quantity.name
+    )
+    model = next(iter([*related, *usual]), NAMELESS)
     if layout.long and (position := table.find([wanted])) is not None:
-        return single_offer(table, layout, replace(model, name=table.header[position]), position)
-    shortened = [offer for offer in offers if key and header_key(offer.quantity.label).startswith(key)]
+        return candidate_of_column(table, layout, replace(model, name=table.header[position]), position)
+    shortened = [
+        candidate for candidate in candidates if key and header_key(candidate.quantity.label).startswith(key)
+    ]
     if len(shortened) == 1 or (shortened and layout is mztab.PROTEINS):
         return shortened[0]
-    if key and "{}" not in wanted and not layout.long and (kin or layout.plain):
+    if key and "{}" not in wanted and not layout.long and (related or layout.plain):
         free = tuple(replace(model, name=name) for name in (f"{wanted} {{}}", f"{{}} {wanted}"))
-        return next(map(without_variants, named_offers(table, replace(layout, quantities=free))), None)
+        return next(map(without_variants, named_candidates(table, replace(layout, quantities=free))), None)
     return None
 
 
-def make_plan(offer: Offer, options: Options) -> Plan:
-    table, quantity, notes = offer.table, offer.quantity, offer.notes
-    optional = tuple(role for role in offer.format.only_if_needed if role not in options.columns)
-    layout = replace(offer.format, only_if_needed=optional)
-    roles = dict(_roles(table, layout, quantity, options) if offer.roles is None else offer.roles)
+def map_columns(candidate: Candidate, options: ReadOptions) -> ColumnMapping:
+    table, quantity, notes = candidate.table, candidate.quantity, candidate.notes
+    optional = tuple(role for role in candidate.format.only_if_needed if role not in options.columns)
+    layout = replace(candidate.format, only_if_needed=optional)
+    roles = dict(_roles(table, layout, quantity, options) if candidate.roles is None else candidate.roles)
     # A quantity without a name is that of whatever the table's rows are.
     of_features = ROLES_OF_LEVEL[quantity.level or "fragment"] if quantity.name else roles
     features = {role: at for role, at in roles.items() if role in of_features}
@@ -180,20 +199,28 @@ def make_plan(offer: Offer, options: Options) -> Plan:
         by_design = layout.plain and {"condition", "replicate"} <= set(runs)
         if not ("sample" in runs or "file" in runs or by_design):
             raise _missing(table, layout, quantity, ("sample", "file"))
-    elif offer.roles is None:
-        if passed := [table.header[at] for at in offer.columns if at not in offer.runs]:
+    elif candidate.roles is None:
+        if passed := [table.header[at] for at in candidate.columns if at not in candidate.runs]:
             notes.say(not_read(passed, 4))
         if layout.plain:
-            survey = Survey(table, layout, features, offer.runs)
-            features = survey.roles
-            notes.extend(_passed_over(survey))
-    stems = tuple(offer.columns[at] for at in offer.runs)
-    return Plan(
-        table, layout, quantity, features, tuple(offer.runs), tuple(offer.runs.values()), stems, runs, notes
+            inventory = ColumnInventory(table, layout, features, candidate.runs)
+            features = inventory.roles
+            notes.extend(_unread(inventory))
+    stems = tuple(candidate.columns[at] for at in candidate.runs)
+    return ColumnMapping(
+        table,
+        layout,
+        quantity,
+        features,
+        tuple(candidate.runs),
+        tuple(candidate.runs.values()),
+        stems,
+        runs,
+        notes,
     )
 
 
-def _roles(table: Table, layout: Format, quantity: Quantity, options: Options) -> dict[str, int]:
+def _roles(table: Table, layout: Format, quantity: Quantity, options: ReadOptions) -> dict[str, int]:
     given = {role: table.require(name) for role, name in options.columns.items() if role != "intensity"}
     columns = role_columns(layout, quantity)
     found = {role: table.find(names) for role, names in columns.items() if role not in given}
@@ -209,17 +236,17 @@ def _missing(table: Table, layout: Format, quantity: Quantity, group: Sequence[s
     columns = role_columns(layout, quantity)
     roles = [role for role in group if columns.get(role)] or ["id"]
     names = " or ".join(repr(columns.get(role, ("id",))[0]) for role in roles)
-    return _near_miss(table, layout, f"no column {names}", roles[0])
+    return _incomplete(table, layout, f"no column {names}", roles[0])
 
 
 def _no_quantities(table: Table, layout: Format) -> InputError:
     known = [quantity for quantity in layout.quantities if not (layout.long and "{}" in quantity.name)]
     examples = listing((quantity.name.replace("{}", "<sample>") for quantity in known), 4)
     role = "intensity" if layout.long else "samples"
-    return _near_miss(table, layout, f"no quantities: no column such as {examples}", role)
+    return _incomplete(table, layout, f"no quantities: no column such as {examples}", role)
 
 
-def _near_miss(table: Table, layout: Format, lack: str, role: str) -> InputError:
+def _incomplete(table: Table, layout: Format, lack: str, role: str) -> InputError:
     remedy = f"name the {'columns' if role == 'samples' else 'one'} to use with {naming_columns(role)}"
     if not (seen := evidence(table, layout)):
         return InputError(

@@ -13,13 +13,13 @@ from ..core.errors import InputError, counted
 from ..core.logarithms import LARGEST_LOG, looks_logarithmic
 from ..core.notices import notice
 from ..core.remedies import argument
-from .filtering import Removal
-from .mapping import Plan
+from .filtering import RowFilter
+from .mapping import ColumnMapping
 from .notes import Notes
-from .options import Options
-from .samples.runs import Run
+from .options import ReadOptions
+from .samples.runs import MsRun
 from .tables.numbers import decimal_mark, parse_numbers
-from .tables.table import MAX_MATRIX_CELLS, Slab, check_limit, slab_length
+from .tables.table import MAX_MATRIX_CELLS, RowBatch, batch_length, check_limit
 
 _LARGEST_LOG_OF_HIGHER_BASE = 26.0
 _FAR_ABOVE_ZERO = 8.0
@@ -27,28 +27,30 @@ _GAP_ABOVE_ZERO = 5.0
 
 
 @dataclass(frozen=True)
-class Matrix:
+class RunMatrix:
     values: Floats
     features: pd.DataFrame
-    runs: tuple[Run, ...]
+    runs: tuple[MsRun, ...]
     scale: str
 
 
-def value_slabs(
-    plan: Plan, removal: Removal, text: set[int], options: Options
-) -> Iterator[tuple[Slab, Floats]]:
+def value_batches(
+    mapping: ColumnMapping, row_filter: RowFilter, text: set[int], options: ReadOptions
+) -> Iterator[tuple[RowBatch, Floats]]:
     """Each slab, with its values as rows × columns."""
-    table = plan.table
-    numbers = [*plan.values, *removal.q_values]
+    table = mapping.table
+    numbers = [*mapping.values, *row_filter.q_values]
     mark = options.decimal or decimal_mark(table, numbers)
     start = 0
-    for slab in table.slabs(text | {at for at, _ in removal.flags}, numbers, mark):
-        check_limit(table.name, (start + slab_length(slab)) * len(plan.values), MAX_MATRIX_CELLS, "values")
-        values = np.empty((slab_length(slab), len(plan.values)))
-        for column, position in enumerate(plan.values):
-            values[:, column] = parse_numbers(table, position, slab[position], mark, start)
-        removal.add(slab, values, mark, start)
-        yield {position: slab[position] for position in text}, values
+    for batch in table.batches(text | {at for at, _ in row_filter.flags}, numbers, mark):
+        check_limit(
+            table.name, (start + batch_length(batch)) * len(mapping.values), MAX_MATRIX_CELLS, "values"
+        )
+        values = np.empty((batch_length(batch), len(mapping.values)))
+        for column, position in enumerate(mapping.values):
+            values[:, column] = parse_numbers(table, position, batch[position], mark, start)
+        row_filter.add(batch, values, mark, start)
+        yield {position: batch[position] for position in text}, values
         start += len(values)
     if not start:
         raise table.without_rows()
@@ -59,7 +61,12 @@ def is_empty(values: Floats) -> bool:
 
 
 def pivot(
-    plan: Plan, cells: Ints, values: Floats, shape: tuple[int, int], scale: str, expected: bool = False
+    mapping: ColumnMapping,
+    cells: Ints,
+    values: Floats,
+    shape: tuple[int, int],
+    scale: str,
+    expected: bool = False,
 ) -> Floats:
     """Put values in their cells. Those that share one are summed, or count once if the tool only repeats them."""
     seen = np.flatnonzero(~np.isnan(values))
@@ -70,8 +77,8 @@ def pivot(
     if not repeats:
         return matrix.reshape(shape)
     rows = f"Some features have several rows in one run ({counted(repeats, 'further value')})"
-    expected |= plan.format.repeats
-    if not plan.quantity.once:
+    expected |= mapping.format.repeats
+    if not mapping.quantity.once:
         matrix[cells] = 0.0 if scale == "linear" else -np.inf
         (np.add if scale == "linear" else np.logaddexp2).at(matrix, cells, values)
         cause = f"{rows}; their intensities were summed."
@@ -84,13 +91,13 @@ def pivot(
         cause = f"{rows}; the largest counts."
         found = notice("repeated-rows-differ", cause, values=repeats)
     if expected:
-        plan.notes.say(cause)
+        mapping.notes.say(cause)
     else:
-        plan.notes.warn(found)
+        mapping.notes.warn(found)
     return matrix.reshape(shape)
 
 
-def settle_scale(values: Floats, scale: str | None, where: Callable[[int], str], notes: Notes) -> str:
+def determine_scale(values: Floats, scale: str | None, where: Callable[[int], str], notes: Notes) -> str:
     """The scale, given or noticed. Sets zeros that mean "missing" to NaN, in place.
 
     ``where`` describes the cell at a flat index.
@@ -98,7 +105,7 @@ def settle_scale(values: Floats, scale: str | None, where: Callable[[int], str],
     lowest, highest = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
     small = highest <= LARGEST_LOG and np.min(values, where=np.isfinite(values), initial=0) >= -LARGEST_LOG
     if scale is None:
-        scale = _noticed(values, notes) if small else "linear"
+        scale = _guess_scale(values, notes) if small else "linear"
     elif scale == "log2" and not small:
         if highest > 1000:
             raise InputError(
@@ -129,7 +136,7 @@ def settle_scale(values: Floats, scale: str | None, where: Callable[[int], str],
     return scale
 
 
-def _noticed(values: Floats, notes: Notes) -> str:
+def _guess_scale(values: Floats, notes: Notes) -> str:
     seen = values[np.isfinite(values) & (values != 0)]
     lowest, highest = seen.min(), seen.max()
     cause = f"The values lie between {lowest:.3g} and {highest:.3g}, "

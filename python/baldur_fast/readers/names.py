@@ -124,7 +124,7 @@ def without_total(name: str) -> str:
     return re.sub(r"(?i)(?<![a-z])total(?![a-z])", "", name).strip(" ._-")
 
 
-def is_of_a_test(name: str) -> bool:
+def is_test_result(name: str) -> bool:
     """As in the results of a comparison, where a q-value says nothing about the identification."""
     return _TEST.search(_words(name)) is not None
 

@@ -26,7 +26,7 @@ _CHANNEL_LIMIT = 0.2
 
 
 @dataclass(frozen=True)
-class Options:
+class ReadOptions:
     format: str | None
     quantity: str | None
     scale: str | None
@@ -63,9 +63,9 @@ def _check_limit(setting: str, limit: float) -> None:
         raise InputError(f"{setting} must be above 0 and at most 1, such as 0.01, not {limit!r}.")
 
 
-def make_options(*, columns: Columns | None, **settings: Any) -> Options:
+def make_options(*, columns: Columns | None, **settings: Any) -> ReadOptions:
     roles, samples = _split_columns(columns)
-    return Options(columns=roles, samples=samples, **settings)
+    return ReadOptions(columns=roles, samples=samples, **settings)
 
 
 def _split_columns(columns: Columns | None) -> tuple[dict[str, str], tuple[str, ...]]:

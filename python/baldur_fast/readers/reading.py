@@ -25,19 +25,19 @@ from ..design.replication import uneven_sums
 from .formats import KNOWN_SHEETS
 from .formats.description import Format
 from .long import read_long
-from .mapping import Plan, choose_format, choose_offers, make_plan
-from .matrix import Matrix
+from .mapping import ColumnMapping, choose_candidates, choose_format, map_columns
+from .matrix import RunMatrix
 from .names import tidy
 from .notes import Notes
-from .options import Columns, Options, make_options
+from .options import Columns, ReadOptions, make_options
 from .samples.conditions import factors_without_sheet
-from .samples.exclusion import Exclusion, without
-from .samples.fractions import warn_of_lone_files, with_mixtures_apart, with_repeats_apart
-from .samples.joining import choose_samples, join_sheet
+from .samples.exclusion import Exclusion, without_excluded
+from .samples.fractions import separate_mixtures, separate_repeats, warn_of_ungrouped_files
+from .samples.joining import join_sheet, select_samples
 from .samples.runs import Sample, names_of, samples_of
 from .samples.sheets import Sheet, load_sheet
 from .tables.decoding import refuse_undecoded, text_blocks
-from .tables.opening import WORKBOOKS, SheetChoice, Source, existing_file, open_table
+from .tables.opening import WORKBOOK_SIGNATURES, SheetChoice, Source, existing_file, open_table
 from .tables.table import Table
 from .wide import read_wide
 
@@ -97,7 +97,7 @@ def read(
 def read_table(
     source: Source,
     samples: Source | None,
-    options: Options,
+    options: ReadOptions,
     exclusion: Exclusion | None = None,
     *,
     one_of_two: bool = False,
@@ -108,24 +108,24 @@ def read_table(
     sheet = None if samples is None else load_sheet(samples, sheet_notes)
     listed = [name for names in sheet.names.values() for name in names] if sheet else []
     with _naming_the_sheet(table):
-        plan, matrix, empty, labels = _first_with_values(table, options, listed)
+        mapping, matrix, empty, labels = _first_with_values(table, options, listed)
 
     notes = Notes()
-    layout, label = plan.format, plan.quantity.label
+    layout, label = mapping.format, mapping.quantity.label
     notes.record(TableRead(table.name, layout.title, label))
     if empty:
         cause = f"Took {label!r} because {listing(empty)} holds no values."
         notes.warn(notice("empty-quantity", cause, empty=empty, quantity=label))
     for part in (
-        plan.table.notes if layout.reads_titles else plan.table.notes_with_titles(),
-        plan.notes,
+        mapping.table.notes if layout.reads_titles else mapping.table.notes_with_titles(),
+        mapping.notes,
         sheet_notes,
     ):
         notes.extend(part)
     for file in (source, samples):
         if file is not None and not isinstance(file, pd.DataFrame):
             notes.record(InputFile((path := existing_file(file)).name, sha256_of(path)))
-    kept, factors = _samples(plan, matrix, sheet, options, exclusion, one_of_two, notes)
+    kept, factors = _samples(mapping, matrix, sheet, options, exclusion, one_of_two, notes)
     experiment = _experiment(matrix, kept, factors, notes)
     for step in notes.steps:
         if step.of_reading:
@@ -150,52 +150,52 @@ def _naming_the_sheet(table: Table) -> Iterator[None]:
 
 
 def _first_with_values(
-    table: Table, options: Options, listed: list[str]
-) -> tuple[Plan, Matrix, list[str], list[str]]:
+    table: Table, options: ReadOptions, listed: list[str]
+) -> tuple[ColumnMapping, RunMatrix, list[str], list[str]]:
     """With the labels of the quantities that were empty, and of all."""
-    offers, labels = choose_offers(table, choose_format(table, options), options, listed)
+    candidates, labels = choose_candidates(table, choose_format(table, options), options, listed)
     empty: list[str] = []
-    for offer in offers:
-        plan = make_plan(offer, options)
-        if (matrix := extract(plan, options)) is not None:
-            return plan, matrix, empty, labels
-        empty.append(plan.quantity.label)
+    for candidate in candidates:
+        mapping = map_columns(candidate, options)
+        if (matrix := extract(mapping, options)) is not None:
+            return mapping, matrix, empty, labels
+        empty.append(mapping.quantity.label)
     where = f" under {listing(empty)}" if all(empty) else ""
     raise InputError(f"{table.name} has no quantities: every value{where} is empty or zero.")
 
 
 def _samples(
-    plan: Plan,
-    matrix: Matrix,
+    mapping: ColumnMapping,
+    matrix: RunMatrix,
     sheet: Sheet | None,
-    options: Options,
+    options: ReadOptions,
     exclusion: Exclusion | None,
     one_of_two: bool,
     notes: Notes,
 ) -> tuple[list[Sample], pd.DataFrame]:
     runs = matrix.runs
-    if plan.format.sums_runs and "fraction" in plan.format.roles and "sample" not in options.columns:
-        runs = with_repeats_apart(runs, matrix.values, sheet, plan.format.roles, notes)
-    elif plan.format.one_mixture and runs[0].name:
-        runs = with_mixtures_apart(runs, matrix.values, sheet, notes)
-    if plan.format.long and plan.runs[0].channel and not (sheet and sheet.parts_of):
-        warn_of_lone_files(runs, notes)
-    samples = samples_of(runs, plan.format.sums_runs, plan.table.name)
-    if options.samples and plan.quantity.name:
-        samples = choose_samples(samples, options.samples, plan.table.name, notes)
+    if mapping.format.sums_runs and "fraction" in mapping.format.roles and "sample" not in options.columns:
+        runs = separate_repeats(runs, matrix.values, sheet, mapping.format.roles, notes)
+    elif mapping.format.one_mixture and runs[0].name:
+        runs = separate_mixtures(runs, matrix.values, sheet, notes)
+    if mapping.format.long and mapping.runs[0].channel and not (sheet and sheet.parts_of):
+        warn_of_ungrouped_files(runs, notes)
+    samples = samples_of(runs, mapping.format.sums_runs, mapping.table.name)
+    if options.samples and mapping.quantity.name:
+        samples = select_samples(samples, options.samples, mapping.table.name, notes)
     if sheet is None:
         if exclusion is not None:
-            samples = without(samples, exclusion.among(names_of(samples)), notes)
+            samples = without_excluded(samples, exclusion.among(names_of(samples)), notes)
         factors = factors_without_sheet(samples, notes)
     else:
         samples, factors = join_sheet(samples, sheet, notes, one_of_two or bool(options.samples), exclusion)
     refuse_undecoded(
-        plan.table.name, (*factors.index, *(sample.condition for sample in samples if not sheet))
+        mapping.table.name, (*factors.index, *(sample.condition for sample in samples if not sheet))
     )
     return samples, factors
 
 
-def _experiment(matrix: Matrix, samples: list[Sample], factors: pd.DataFrame, notes: Notes) -> Experiment:
+def _experiment(matrix: RunMatrix, samples: list[Sample], factors: pd.DataFrame, notes: Notes) -> Experiment:
     groups = [sample.columns for sample in samples]
     if (runs := sum(map(len, groups))) > len(groups):
         notes.record(RunsSummed(runs, len(groups)))
@@ -220,18 +220,18 @@ def _experiment(matrix: Matrix, samples: list[Sample], factors: pd.DataFrame, no
     return assembled(frame, factors, matrix.features, matrix.scale, notes.steps, notes.notices)
 
 
-def extract(plan: Plan, options: Options) -> Matrix | None:
+def extract(mapping: ColumnMapping, options: ReadOptions) -> RunMatrix | None:
     """None if the quantity is empty."""
-    if options.scale is None and "log2" in plan.quantity.label.casefold():
+    if options.scale is None and "log2" in mapping.quantity.label.casefold():
         options = replace(options, scale="log2")
-    return (read_long if plan.format.long else read_wide)(plan, options)
+    return (read_long if mapping.format.long else read_wide)(mapping, options)
 
 
 def read_names(source: str | os.PathLike[str]) -> list[str]:
     """Of a table, the first column. A comma separates only in a .csv file, since an id may hold one."""
     path = existing_file(source)
     content = b"".join(text_blocks(path, Notes()))
-    if content.startswith(WORKBOOKS):
+    if content.startswith(WORKBOOK_SIGNATURES):
         raise InputError(f"{path.name} is a workbook. Save the list as text, with one name a line.")
     ends = "\t,;" if path.suffix.casefold() == ".csv" else "\t"
     first_cell = re.compile(f'"((?:[^"]|"")*)"|([^{ends}]*)')

@@ -23,12 +23,12 @@ from .features import (
     with_details,
     without_isotopes,
 )
-from .filtering import Removal
-from .mapping import Plan
-from .matrix import Matrix, is_empty, pivot, settle_scale, value_slabs
+from .filtering import RowFilter
+from .mapping import ColumnMapping
+from .matrix import RunMatrix, determine_scale, is_empty, pivot, value_batches
 from .notes import Notes
-from .options import Options
-from .tables.table import count_groups, group_rows, join_slabs
+from .options import ReadOptions
+from .tables.table import count_groups, group_rows, join_batches
 from .tables.typed import FrameTable
 
 _SUMMARY_ROW = re.compile(
@@ -38,16 +38,16 @@ _SUMMARY_ROW = re.compile(
 _OF_PROTEINS = ("protein", "gene")
 
 
-def read_wide(plan: Plan, options: Options) -> Matrix | None:
-    table, notes, removal = plan.table, plan.notes, Removal(plan, options)
-    first = set() if 0 in plan.values else {0}
-    details = detail_columns(plan)
-    wanted = {*plan.feature_roles.values(), *first, *details.values()}
-    slabs, parts = zip(*value_slabs(plan, removal, wanted, options), strict=True)
-    values, text = np.concatenate(parts), join_slabs(list(slabs))
+def read_wide(mapping: ColumnMapping, options: ReadOptions) -> RunMatrix | None:
+    table, notes, row_filter = mapping.table, mapping.notes, RowFilter(mapping, options)
+    first = set() if 0 in mapping.values else {0}
+    details = detail_columns(mapping)
+    wanted = {*mapping.feature_roles.values(), *first, *details.values()}
+    batches, parts = zip(*value_batches(mapping, row_filter, wanted, options), strict=True)
+    values, text = np.concatenate(parts), join_batches(list(batches))
     names = {
-        role: tidy_names(role, text[position], plan.format.rewrites)
-        for role, position in plan.feature_roles.items()
+        role: tidy_names(role, text[position], mapping.format.rewrites)
+        for role, position in mapping.feature_roles.items()
     }
     if not names:
         index = table.unnamed_numbers if isinstance(table, FrameTable) else None
@@ -63,35 +63,35 @@ def read_wide(plan: Plan, options: Options) -> Matrix | None:
     _drop_summary_rows(labels, values, blank, real, notes)
     if is_empty(values[real]):
         return None
-    rows = np.flatnonzero(removal.kept(names, np.arange(len(values)), real, notes))
+    rows = np.flatnonzero(row_filter.kept(names, np.arange(len(values)), real, notes))
     values = values[rows]
     if is_empty(values):
         return None
-    width = len(plan.values)
-    scale = settle_scale(
-        values, options.scale, lambda at: table.cell(rows[at // width], plan.values[at % width]), notes
+    width = len(mapping.values)
+    scale = determine_scale(
+        values, options.scale, lambda at: table.cell(rows[at // width], mapping.values[at % width]), notes
     )
-    removal.empty_floor(values, scale, notes)
+    row_filter.empty_floor(values, scale, notes)
 
     names = {role: cells.take(rows) for role, cells in names.items()}
-    names, firsts = (join_proteins if plan.format.row_per_protein else count_copies_once)(
-        plan, names, values, rows
+    names, firsts = (_merge_proteins if mapping.format.row_per_protein else _without_duplicates)(
+        mapping, names, values, rows
     )
     if len(firsts) < len(rows):
         values, rows = values[firsts], rows[firsts]
     names, isotopes = without_isotopes(names, notes)
-    if plan.quantity.once or isotopes or (plan.format.repeats and plan.quantity.level != "protein"):
-        groups, firsts = group_rows([names[role] for role in identifying(names, plan.quantity.level)])
+    if mapping.quantity.once or isotopes or (mapping.format.repeats and mapping.quantity.level != "protein"):
+        groups, firsts = group_rows([names[role] for role in identifying(names, mapping.quantity.level)])
         cells = (groups[:, None] * width + np.arange(width)).ravel()
-        values = pivot(plan, cells, values.ravel(), (len(firsts), width), scale, expected=isotopes)
+        values = pivot(mapping, cells, values.ravel(), (len(firsts), width), scale, expected=isotopes)
         names, rows = {role: cells.take(firsts) for role, cells in names.items()}, rows[firsts]
     features = with_details(
-        named_features(plan, names),
-        plan,
+        named_features(mapping, names),
+        mapping,
         details,
         {name: text[at].take(rows) for name, at in details.items()},
     )
-    if plan.format.row_per_protein and "peptide" in features and "protein" in features:
+    if mapping.format.row_per_protein and "peptide" in features and "protein" in features:
         features["shared"] = features["protein"].str.contains(";", na=False) | features.get("shared", False)
     if (unnamed := np.asarray(features.index == "")).any():
         cause = f"{counted(int(unnamed.sum()), 'row')} without an id went by the row's number."
@@ -100,8 +100,8 @@ def read_wide(plan: Plan, options: Options) -> Matrix | None:
             unnamed, [f"row {table.first_row + row}" for row in rows], features.index.to_numpy(object)
         )
         features.index = pd.Index(ids.tolist(), name=features.index.name)
-    warn_of_shared_ids(plan, features)
-    return Matrix(values, features, plan.runs, scale)
+    _warn_of_repeated_ids(mapping, features)
+    return RunMatrix(values, features, mapping.runs, scale)
 
 
 def _drop_summary_rows(labels: list[pa.Array], values: Floats, blank: Mask, real: Mask, notes: Notes) -> None:
@@ -123,44 +123,46 @@ def _same_values(values: Floats) -> pa.Array:
     return pa.array(np.unique(cells.view(f"V{cells[0].nbytes}").ravel(), return_inverse=True)[1])
 
 
-def count_copies_once(plan: Plan, names: Names, values: Floats, rows: Ints) -> tuple[Names, Ints]:
+def _without_duplicates(
+    mapping: ColumnMapping, names: Names, values: Floats, rows: Ints
+) -> tuple[Names, Ints]:
     """The names and positions that are left without rows that equal an earlier one in every column.
 
     ``rows`` are the places of ``values`` in the table.
     """
     everything = np.arange(len(rows))
     keys = list(names.values())
-    if plan.quantity.once or count_groups(keys) == len(rows):
+    if mapping.quantity.once or count_groups(keys) == len(rows):
         return names, everything
     keys.append(_same_values(values))
     if count_groups(keys) == len(rows):
         return names, everything
     # Counts and gaps can agree by chance, where a table's ids are no finer than proteins.
-    if plan.format.plain:
-        telling = (
+    if mapping.format.plain:
+        distinctive = (
             np.count_nonzero((values != np.round(values)) & ~np.isnan(values) | (values > 1000), axis=1) > 1
         )
-        keys.append(pa.array(np.where(telling, -1, everything)))
-    known = {*plan.values, *plan.feature_roles.values()}
-    if others := [at for at in range(len(plan.table.header)) if at not in known]:
-        keys += [column.take(rows) for column in plan.table.cells(others).values()]
+        keys.append(pa.array(np.where(distinctive, -1, everything)))
+    known = {*mapping.values, *mapping.feature_roles.values()}
+    if others := [at for at in range(len(mapping.table.header)) if at not in known]:
+        keys += [column.take(rows) for column in mapping.table.cells(others).values()]
     firsts = group_rows(keys)[1]
     if copies := len(rows) - len(firsts):
         cause = f"Left out {counted(copies, 'row')} that repeat an earlier one in every column."
-        plan.notes.warn(notice("duplicate-rows", cause, rows=copies))
+        mapping.notes.warn(notice("duplicate-rows", cause, rows=copies))
     return {role: cells.take(firsts) for role, cells in names.items()}, firsts
 
 
-def join_proteins(plan: Plan, names: Names, values: Floats, rows: Ints) -> tuple[Names, Ints]:
-    """As ``count_copies_once``, for a tool that repeats a row under each protein. They become its group."""
+def _merge_proteins(mapping: ColumnMapping, names: Names, values: Floats, rows: Ints) -> tuple[Names, Ints]:
+    """As ``_without_duplicates``, for a tool that repeats a row under each protein. They become its group."""
     keys = [cells for role, cells in names.items() if role not in _OF_PROTEINS]
     if not keys:
-        return count_copies_once(plan, names, values, rows)
+        return _without_duplicates(mapping, names, values, rows)
     groups, firsts = group_rows([*keys, _same_values(values)])
     joined = {role: cells.take(firsts) for role, cells in names.items()}
     if len(firsts) < len(rows):
         joined |= {role: _joined(names[role], groups) for role in _OF_PROTEINS if role in names}
-        plan.notes.say(
+        mapping.notes.say(
             f"Merged {counted(len(rows) - len(firsts), 'row')} into others with the same feature and values, "
             "whose proteins now make one group."
         )
@@ -174,12 +176,12 @@ def _joined(cells: pa.Array, groups: Ints) -> pa.Array:
     return pa.array([";".join(sorted(members[group] - {""})) for group in range(len(members))], pa.string())
 
 
-def warn_of_shared_ids(plan: Plan, features: pd.DataFrame) -> None:
+def _warn_of_repeated_ids(mapping: ColumnMapping, features: pd.DataFrame) -> None:
     """A peptide may stand under several proteins, and its precursor id may count within each."""
-    if features.index.is_unique or "variant" in plan.feature_roles:
+    if features.index.is_unique or "variant" in mapping.feature_roles:
         return
     repeated = features.reset_index().iloc[:, : 1 + ("protein" in features)].duplicated().to_numpy()
     if len(ids := features.index[repeated].unique()):
         cause = f"Kept apart the rows of {counted(len(ids), 'repeated id')}, such as {listing(ids[:3])}."
         remedy = f"If a column tells them apart, name it with {naming_columns('id')}."
-        plan.notes.warn(notice("repeated-ids", cause, remedy, ids=len(ids), examples=ids[:3]))
+        mapping.notes.warn(notice("repeated-ids", cause, remedy, ids=len(ids), examples=ids[:3]))

@@ -16,7 +16,7 @@ from ...core.remedies import naming_columns
 from ..formats.description import Format
 from ..names import INVISIBLE, header_key, is_number, is_statistic, run_name, stem
 from ..tables.numbers import is_missing, loose_numbers
-from ..tables.table import Slab, Table, as_text, holds_numbers, slab_length
+from ..tables.table import RowBatch, Table, as_text, batch_length, holds_numbers
 
 _NOT_NAMING = ("charge", "fragment_charge")
 
@@ -29,7 +29,7 @@ _LIKE_A_NUMBER = (
 _LEAST_SHARE_OF_NUMBERS = 0.2
 
 
-class Survey:
+class ColumnInventory:
     """``samples`` are the columns known to be such, and ``listed`` the names in the sample sheet."""
 
     def __init__(
@@ -44,12 +44,12 @@ class Survey:
         sheet = {header_key(run_name(name)) for name in listed}
         self.listed = {at for at, name in enumerate(table.header) if sheet and header_key(name) in sheet}
         roles = {role: at for role, at in roles.items() if at not in samples and at not in self.listed}
-        spoken_for = (at for name in (*layout.ignored, *layout.filter_columns) for at in table.find_all(name))
-        taken = {*roles.values(), *samples, *spoken_for}
+        known = (at for name in (*layout.ignored, *layout.filter_columns) for at in table.find_all(name))
+        taken = {*roles.values(), *samples, *known}
         free = [at for at in range(len(table.header)) if at not in taken]
-        self.glance = Glance(table.cells([*free, *roles.values()] or [0]))
+        self.preview = Preview(table.cells([*free, *roles.values()] or [0]))
         names = {at: re.sub(r"^(Unnamed: |\.\.\.)\d+$", "", table.header[at]) for at in free}
-        self.names = {at: name for at, name in names.items() if name or not self.glance.is_blank(at)}
+        self.names = {at: name for at, name in names.items() if name or not self.preview.is_blank(at)}
         """Of the columns that play no role."""
         self.roles = self._with_ids(roles) if layout.plain else roles
         for at in self.roles.values():
@@ -61,7 +61,7 @@ class Survey:
             return roles
         optional = (*_NOT_NAMING, *self.layout.only_if_needed)
         naming = [at for role, at in roles.items() if role not in optional]
-        text = [at for at in self.names if at in self.glance.text]
+        text = [at for at in self.names if at in self.preview.text]
         first = min([*self.names, *naming], default=None)
         if first is not None and first in self.names:
             ids = self._first_as_ids(first, bool(naming), text)
@@ -73,7 +73,7 @@ class Survey:
         return roles if naming else {}
 
     def _first_as_ids(self, first: int, has_names: bool, text: list[int]) -> int | None:
-        name, seen = self.names[first], self.glance.first_filled(first)
+        name, seen = self.names[first], self.preview.first_filled(first)
         if header_key(name) in ("sample", "samples", "samplename", "sampleid", "run"):
             raise InputError(
                 f"{self.table.name} seems to have a sample in each row ({name!r}). A wide table has a sample in "
@@ -95,15 +95,15 @@ class Survey:
         return None
 
     def _share_distinct(self, position: int) -> float:
-        seen = self.glance.first_filled(position)
+        seen = self.preview.first_filled(position)
         return len(set(seen)) / max(len(seen), 1)
 
 
-class Glance:
-    def __init__(self, cells: Slab) -> None:
+class Preview:
+    def __init__(self, cells: RowBatch) -> None:
         self.cells = cells
         self._index = {at: index for index, at in enumerate(cells)}
-        length = slab_length(cells)
+        length = batch_length(cells)
         count = min(length, _MOST_ROWS, max(_FEWEST_ROWS, _MOST_CELLS // len(cells)))
         # Spread over the table, which may be sorted by intensity.
         rows = pa.array(np.linspace(0, length - 1, count).astype(np.int64))

@@ -16,14 +16,14 @@ from ...core.errors import InputError, listing
 from ...core.notices import notice
 from ...core.remedies import argument, naming_columns
 from ...design.naming import split_replicate
-from ..formats.description import Offer, Quantity
+from ..formats.description import Candidate, Quantity
 from ..formats.recognition import NAMELESS, only_columns
 from ..names import averaged, header_key, is_serial_number, is_statistic, is_summary, named_as_groups, stem
 from ..notes import Notes
-from ..samples.runs import Run
-from .inventory import Survey
-from .samples import choose_samples, not_read, tell_passed_over
-from .values import behaviour, measured_twice
+from ..samples.runs import MsRun
+from .inventory import ColumnInventory
+from .samples import choose_samples, not_read, report_unread
+from .values import compare_columns, measured_twice
 
 _LARGEST_SCALED = 1000
 # Unlike a mere "Intensity", these show that a tool wrote the headers, with a sample in each.
@@ -53,7 +53,7 @@ _MOST_WORDS = 12
 
 
 @dataclass(frozen=True)
-class Block:
+class ColumnBlock:
     affix: str
     is_prefix: bool
     runs: dict[int, str]
@@ -86,12 +86,12 @@ class Block:
         return bool(re.search("(?i)intensit|abundance|area", _WORD.findall(self.affix)[-1]))
 
 
-def without_summaries(offer: Offer, guessed: bool, listed: Sequence[str]) -> Offer | None:
+def without_summaries(candidate: Candidate, guessed: bool, listed: Sequence[str]) -> Candidate | None:
     """If the template was ``guessed``, None where it gathered several measures, or mostly summaries."""
-    guessed = guessed and not _OF_A_TOOL.search(offer.quantity.name)
-    header, names = offer.table.header, {at: offer.columns[at] for at in offer.runs}
-    blocks = find_blocks({at: header[at] for at in offer.runs}) if guessed else []
-    if len(blocks) > 1 and are_sure(blocks):
+    guessed = guessed and not _OF_A_TOOL.search(candidate.quantity.name)
+    header, names = candidate.table.header, {at: candidate.columns[at] for at in candidate.runs}
+    blocks = _find_blocks({at: header[at] for at in candidate.runs}) if guessed else []
+    if len(blocks) > 1 and _are_named_as_measures(blocks):
         return None
     stems = {header_key(stem(name)) for name in names.values()} - {""}
     totals = {at for at, name in names.items() if (is_summary(name) if guessed else averaged(name) in stems)}
@@ -99,10 +99,10 @@ def without_summaries(offer: Offer, guessed: bool, listed: Sequence[str]) -> Off
     sheet = set(map(header_key, listed)) if totals else set()
     totals = {at for at in totals if sheet.isdisjoint(map(header_key, (names[at], header[at])))}
     if 2 * len(totals) >= len(names):
-        return None if guessed else offer
+        return None if guessed else candidate
     if totals:
-        _warn_of_summaries([header[at] for at in sorted(totals)], offer.notes)
-    return only_columns(offer, set(names) - totals)
+        _warn_of_summaries([header[at] for at in sorted(totals)], candidate.notes)
+    return only_columns(candidate, set(names) - totals)
 
 
 def _warn_of_summaries(columns: list[str], notes: Notes) -> None:
@@ -111,109 +111,117 @@ def _warn_of_summaries(columns: list[str], notes: Notes) -> None:
     )
 
 
-def without_variants(offer: Offer) -> Offer:
+def without_variants(candidate: Candidate) -> Candidate:
     """``a Log Ratio`` was asked for, and ``a Unshared Log Ratio`` only ends alike."""
-    names = set(offer.columns.values())
-    splits = {at: name.rpartition(" ") for at, name in offer.columns.items()}
+    names = set(candidate.columns.values())
+    splits = {at: name.rpartition(" ") for at, name in candidate.columns.items()}
     longer = {at: word for at, (run, _, word) in splits.items() if run in names}
     if (
         2 * len(longer) == len(names)
         and len(set(longer.values())) == 1
         and is_kind_of_quantity(*set(longer.values()))
     ):
-        return only_columns(offer, set(offer.runs) - set(longer))
-    return offer
+        return only_columns(candidate, set(candidate.runs) - set(longer))
+    return candidate
 
 
-def offer_of_columns(survey: Survey, samples: list[int], notes: Notes) -> Offer:
-    columns = {at: survey.table.header[at] for at in samples}
-    runs = {at: Run(name) for at, name in columns.items()}
-    return Offer(survey.table, survey.layout, NAMELESS, columns, runs, notes, survey.roles)
+def candidate_of_samples(inventory: ColumnInventory, samples: list[int], notes: Notes) -> Candidate:
+    columns = {at: inventory.table.header[at] for at in samples}
+    runs = {at: MsRun(name) for at, name in columns.items()}
+    return Candidate(inventory.table, inventory.layout, NAMELESS, columns, runs, notes, inventory.roles)
 
 
-def surveyed_offers(survey: Survey, wanted: str | None) -> tuple[list[Offer], list[str]]:
+def inferred_candidates(inventory: ColumnInventory, wanted: str | None) -> tuple[list[Candidate], list[str]]:
     """The one to read, if any, and the labels of all. None is read if ``wanted`` is not among them."""
-    numeric = {at: name for at, name in survey.names.items() if at not in survey.glance.text}
-    blocks = find_blocks(numeric)
-    blocks = blocks if are_sure(blocks) or _shown_by_values(survey, blocks) else []
-    in_sheet = [block for block in blocks if block.affix and not survey.listed.isdisjoint(block.runs)]
-    quantities = _quantities(survey, blocks) if len(in_sheet) < 2 else []
+    numeric = {at: name for at, name in inventory.names.items() if at not in inventory.preview.text}
+    blocks = _find_blocks(numeric)
+    blocks = blocks if _are_named_as_measures(blocks) or _shown_by_values(inventory, blocks) else []
+    in_sheet = [block for block in blocks if block.affix and not inventory.listed.isdisjoint(block.runs)]
+    quantities = _quantities(inventory, blocks) if len(in_sheet) < 2 else []
     labels = [block.label for block in quantities]
     notes = Notes()
     if wanted:
         asked = [block for block in quantities if header_key(block.label) == header_key(wanted)]
-        return [_offer_of_block(survey, block, notes) for block in asked[:1]], labels
+        return [_candidate_of_block(inventory, block, notes) for block in asked[:1]], labels
     if len(quantities) > 1:
-        best = in_sheet[0] if in_sheet else preferred(quantities)
-        best = best or next((block for block in quantities if not survey.listed.isdisjoint(block.runs)), None)
+        best = in_sheet[0] if in_sheet else _preferred(quantities)
+        best = best or next(
+            (block for block in quantities if not inventory.listed.isdisjoint(block.runs)), None
+        )
         if best is None:
             raise InputError(
-                f"{survey.table.name} has {len(quantities)} quantities for each run: {listing(labels, 20)}. Choose "
+                f"{inventory.table.name} has {len(quantities)} quantities for each run: {listing(labels, 20)}. Choose "
                 f"one, as in {argument('quantity', labels[0])}. If they are different samples, name them all in a "
                 f"sample sheet or with {naming_columns('samples')}."
             )
         label = best.label
         why = (
             "which the sample sheet names"
-            if in_sheet or not preferred(quantities)
+            if in_sheet or not _preferred(quantities)
             else "as the most processed"
         )
         cause = f"Each run has {len(quantities)} quantities: {listing(labels, 20)}. Took {label!r}, {why}."
         remedy = f"To read another, give {argument('quantity', next(other for other in labels if other != label))}."
         notes.warn(notice("several-quantities", cause, remedy, quantities=labels, quantity=label))
-        return [_offer_of_block(survey, best, notes)], labels
-    samples = _samples_beside(survey, blocks if len(in_sheet) < 2 else [], quantities, notes)
-    offer = offer_of_columns(survey, samples, notes)
-    tell_passed_over(survey, offer.runs, notes)
+        return [_candidate_of_block(inventory, best, notes)], labels
+    samples = _samples_beside(inventory, blocks if len(in_sheet) < 2 else [], quantities, notes)
+    candidate = candidate_of_samples(inventory, samples, notes)
+    report_unread(inventory, candidate.runs, notes)
     stems = {at: run for block in quantities for at, run in block.runs.items()}
     aliased = {
-        at: replace(run, aliases=(stems[at],)) if at in stems else run for at, run in offer.runs.items()
+        at: replace(run, aliases=(stems[at],)) if at in stems else run for at, run in candidate.runs.items()
     }
     return [
-        replace(offer, columns={at: stems.get(at, offer.columns[at]) for at in samples}, runs=aliased)
+        replace(candidate, columns={at: stems.get(at, candidate.columns[at]) for at in samples}, runs=aliased)
     ], []
 
 
-def _shown_by_values(survey: Survey, blocks: list[Block]) -> bool:
+def _shown_by_values(inventory: ColumnInventory, blocks: list[ColumnBlock]) -> bool:
     """The first two hold the same runs twice, or numbers of different kinds."""
     one, other = ({run: at for at, run in block.runs.items()} for block in blocks[:2])
     runs = [run for run in one if run in other]
-    numbers = [survey.glance.numbers([columns[run] for run in runs]) for columns in (one, other)]
+    numbers = [inventory.preview.numbers([columns[run] for run in runs]) for columns in (one, other)]
     second = np.arange(2 * len(runs)) >= len(runs)
-    odd = behaviour(np.hstack(numbers), second).other_kind[~second]
+    odd = compare_columns(np.hstack(numbers), second).other_kind[~second]
     return len(runs) > 1 and (measured_twice(*numbers) or bool(odd.all()))
 
 
-def _samples_beside(survey: Survey, blocks: list[Block], quantities: list[Block], notes: Notes) -> list[int]:
+def _samples_beside(
+    inventory: ColumnInventory, blocks: list[ColumnBlock], quantities: list[ColumnBlock], notes: Notes
+) -> list[int]:
     """With one quantity at most, whose samples keep their whole headers."""
     in_blocks = {at for block in blocks for at in block.runs}
-    rest = {at: name for at, name in survey.names.items() if at not in in_blocks or at in survey.listed}
+    rest = {at: name for at, name in inventory.names.items() if at not in in_blocks or at in inventory.listed}
     like_samples = [
         name
         for at, name in rest.items()
-        if at not in survey.glance.text and not is_statistic(name, Counter())
+        if at not in inventory.preview.text and not is_statistic(name, Counter())
     ]
     # "infarct area" is one region among others.
     outnumbered = len(blocks) == 1 and len(like_samples) >= 2 * len(blocks[0].runs)
     if not quantities or not quantities[0].affix or outnumbered:
-        bare = {at: survey.names[at] for block in quantities for at in block.runs}
-        return choose_samples(survey, dict(sorted((rest | bare).items())), notes)
-    sizes = Counter(stem(name) for at, name in rest.items() if at not in survey.glance.text)
+        bare = {at: inventory.names[at] for block in quantities for at in block.runs}
+        return choose_samples(inventory, dict(sorted((rest | bare).items())), notes)
+    sizes = Counter(stem(name) for at, name in rest.items() if at not in inventory.preview.text)
     replicates = {
-        at: name for at, name in rest.items() if at in survey.listed or (stem(name) and sizes[stem(name)] > 1)
+        at: name
+        for at, name in rest.items()
+        if at in inventory.listed or (stem(name) and sizes[stem(name)] > 1)
     }
-    return choose_samples(survey, dict(sorted((replicates | quantities[0].runs).items())), notes, marked=True)
+    return choose_samples(
+        inventory, dict(sorted((replicates | quantities[0].runs).items())), notes, one_quantity=True
+    )
 
 
-def _quantities(survey: Survey, blocks: list[Block]) -> list[Block]:
+def _quantities(inventory: ColumnInventory, blocks: list[ColumnBlock]) -> list[ColumnBlock]:
     """The blocks that may be intensities: by their name, or by holding numbers like those of one that is."""
     possible = [block for block in blocks if not block.is_statistic]
     named = [at for block in possible if block.is_quantity for at in block.runs]
     if not named or all(block.is_quantity for block in possible):
         return possible
     positions = [at for block in possible for at in block.runs]
-    numbers, reference = survey.glance.numbers(positions), np.isin(positions, named)
-    found = behaviour(numbers, reference)
+    numbers, reference = inventory.preview.numbers(positions), np.isin(positions, named)
+    found = compare_columns(numbers, reference)
     # Beside percentages or logarithms, it is the larger numbers that look odd.
     sizes = np.abs(np.nan_to_num(numbers)).mean(axis=0)
     larger = (sizes > sizes[reference].max()) & (sizes[reference].max() < _LARGEST_SCALED)
@@ -225,18 +233,18 @@ def _quantities(survey: Survey, blocks: list[Block]) -> list[Block]:
     ]
 
 
-def _offer_of_block(survey: Survey, block: Block, notes: Notes) -> Offer:
-    samples = choose_samples(survey, block.runs, notes, marked=True)
-    if others := [name for at, name in survey.names.items() if name and at not in block.runs]:
+def _candidate_of_block(inventory: ColumnInventory, block: ColumnBlock, notes: Notes) -> Candidate:
+    samples = choose_samples(inventory, block.runs, notes, one_quantity=True)
+    if others := [name for at, name in inventory.names.items() if name and at not in block.runs]:
         notes.say(not_read(others))
     if summaries := sorted(set(block.runs) - set(samples)):
-        _warn_of_summaries([survey.names[at] for at in summaries], notes)
-    runs = {at: Run(block.runs[at], aliases=(survey.table.header[at],)) for at in samples}
+        _warn_of_summaries([inventory.names[at] for at in summaries], notes)
+    runs = {at: MsRun(block.runs[at], aliases=(inventory.table.header[at],)) for at in samples}
     quantity = Quantity(f"{block.label} {{}}", None)
-    return Offer(survey.table, survey.layout, quantity, block.runs, runs, notes, survey.roles)
+    return Candidate(inventory.table, inventory.layout, quantity, block.runs, runs, notes, inventory.roles)
 
 
-def find_blocks(names: Mapping[int, str]) -> list[Block]:
+def _find_blocks(names: Mapping[int, str]) -> list[ColumnBlock]:
     """Two or more blocks over the same runs; else the one block whose name is a quantity's; else none.
 
     The layout alone proves nothing, since ``WT_1, WT_2, KO_1, KO_2`` has it too. One block at least must be named
@@ -246,7 +254,7 @@ def find_blocks(names: Mapping[int, str]) -> list[Block]:
     return max(sides, key=lambda blocks: (len(blocks) > 1, sum(len(block.runs) for block in blocks)))
 
 
-def are_sure(blocks: list[Block]) -> bool:
+def _are_named_as_measures(blocks: list[ColumnBlock]) -> bool:
     """Whether their names alone show measures. ``Norm_WT_1`` beside ``Hyp_WT_1`` may as well be normoxia."""
     words = [[word.casefold() for word in _WORD.findall(block.affix)] for block in blocks]
     shared = set.intersection(*map(set, words)) if len(blocks) > 1 else set()
@@ -270,7 +278,7 @@ def is_kind_of_quantity(word: str) -> bool:
     return _KNOWN.fullmatch(word) is not None
 
 
-def preferred(quantities: list[Block]) -> Block | None:
+def _preferred(quantities: list[ColumnBlock]) -> ColumnBlock | None:
     """MaxLFQ over any other, a normalised quantity over the same as measured, and any over the raw one."""
     ranked = sorted(quantities, key=lambda block: -1 if block.rank is None else block.rank, reverse=True)
     best, rest = ranked[0], [block.rank for block in ranked[1:]]
@@ -279,12 +287,12 @@ def preferred(quantities: list[Block]) -> Block | None:
     return best if best.rank and best.rank not in rest and (best.rank == 3 or None not in rest) else None
 
 
-def _blocks(names: Mapping[int, str], is_prefix: bool) -> list[Block]:
+def _blocks(names: Mapping[int, str], is_prefix: bool) -> list[ColumnBlock]:
     by_affix: dict[str, dict[int, str]] = defaultdict(dict)
     for at, name in names.items():
         if split := _known_affix(name, is_prefix):
             by_affix[split[0]][at] = split[1]
-    known = [Block(affix, is_prefix, runs) for affix, runs in by_affix.items() if len(runs) > 1]
+    known = [ColumnBlock(affix, is_prefix, runs) for affix, runs in by_affix.items() if len(runs) > 1]
     known = [
         block
         for block in known
@@ -292,22 +300,22 @@ def _blocks(names: Mapping[int, str], is_prefix: bool) -> list[Block]:
     ]
     if not known:
         return []
-    anchor = max(known, key=lambda block: (block.is_quantity, len(block.runs)))
-    runs = set(anchor.runs.values())
+    reference = max(known, key=lambda block: (block.is_quantity, len(block.runs)))
+    runs = set(reference.runs.values())
     blocks = [block for block in known if _covers(block, runs)]
     # Bare replicates fit any name: Area_1 and Area_2 are no block beside ctrl_1 and ctrl_2.
     if all(is_serial_number(run) or len(run) == 1 for run in runs):
         taken = {at for block in blocks for at in block.runs}
         bare = {at: name for at, name in names.items() if name in runs and at not in taken}
-        blocks += [Block("", is_prefix, bare)] if len(bare) == len(runs) else []
-        return blocks if anchor.is_quantity and len(blocks) > 1 else []
+        blocks += [ColumnBlock("", is_prefix, bare)] if len(bare) == len(runs) else []
+        return blocks if reference.is_quantity and len(blocks) > 1 else []
     taken = {at for block in blocks for at in block.runs}
     others = _other_blocks({at: name for at, name in names.items() if at not in taken}, runs, is_prefix)
-    blocks += [block for block in others if anchor.is_quantity or not block.affix]
-    return blocks if len(blocks) > 1 or anchor.is_quantity else []
+    blocks += [block for block in others if reference.is_quantity or not block.affix]
+    return blocks if len(blocks) > 1 or reference.is_quantity else []
 
 
-def _covers(block: Block, runs: set[str]) -> bool:
+def _covers(block: ColumnBlock, runs: set[str]) -> bool:
     own = set(block.runs.values())
     return len(own & runs) > max(1, min(len(own), len(runs)) / 2) and 2 * len(own) >= len(runs)
 
@@ -340,7 +348,7 @@ def _split(name: str, words: list[re.Match[str]], count: int, is_prefix: bool) -
     return name[cut:], name[:cut]
 
 
-def _other_blocks(names: Mapping[int, str], runs: set[str], is_prefix: bool) -> list[Block]:
+def _other_blocks(names: Mapping[int, str], runs: set[str], is_prefix: bool) -> list[ColumnBlock]:
     """Those that repeat the known runs, whatever else they say."""
     by_affix: dict[str, dict[int, str]] = defaultdict(dict)
     for at, name in names.items():
@@ -349,7 +357,7 @@ def _other_blocks(names: Mapping[int, str], runs: set[str], is_prefix: bool) -> 
         affix, run = next((split for split in splits if split[1] in runs), ("", ""))
         if run and not (affix and _labels_a_replicate(affix)):
             by_affix[affix][at] = run
-    blocks = (Block(affix, is_prefix, found) for affix, found in by_affix.items())
+    blocks = (ColumnBlock(affix, is_prefix, found) for affix, found in by_affix.items())
     return [block for block in blocks if _covers(block, runs)]
 
 

@@ -28,22 +28,24 @@ from ..names import (
 )
 from ..notes import Notes
 from ..tables.table import count_groups
-from .inventory import Survey
-from .values import ROWS_FOR_A_KIND, behaviour, computed_from_others, is_sparse
+from .inventory import ColumnInventory
+from .values import FEWEST_ROWS, compare_columns, computed_from_others, is_sparse
 
 _MAY_BE_EMPTY = CONTROL_WORDS | {"blank", "empty", "ev", "gfp", "neg", "negative"}
 _ADVICE_IF_LONG = ("sample", "intensity", "id")
 
 
-def choose_samples(survey: Survey, names: Mapping[int, str], notes: Notes, marked: bool = False) -> list[int]:
-    """``names`` stand for the candidates. If ``marked``, their headers already call them one quantity."""
-    samples = _by_name(survey, names, marked)
+def choose_samples(
+    inventory: ColumnInventory, names: Mapping[int, str], notes: Notes, one_quantity: bool = False
+) -> list[int]:
+    """``names`` stand for the candidates. If ``one_quantity``, their headers already call them one quantity."""
+    samples = _by_name(inventory, names, one_quantity)
     # Without a quantity's name, MCF7 beside MCF7_1 may be the parent of those clones; its values will tell.
-    groups = set(named_as_groups({at: names[at] for at in samples}) if marked else ())
-    samples = [at for at in samples if at not in groups or at in survey.listed]
+    groups = set(named_as_groups({at: names[at] for at in samples}) if one_quantity else ())
+    samples = [at for at in samples if at not in groups or at in inventory.listed]
     if len(samples) > 1:
-        samples = _by_values(survey, {at: names[at] for at in samples}, notes, marked)
-    _check_shape(survey, samples, sorted(set(names) - set(samples) - survey.glance.text))
+        samples = _by_values(inventory, {at: names[at] for at in samples}, notes, one_quantity)
+    _check_shape(inventory, samples, sorted(set(names) - set(samples) - inventory.preview.text))
     return samples
 
 
@@ -51,18 +53,18 @@ def not_read(names: Iterable[str], most: int = 20) -> str:
     return f"Columns not read as samples: {listing(names, most)}."
 
 
-def tell_passed_over(survey: Survey, samples: Mapping[int, object], notes: Notes) -> None:
-    if others := [at for at in survey.names if at not in samples and survey.names[at]]:
-        details = {header_key(name) for name in (*survey.layout.peptide_counts, *survey.layout.shared)}
-        columns = [survey.names[at] for at in others]
-        if all(at in survey.glance.text or header_key(survey.names[at]) in details for at in others):
+def report_unread(inventory: ColumnInventory, samples: Mapping[int, object], notes: Notes) -> None:
+    if others := [at for at in inventory.names if at not in samples and inventory.names[at]]:
+        details = {header_key(name) for name in (*inventory.layout.peptide_counts, *inventory.layout.shared)}
+        columns = [inventory.names[at] for at in others]
+        if all(at in inventory.preview.text or header_key(inventory.names[at]) in details for at in others):
             notes.say(not_read(columns))
         else:
             notes.warn(notice("columns-not-read", not_read(columns), columns=columns))
 
 
-def _by_name(survey: Survey, names: Mapping[int, str], marked: bool) -> list[int]:
-    text, filled = survey.glance.text, survey.glance.filled
+def _by_name(inventory: ColumnInventory, names: Mapping[int, str], one_quantity: bool) -> list[int]:
+    text, filled = inventory.preview.text, inventory.preview.filled
     numeric = [at for at in names if at not in text]
     stems = {at: stem(name) for at, name in names.items()}
     numeric_stems = {stems[at] for at in numeric if at in filled} - {""}
@@ -71,7 +73,7 @@ def _by_name(survey: Survey, names: Mapping[int, str], marked: bool) -> list[int
     mostly_files = 2 * len(files) > len(numeric)
     lettered = all(len(names[at]) == 1 for at in numeric)
     stem_counts = Counter(stems.values())
-    first = min([*survey.names, *survey.roles.values()], default=0)
+    first = min([*inventory.names, *inventory.roles.values()], default=0)
 
     # "P1 Total" and "P2 Total" are lysates, unless P1 and P2 have replicates to be the total of.
     totals = {name for name in names.values() if without_total(name) not in ("", name)}
@@ -80,16 +82,16 @@ def _by_name(survey: Survey, names: Mapping[int, str], marked: bool) -> list[int
 
     def is_no_sample(name: str) -> bool:
         name = without_total(name) if name in lysates and len(lysates) > 1 else name
-        return is_summary(name) if marked else not lettered and is_statistic(name, stem_counts)
+        return is_summary(name) if one_quantity else not lettered and is_statistic(name, stem_counts)
 
     samples = []
     for at, name in names.items():
         if not name:
             if at > first and at not in text:
                 raise InputError(
-                    f"Column {at + 1} of {survey.table.name} has numbers but no name. Name it, or remove it."
+                    f"Column {at + 1} of {inventory.table.name} has numbers but no name. Name it, or remove it."
                 )
-        elif at in survey.listed or at in files:
+        elif at in inventory.listed or at in files:
             samples.append(at)
         elif (mostly_files and stems[at] not in file_stems) or is_no_sample(name):
             continue
@@ -98,10 +100,12 @@ def _by_name(survey: Survey, names: Mapping[int, str], marked: bool) -> list[int
     return samples
 
 
-def _by_values(survey: Survey, names: Mapping[int, str], notes: Notes, marked: bool) -> list[int]:
+def _by_values(
+    inventory: ColumnInventory, names: Mapping[int, str], notes: Notes, one_quantity: bool
+) -> list[int]:
     """A column that is named as a sample stays one, however it behaves: it may be a failed run or a control."""
     positions = np.array(list(names))
-    numbers = survey.glance.numbers(list(names))
+    numbers = inventory.preview.numbers(list(names))
     known = set(map(header_key, names.values()))
     # KO1/WT1 beside KO1 and WT1 only ends like a replicate.
     ratios = {
@@ -109,34 +113,40 @@ def _by_values(survey: Survey, names: Mapping[int, str], notes: Notes, marked: b
     }
     stems = ["" if name in ratios else stem(run_name(name)) for name in names.values()]
     sizes = Counter(stems)
-    vouched = np.array([at in survey.listed or is_run_file(name) for at, name in names.items()])
+    confirmed = np.array([at in inventory.listed or is_run_file(name) for at, name in names.items()])
     replicate = np.array([bool(key) and sizes[key] > 1 for key in stems])
-    named = vouched | replicate
+    named = confirmed | replicate
     numbered = np.array([bool(key) for key in stems])
     # A pull-down's control is nearly empty, and says nothing about what a sample looks like.
     control = is_sparse(numbers) | np.array(
         [mentions(name, _MAY_BE_EMPTY) and name not in ratios for name in names.values()]
     )
-    found = behaviour(numbers, named if named.any() else ~control if not control.all() else control)
+    found = compare_columns(numbers, named if named.any() else ~control if not control.all() else control)
     # A few names that look like replicates, among many that do not, may as well be lfc_025 and lfc_975.
-    clear = marked or vouched.any() or 3 * np.count_nonzero(numbered) >= 2 * len(names)
+    clear = one_quantity or confirmed.any() or 3 * np.count_nonzero(numbered) >= 2 * len(names)
     if not clear and not found.coherent:
         reason = "are not all named as replicates, and do not behave as one kind of number"
-        raise _unsure(survey, positions.tolist(), reason)
+        raise _unsure(inventory, positions.tolist(), reason)
 
-    decisive = not marked and (named.any() or len(numbers) >= ROWS_FOR_A_KIND)
+    decisive = not one_quantity and (named.any() or len(numbers) >= FEWEST_ROWS)
     odd = (found.other_kind | found.unrelated) & ~named & ~numbered & ~control & decisive
-    summaries = np.isin(positions, computed_from_others(names, numbers)) & ~vouched
+    summaries = np.isin(positions, computed_from_others(names, numbers)) & ~confirmed
     kept = ~odd & ~summaries
     usual = {key for key, usual in zip(stems, kept & ~found.other_kind, strict=True) if usual}
-    strangers = replicate & ~vouched & kept & np.array([key not in usual for key in stems])
-    if (strangers := strangers & ~control).any() and not marked and _are_scores(numbers[:, strangers]):
-        if len(survey.listed) < 2:
+    odd_groups = replicate & ~confirmed & kept & np.array([key not in usual for key in stems])
+    if (
+        (odd_groups := odd_groups & ~control).any()
+        and not one_quantity
+        and _are_scores(numbers[:, odd_groups])
+    ):
+        if len(inventory.listed) < 2:
             reason = "hold other numbers than the intensities beside them"
-            raise _unsure(survey, positions[strangers].tolist(), reason)
-        kept &= ~strangers
-    lone = ~named & ~numbered & replicate.any() & (not marked)
-    if unsure := [survey.table.header[at] for at in positions[kept & ~vouched & (found.other_kind | lone)]]:
+            raise _unsure(inventory, positions[odd_groups].tolist(), reason)
+        kept &= ~odd_groups
+    unnumbered = ~named & ~numbered & replicate.any() & (not one_quantity)
+    if unsure := [
+        inventory.table.header[at] for at in positions[kept & ~confirmed & (found.other_kind | unnumbered)]
+    ]:
         cause = f"Took {listing(unsure)} as samples, though unlike the others in name or size."
         remedy = f"To choose the samples, give {naming_columns('samples')}."
         notes.warn(notice("doubtful-sample-columns", cause, remedy, columns=unsure))
@@ -146,14 +156,14 @@ def _by_values(survey: Survey, names: Mapping[int, str], notes: Notes, marked: b
 def _are_scores(numbers: Floats) -> bool:
     """Probabilities, counts or signed numbers, which no failed run gives."""
     seen = numbers[~np.isnan(numbers) & (numbers != 0)]
-    if len(numbers) < ROWS_FOR_A_KIND or len(np.unique(seen)) < 2:
+    if len(numbers) < FEWEST_ROWS or len(np.unique(seen)) < 2:
         return False
     counts = (seen == np.round(seen)).all() and np.median(seen) < LARGEST_LOG
     return bool((seen < 0).any() or (seen <= 1).all() or counts)
 
 
-def _unsure(survey: Survey, positions: list[int], reason: str) -> InputError:
-    table = survey.table
+def _unsure(inventory: ColumnInventory, positions: list[int], reason: str) -> InputError:
+    table = inventory.table
     return InputError(
         f"It is not clear which columns of {table.name} are samples: "
         f"{listing((table.header[at] for at in positions), 20)} {reason}. Name the samples with "
@@ -162,8 +172,8 @@ def _unsure(survey: Survey, positions: list[int], reason: str) -> InputError:
     )
 
 
-def _check_shape(survey: Survey, samples: list[int], rejected: list[int]) -> None:
-    table, roles, cells = survey.table, survey.roles, survey.glance.cells
+def _check_shape(inventory: ColumnInventory, samples: list[int], rejected: list[int]) -> None:
+    table, roles, cells = inventory.table, inventory.roles, inventory.preview.cells
     advice = f"If it is a long table, give {naming_columns(*_ADVICE_IF_LONG)}."
     if len(samples) < 2:
         scores = listing(table.header[at] for at in rejected)
@@ -181,11 +191,13 @@ def _check_shape(survey: Survey, samples: list[int], rejected: list[int]) -> Non
             "Add a row of names, with 'id' above the ids."
         )
     advice += f" If it is wide, give {naming_columns('samples')}."
-    text = sorted((survey.names.keys() & survey.glance.text) - set(samples))
+    text = sorted((inventory.names.keys() & inventory.preview.text) - set(samples))
     keys = [cells[position] for position in roles.values()]
     ids = count_groups(keys) if keys and text else 0
-    for at in [*text, *([roles["id"]] if "id" in roles and roles["id"] in survey.glance.text else [])]:
-        if _names_runs(survey, at) and (at not in survey.names or not _are_named_as_samples(survey, samples)):
+    for at in [*text, *([roles["id"]] if "id" in roles and roles["id"] in inventory.preview.text else [])]:
+        if _names_runs(inventory, at) and (
+            at not in inventory.names or not _are_named_as_samples(inventory, samples)
+        ):
             raise InputError(
                 f"In {table.name} each row belongs to one run, named in {table.header[at]!r}. {advice}"
             )
@@ -198,16 +210,17 @@ def _check_shape(survey: Survey, samples: list[int], rejected: list[int]) -> Non
                 )
 
 
-def _names_runs(survey: Survey, position: int) -> bool:
-    if position in survey.names and header_key(survey.names[position]) in map(
+def _names_runs(inventory: ColumnInventory, position: int) -> bool:
+    if position in inventory.names and header_key(inventory.names[position]) in map(
         header_key, plain.LONG.roles["sample"]
     ):
         return True
-    return all(map(is_run_file, survey.glance.first_filled(position)[:10]))
+    return all(map(is_run_file, inventory.preview.first_filled(position)[:10]))
 
 
-def _are_named_as_samples(survey: Survey, samples: list[int]) -> bool:
-    names = {at: survey.table.header[at] for at in samples}
+def _are_named_as_samples(inventory: ColumnInventory, samples: list[int]) -> bool:
+    names = {at: inventory.table.header[at] for at in samples}
     return all(
-        at in survey.listed or is_run_file(name) or any(map(str.isdigit, name)) for at, name in names.items()
+        at in inventory.listed or is_run_file(name) or any(map(str.isdigit, name))
+        for at, name in names.items()
     )

@@ -16,19 +16,19 @@ from ..names import run_name, stem
 # Runs differ some tenfold in their typical intensity, and a blank some hundredfold.
 _FAR, _FAR_FOR_WHOLE_NUMBERS = np.log2(300), np.log2(30)
 _FAR_IN_SPREADS, _SPARSE = 4, 0.6
-ROWS_FOR_A_KIND, _ROWS_FOR_A_CORRELATION = 5, 30
+FEWEST_ROWS, _FEWEST_CORRELATED_ROWS = 5, 30
 # Runs of one experiment correlate at 0.8 and more, and a score or a mass with them near 0.
 _RELATED, _UNRELATED = 0.7, 0.25
 # Normalising leaves that near 1. Changes that two conditions share give less.
 _SAME_RUNS = 0.95
 
-_ROWS_FOR_A_SUMMARY = 3
+_FEWEST_SUMMARY_ROWS = 3
 _ROUNDING = 0.006  # Of three significant digits.
 _NEAREST = 4
 
 
 @dataclass(frozen=True)
-class Behaviour:
+class Comparison:
     other_kind: Mask
     """Far from the reference in size, or flags, counts or signed numbers among intensities."""
     unrelated: Mask
@@ -37,7 +37,7 @@ class Behaviour:
     """The reference's columns vary about as much, and rise and fall together or are numbers of one kind."""
 
 
-def behaviour(numbers: Floats, reference: Mask) -> Behaviour:
+def compare_columns(numbers: Floats, reference: Mask) -> Comparison:
     """Of each column of ``numbers``, against the columns that are likeliest to be samples."""
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter(
@@ -46,36 +46,36 @@ def behaviour(numbers: Floats, reference: Mask) -> Behaviour:
         seen = np.where(numbers == 0, np.nan, numbers)
         counts = np.count_nonzero(~np.isnan(seen), axis=0)
         sizes = np.nanmedian(np.abs(seen), axis=0)
-        linear = _usual(sizes, reference) > LARGEST_LOG
+        linear = _median(sizes, reference) > LARGEST_LOG
         values = np.log2(np.abs(seen)) if linear else seen
         centres = np.log2(sizes) if linear else np.nanmedian(seen, axis=0)
         spreads = np.nanstd(values, axis=0)
-        usual, spread = _usual(centres, reference), _usual(spreads, reference)
-        distance, enough = np.abs(centres - usual), counts >= ROWS_FOR_A_KIND
+        usual, spread = _median(centres, reference), _median(spreads, reference)
+        distance, enough = np.abs(centres - usual), counts >= FEWEST_ROWS
 
         whole = np.all(np.isnan(seen) | (seen == np.round(seen)), axis=0) & enough
         flags = whole & (np.nanmax(seen, axis=0) - np.nanmin(seen, axis=0) <= 2)
         # Ratios to a reference leave its own column at 1.
         flags &= linear | ~np.all(np.isnan(numbers) | (numbers == 1), axis=0)
-        other_kind = flags & (_usual(flags, reference) == 0)
+        other_kind = flags & (_median(flags, reference) == 0)
         if linear:
             other_kind |= distance > np.where(
-                whole & (_usual(whole, reference) == 0), _FAR_FOR_WHOLE_NUMBERS, _FAR
+                whole & (_median(whole, reference) == 0), _FAR_FOR_WHOLE_NUMBERS, _FAR
             )
             other_kind |= enough & (np.count_nonzero(seen < 0, axis=0) > counts / 10)
         else:
             other_kind |= enough & (distance > max(_FAR_IN_SPREADS * spread, abs(usual) / 2))
-            other_kind |= sizes > 2**_FAR * max(_usual(sizes, reference), 1)
+            other_kind |= sizes > 2**_FAR * max(_median(sizes, reference), 1)
 
         correlations = _correlations((values - centres) / spreads, reference)
-        related = _usual(correlations, reference) > _RELATED
+        related = _median(correlations, reference) > _RELATED
         judged = reference & enough & ~other_kind & (spreads > 0)
         alike = judged.any() and spreads[judged].max() <= _FAR_IN_SPREADS * spreads[judged].min()
-        alike |= bool(judged.any()) and len(numbers) < _ROWS_FOR_A_CORRELATION
+        alike |= bool(judged.any()) and len(numbers) < _FEWEST_CORRELATED_ROWS
         one_kind = len(set(whole[judged])) == 1 and not flags[judged].all()
         few_odd = 3 * np.count_nonzero(other_kind & reference) <= np.count_nonzero(reference)
         coherent = not enough[reference].any() or (alike and few_odd and (related or one_kind))
-    return Behaviour(other_kind, related & (correlations < _UNRELATED), bool(coherent))
+    return Comparison(other_kind, related & (correlations < _UNRELATED), bool(coherent))
 
 
 def is_sparse(numbers: Floats) -> Mask:
@@ -88,7 +88,7 @@ def is_sparse(numbers: Floats) -> Mask:
 def measured_twice(one: Floats, other: Floats) -> bool:
     """Whether two blocks hold the same runs, column by column: each value then strays from its row's mean alike."""
     rows = ((one > 0) & (other > 0)).all(axis=1)
-    if np.count_nonzero(rows) < ROWS_FOR_A_KIND:
+    if np.count_nonzero(rows) < FEWEST_ROWS:
         return False
     x, y = (_residuals(part[rows]) for part in (one, other))
     return bool((x * y).sum() > _SAME_RUNS * np.sqrt((x * x).sum() * (y * y).sum()))
@@ -100,7 +100,7 @@ def _residuals(values: Floats) -> Floats:
     return np.asarray(logs - logs.mean(axis=0))
 
 
-def _usual(of_columns: Floats | Mask, reference: Mask) -> float:
+def _median(of_columns: Floats | Mask, reference: Mask) -> float:
     """The upper median, which is some column's own."""
     known = np.sort(of_columns[reference & ~np.isnan(of_columns)])
     return float(known[len(known) // 2]) if len(known) else np.nan
@@ -115,7 +115,7 @@ def _correlations(standard: Floats, reference: Mask) -> Floats:
     x, y = (np.where(both, part, np.nan) for part in (standard, others))
     x, y = x - np.nanmean(x, axis=0), y - np.nanmean(y, axis=0)
     found = np.nansum(x * y, axis=0) / np.sqrt(np.nansum(x * x, axis=0) * np.nansum(y * y, axis=0))
-    return np.asarray(np.where(both.sum(axis=0) >= _ROWS_FOR_A_CORRELATION, found, np.nan))
+    return np.asarray(np.where(both.sum(axis=0) >= _FEWEST_CORRELATED_ROWS, found, np.nan))
 
 
 def computed_from_others(names: Mapping[int, str], numbers: Floats) -> list[int]:
@@ -167,7 +167,7 @@ def _summaries(group: Floats) -> list[Floats]:
 def _equal(column: Floats, summary: Floats, group: Floats) -> bool:
     """Far nearer than the replicates are to it: among logarithms, they too may lie within rounding."""
     both = ~np.isnan(column) & ~np.isnan(summary)
-    if np.count_nonzero(both) < max(_ROWS_FOR_A_SUMMARY, 0.9 * np.count_nonzero(~np.isnan(column))):
+    if np.count_nonzero(both) < max(_FEWEST_SUMMARY_ROWS, 0.9 * np.count_nonzero(~np.isnan(column))):
         return False
     gaps = np.abs(column[both] - summary[both])
     return bool(10 * gaps.mean() < np.nanmean(np.abs(group[both] - summary[both, None])))

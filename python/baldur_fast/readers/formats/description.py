@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from ..notes import Notes
-from ..samples.runs import Run
+from ..samples.runs import MsRun
 from ..tables.table import Table
 
 YES = r"\+|true|wahr|vrai|yes|1|1\.0"
@@ -87,14 +87,14 @@ class NameFlag:
 @dataclass(frozen=True)
 class QValue:
     columns: tuple[str, ...]
-    leeway: float = 1.0
+    tolerance: float = 1.0
     """A multiple of the limit."""
     of_channel: bool = False
     """Held to the channels' own limit."""
     only_for: str | None = None
     unless_all: bool = False
     """A column that no row passes was not scored."""
-    maybe_of_test: bool = False
+    maybe_from_test: bool = False
     """Its name is also what people call the q-value of a comparison."""
 
 
@@ -109,14 +109,14 @@ HEAVY_STANDARDS = NameFlag("heavy-labelled standards", "label", "(?i)^(h|heavy)$
 MS1_TRACES = NameFlag("MS1 traces beside fragments", "fragment", "(?i)^precursor", unless_all=True)
 
 
-def each_a_sample(names: Sequence[str]) -> list[Run | None]:
-    return [Run(name) for name in names]
+def each_a_sample(names: Sequence[str]) -> list[MsRun | None]:
+    return [MsRun(name) for name in names]
 
 
 @dataclass(frozen=True)
 class Format:
-    """A table is in this format if it has one of ``marks``, one of ``needs``, none of ``unless``, and at
-    least three columns that the description knows. ``marks`` are columns that no other tool writes. With one of
+    """A table is in this format if it has one of ``signature``, one of ``needs``, none of ``unless``, and at
+    least three columns that the description knows. ``signature`` are columns that no other tool writes. With one of
     ``hints`` instead, a table that has all it needs is read by the description, but is not given its name.
 
     ``roles`` gives the columns that can play each role, best first. Those of a feature are in ``ROLES_OF_LEVEL``.
@@ -130,7 +130,7 @@ class Format:
     roles: Mapping[str, tuple[str, ...]]
     quantities: tuple[Quantity, ...] = ()
     """Best first. A wide format without any has a sample in each column of numbers that it does not know."""
-    marks: tuple[str, ...] = ()
+    signature: tuple[str, ...] = ()
     hints: tuple[str, ...] = ()
     needs: tuple[str, ...] = ()
     unless: tuple[str, ...] = ()
@@ -152,7 +152,7 @@ class Format:
     floor: float = 0.0
     """Intensities up to this stand for no signal."""
     sample_pattern: str = ".+"
-    runs_of: Callable[[Sequence[str]], list[Run | None]] = field(default=each_a_sample)
+    runs_of: Callable[[Sequence[str]], list[MsRun | None]] = field(default=each_a_sample)
     """The run behind each name that fills a template; None for a total."""
     sums_runs: bool = False
     """Runs with the same sample name are parts of one sample."""
@@ -164,7 +164,7 @@ class Format:
     """All files of a labelled table are fractions of one mixture."""
     labelled: tuple[str, ...] = ()
     """Columns and templates which show that the quantities are totals over labelled samples."""
-    own_offers: Callable[[Table, Format], list[Offer]] | None = None
+    custom_finder: Callable[[Table, Format], list[Candidate]] | None = None
     """Finds the quantities, where names and templates alone do not."""
     reads_titles: bool = False
     """The rows above the header are part of it."""
@@ -187,7 +187,7 @@ class Format:
 
 
 @dataclass(frozen=True)
-class Offer:
+class Candidate:
     """A quantity that a table has."""
 
     table: Table
@@ -195,7 +195,7 @@ class Offer:
     quantity: Quantity
     columns: Mapping[int, str]
     """The text that stands for the sample in each of its columns, totals included."""
-    runs: Mapping[int, Run]
+    runs: Mapping[int, MsRun]
     """Those of the columns that hold a run or, in a long table, a channel."""
     notes: Notes = field(default_factory=Notes)
     roles: Mapping[str, int] | None = None

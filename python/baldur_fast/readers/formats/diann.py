@@ -10,7 +10,7 @@ _PRECURSOR = {**_PROTEIN, "peptide": ("Stripped.Sequence",), "precursor": ("Prec
 REPORT = Format(
     "diann_report",
     "DIA-NN report",
-    marks=("Precursor.Normalised", "PG.MaxLFQ", "Lib.Q.Value", "Global.PG.Q.Value", "Genes.MaxLFQ"),
+    signature=("Precursor.Normalised", "PG.MaxLFQ", "Lib.Q.Value", "Global.PG.Q.Value", "Genes.MaxLFQ"),
     hints=("Precursor.Quantity", "Global.Q.Value"),
     roles={**_PRECURSOR, "sample": ("Run",), "file": ("File.Name",), "channel": ("Channel",)},
     quantities=(
@@ -33,13 +33,13 @@ REPORT = Format(
         QValue(("Channel.Q.Value",), of_channel=True),
         QValue(("Lib.Peptidoform.Q.Value",), only_for="precursor", unless_all=True),
         # Within a run, on top of the experiment-wide limits, as in DIA-NN's own matrices.
-        QValue(("PG.Q.Value",), leeway=5),
+        QValue(("PG.Q.Value",), tolerance=5),
     ),
 )
 PROTEIN_MATRIX = Format(
     "diann_pg_matrix",
     "DIA-NN pg_matrix",
-    marks=("First.Protein.Description",),
+    signature=("First.Protein.Description",),
     hints=("Protein.Group",),
     roles=_PROTEIN,
     ignored=(

@@ -7,10 +7,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ..samples.conditions import guess_conditions
-from ..samples.runs import Run
+from ..samples.runs import MsRun
 from ..tables.table import Table
-from .description import CONTAMINANTS, SEVERAL, Flag, Format, Offer, Quantity, QValue, each_a_sample
-from .recognition import named_offers
+from .description import CONTAMINANTS, SEVERAL, Candidate, Flag, Format, Quantity, QValue, each_a_sample
+from .recognition import named_candidates
 
 # "n/a", and what R makes of it. As a label it stands before the kind of sample.
 _UNSET = r"(?:n[\W_]a|na(?=[\W_]+(?:Sample|Control|Standard|Blank)))"
@@ -26,7 +26,7 @@ def _levels(factors: str) -> list[str]:
     return [level for level in levels if not re.fullmatch("n[./ ]a", level)]
 
 
-def _runs(names: Sequence[str]) -> list[Run | None]:
+def _runs(names: Sequence[str]) -> list[MsRun | None]:
     """``F1: 126, Sample, WT`` is the file, the label, the kind of sample and the study's factors."""
     parts = [match for name in names if (match := _SAMPLE.fullmatch(name))]
     factors = [_levels(part["factors"]) for part in parts]
@@ -39,7 +39,7 @@ def _runs(names: Sequence[str]) -> list[Run | None]:
         # No two samples agree, so one of the factors may be the replicate.
         conditions = guess_conditions(conditions) or conditions
     return [
-        Run(
+        MsRun(
             part["file"],
             channel=part["channel"] or "",
             condition=condition,
@@ -52,7 +52,7 @@ def _runs(names: Sequence[str]) -> list[Run | None]:
 _TEMPLATES = ("Abundances (Normalized): {}", "Abundance: {}", "Abundances (Scaled): {}", "Area: {}")
 
 
-def _with_groups(table: Table, layout: Format) -> list[Offer]:
+def _with_groups(table: Table, layout: Format) -> list[Candidate]:
     """Many exports have only grouped abundances, often with one file or label to a group."""
     grouped = replace(
         layout,
@@ -60,13 +60,13 @@ def _with_groups(table: Table, layout: Format) -> list[Offer]:
         sample_pattern=r"(?!\W|(?:CV|Count|Standard.Error)\b).+",
         runs_of=each_a_sample,
     )
-    return named_offers(table, layout) + named_offers(table, grouped)
+    return named_candidates(table, layout) + named_candidates(table, grouped)
 
 
 PROTEINS = Format(
     "discoverer_proteins",
     "Proteome Discoverer proteins",
-    marks=(
+    signature=(
         *("Protein FDR Confidence: Combined", "Exp. q-value: Combined", "Sum PEP Score"),
         *("Master Protein Accessions", "PSM Ambiguity", *_TEMPLATES),
     ),
@@ -81,7 +81,7 @@ PROTEINS = Format(
     q_values=(QValue(("Exp. q-value: Combined", "Exp. q-value")),),
     sample_pattern=r"F\d+(?:[\W_].*)?",
     runs_of=_runs,
-    own_offers=_with_groups,
+    custom_finder=_with_groups,
     descriptions=("Description", "Master Protein Descriptions", "Protein Descriptions"),
     peptide_counts=("# Peptides",),
     shared={"# Protein Groups": SEVERAL, "Master Protein Accessions": ".*;.*"},
@@ -114,12 +114,12 @@ _OF_REPORTERS = (
 )
 
 
-def _spectra_offers(table: Table, layout: Format) -> list[Offer]:
+def _psm_candidates(table: Table, layout: Format) -> list[Candidate]:
     """The reporters of a spectrum must pass checks that do not concern its peak's area."""
     labelled = replace(layout, flags=(*layout.flags, *_OF_REPORTERS))
     return [
-        replace(offer, format=labelled) if offer.quantity.name in _REPORTERS else offer
-        for offer in named_offers(table, layout)
+        replace(candidate, format=labelled) if candidate.quantity.name in _REPORTERS else candidate
+        for candidate in named_candidates(table, layout)
     ]
 
 
@@ -137,7 +137,7 @@ SPECTRA = replace(
     rewrites={"sample": (r"^(F\d+)\.\d+$", r"\1")},
     q_values=(QValue(("Percolator q-Value", "q-Value")),),
     sample_pattern=r"1[1-3]\d(?:[\W_]?[NC]D?)?",
-    own_offers=_spectra_offers,
+    custom_finder=_psm_candidates,
     sums_runs=True,
     repeats=True,
     labelled=_REPORTERS,

@@ -6,19 +6,19 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-from ..samples.runs import Run
+from ..samples.runs import MsRun
 from ..tables.table import Table
-from .description import CONTAMINANTS, DECOYS, NO, Flag, Format, Offer, Quantity
-from .recognition import named_offers, offer_of, only_columns
+from .description import CONTAMINANTS, DECOYS, NO, Candidate, Flag, Format, Quantity
+from .recognition import candidate_of, named_candidates, only_columns
 
 
-def _runs(names: Sequence[str]) -> list[Run | None]:
+def _runs(names: Sequence[str]) -> list[MsRun | None]:
     """A single run's table has ``Total Intensity`` and ``Razor Intensity``, which are no samples."""
     kinds = {"total", "unique", "razor", "maxlfq"}
     totals = {"combined", "summarized"} | (
         kinds if all(name.casefold() in kinds for name in names) else set()
     )
-    return [None if name.casefold() in totals else Run(name) for name in names]
+    return [None if name.casefold() in totals else MsRun(name) for name in names]
 
 
 _PROTEIN = {"protein": ("Protein",), "gene": ("Gene", "Gene Names")}
@@ -27,7 +27,7 @@ _KINDS = ("MaxLFQ ", "MaxLFQ Razor ", "", "Razor ", "MaxLFQ Total ", "Total ", "
 PROTEINS = Format(
     "fragpipe_protein",
     "FragPipe combined_protein",
-    marks=("{} MaxLFQ Intensity", "{} Razor Intensity", "Mapped Proteins", "Indistinguishable Proteins"),
+    signature=("{} MaxLFQ Intensity", "{} Razor Intensity", "Mapped Proteins", "Indistinguishable Proteins"),
     hints=("{} Spectral Count", "Prev AA", "Protein Probability"),
     # The site tables have this layout too, with the site in Index.
     roles={**_PROTEIN, "id": ("Index",)},
@@ -60,17 +60,23 @@ IONS = replace(
 )
 
 
-def _spectra_offers(table: Table, layout: Format) -> list[Offer]:
+def _psm_candidates(table: Table, layout: Format) -> list[Candidate]:
     """A plex's annotation puts its samples' names in place of the channels, and NA for one that is not used."""
-    offers = named_offers(table, layout)
-    if not any("{}" in offer.quantity.name for offer in offers) and (start := _start_of_channels(table)):
+    candidates = named_candidates(table, layout)
+    if not any("{}" in candidate.quantity.name for candidate in candidates) and (
+        start := _start_of_channels(table)
+    ):
         named = {at: name for at, name in enumerate(table.header) if at >= start and name}
-        offers.insert(0, offer_of(table, layout, Quantity("{}", "precursor"), named))
+        candidates.insert(0, candidate_of(table, layout, Quantity("{}", "precursor"), named))
     used = [
-        {at for at in offer.runs if not re.fullmatch(r"(?i)NA(\.\d+)?", offer.columns[at])}
-        for offer in offers
+        {at for at in candidate.runs if not re.fullmatch(r"(?i)NA(\.\d+)?", candidate.columns[at])}
+        for candidate in candidates
     ]
-    return [only_columns(offer, columns) for offer, columns in zip(offers, used, strict=True) if columns]
+    return [
+        only_columns(candidate, columns)
+        for candidate, columns in zip(candidates, used, strict=True)
+        if columns
+    ]
 
 
 def _start_of_channels(table: Table) -> int | None:
@@ -83,7 +89,7 @@ def _start_of_channels(table: Table) -> int | None:
 SPECTRA = Format(
     "fragpipe_psm",
     "FragPipe PSMs",
-    marks=("Mapped Proteins", "Quan Usage", "PeptideProphet Probability", "Is Unique"),
+    signature=("Mapped Proteins", "Quan Usage", "PeptideProphet Probability", "Is Unique"),
     needs=("Spectrum", "Spectrum Name"),
     roles={
         "protein": ("Protein", "Protein Accessions"),
@@ -100,7 +106,7 @@ SPECTRA = Format(
         Quantity("Intensity {}", "precursor"),
         Quantity("Intensity", "precursor", once=True),
     ),
-    own_offers=_spectra_offers,
+    custom_finder=_psm_candidates,
     flags=(
         Flag(DECOYS, ("Is Decoy",)),
         Flag(CONTAMINANTS, ("Is Contaminant",)),
@@ -115,7 +121,7 @@ SPECTRA = Format(
 INTEGRATOR = Format(
     "tmt_integrator",
     "TMT-Integrator report",
-    marks=("ReferenceIntensity",),
+    signature=("ReferenceIntensity",),
     needs=("Index",),
     roles={"id": ("Index",), "protein": ("Protein", "ProteinID"), "gene": ("Gene",), "peptide": ("Peptide",)},
     required=(),

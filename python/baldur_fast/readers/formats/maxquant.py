@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-from ..samples.runs import Run
+from ..samples.runs import MsRun
 from .description import (
     CONTAMINANTS,
     DECOY_NAMES,
@@ -27,7 +27,7 @@ FLAGS = (
 _REPORTERS = ("Reporter intensity corrected {}", "Reporter intensity {}")
 
 
-def _runs(names: Sequence[str]) -> list[Run | None]:
+def _runs(names: Sequence[str]) -> list[MsRun | None]:
     """Leave out totals: over experiments (``L`` beside ``L a1``), labels (``a1``) or multiplicities."""
     split = [match for name in names if (match := re.fullmatch(r"([LMH]|\d+)[ .](.+)", name))]
     labels = {match[1] for match in split if " " in match[0] or not match[2].isdigit()}
@@ -35,11 +35,11 @@ def _runs(names: Sequence[str]) -> list[Run | None]:
     if {"L", "H"} <= totals:
         totals |= {match[2] for match in split}
     known = set(names)
-    runs: list[Run | None] = []
+    runs: list[MsRun | None] = []
     for name in names:
         whole = re.sub(r"___\d$", "", name)
         repeated = whole in totals or (whole != name and whole in known)
-        runs.append(None if repeated else Run(whole))
+        runs.append(None if repeated else MsRun(whole))
     return runs
 
 
@@ -52,7 +52,7 @@ def _quantities(level: str, *templates: str) -> tuple[Quantity, ...]:
 PROTEIN_GROUPS = Format(
     "maxquant_proteingroups",
     "MaxQuant proteinGroups",
-    marks=(
+    signature=(
         *("Potential contaminant", "Leading razor protein", "Majority protein IDs", "Peptide counts (all)"),
         *("Only identified by site", "Protein group IDs", "Evidence IDs", "Localization prob"),
     ),
@@ -63,7 +63,7 @@ PROTEIN_GROUPS = Format(
     # MaxQuant does not flag a group for a contaminant among its minor members.
     name_flags=(DECOY_NAMES, LEADING_CONTAMINANT),
     # MaxQuant's own cut at 1% leaves q-values such as 0.01005.
-    q_values=(QValue(("Q-value",), leeway=1.1, maybe_of_test=True),),
+    q_values=(QValue(("Q-value",), tolerance=1.1, maybe_from_test=True),),
     runs_of=_runs,
     sums_runs=True,
     descriptions=("Protein names", "Fasta headers"),

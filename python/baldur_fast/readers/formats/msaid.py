@@ -5,7 +5,7 @@ from .description import DECOYS, Flag, Format, Quantity, QValue
 PRECURSORS = Format(
     "chimerys",
     "CHIMERYS precursors",
-    marks=("SE_SCORE", "GLOBAL_SE_SCORE", "MAX_CTP", "POSITION_IN_PROTEIN_IDS"),
+    signature=("SE_SCORE", "GLOBAL_SE_SCORE", "MAX_CTP", "POSITION_IN_PROTEIN_IDS"),
     hints=("QUANTIFICATION",),
     needs=("MODIFIED_SEQUENCE",),
     unless=("condition",),

@@ -11,11 +11,11 @@ from itertools import chain
 from ...core.errors import InputError
 from ..names import run_name, tidy
 from ..notes import Notes
-from ..samples.runs import Run
+from ..samples.runs import MsRun
 from ..tables.delimited import Blocks, TextTable, records
 from ..tables.table import Table
-from .description import DECOYS, NO, Flag, Format, Offer, Quantity
-from .recognition import named_offers
+from .description import DECOYS, NO, Candidate, Flag, Format, Quantity
+from .recognition import named_candidates
 
 _DECOY = Flag(DECOYS, ("opt_global_cv_PRIDE:0000303_decoy_hit", "opt_global_cv_MS:1002217_decoy_peptide"))
 
@@ -30,7 +30,7 @@ def _is_mztab(table: Table) -> bool:
     )
 
 
-def _offers(table: Table, proteins: Format) -> list[Offer]:
+def _candidates(table: Table, proteins: Format) -> list[Candidate]:
     """Each section that is present, once for its assays and once for its study variables."""
     if not isinstance(table, TextTable) or not _is_mztab(table):
         raise InputError(f"{table.name} is not mzTab: it has no 'MTD mzTab-version' line.")
@@ -48,7 +48,7 @@ def _offers(table: Table, proteins: Format) -> list[Offer]:
             continue
         blocks = partial(_lines, table.blocks, *prefixes)
         section = TextTable(
-            table.name, blocks, Notes(), anchors={"accession"}, separator=separator, rows_before=before
+            table.name, blocks, Notes(), header_keys={"accession"}, separator=separator, rows_before=before
         )
         for quantity, unit in zip(layout.quantities, ("assay", "study_variable"), strict=True):
             found.append(
@@ -58,7 +58,7 @@ def _offers(table: Table, proteins: Format) -> list[Offer]:
         raise InputError(
             f"{table.name} has no quantities: this mzTab file has no protein or peptide section."
         )
-    return [offer for section, layout in found for offer in named_offers(section, layout)]
+    return [candidate for section, layout in found for candidate in named_candidates(section, layout)]
 
 
 def _lines(blocks: Blocks, *prefixes: bytes) -> Iterator[bytes]:
@@ -67,7 +67,7 @@ def _lines(blocks: Blocks, *prefixes: bytes) -> Iterator[bytes]:
             yield b"\n".join([*lines, b""])
 
 
-def _runs(metadata: Mapping[str, str], unit: str, numbers: Sequence[str]) -> list[Run | None]:
+def _runs(metadata: Mapping[str, str], unit: str, numbers: Sequence[str]) -> list[MsRun | None]:
     """An assay is named after its file if it has one to itself; its study variable is the condition."""
     conditions: dict[str, str] = {}
     for key, assays in metadata.items():
@@ -88,7 +88,7 @@ def _runs(metadata: Mapping[str, str], unit: str, numbers: Sequence[str]) -> lis
     ]
     own = len(set(files)) == len(files) and all(len(some) == 1 for some in files)
     return [
-        Run(some[0] if own else name, condition=conditions.get(name, ""), aliases=(name, *some))
+        MsRun(some[0] if own else name, condition=conditions.get(name, ""), aliases=(name, *some))
         for name, some in zip(names, files, strict=True)
     ]
 
@@ -99,7 +99,7 @@ PROTEINS = Format(
     shape=_is_mztab,
     roles={"protein": ("accession",)},
     quantities=_quantities("protein", "protein"),
-    own_offers=_offers,
+    custom_finder=_candidates,
     flags=(
         _DECOY,
         Flag("details of a protein group's members", ("opt_global_result_type",), "protein_details"),

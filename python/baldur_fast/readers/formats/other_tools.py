@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-from ..samples.runs import Run
+from ..samples.runs import MsRun
 from .description import (
     CONTAMINANT_NAMES,
     CONTAMINANTS,
@@ -42,7 +42,7 @@ _ALPHADIA_FLAGS = (Flag(DECOYS, ("precursor.decoy", "decoy")),)
 ALPHADIA_PRECURSORS = Format(
     "alphadia_precursors",
     "AlphaDIA precursors",
-    marks=(*_ALPHADIA_HASHES, "pg_qval", "pg_master", "elution_group_idx", "precursor.qval"),
+    signature=(*_ALPHADIA_HASHES, "pg_qval", "pg_master", "elution_group_idx", "precursor.qval"),
     needs=("run", "raw.name"),
     roles={**_ALPHADIA_FEATURE, "sample": ("raw.name", "run"), "channel": ("precursor.channel", "channel")},
     quantities=(
@@ -59,7 +59,7 @@ ALPHADIA_PRECURSORS = Format(
 ALPHADIA_MATRIX = Format(
     "alphadia_matrix",
     "AlphaDIA matrix",
-    marks=_ALPHADIA_HASHES,
+    signature=_ALPHADIA_HASHES,
     # Version 1 gives nothing but the hash; a matrix of that kind is a plain table.
     needs=_ALPHADIA_FEATURE["peptide"],
     roles=_ALPHADIA_FEATURE,
@@ -79,7 +79,7 @@ _FLASHLFQ_PROTEIN = {
 FLASHLFQ_PROTEINS = Format(
     "metamorpheus_proteins",
     "MetaMorpheus protein groups",
-    marks=(*_FLASHLFQ_KIND, "Best Peptide Notch QValue"),
+    signature=(*_FLASHLFQ_KIND, "Best Peptide Notch QValue"),
     roles=_FLASHLFQ_PROTEIN,
     quantities=(Quantity("Intensity_{}", "protein"),),
     flags=(
@@ -94,7 +94,7 @@ FLASHLFQ_PROTEINS = Format(
 FLASHLFQ_PEPTIDES = Format(
     "flashlfq_peptides",
     "FlashLFQ peptides",
-    marks=("Detection Type_{}",),
+    signature=("Detection Type_{}",),
     needs=("Base Sequence", "Sequence"),
     roles={**_FLASHLFQ_PROTEIN, "peptide": ("Base Sequence",), "modified": ("Sequence",)},
     quantities=(Quantity("Intensity_{}", "peptide"),),
@@ -104,7 +104,7 @@ FLASHLFQ_PEAKS = replace(
     FLASHLFQ_PEPTIDES,
     name="flashlfq_peaks",
     title="FlashLFQ peaks",
-    marks=(
+    signature=(
         "Peak Detection Type",
         "Full Sequences Mapped",
         "Peak Split Valley RT",
@@ -120,7 +120,7 @@ FLASHLFQ_PEAKS = replace(
         Flag("peaks of several peptides", ("Full Sequences Mapped",), SEVERAL),
     ),
     # FlashLFQ holds matches between runs to 5%.
-    q_values=(QValue(("PIP Q-Value",), leeway=5),),
+    q_values=(QValue(("PIP Q-Value",), tolerance=5),),
     repeats=True,
     shared={"Protein Group": ".*;.*"},
 )
@@ -130,7 +130,7 @@ FLASHLFQ_PEAKS = replace(
 MSSTATS_LONG = Format(
     "msstats",
     "MSstats table",
-    marks=("BioReplicate", "IsotopeLabelType"),
+    signature=("BioReplicate", "IsotopeLabelType"),
     hints=("FragmentIon", "ProductCharge", "PrecursorCharge"),
     needs=("ProteinName", "IsotopeLabelType"),
     roles={
@@ -156,10 +156,10 @@ MSSTATS_LONG = Format(
 )
 
 
-def _proline_runs(names: Sequence[str]) -> list[Run | None]:
+def _proline_runs(names: Sequence[str]) -> list[MsRun | None]:
     """A run may go by the file of its search, as in ``a.raw.mzDB.t.xml``."""
     short = [re.sub(r"(?i)(\.(mzdb|t|pep|xml|dat|mzid|omx))+$", "", name) or name for name in names]
-    return [Run(name) for name in (short if len(set(short)) == len(set(names)) else names)]
+    return [MsRun(name) for name in (short if len(set(short)) == len(set(names)) else names)]
 
 
 def _proline_quantities(level: str | None) -> tuple[Quantity, ...]:
@@ -170,7 +170,7 @@ def _proline_quantities(level: str | None) -> tuple[Quantity, ...]:
 PROLINE_PROTEINS = Format(
     "proline_proteins",
     "Proline protein sets",
-    marks=("protein_set_id", "samesets_accessions", "protein_set_score", "master_quant_peptide_id"),
+    signature=("protein_set_id", "samesets_accessions", "protein_set_score", "master_quant_peptide_id"),
     sheets=("Protein sets",),
     roles={"protein": ("accession",), "gene": ("gene_name",)},
     quantities=_proline_quantities("protein"),
@@ -211,7 +211,7 @@ PROLINE_PEPTIDES = replace(
 SAGE_WIDE = Format(
     "sage_lfq",
     "Sage LFQ",
-    marks=("spectral_angle",),
+    signature=("spectral_angle",),
     needs=("q_value",),
     unless=("filename", "run", "sample", "file name", "raw file"),
     roles={"protein": ("proteins",), "peptide": ("peptide",), "charge": ("charge",)},
@@ -228,7 +228,7 @@ SAGE_LONG = replace(
     SAGE_WIDE,
     name="sage_lfq_long",
     title="Sage LFQ",
-    marks=("stripped_peptide",),
+    signature=("stripped_peptide",),
     unless=("psm_id", "scannr"),
     roles={
         **SAGE_WIDE.roles,

@@ -7,8 +7,8 @@ from dataclasses import replace
 
 from ..names import named_as_groups
 from ..tables.table import Table
-from .description import NO, Flag, Format, Offer, Quantity
-from .recognition import named_offers, offer_of, only_columns
+from .description import NO, Candidate, Flag, Format, Quantity
+from .recognition import candidate_of, named_candidates, only_columns
 
 _PROFILES = ("Sample Profile (Ratio)", "Group Profile (Ratio)")
 _TEMPLATES = (
@@ -22,42 +22,47 @@ _TEMPLATES = (
 _BEFORE_SAMPLES = ("Avg. Area", "Avg. Intensity")
 
 
-def _offers(table: Table, layout: Format) -> list[Offer]:
-    offers = named_offers(table, layout) or _bare_columns(table, layout)
-    return [only_columns(offer, set(offer.runs) - _groups(offer)) for offer in offers]
+def _candidates(table: Table, layout: Format) -> list[Candidate]:
+    candidates = named_candidates(table, layout) or _bare_columns(table, layout)
+    return [only_columns(candidate, set(candidate.runs) - _groups(candidate)) for candidate in candidates]
 
 
-def _bare_columns(table: Table, layout: Format) -> list[Offer]:
+def _bare_columns(table: Table, layout: Format) -> list[Candidate]:
     start, end = table.find(_BEFORE_SAMPLES), table.find(_PROFILES[:1])
     if start is None or end is None or end - start < 2:
         return []
     columns = {at: table.header[at] for at in range(start + 1, end)}
-    return [offer_of(table, layout, replace(layout.quantities[0], name="{}"), columns)]
+    return [candidate_of(table, layout, replace(layout.quantities[0], name="{}"), columns)]
 
 
-def _groups(offer: Offer) -> set[int]:
+def _groups(candidate: Candidate) -> set[int]:
     """The columns of group means, which are named like those of samples, and stand between the two profiles."""
-    table = offer.table
-    with_mass = {at for at, stem in offer.columns.items() if table.has(f"{stem} m/z")}
+    table = candidate.table
+    with_mass = {at for at, stem in candidate.columns.items() if table.has(f"{stem} m/z")}
     if with_mass:
-        return set(offer.columns) - with_mass
+        return set(candidate.columns) - with_mass
     start, end = (table.find([name]) for name in _PROFILES)
-    if start is not None and end is not None and min(offer.columns) < start and max(offer.columns) < end:
+    if (
+        start is not None
+        and end is not None
+        and min(candidate.columns) < start
+        and max(candidate.columns) < end
+    ):
         between = range(start + 1, end)
         if all(re.search("(?i)area|intensity", table.header[at]) for at in between):
             return set(between)
-    return set(named_as_groups(offer.columns))
+    return set(named_as_groups(candidate.columns))
 
 
 PROTEINS = Format(
     "peaks_proteins",
     "PEAKS proteins",
-    marks=(*_PROFILES, "Avg. Area", "Avg. Mass", "-10lgP", "Significance (-10lgP)"),
+    signature=(*_PROFILES, "Avg. Area", "Avg. Mass", "-10lgP", "Significance (-10lgP)"),
     hints=("Significance",),
     roles={"protein": ("Accession", "Protein Accession"), "gene": ("Gene",), "group": ("Protein Group",)},
     quantities=tuple(Quantity(template, "protein") for template in _TEMPLATES),
     ignored=_BEFORE_SAMPLES,
-    own_offers=_offers,
+    custom_finder=_candidates,
     rewrites={"protein": (r":(\S)", r";\1")},
     flags=(Flag("lesser members of a protein group", ("Top",), NO),),
     row_per_protein=True,

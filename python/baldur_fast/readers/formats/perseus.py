@@ -7,11 +7,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
-from ..samples.runs import Run
+from ..samples.runs import MsRun
 from ..tables.table import Table
 from . import plain
-from .description import Format, Offer, Quantity, missing_roles, roles_in
-from .recognition import best_fit, find_offers, offer_of, only_columns
+from .description import Candidate, Format, Quantity, missing_roles, roles_in
+from .recognition import best_fit, candidate_of, find_candidates, only_columns
 
 _TAG = re.compile(r"#!\{(.+?)\}(.*)")
 _TYPED_NAME = re.compile(r"[CNTM]: \S")
@@ -61,45 +61,46 @@ def _origin(exports: Sequence[Format], table: Table, layout: Format) -> Format:
     origin = best_fit(table, [export for export in exports if not export.long])
     if origin is not None and not missing_roles(origin, _level(origin), roles_in(table, origin.roles)):
         return replace(origin, name=layout.name, title=layout.title)
-    return replace(layout, own_offers=plain.WIDE.own_offers)
+    return replace(layout, custom_finder=plain.WIDE.custom_finder)
 
 
-def _offers(exports: Sequence[Format], table: Table, layout: Format) -> list[Offer]:
+def _candidates(exports: Sequence[Format], table: Table, layout: Format) -> list[Candidate]:
     main, origin = _main_columns(table), _origin(exports, table, layout)
-    offers = [offer for offer in find_offers(table, origin) if len(offer.runs) > 1]
-    offers = sorted(
-        (_within(offer, main) for offer in offers), key=lambda offer: main.keys().isdisjoint(offer.runs)
+    candidates = [candidate for candidate in find_candidates(table, origin) if len(candidate.runs) > 1]
+    candidates = sorted(
+        (_within(candidate, main) for candidate in candidates),
+        key=lambda candidate: main.keys().isdisjoint(candidate.runs),
     )
-    if 2 * len({at for offer in offers for at in offer.columns} & main.keys()) <= len(main):
+    if 2 * len({at for candidate in candidates for at in candidate.columns} & main.keys()) <= len(main):
         renamed = replace(origin, runs_of=plain.WIDE.runs_of)
-        offers.insert(0, offer_of(table, renamed, Quantity("main columns {}", _level(origin)), main))
-    return [_with_groups(offer) for offer in offers if offer.runs]
+        candidates.insert(0, candidate_of(table, renamed, Quantity("main columns {}", _level(origin)), main))
+    return [_with_groups(candidate) for candidate in candidates if candidate.runs]
 
 
-def _within(offer: Offer, main: dict[int, str]) -> Offer:
+def _within(candidate: Candidate, main: dict[int, str]) -> Candidate:
     """A sample that was left out of the main columns is none; another quantity may lie wholly outside them."""
-    kept = only_columns(offer, set(main))
-    return kept if kept.runs else offer
+    kept = only_columns(candidate, set(main))
+    return kept if kept.runs else candidate
 
 
-def _with_groups(offer: Offer) -> Offer:
+def _with_groups(candidate: Candidate) -> Candidate:
     """The first categorical row that varies gives the conditions, and every other row a factor."""
     rows = {
-        tag: {at: "" if cells[at] == "NaN" else cells[at] for at in offer.runs}
-        for tag, cells in _rows(offer.table).items()
+        tag: {at: "" if cells[at] == "NaN" else cells[at] for at in candidate.runs}
+        for tag, cells in _rows(candidate.table).items()
         if tag[:2] in ("C:", "N:")
     }
     rows = {tag: levels for tag, levels in rows.items() if len(set(levels.values())) > 1}
     conditions = rows.pop(next((tag for tag in rows if tag.startswith("C:")), ""), {})
 
-    def grouped(at: int, run: Run) -> Run:
+    def grouped(at: int, run: MsRun) -> MsRun:
         factors = tuple((tag[2:].strip(), levels[at]) for tag, levels in rows.items())
         return replace(run, condition=conditions.get(at, run.condition), factors=factors)
 
-    return replace(offer, runs={at: grouped(at, run) for at, run in offer.runs.items()})
+    return replace(candidate, runs={at: grouped(at, run) for at, run in candidate.runs.items()})
 
 
 def matrix_format(exports: Sequence[Format]) -> Format:
     """``exports`` are the formats whose tables may have been loaded into Perseus."""
-    find = partial(_offers, exports)
-    return replace(plain.WIDE, name="perseus", title="Perseus matrix", shape=_is_perseus, own_offers=find)
+    find = partial(_candidates, exports)
+    return replace(plain.WIDE, name="perseus", title="Perseus matrix", shape=_is_perseus, custom_finder=find)

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 from ..tables.table import Table
 from . import discoverer, fragpipe, maxquant
-from .description import CONTAMINANTS, DECOYS, NO, Flag, Format, Offer, Quantity, QValue
-from .recognition import named_offers
+from .description import CONTAMINANTS, DECOYS, NO, Candidate, Flag, Format, Quantity, QValue
+from .recognition import named_candidates
 
 _FEATURE = {
     "id": ("identifier", "feature", "feature id", "id"),
@@ -52,7 +52,7 @@ _LONG_QUANTITIES = (
 _TOOLS = (maxquant.PROTEIN_GROUPS, fragpipe.PROTEINS, discoverer.PROTEINS)
 
 
-def _excerpt_offers(table: Table, layout: Format) -> list[Offer]:
+def _excerpt_candidates(table: Table, layout: Format) -> list[Candidate]:
     """For a table that someone cut out of an export, and whose quantities kept the tool's headers."""
     for tool in _TOOLS:
         excerpt = replace(
@@ -64,9 +64,9 @@ def _excerpt_offers(table: Table, layout: Format) -> list[Offer]:
             runs_of=tool.runs_of,
             sums_runs=tool.sums_runs,
         )
-        offers = named_offers(table, excerpt)
-        if any(len(offer.columns) > 1 for offer in offers):
-            return offers
+        candidates = named_candidates(table, excerpt)
+        if any(len(candidate.columns) > 1 for candidate in candidates):
+            return candidates
     return []
 
 
@@ -77,7 +77,7 @@ WIDE = Format(
     required=(),
     only_if_needed=("form", "modifications", "modified_at"),
     plain=True,
-    own_offers=_excerpt_offers,
+    custom_finder=_excerpt_candidates,
     flags=(
         *maxquant.FLAGS,
         Flag(DECOYS, ("is decoy", "is reverse")),
@@ -85,7 +85,7 @@ WIDE = Format(
     ),
     q_values=(
         *maxquant.PROTEIN_GROUPS.q_values,
-        *(QValue((name,), maybe_of_test=True) for name in ("qval", "protein q value", "peptide q value")),
+        *(QValue((name,), maybe_from_test=True) for name in ("qval", "protein q value", "peptide q value")),
         *(QValue((name,)) for name in ("global q value", "m score")),
     ),
     # The owner of a plain table has chosen its rows; a name alone is no reason to remove one.
@@ -125,7 +125,7 @@ LONG = replace(
         "replicate": ("replicate", "bioreplicate", "biological replicate"),
     },
     quantities=tuple(Quantity(name, None) for name in _LONG_QUANTITIES),
-    own_offers=None,
+    custom_finder=None,
     sample_pattern=r"\d+[NC]?",
     labelled=(
         "Reporter intensity corrected {}",

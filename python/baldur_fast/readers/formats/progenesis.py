@@ -10,8 +10,8 @@ from itertools import pairwise
 from ...core.errors import InputError, listing
 from ..names import header_key, is_placeholder
 from ..tables.table import Table
-from .description import NO, Flag, Format, Offer, Quantity
-from .recognition import offer_of, only_columns
+from .description import NO, Candidate, Flag, Format, Quantity
+from .recognition import candidate_of, only_columns
 
 _BLOCKS = ("Normalized abundance", "Normalised abundance", "Raw abundance")
 # Where only one block was exported, nothing else says where it ends.
@@ -46,32 +46,32 @@ def _blocks(table: Table) -> dict[str, range]:
     return {name: blocks[header_key(name)] for name in _BLOCKS if header_key(name) in blocks}
 
 
-def _offers(table: Table, layout: Format) -> list[Offer]:
+def _candidates(table: Table, layout: Format) -> list[Candidate]:
     below_titles = (row for titles, row in pairwise(table.above) if titles is _titles(table))
     conditions = next(below_titles, ())
     if table.has("Sequence"):
         layout = _PEPTIDES
-    offers = []
+    candidates = []
     blocks, counts = _blocks(table), Counter(table.header)
     for name, block in blocks.items():
         quantity = replace(layout.quantities[0], name=f"{name} {{}}")
-        offer = offer_of(table, layout, quantity, {at: table.header[at] for at in block})
+        candidate = candidate_of(table, layout, quantity, {at: table.header[at] for at in block})
         # A run is in every block, and another column that follows the last is not.
         while len(blocks) > 1 and block and counts[table.header[block[-1]]] == 1:
             block = block[:-1]
-        offer = only_columns(offer, set(block))
+        candidate = only_columns(candidate, set(block))
         runs, condition = {}, ""
-        for at, run in offer.runs.items():
+        for at, run in candidate.runs.items():
             written = conditions[at] if at < len(conditions) else ""
             condition = written if written and written != "NA" else condition
             runs[at] = replace(run, condition=condition)
-        offers.append(replace(offer, runs=runs))
-    if len({tuple(run.sample for run in offer.runs.values()) for offer in offers}) > 1:
+        candidates.append(replace(candidate, runs=runs))
+    if len({tuple(run.sample for run in candidate.runs.values()) for candidate in candidates}) > 1:
         raise InputError(
             f"In {table.name} the blocks {listing(blocks)} do not list the same runs, so columns were moved or "
             "removed. Give the table as Progenesis wrote it, and leave samples out afterwards."
         )
-    return [offer for offer in offers if offer.runs]
+    return [candidate for candidate in candidates if candidate.runs]
 
 
 MEASUREMENTS = Format(
@@ -80,7 +80,7 @@ MEASUREMENTS = Format(
     shape=lambda table: bool(_titles(table)),
     roles={"protein": ("Accession", "Protein")},
     quantities=(Quantity("Normalized abundance {}", "protein"),),
-    own_offers=_offers,
+    custom_finder=_candidates,
     reads_titles=True,
     descriptions=("Description",),
     peptide_counts=("Peptide count",),

@@ -7,9 +7,9 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 from ..names import header_key
-from ..samples.runs import Run
+from ..samples.runs import MsRun
 from ..tables.table import Table
-from .description import Format, Offer, Quantity, missing_roles, role_columns, roles_in
+from .description import Candidate, Format, Quantity, missing_roles, role_columns, roles_in
 
 NAMELESS = Quantity("", None)
 
@@ -21,29 +21,39 @@ def best_fit(table: Table, layouts: Iterable[Format]) -> Format | None:
     description that has its marks and all it needs comes before it.
     """
     layouts = list(layouts)
-    marked = [layout for layout in layouts if _has_sheet(table, layout) or _fits(table, layout, layout.marks)]
-    if marked:
+    matching = [
+        layout for layout in layouts if _has_sheet(table, layout) or _fits(table, layout, layout.signature)
+    ]
+    if matching:
         others = (
-            layout for layout in marked if layout.marks != marked[0].marks and is_complete(table, layout)
+            layout
+            for layout in matching
+            if layout.signature != matching[0].signature and _is_complete(table, layout)
         )
-        return marked[0] if len(marked) == 1 or is_complete(table, marked[0]) else next(others, marked[0])
+        return (
+            matching[0]
+            if len(matching) == 1 or _is_complete(table, matching[0])
+            else next(others, matching[0])
+        )
     tried: set[tuple[str, ...]] = set()
     for layout in layouts:
         # A tool's coarser description would take the rows of its finer table for repeats.
         if layout.hints not in tried and _fits(table, layout, layout.hints):
-            if is_complete(table, layout):
+            if _is_complete(table, layout):
                 kind = "long" if layout.long else "wide"
-                return replace(layout, name=kind, title=f"{kind} table", marks=())
+                return replace(layout, name=kind, title=f"{kind} table", signature=())
             tried.add(layout.hints)
     return None
 
 
 def evidence(table: Table, layout: Format) -> list[str]:
-    return [name.replace("{}", "<sample>") for name in present(table, layout.marks, layout.sample_pattern)]
+    return [
+        name.replace("{}", "<sample>") for name in present(table, layout.signature, layout.sample_pattern)
+    ]
 
 
-def is_complete(table: Table, layout: Format) -> bool:
-    quantities = [offer.quantity for offer in find_offers(table, layout)]
+def _is_complete(table: Table, layout: Format) -> bool:
+    quantities = [candidate.quantity for candidate in find_candidates(table, layout)]
     if not quantities and layout.quantities:
         return False
     quantity = next(iter(quantities), NAMELESS)
@@ -68,7 +78,7 @@ def _fits(table: Table, layout: Format, signs: Iterable[str]) -> bool:
 
     if not found(signs) or not _is_of_kind(table, layout):
         return False
-    signs = found((*layout.marks, *layout.hints))
+    signs = found((*layout.signature, *layout.hints))
     groups = [*layout.roles.values(), layout.filter_columns]
     columns = {name for name in (*signs, *found(layout.ignored)) if "{}" not in name}
     columns.update(name for group in groups for name in found(group))
@@ -76,54 +86,54 @@ def _fits(table: Table, layout: Format, signs: Iterable[str]) -> bool:
     return len(columns) + any("{}" in name for name in signs) + bool(quantities) >= 3
 
 
-def find_offers(table: Table, layout: Format) -> list[Offer]:
+def find_candidates(table: Table, layout: Format) -> list[Candidate]:
     """Best first."""
-    return (layout.own_offers or named_offers)(table, layout)
+    return (layout.custom_finder or named_candidates)(table, layout)
 
 
-def named_offers(table: Table, layout: Format) -> list[Offer]:
+def named_candidates(table: Table, layout: Format) -> list[Candidate]:
     templates = [*(quantity.name for quantity in layout.quantities), *layout.ignored]
     filled = fill_templates(table, templates, layout.sample_pattern)
     ignored = {at for name in layout.ignored if "{}" not in name for at in table.find_all(name)}
-    offers = []
+    candidates = []
     for quantity in layout.quantities:
         if "{}" in quantity.name:
             columns = {at: stem for at, stem in filled[quantity.name].items() if at not in ignored}
-            offers.append(offer_of(table, layout, quantity, columns))
+            candidates.append(candidate_of(table, layout, quantity, columns))
         elif (at := table.find([quantity.name])) is not None:
-            offers.append(single_offer(table, layout, quantity, at))
-    return [offer for offer in offers if offer.runs]
+            candidates.append(candidate_of_column(table, layout, quantity, at))
+    return [candidate for candidate in candidates if candidate.runs]
 
 
-def single_offer(table: Table, layout: Format, quantity: Quantity, position: int) -> Offer:
+def candidate_of_column(table: Table, layout: Format, quantity: Quantity, position: int) -> Candidate:
     """The one column of values of a long table."""
-    return Offer(table, layout, quantity, {position: ""}, {position: Run()})
+    return Candidate(table, layout, quantity, {position: ""}, {position: MsRun()})
 
 
-def offer_of(table: Table, layout: Format, quantity: Quantity, columns: Mapping[int, str]) -> Offer:
+def candidate_of(table: Table, layout: Format, quantity: Quantity, columns: Mapping[int, str]) -> Candidate:
     """``columns`` has the text that stands for the sample, or the channel, in each."""
     if layout.long:
-        runs = {at: Run(channel=_channel(stem)) for at, stem in columns.items()}
-        return Offer(table, layout, quantity, columns, runs)
+        runs = {at: MsRun(channel=_channel(stem)) for at, stem in columns.items()}
+        return Candidate(table, layout, quantity, columns, runs)
     runs = {}
     for (at, stem), run in zip(columns.items(), layout.runs_of(list(columns.values())), strict=True):
         if run is not None:
             run = _reporter(run) if quantity.by_channel else run
             runs[at] = replace(run, aliases=(*run.aliases, stem, table.header[at]))
-    return Offer(table, layout, quantity, columns, runs)
+    return Candidate(table, layout, quantity, columns, runs)
 
 
-def only_columns(offer: Offer, positions: set[int]) -> Offer:
-    return replace(offer, runs={at: run for at, run in offer.runs.items() if at in positions})
+def only_columns(candidate: Candidate, positions: set[int]) -> Candidate:
+    return replace(candidate, runs={at: run for at, run in candidate.runs.items() if at in positions})
 
 
 def _channel(stem: str) -> str:
     return header_key(stem).upper() if re.fullmatch(r"\d{3}[\W_]*[NC]D?", stem, re.IGNORECASE) else stem
 
 
-def _reporter(run: Run) -> Run:
+def _reporter(run: MsRun) -> MsRun:
     parts = re.fullmatch(r"(\d+)[ ._]?(.*)", run.sample)
-    return Run(parts[2], channel=parts[1], mixture=parts[2], name=run.sample) if parts else run
+    return MsRun(parts[2], channel=parts[1], mixture=parts[2], name=run.sample) if parts else run
 
 
 def fill_templates(table: Table, templates: Iterable[str], sample_pattern: str) -> dict[str, dict[int, str]]:

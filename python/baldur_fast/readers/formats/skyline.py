@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-from ..samples.runs import Run
+from ..samples.runs import MsRun
 from .description import (
     CONTAMINANT_NAMES,
     DECOY_NAMES,
@@ -38,20 +38,20 @@ _FEATURE = {
 }
 
 
-def _runs(names: Sequence[str]) -> list[Run | None]:
+def _runs(names: Sequence[str]) -> list[MsRun | None]:
     """In a report that is pivoted on the isotope label too, the heavy columns are standards."""
     light = [re.sub(r"^light[ .]|[ .]light$", "", name, count=1) for name in names]
     heavy = [bool(re.search(r"^heavy[ .]|[ .]heavy$", name)) for name in names]
     labelled = [short != name for short, name in zip(light, names, strict=True)]
     if any(labelled) and any(heavy) and sum(labelled) + sum(heavy) == len(names):
-        return [Run(name) if kept else None for name, kept in zip(light, labelled, strict=True)]
-    return [Run(name) for name in names]
+        return [MsRun(name) if kept else None for name, kept in zip(light, labelled, strict=True)]
+    return [MsRun(name) for name in names]
 
 
 LONG = Format(
     "skyline",
     "Skyline report",
-    marks=("Replicate Name", "Total Area Fragment", "Total Area MS1", *_MODIFIED[:2]),
+    signature=("Replicate Name", "Total Area Fragment", "Total Area MS1", *_MODIFIED[:2]),
     hints=("Product Mz", "Fragment Ion", "Total Area", "Protein Abundance", "Transition"),
     needs=("Replicate Name", "Replicate", "File Name", "Area", "Total Area"),
     unless=("Intensity", "Sample", "Run"),
@@ -85,7 +85,7 @@ PIVOT = replace(
     LONG,
     name="skyline_pivot",
     title="Skyline pivot report",
-    marks=(*LONG.marks, "{} Total Area Fragment"),
+    signature=(*LONG.signature, "{} Total Area Fragment"),
     hints=(*LONG.hints, "{} Normalized Area", "{} Protein Abundance"),
     needs=tuple(f"{{}} {quantity.name}" for quantity in LONG.quantities),
     roles=_FEATURE,

@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-from ..samples.runs import Run
+from ..samples.runs import MsRun
 from .description import DECOYS, NO, Flag, Format, Quantity, QValue
 
 _FEATURE = {
@@ -48,15 +48,15 @@ _QUANTITIES = {
 }
 
 
-def _runs(names: Sequence[str]) -> list[Run | None]:
+def _runs(names: Sequence[str]) -> list[MsRun | None]:
     """Without the number in ``[3] run.raw``, which R turns into ``X.3..run.raw``."""
-    return [Run(re.sub(r"^(\[\d+\]\s*|X\.\d+\.\.)", "", name)) for name in names]
+    return [MsRun(re.sub(r"^(\[\d+\]\s*|X\.\d+\.\.)", "", name)) for name in names]
 
 
 LONG = Format(
     "spectronaut_long",
     "Spectronaut report",
-    marks=("R.FileName", "R.Condition", "R.Replicate", "R.Label", "R.Raw File Name"),
+    signature=("R.FileName", "R.Condition", "R.Replicate", "R.Label", "R.Raw File Name"),
     roles={
         **_FEATURE,
         "sample": ("R.FileName", "R.Raw File Name", "R.Label"),
@@ -79,7 +79,7 @@ LONG = Format(
         Flag("imputed by Spectronaut", ("EG.IsImputed",)),
         Flag("excluded from quantification", ("F.ExcludedFromQuantification",), only_for="fragment"),
     ),
-    q_values=(QValue(("EG.Qvalue",)), QValue(("PG.Qvalue",)), QValue(("PG.QValue (Run-Wise)",), leeway=5)),
+    q_values=(QValue(("EG.Qvalue",)), QValue(("PG.Qvalue",)), QValue(("PG.QValue (Run-Wise)",), tolerance=5)),
     descriptions=("PG.ProteinDescriptions",),
     peptide_counts=("PG.NrOfStrippedSequencesIdentified (Experiment-wide)",),
     shared={"PEP.IsProteinGroupSpecific": NO, "PEP.IsProteotypic": NO},
@@ -88,7 +88,7 @@ PIVOT = replace(
     LONG,
     name="spectronaut_pivot",
     title="Spectronaut pivot report",
-    marks=(
+    signature=(
         "PG.ProteinGroups",
         "PG.ProteinAccessions",
         "PG.Genes",

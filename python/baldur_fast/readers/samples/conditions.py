@@ -45,7 +45,7 @@ def factors_without_sheet(samples: Sequence[Sample], notes: Notes) -> pd.DataFra
         notes.say(
             f"Guessed the conditions from the sample names: {_summary(guessed)}. A sample sheet overrides this."
         )
-        if is_doubtful(names, guessed):
+        if _is_doubtful(names, guessed):
             group = [name for name, level in zip(names, guessed, strict=True) if level == guessed[0]]
             cause = f"The guess takes {listing(group, 3)} for replicates."
             remedy = "If they are one subject's samples, or differ in time or dose, give a sample sheet."
@@ -115,7 +115,7 @@ def guess_conditions(names: Sequence[str]) -> list[str] | None:
     return None
 
 
-def is_doubtful(names: Sequence[str], conditions: Sequence[str]) -> bool:
+def _is_doubtful(names: Sequence[str], conditions: Sequence[str]) -> bool:
     """Whether the names fit subjects with two samples each, or a series of times or doses, just as well."""
     tails: dict[str, list[str]] = defaultdict(list)
     for condition, tail in zip(conditions, _tails(names, conditions), strict=True):
@@ -134,8 +134,8 @@ def is_doubtful(names: Sequence[str], conditions: Sequence[str]) -> bool:
     pairs = (
         len(shared) == 2 and len(tails) > 2 and not any(re.match(REPLICATE_PREFIX, tail) for tail in shared)
     )
-    counted_off = len({re.sub(r"\d+", "", condition) for condition in tails}) == 1
-    return timed or (pairs and (counted_off or not numbers))
+    numbered = len({re.sub(r"\d+", "", condition) for condition in tails}) == 1
+    return timed or (pairs and (numbered or not numbers))
 
 
 def _tails(names: Sequence[str], stems: Sequence[str]) -> list[str]:
@@ -169,9 +169,9 @@ def _are_subjects(names: Sequence[str], stems: Sequence[str]) -> bool:
     if lettered and not ("a" in tails and max(tails) <= ascii_lowercase[min(2 * len(tails), 25)]):
         return tails == {"n", "t"} or all("#" in form for form in forms) or len(distinct) > 2 * len(tails)
     # In P1_T0 the T belongs to the 0, and in p53_KO_1 the KO to the p53.
-    glued = all(name.removeprefix(stem).isdecimal() for name, stem in zip(names, stems, strict=True))
+    unseparated = all(name.removeprefix(stem).isdecimal() for name, stem in zip(names, stems, strict=True))
     return (
-        glued
+        unseparated
         and len(forms) == 1
         and re.fullmatch(rf"[psm]{SEPARATOR}*#{SEPARATOR}+[a-z]", forms.pop()) is not None
     )

@@ -60,16 +60,16 @@ def marked_rows(factors: pd.DataFrame, sheet: str) -> tuple[Mask, pd.DataFrame]:
     column = next((name for name in factors.columns if header_key(str(name)) == "exclude"), None)
     if column is None:
         return np.zeros(len(factors), dtype=bool), factors
-    marks = pd.Series(labels_of(factors[column]), dtype=object)
-    if len(unclear := marks[~marks.str.casefold().isin(_YES + _NO)]):
+    answers = pd.Series(labels_of(factors[column]), dtype=object)
+    if len(unclear := answers[~answers.str.casefold().isin(_YES + _NO)]):
         raise InputError(
             f"The column {column!r} of {sheet} holds {listing(unclear.unique())}. Write 'yes' to leave a sample out, "
             "and 'no' or nothing to keep it."
         )
-    return marks.str.casefold().isin(_YES).to_numpy(), factors.drop(columns=column)
+    return answers.str.casefold().isin(_YES).to_numpy(), factors.drop(columns=column)
 
 
-def without(samples: Sequence[Sample], left_out: Mask, notes: Notes) -> list[Sample]:
+def without_excluded(samples: Sequence[Sample], left_out: Mask, notes: Notes) -> list[Sample]:
     if left_out.all():
         raise InputError("Every sample is excluded, so there is nothing to analyse.")
     if names := [sample.name for sample, out in zip(samples, left_out, strict=True) if out]:

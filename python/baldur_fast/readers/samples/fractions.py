@@ -19,16 +19,20 @@ from ..names import header_key, run_name
 from ..notes import Notes
 from .conditions import guess_conditions
 from .matching import is_label
-from .runs import Run
+from .runs import MsRun
 from .sheets import Sheet
 
 # Of one file's precursors, a repeated run finds 60% and more again, and another fraction 30% at most.
 _SHARED_BY_REPEATS = 0.5
 
 
-def with_repeats_apart(
-    runs: Sequence[Run], values: Floats, sheet: Sheet | None, roles: Mapping[str, Sequence[str]], notes: Notes
-) -> tuple[Run, ...]:
+def separate_repeats(
+    runs: Sequence[MsRun],
+    values: Floats,
+    sheet: Sheet | None,
+    roles: Mapping[str, Sequence[str]],
+    notes: Notes,
+) -> tuple[MsRun, ...]:
     """The sheet decides if it can. Otherwise the files are summed, as the tool does, with a warning, unless the
     experiments can only be conditions.
     """
@@ -43,20 +47,20 @@ def with_repeats_apart(
         f"Several raw files share the experiment {listing(doubtful, 4)} without being numbered as fractions"
     )
     rows = _rows_of_files(sheet, [file for own in files.values() for file in own]) if sheet else None
-    marks = _sample_marks(sheet) if sheet and rows else {}
+    labels = _sample_labels(sheet) if sheet and rows else {}
     if sheet is not None and rows is not None:
         # Where only some files differ, the sheet has a slip, which summing brings to light.
         own_rows = all(
-            len({tuple(column[rows[file]] for column in marks.values()) for file in files[name]})
+            len({tuple(column[rows[file]] for column in labels.values()) for file in files[name]})
             == len(files[name])
             for name in doubtful
         )
-        if (apart := sheet.parts_of is not None or own_rows) or set(marks) - {"condition"}:
+        if (apart := sheet.parts_of is not None or own_rows) or set(labels) - {"condition"}:
             notes.say(f"{seen}. They were {'kept apart' if apart else 'summed'}, as {sheet.name} has them.")
-            return _apart(runs) if apart else tuple(runs)
+            return _files_as_samples(runs) if apart else tuple(runs)
     conditions = guess_conditions(list(files)) if sheet is None else None
-    if rows is not None and "condition" in marks:
-        conditions = [marks["condition"][rows[next(iter(own))]] for own in files.values()]
+    if rows is not None and "condition" in labels:
+        conditions = [labels["condition"][rows[next(iter(own))]] for own in files.values()]
     open_to_guess = (sheet is None or rows is not None) and not runs[0].channel
     if (
         open_to_guess
@@ -67,16 +71,16 @@ def with_repeats_apart(
         cause += "." if sheet else ", and its experiment as the condition."
         remedy = f"If they are one sample, give {naming_column('sample', roles['sample'][0])}."
         notes.warn(notice("raw-files-as-samples", cause, remedy, experiments=doubtful))
-        return _apart(runs)
+        return _files_as_samples(runs)
     cause = f"{seen}. They were summed as parts of one sample."
     remedy = f"If each is a sample, give {naming_column('sample', roles['file'][0])}."
     notes.warn(notice("raw-files-summed", cause, remedy, experiments=doubtful))
     return tuple(runs)
 
 
-def with_mixtures_apart(
-    runs: Sequence[Run], values: Floats, sheet: Sheet | None, notes: Notes
-) -> tuple[Run, ...]:
+def separate_mixtures(
+    runs: Sequence[MsRun], values: Floats, sheet: Sheet | None, notes: Notes
+) -> tuple[MsRun, ...]:
     """For a labelled table that does not say which files are one mixture. An annotation does; else all are."""
     files = list(dict.fromkeys(run.file for run in runs))
     if (
@@ -99,7 +103,7 @@ def with_mixtures_apart(
     return tuple(runs)
 
 
-def warn_of_lone_files(runs: Sequence[Run], notes: Notes) -> None:
+def warn_of_ungrouped_files(runs: Sequence[MsRun], notes: Notes) -> None:
     """Fractions that pass for mixtures would count as replicates."""
     if len(files := dict.fromkeys(run.mixture for run in runs if not (run.sample or run.name))) > 1:
         cause = (
@@ -110,7 +114,7 @@ def warn_of_lone_files(runs: Sequence[Run], notes: Notes) -> None:
         notes.warn(notice("raw-files-as-mixtures", cause, remedy, files=list(files)))
 
 
-def _apart(runs: Sequence[Run]) -> tuple[Run, ...]:
+def _files_as_samples(runs: Sequence[MsRun]) -> tuple[MsRun, ...]:
     return tuple(
         replace(run, sample=run.file, condition=run.sample, mixture=run.channel and run_name(run.file))
         for run in runs
@@ -127,7 +131,7 @@ def _rows_of_files(sheet: Sheet, files: list[str]) -> dict[str, int] | None:
     return defaultdict(lambda: next(iter(best.values())), best) if 2 * len(best) > len(files) else None
 
 
-def _sample_marks(sheet: Sheet) -> dict[str, list[str]]:
+def _sample_labels(sheet: Sheet) -> dict[str, list[str]]:
     """The columns in which the rows of one sample must agree."""
     columns = {header_key(str(name)): cells for name, cells in sheet.factors.items()}
     if "sample" in columns and columns["sample"].is_unique and len(sheet.names) == 1:
@@ -147,7 +151,7 @@ def _are_conditions(
     return not (numbered or replicated or parts or len(doubtful) < len(files))
 
 
-def _are_repeats(runs: Sequence[Run], values: Floats, group_of: Callable[[Run], str]) -> bool:
+def _are_repeats(runs: Sequence[MsRun], values: Floats, group_of: Callable[[MsRun], str]) -> bool:
     """Whether the files of each group find the same precursors, as repeated runs do and fractions do not."""
     again = possible = 0
     for group in set(map(group_of, runs)):

@@ -16,7 +16,7 @@ from ...core.remedies import either, flag, naming_columns
 from ..names import header_key, is_run_file, lookalikes, run_name
 from ..notes import Notes
 from .conditions import with_export_factors
-from .exclusion import Exclusion, marked_rows, without
+from .exclusion import Exclusion, marked_rows, without_excluded
 from .matching import match_names, matches_whole, with_channel_names
 from .runs import Sample, names_of
 from .sheets import Sheet
@@ -43,7 +43,7 @@ def join_sheet(
         marked |= excluded
     if exclusion is not None or marked.any():
         exclusion = exclusion or Exclusion(())
-        samples, rows = _without_excluded(samples, rows, sheet, marked, exclusion, notes)
+        samples, rows = _apply_exclusion(samples, rows, sheet, marked, exclusion, notes)
         unexpected[unexpected] = ~exclusion.among(
             [[sheet.names[key][row]] for row in np.flatnonzero(unexpected)]
         )
@@ -106,7 +106,7 @@ def _naming_column(sheet: Sheet, key: str) -> str:
     return columns["samplename" if has_files and "samplename" in columns else "sample"]
 
 
-def _without_excluded(
+def _apply_exclusion(
     samples: Sequence[Sample],
     rows: list[list[int]],
     sheet: Sheet,
@@ -122,11 +122,11 @@ def _without_excluded(
         for column, names in sheet.names.items()
         if header_key(column) == "sourcename" and not sheet.checked
     ]
-    wholes = [sheet.parts_of[own[0]] if sheet.parts_of and own else "" for own in rows]
-    sizes = Counter(wholes)
+    parents = [sheet.parts_of[own[0]] if sheet.parts_of and own else "" for own in rows]
+    sizes = Counter(parents)
     given = [
-        [*(names[own[0]] for names in naming if own), whole if sizes[whole] > 1 else ""]
-        for own, whole in zip(rows, wholes, strict=True)
+        [*(names[own[0]] for names in naming if own), parent if sizes[parent] > 1 else ""]
+        for own, parent in zip(rows, parents, strict=True)
     ]
     known = [(*filter(None, first), *names) for first, names in zip(given, names_of(samples), strict=True)]
     left_out = exclusion.among(known)
@@ -137,7 +137,7 @@ def _without_excluded(
                 "Exclude all of them, or none."
             )
         left_out[position] |= not own or marked[own].any()
-    return without(samples, left_out, notes), [
+    return without_excluded(samples, left_out, notes), [
         own for own, out in zip(rows, left_out, strict=True) if not out
     ]
 
@@ -159,7 +159,7 @@ def _mixed_factors(
     return list(mixed)
 
 
-def choose_samples(samples: Sequence[Sample], names: Sequence[str], file: str, notes: Notes) -> list[Sample]:
+def select_samples(samples: Sequence[Sample], names: Sequence[str], file: str, notes: Notes) -> list[Sample]:
     found = match_names(names, names_of(samples))
     if unknown := [name for name, position in zip(names, found, strict=True) if position is None]:
         raise InputError(
@@ -212,16 +212,16 @@ def _rows_of_samples(
     for sample, own in zip(samples, rows, strict=True):
         # Several rows are right only for the several files of a fractionated sample.
         names = list(dict.fromkeys(listed[row] for row in own))
-        whole = len(sample.columns) == 1 and len(sample.aliases) <= len(names)
-        if len(names) > 1 and (whole or lookalikes(names)):
+        parent = len(sample.columns) == 1 and len(sample.aliases) <= len(names)
+        if len(names) > 1 and (parent or lookalikes(names)):
             raise InputError(
                 f"The table's sample {sample.name!r} could be any of {listing(names)} "
                 f"in {sheet.name}. Keep one row for it."
             )
     absent = [
         sample.name
-        for sample, own, spared in zip(samples, rows, optional, strict=True)
-        if not (own or spared)
+        for sample, own, is_optional in zip(samples, rows, optional, strict=True)
+        if not (own or is_optional)
     ]
     if absent:
         unknown = [name for name, position in zip(listed, found, strict=True) if position is None]
@@ -250,18 +250,18 @@ def _renamed(samples: Sequence[Sample], names: list[str], sheet: str, notes: Not
 def _with_fractions_summed(
     samples: Sequence[Sample], rows: list[list[int]], parts_of: list[str]
 ) -> tuple[list[Sample], list[list[int]]]:
-    wholes: dict[str, list[int]] = defaultdict(list)
+    parents: dict[str, list[int]] = defaultdict(list)
     for position, (sample, own) in enumerate(zip(samples, rows, strict=True)):
-        wholes[parts_of[own[0]] or sample.name].append(position)
+        parents[parts_of[own[0]] or sample.name].append(position)
     summed = [
         replace(
             samples[parts[0]], name=name, columns=tuple(at for part in parts for at in samples[part].columns)
         )
         if len(parts) > 1
         else samples[parts[0]]
-        for name, parts in wholes.items()
+        for name, parts in parents.items()
     ]
-    return summed, [[row for part in parts for row in rows[part]] for parts in wholes.values()]
+    return summed, [[row for part in parts for row in rows[part]] for parts in parents.values()]
 
 
 def _check_factors(factors: pd.DataFrame, sheet: str, notes: Notes) -> None:

@@ -198,7 +198,7 @@ def _spellings(sheet: Sheet, exported: list[str], notes: Notes) -> dict[str, str
     numbered = any(max(counts) < _LOWEST_MASS for counts in masses)
     if all(found.values()) or not numbered:
         return {name: spelling for name, spelling in found.items() if spelling}
-    if len(theirs) != len(ours) or not (_is_a_kit(theirs) and _is_a_kit(ours)):
+    if len(theirs) != len(ours) or not (_is_whole_kit(theirs) and _is_whole_kit(ours)):
         raise InputError(
             f"{sheet.name} has the channels {listing(listed, 20)}, and the table {listing(exported, 20)}. "
             "Write them as the table does."
@@ -210,14 +210,14 @@ def _spellings(sheet: Sheet, exported: list[str], notes: Notes) -> dict[str, str
     return pairs
 
 
-def _is_a_kit(labels: dict[str, Label]) -> bool:
+def _is_whole_kit(labels: dict[str, Label]) -> bool:
     """Only a whole kit can be matched by its order: one mistyped label would shift all the others."""
     masses = sorted(mass for mass, _ in labels.values())
     one_each = list(range(masses[0], masses[0] + len(masses)))
     if masses[0] < _LOWEST_MASS:
         return masses == one_each and masses[0] <= 1
-    twins = [126 + (place + 1) // 2 for place in range(len(masses))]
-    return masses in (twins, _ITRAQ_8) or (masses == one_each and masses[0] in (114, 126))
+    tmt = [126 + (place + 1) // 2 for place in range(len(masses))]
+    return masses in (tmt, _ITRAQ_8) or (masses == one_each and masses[0] in (114, 126))
 
 
 def _by_mass(labels: dict[str, Label]) -> list[str]:

@@ -12,7 +12,7 @@ from ..names import lookalikes, run_name
 
 
 @dataclass(frozen=True)
-class Run:
+class MsRun:
     """What an export says of one column of values. Anything unknown is empty."""
 
     sample: str = ""
@@ -29,7 +29,7 @@ class Run:
     factors: tuple[tuple[str, str], ...] = ()
 
 
-RUN_ROLES = tuple(field.name for field in fields(Run) if field.default == "")
+RUN_ROLES = tuple(field.name for field in fields(MsRun) if field.default == "")
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ def names_of(samples: Sequence[Sample]) -> list[tuple[str, ...]]:
     return [(sample.name, *sample.aliases) for sample in samples]
 
 
-def samples_of(runs: Sequence[Run], sums_runs: bool, file: str) -> list[Sample]:
+def samples_of(runs: Sequence[MsRun], sums_runs: bool, file: str) -> list[Sample]:
     _check_labels(runs, file)
     fractionated = len({run.fraction for run in runs} - {""}) > 1
     keys: list[Hashable] = list(range(len(runs)))
@@ -62,9 +62,9 @@ def samples_of(runs: Sequence[Run], sums_runs: bool, file: str) -> list[Sample]:
     for position, run in numbered:
         if fractionated and run.fraction and run.replicate:
             # A fraction that was measured again starts another sample.
-            whole = run.condition, run.replicate, run.channel, run.mixture, run.injection
-            injections[whole, run.fraction] += 1
-            keys[position] = whole, injections[whole, run.fraction]
+            sample = run.condition, run.replicate, run.channel, run.mixture, run.injection
+            injections[sample, run.fraction] += 1
+            keys[position] = sample, injections[sample, run.fraction]
         elif run.name:
             keys[position] = run.name
         elif sums_runs and run.sample:
@@ -94,7 +94,7 @@ def samples_of(runs: Sequence[Run], sums_runs: bool, file: str) -> list[Sample]:
     return samples
 
 
-def _aliases(run: Run) -> list[str]:
+def _aliases(run: MsRun) -> list[str]:
     texts = [text for text in (run.sample, run.file) if text]
     # An extension can be passed over only at the end of a name.
     texts += [run_name(text) for text in texts if run.channel]
@@ -106,7 +106,7 @@ def _in_order(name: str) -> str:
     return re.sub(r"\d+", lambda number: number[0].zfill(20), name)
 
 
-def _check_labels(runs: Sequence[Run], file: str) -> None:
+def _check_labels(runs: Sequence[MsRun], file: str) -> None:
     """Run 1 may recur in each condition, but a slip in one row must not split a run in two."""
     for role in ("condition", "replicate"):
         if not any(getattr(run, role) for run in runs):
@@ -127,7 +127,7 @@ def _joined(*parts: str) -> str:
     return "_".join(filter(None, parts))
 
 
-def _names(groups: list[list[Run]], file: str) -> list[str]:
+def _names(groups: list[list[MsRun]], file: str) -> list[str]:
     """The shortest way of naming that tells all samples apart."""
     options = []
     for number, group in enumerate(groups, start=1):

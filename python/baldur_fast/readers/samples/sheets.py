@@ -60,7 +60,7 @@ def load_sheet(source: Source, notes: Notes) -> Sheet:
         name, frame = "the sample sheet", _from_frame(source)
     else:
         name, frame = _from_file(source, notes)
-    frame = with_openms_samples(frame)
+    frame = _with_openms_samples(frame)
     keys = [header_key(column) for column in frame.columns]
     naming = [keys.index(key) for key in _NAME_COLUMNS if key in keys]
     if not naming and "channel" not in keys:
@@ -72,7 +72,7 @@ def load_sheet(source: Source, notes: Notes) -> Sheet:
         raise InputError(f"There is no row in {name}. List one sample in each row.")
     names = {frame.columns[at]: [as_name(cell) for cell in frame.iloc[:, at]] for at in naming}
     if "sourcename" in keys and "commentdatafile" in keys:
-        return from_sdrf(name, names, frame, notes)
+        return _from_sdrf(name, names, frame, notes)
     if len(repeated := frame.columns[pd.Index([column.casefold() for column in frame.columns]).duplicated()]):
         raise InputError(
             f"More than one column of {name} is called {listing(repeated)}. Rename or remove one."
@@ -82,7 +82,7 @@ def load_sheet(source: Source, notes: Notes) -> Sheet:
         for column, key in zip(frame.columns, keys, strict=True):
             if key in spellings and spellings[key] not in renames.values():
                 renames[column] = spellings[key]
-    return as_its_tool_means(Sheet(name, names, frame.rename(columns=renames)), notes)
+    return _from_tool_sheet(Sheet(name, names, frame.rename(columns=renames)), notes)
 
 
 def _from_frame(source: pd.DataFrame) -> pd.DataFrame:
@@ -98,15 +98,15 @@ def _from_frame(source: pd.DataFrame) -> pd.DataFrame:
 
 
 def _from_file(source: Source, notes: Notes) -> tuple[str, pd.DataFrame]:
-    table = open_table(source, anchors={*_NAME_COLUMNS[:-3], "condition"})
+    table = open_table(source, header_keys={*_NAME_COLUMNS[:-3], "condition"})
     columns: list[list[str | None]] = [[] for _ in table.header]
-    for slab in table.slabs(range(len(columns))):
-        for position, cells in slab.items():
+    for batch in table.batches(range(len(columns))):
+        for position, cells in batch.items():
             columns[position] += [unguard(tidy(cell)) or None for cell in as_text(cells).to_pylist()]
     refuse_undecoded(table.name, [*table.header, *(cell for cells in columns for cell in cells if cell)])
-    if is_manifest(table.header):
+    if _is_manifest(table.header):
         notes.extend(table.notes)
-        return table.name, from_manifest(
+        return table.name, _from_manifest(
             table.name, [*table.above, table.header, *zip(*columns, strict=True)]
         )
     notes.extend(table.notes_with_titles())
@@ -129,7 +129,7 @@ def as_name(cell: object) -> str:
     return "" if pd.isna(cell) else tidy(cell)  # type: ignore[call-overload]
 
 
-def is_manifest(first_row: Sequence[str]) -> bool:
+def _is_manifest(first_row: Sequence[str]) -> bool:
     """FragPipe's has no header: a file, its experiment, its replicate and its kind of data."""
     if not 2 <= len(first_row) <= len(_MANIFEST_COLUMNS) or not is_run_file(first_row[0]):
         return False
@@ -138,7 +138,7 @@ def is_manifest(first_row: Sequence[str]) -> bool:
     )
 
 
-def from_manifest(name: str, rows: Iterable[Sequence[str | None]]) -> pd.DataFrame:
+def _from_manifest(name: str, rows: Iterable[Sequence[str | None]]) -> pd.DataFrame:
     width = len(_MANIFEST_COLUMNS)
     files = pd.DataFrame([[*row, *[""] * width][:width] for row in rows if row[0]], columns=_MANIFEST_COLUMNS)
     files = files.fillna("")
@@ -164,7 +164,7 @@ def _conditions_of(experiments: list[str]) -> list[str] | None:
     return guessed and list(map(dict(zip(distinct, guessed, strict=True)).__getitem__, experiments))
 
 
-def with_openms_samples(frame: pd.DataFrame) -> pd.DataFrame:
+def _with_openms_samples(frame: pd.DataFrame) -> pd.DataFrame:
     """OpenMS's design numbers the samples of its files, and may describe them in a second table below."""
     if not {"Spectra_Filepath", "Fraction_Group"} <= set(frame.columns):
         return frame
@@ -180,7 +180,7 @@ def with_openms_samples(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.rename(columns={"Label": "Channel", "MSstats_Mixture": "mixture"})
 
 
-def as_its_tool_means(sheet: Sheet, notes: Notes) -> Sheet:
+def _from_tool_sheet(sheet: Sheet, notes: Notes) -> Sheet:
     columns = {header_key(str(name)): str(name) for name in sheet.factors.columns}
     cells = {key: [as_name(cell) for cell in sheet.factors[name]] for key, name in columns.items()}
     if "channel" in cells:
@@ -220,9 +220,9 @@ def _maxquant_design(sheet: Sheet, cells: dict[str, list[str]], notes: Notes) ->
 def _msstats_tmt(sheet: Sheet, columns: dict[str, str], cells: dict[str, list[str]], notes: Notes) -> Sheet:
     """A sample is a channel of one injection of a mixture, over all its fractions."""
     injections = cells.get("techrepmixture", cells.get("techrep", []))
-    whole = [cells["mixture"], *([injections] if len(set(injections)) > 1 else []), cells["channel"]]
+    key = [cells["mixture"], *([injections] if len(set(injections)) > 1 else []), cells["channel"]]
     if "fraction" not in cells:
-        whole = [next(iter(sheet.names.values()), cells["mixture"]), cells["channel"]]
+        key = [next(iter(sheet.names.values()), cells["mixture"]), cells["channel"]]
     conditions = [condition.casefold() for condition in cells["condition"]]
     as_msstats = "techrepmixture" in cells or "empty" in map(str.casefold, cells.get("replicate", ()))
     if "norm" in conditions:
@@ -241,13 +241,13 @@ def _msstats_tmt(sheet: Sheet, columns: dict[str, str], cells: dict[str, list[st
     return replace(
         sheet,
         factors=factors.rename(columns={columns["mixture"]: "mixture"}),
-        parts_of=list(map("_".join, zip(*whole, strict=True))),
+        parts_of=list(map("_".join, zip(*key, strict=True))),
         # In a typed sheet, Empty may be the empty vector.
         unused=[condition == "empty" and as_msstats for condition in conditions],
     )
 
 
-def from_sdrf(name: str, names: dict[str, list[str]], frame: pd.DataFrame, notes: Notes) -> Sheet:
+def _from_sdrf(name: str, names: dict[str, list[str]], frame: pd.DataFrame, notes: Notes) -> Sheet:
     """The factor values make the condition; characteristics that vary come along for designs."""
     terms: dict[str, dict[str, pd.Series]] = {"factorvalue": {}, "characteristics": {}, "comment": {}}
     for column, cells in frame.items():
@@ -276,9 +276,13 @@ def from_sdrf(name: str, names: dict[str, list[str]], frame: pd.DataFrame, notes
             "label": labels,
             **names,
         }
-    marks = {str(column): cells for column, cells in frame.items() if header_key(str(column)) == "exclude"}
+    exclude = {str(column): cells for column, cells in frame.items() if header_key(str(column)) == "exclude"}
     return Sheet(
-        name, names, factors.assign(**marks), _wholes(by_key["sourcename"], factors, comments), checked=False
+        name,
+        names,
+        factors.assign(**exclude),
+        _samples_of_fractions(by_key["sourcename"], factors, comments),
+        checked=False,
     )
 
 
@@ -289,7 +293,9 @@ def _term_name(cell: object) -> str:
     return named[1].strip() if named else text
 
 
-def _wholes(sources: list[str], factors: pd.DataFrame, comments: dict[str, pd.Series]) -> list[str]:
+def _samples_of_fractions(
+    sources: list[str], factors: pd.DataFrame, comments: dict[str, pd.Series]
+) -> list[str]:
     """Fractions are of one sample if they agree in all else, and none of them occurs twice."""
     fractions = comments.get("fraction_identifier")
     if fractions is None or fractions.nunique() == 1:
@@ -299,9 +305,9 @@ def _wholes(sources: list[str], factors: pd.DataFrame, comments: dict[str, pd.Se
     ]
     seen: Counter[Hashable] = Counter()
     numbers: dict[str, dict[Hashable, int]] = defaultdict(dict)
-    wholes = []
-    for source, fraction, *whole in zip(sources, fractions, *parts, strict=True):
-        seen[row := (source, fraction, *whole)] += 1
-        number = numbers[source].setdefault((*whole, seen[row]), len(numbers[source]) + 1)
-        wholes.append(source if number == 1 else f"{source}_{number}")
-    return wholes
+    samples = []
+    for source, fraction, *key in zip(sources, fractions, *parts, strict=True):
+        seen[row := (source, fraction, *key)] += 1
+        number = numbers[source].setdefault((*key, seen[row]), len(numbers[source]) + 1)
+        samples.append(source if number == 1 else f"{source}_{number}")
+    return samples

@@ -23,8 +23,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 # Bytes of an unknown code page are parked in private characters, and refused only in a cell that is used.
-_PARKED = 0xF700
-UNDECODED = f"[{chr(_PARKED + 0x80)}-{chr(_PARKED + 0xFF)}]"
+_PRIVATE_USE = 0xF700
+UNDECODED = f"[{chr(_PRIVATE_USE + 0x80)}-{chr(_PRIVATE_USE + 0xFF)}]"
 _WESTERN = frozenset(b"\x80\x85\x8a\x8c\x8e\x91\x92\x93\x94\x95\x96\x97\x99\x9a\x9c\x9e") | set(
     range(0xA0, 256)
 )
@@ -134,7 +134,7 @@ def _decoded_run(match: re.Match[bytes]) -> bytes:
         )
     if _WESTERN.issuperset(run) and len(run) <= (2 if in_word else 1):
         return run.decode("cp1252").encode()
-    return "".join(chr(_PARKED + byte) for byte in run).encode()
+    return "".join(chr(_PRIVATE_USE + byte) for byte in run).encode()
 
 
 def check_unpacked(file: str, packed: int, unpacked: int) -> None:

@@ -17,7 +17,7 @@ from ...core.errors import InputError
 from ...core.notices import notice
 from ..names import INVISIBLE, MISSING_WORDS, header_key, is_number, is_placeholder, is_serial_number
 from ..notes import Notes
-from .table import MAX_COLUMNS, MAX_ROWS, Slab, Table, check_limit
+from .table import MAX_COLUMNS, MAX_ROWS, RowBatch, Table, check_limit
 
 Blocks = Callable[[], Iterator[bytes]]
 """Opens the text afresh, as blocks of whole lines in UTF-8."""
@@ -25,7 +25,7 @@ Blocks = Callable[[], Iterator[bytes]]
 _BYTES_FOR_A_COLUMN = 1000
 
 SEPARATORS = ("\t", ";", ",", "|")
-_ROWS_SEEN = 100
+_PREVIEW_ROWS = 100
 _LONGEST_CELL_LINES = 50
 Row = list[str]
 
@@ -39,13 +39,13 @@ class TextTable(Table):
         blocks: Blocks,
         notes: Notes,
         *,
-        anchors: Collection[str] = (),
+        header_keys: Collection[str] = (),
         separator: str | None = None,
         rows_before: int = 0,
     ) -> None:
         start = next(blocks(), b"")
         check_limit(name, _most_cells(start), MAX_COLUMNS, "columns")
-        dialect = find_dialect(split_lines(start.decode()), anchors, separator)
+        dialect = _find_dialect(_split_lines(start.decode()), header_keys, separator)
         if dialect is None:
             if not start.decode().strip(INVISIBLE + ",;"):
                 raise InputError(f"{name} is empty.")
@@ -56,7 +56,9 @@ class TextTable(Table):
         self.separator, self.blocks, self._lines_above = dialect.separator, blocks, dialect.lines_above
         self.above, self.annotation_rows = dialect.above, dialect.annotation_rows
 
-    def slabs(self, text: Collection[int], numbers: Collection[int] = (), mark: str = ".") -> Iterator[Slab]:
+    def batches(
+        self, text: Collection[int], numbers: Collection[int] = (), mark: str = "."
+    ) -> Iterator[RowBatch]:
         done = 0
         for number, block in enumerate(_joined(self.blocks(), _BYTES_FOR_A_COLUMN * len(self.header))):
             if number == 0:
@@ -116,7 +118,7 @@ class TextTable(Table):
     def _repair(self, block: bytes, done: int) -> bytes:
         """The block with every row as wide as the header, and regular quotes."""
         width, separator = len(self.header), self.separator
-        lines = split_lines(block.decode())
+        lines = _split_lines(block.decode())
         if not block.endswith((b"\n", b"\r")) and 0 < lines[-1].count(separator) < width - 1:
             cause = f"{self.name} ends in the middle of a row."
             self.notes.warn(
@@ -181,7 +183,7 @@ class Dialect:
     annotation_rows: list[Row]
 
 
-def split_lines(text: str) -> list[str]:
+def _split_lines(text: str) -> list[str]:
     lines = re.split(r"\r\n|\r|\n", text) if "\r" in text else text.split("\n")
     return lines if lines[-1] else lines[:-1]
 
@@ -222,10 +224,10 @@ def _quoted_record(lines: Sequence[str], at: int, separator: str, quoted: re.Pat
     return row, at
 
 
-def find_dialect(
-    lines: Sequence[str], anchors: Collection[str], separator: str | None = None
+def _find_dialect(
+    lines: Sequence[str], header_keys: Collection[str], separator: str | None = None
 ) -> Dialect | None:
-    """``anchors`` are header keys, any of which marks the header. None if no line has two cells."""
+    """``header_keys`` are header keys, any of which marks the header. None if no line has two cells."""
     declared = re.match(r'"?sep=(.)', lines[0], re.IGNORECASE) if lines else None
     if declared:
         lines, separator = ["", *lines[1:]], declared[1]
@@ -236,11 +238,11 @@ def find_dialect(
             for number, (cells, used) in enumerate(records(lines, candidate), start=1)
             if (row := _trimmed(cells))
         )
-        seen = list(islice(filled, _ROWS_SEEN))
-        while seen and _is_annotation(seen[-1][2]) and (more := list(islice(filled, _ROWS_SEEN))):
+        seen = list(islice(filled, _PREVIEW_ROWS))
+        while seen and _is_annotation(seen[-1][2]) and (more := list(islice(filled, _PREVIEW_ROWS))):
             seen += more
         rows = [row for _, _, row, _ in seen]
-        at = _header_index(rows, anchors)
+        at = _header_index(rows, header_keys)
         if at is None:
             continue
         header = _completed(rows[at], rows[at + 1 :], [length for *_, length in seen[at:]])
@@ -273,7 +275,7 @@ def _trimmed(cells: Row) -> Row:
     return row
 
 
-def _header_index(rows: list[Row], anchors: Collection[str]) -> int | None:
+def _header_index(rows: list[Row], header_keys: Collection[str]) -> int | None:
     """The row with the most names above the first full row of numbers."""
     tabular = [index for index, row in enumerate(rows) if len(row) > 1]
     if not tabular:
@@ -281,13 +283,15 @@ def _header_index(rows: list[Row], anchors: Collection[str]) -> int | None:
     if annotated := [index for index in tabular[:-1] if _has_tag(rows[index + 1])]:
         return annotated[0]
     width = median_high(len(rows[index]) for index in tabular[len(tabular) // 2 :])
-    anchored = [
-        index for index in tabular if anchors and any(header_key(cell) in anchors for cell in rows[index])
+    with_keys = [
+        index
+        for index in tabular
+        if header_keys and any(header_key(cell) in header_keys for cell in rows[index])
     ]
-    if anchored:
-        full = [index for index in anchored if len(rows[index]) >= width] or anchored[:1]
+    if with_keys:
+        full = [index for index in with_keys if len(rows[index]) >= width] or with_keys[:1]
         return max(
-            full, key=lambda index: len({header_key(cell) for cell in rows[index]}.intersection(anchors))
+            full, key=lambda index: len({header_key(cell) for cell in rows[index]}.intersection(header_keys))
         )
 
     with_numbers = (index for index in tabular if any(map(is_number, rows[index])))

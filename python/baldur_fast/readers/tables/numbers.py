@@ -16,7 +16,7 @@ from ...core.arrays import Floats
 from ...core.errors import InputError
 from ...core.remedies import either
 from ..names import INVISIBLE, MISSING_WORDS
-from .table import Slab, Table, as_text, holds_numbers, slab_length
+from .table import RowBatch, Table, as_text, batch_length, holds_numbers
 
 _OTHER_MARK = {".": ",", ",": "."}
 _GROUPERS = " '’\xa0\u2009\u202f"
@@ -32,15 +32,15 @@ def decimal_mark(table: Table, positions: Collection[int]) -> str:
         # Far quicker than parsing all columns, and nearly always enough.
         first = (
             cells
-            for slab in islice(table.slabs(positions[:_COLUMNS_AT_ONCE]), 1)
-            for cells in _in_portions(slab)
+            for batch in islice(table.batches(positions[:_COLUMNS_AT_ONCE]), 1)
+            for cells in _in_portions(batch)
         )
         if proven := next(map(_proven_mark, first), None):
             return proven
     doubtful: dict[str, str] = {}
     whole_numbers = padded = False
-    for slab in table.slabs(positions) if positions else ():
-        for cells in _in_portions(slab):
+    for batch in table.batches(positions) if positions else ():
+        for cells in _in_portions(batch):
             if proven := _proven_mark(cells):
                 return proven
             for mark in ".,":
@@ -51,7 +51,7 @@ def decimal_mark(table: Table, positions: Collection[int]) -> str:
             if doubtful and len(doubtful) == 1 and pc.any(_matches(cells, "[1-9][0-9]{3,}")).as_py():
                 return next(iter(doubtful))  # Thousands are not grouped here.
             whole_numbers |= bool(pc.any(_matches(cells, "[1-9][0-9]*")).as_py())
-        if not doubtful and slab_length(slab) > 1000:
+        if not doubtful and batch_length(batch) > 1000:
             break
     # 1.230 beside 987 is neither a fixed nor a shortest way to write decimals.
     points_doubtful = table.separator == ";" or (padded and whole_numbers and table.separator != ",")
@@ -65,11 +65,13 @@ def decimal_mark(table: Table, positions: Collection[int]) -> str:
     return "."
 
 
-def _in_portions(slab: Slab) -> Iterator[pa.ChunkedArray]:
+def _in_portions(batch: RowBatch) -> Iterator[pa.ChunkedArray]:
     """The trimmed cells, a few rows and columns at a time, since the proof usually stands in the first."""
-    columns = list(slab.values())
+    columns = list(batch.values())
     step = max(100, _CELLS_AT_ONCE // len(columns))
-    for start, first in product(range(0, slab_length(slab), step), range(0, len(columns), _COLUMNS_AT_ONCE)):
+    for start, first in product(
+        range(0, batch_length(batch), step), range(0, len(columns), _COLUMNS_AT_ONCE)
+    ):
         parts = (
             as_text(column[start : start + step]) for column in columns[first : first + _COLUMNS_AT_ONCE]
         )

@@ -28,7 +28,7 @@ from .typed import FrameTable, ParquetTable
 
 Source = str | os.PathLike[str] | pd.DataFrame
 
-WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
 @dataclass(frozen=True)
@@ -44,15 +44,15 @@ _OTHER_ARCHIVES = re.compile(
 )
 
 
-def open_table(source: Source, anchors: Collection[str] = (), sheets: SheetChoice = _ANY_SHEET) -> Table:
-    """``anchors`` are header keys that mark the header's row, and the sheet of a workbook."""
-    table = _opened(source, anchors, sheets)
+def open_table(source: Source, header_keys: Collection[str] = (), sheets: SheetChoice = _ANY_SHEET) -> Table:
+    """``header_keys`` are header keys that mark the header's row, and the sheet of a workbook."""
+    table = _opened(source, header_keys, sheets)
     if sheets.wanted is not None and not table.sheet:
         raise InputError(f"{table.name} is not a workbook. Leave out {argument('sheet', sheets.wanted)}.")
     return table
 
 
-def _opened(source: Source, anchors: Collection[str], sheets: SheetChoice) -> Table:
+def _opened(source: Source, header_keys: Collection[str], sheets: SheetChoice) -> Table:
     if isinstance(source, pd.DataFrame):
         return FrameTable(source)
     path = existing_file(source)
@@ -62,8 +62,8 @@ def _opened(source: Source, anchors: Collection[str], sheets: SheetChoice) -> Ta
         with path.open("rb") as file:
             packed = file.read(2) == GZIP
         return ParquetTable(name, pa.py_buffer(_content(path)) if packed else path)
-    if start.startswith(WORKBOOKS):
-        return open_sheet(name, _content(path), anchors, sheets)
+    if start.startswith(WORKBOOK_SIGNATURES):
+        return _open_sheet(name, _content(path), header_keys, sheets)
     if _OTHER_ARCHIVES.match(start):
         raise InputError(f"{name} is an archive of a kind that is not read. Unpack it, or pack it with gzip.")
     opening = next(text_blocks(path, Notes()), b"")[:4096]
@@ -71,7 +71,7 @@ def _opened(source: Source, anchors: Collection[str], sheets: SheetChoice) -> Ta
         raise InputError(
             f"{name} is not a table of text, a workbook or Parquet. Give the search engine's export."
         )
-    return TextTable(name, lambda: text_blocks(path, notes), notes, anchors=anchors)
+    return TextTable(name, lambda: text_blocks(path, notes), notes, header_keys=header_keys)
 
 
 def existing_file(source: object) -> Path:
@@ -100,7 +100,7 @@ def _content(path: Path) -> bytes:
     return bytes(content)
 
 
-def open_sheet(name: str, content: bytes, anchors: Collection[str], choice: SheetChoice) -> TextTable:
+def _open_sheet(name: str, content: bytes, header_keys: Collection[str], choice: SheetChoice) -> TextTable:
     """Unless one is wanted or known, the first visible sheet with an anchor or, without anchors, with numbers."""
     import python_calamine as calamine
 
@@ -130,15 +130,19 @@ def open_sheet(name: str, content: bytes, anchors: Collection[str], choice: Shee
         known = [
             title for usual in choice.known for title in filled if header_key(title) == header_key(usual)
         ]
-        fitting = [title for title in filled if _fits(sheets[title].to_python(nrows=50), anchors)] or filled
+        fitting = [
+            title for title in filled if _fits(sheets[title].to_python(nrows=50), header_keys)
+        ] or filled
         # A table of spectra has a column of files too.
         with_conditions = (
-            title for title in fitting if anchors and _fits(sheets[title].to_python(nrows=50), {"condition"})
+            title
+            for title in fitting
+            if header_keys and _fits(sheets[title].to_python(nrows=50), {"condition"})
         )
         title = next(iter([*known, *with_conditions, *fitting]))
         if others := [other for other in filled if other != title]:
             cause = f"Read the sheet {title!r} of {name}, not {listing(others, 20)}."
-            how = "move it to the front" if anchors else f"give {argument('sheet', 'NAME')}"
+            how = "move it to the front" if header_keys else f"give {argument('sheet', 'NAME')}"
             remedy = f"To read another, {how}."
             if len(fitting) > 1 and not known:
                 notes.warn(notice("several-worksheets", cause, remedy, file=name, sheet=title, others=others))
@@ -146,7 +150,7 @@ def open_sheet(name: str, content: bytes, anchors: Collection[str], choice: Shee
                 notes.say(f"{cause} {remedy}")
     rows = sheets[title].to_python(skip_empty_area=False)
     text = write_rows(([_as_typed(cell) for cell in row] for row in rows), "\t")
-    table = TextTable(name, lambda: iter([text]), notes, anchors=anchors, separator="\t")
+    table = TextTable(name, lambda: iter([text]), notes, header_keys=header_keys, separator="\t")
     table.sheet, table.other_sheets = title, [other for other in filled if other != title]
     return table
 
@@ -165,9 +169,9 @@ def _wanted(name: str, wanted: str, titles: list[str], filled: list[str]) -> str
     return title
 
 
-def _fits(rows: list[list[Any]], anchors: Collection[str]) -> bool:
-    if anchors:
-        return any(header_key(str(cell)) in anchors for row in rows for cell in row)
+def _fits(rows: list[list[Any]], header_keys: Collection[str]) -> bool:
+    if header_keys:
+        return any(header_key(str(cell)) in header_keys for row in rows for cell in row)
     return any(sum(is_number(str(cell)) for cell in row) > 1 for row in rows)
 
 

@@ -24,7 +24,7 @@ MAX_COLUMNS = 200_000
 MAX_ROWS = 1_000_000_000
 MAX_MATRIX_CELLS = 500_000_000
 
-Slab = dict[int, pa.ChunkedArray]
+RowBatch = dict[int, pa.ChunkedArray]
 """Consecutive rows of some columns, by the column's position."""
 
 
@@ -48,7 +48,9 @@ class Table(ABC):
             self._positions.setdefault(header_key(cell), []).append(position)
 
     @abstractmethod
-    def slabs(self, text: Collection[int], numbers: Collection[int] = (), mark: str = ".") -> Iterator[Slab]:
+    def batches(
+        self, text: Collection[int], numbers: Collection[int] = (), mark: str = "."
+    ) -> Iterator[RowBatch]:
         """All rows, in order. An empty cell is null or "".
 
         A column in ``numbers`` comes as floats where that is quick, and otherwise as text.
@@ -81,16 +83,16 @@ class Table(ABC):
                 return found[0]
         return None
 
-    def cells(self, positions: Collection[int]) -> Slab:
+    def cells(self, positions: Collection[int]) -> RowBatch:
         """Whole columns, as they are."""
-        slabs, rows = [], 0
-        for slab in self.slabs(positions):
-            slabs.append(slab)
-            rows += slab_length(slab)
-            check_limit(self.name, rows * len(slab), MAX_MATRIX_CELLS, "cells")
+        batches, rows = [], 0
+        for batch in self.batches(positions):
+            batches.append(batch)
+            rows += batch_length(batch)
+            check_limit(self.name, rows * len(batch), MAX_MATRIX_CELLS, "cells")
         if not rows:
             raise self.without_rows()
-        return join_slabs(slabs)
+        return join_batches(batches)
 
     def notes_with_titles(self) -> Notes:
         """For a reader that made no use of the rows above the header."""
@@ -118,16 +120,18 @@ class Table(ABC):
         return f"{self.name}, row {self.first_row + index}, column {column}"
 
 
-def slab_length(slab: Slab) -> int:
-    return len(next(iter(slab.values())))
+def batch_length(batch: RowBatch) -> int:
+    return len(next(iter(batch.values())))
 
 
-def join_slabs(slabs: list[Slab]) -> Slab:
-    if len(slabs) == 1:
-        return slabs[0]
+def join_batches(batches: list[RowBatch]) -> RowBatch:
+    if len(batches) == 1:
+        return batches[0]
     return {
-        position: pa.chunked_array([chunk for slab in slabs for chunk in slab[position].chunks], column.type)
-        for position, column in slabs[0].items()
+        position: pa.chunked_array(
+            [chunk for batch in batches for chunk in batch[position].chunks], column.type
+        )
+        for position, column in batches[0].items()
     }
 
 

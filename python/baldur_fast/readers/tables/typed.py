@@ -13,9 +13,9 @@ import pyarrow.parquet
 
 from ...core.errors import InputError
 from ..notes import Notes
-from .table import MAX_ROWS, Slab, Table, check_limit, holds_numbers
+from .table import MAX_ROWS, RowBatch, Table, check_limit, holds_numbers
 
-_SLAB_ROWS = 2**20
+_BATCH_ROWS = 2**20
 
 
 class FrameTable(Table):
@@ -40,10 +40,12 @@ class FrameTable(Table):
     def may_hold_text(self, position: int) -> bool:
         return not holds_numbers(_from_pandas(self.columns[position]))
 
-    def slabs(self, text: Collection[int], numbers: Collection[int] = (), mark: str = ".") -> Iterator[Slab]:
-        slab = {position: _from_pandas(self.columns[position]) for position in {*text, *numbers}}
+    def batches(
+        self, text: Collection[int], numbers: Collection[int] = (), mark: str = "."
+    ) -> Iterator[RowBatch]:
+        batch = {position: _from_pandas(self.columns[position]) for position in {*text, *numbers}}
         if len(self.columns[0]):
-            yield slab
+            yield batch
 
 
 def _from_pandas(column: pd.Series | pd.Index) -> pa.ChunkedArray:
@@ -94,11 +96,13 @@ class ParquetTable(Table):
     def may_hold_text(self, position: int) -> bool:
         return self._fields[position] not in self._numeric
 
-    def slabs(self, text: Collection[int], numbers: Collection[int] = (), mark: str = ".") -> Iterator[Slab]:
+    def batches(
+        self, text: Collection[int], numbers: Collection[int] = (), mark: str = "."
+    ) -> Iterator[RowBatch]:
         fields = {position: self._fields[position] for position in {*text, *numbers}}
         try:
             with pyarrow.parquet.ParquetFile(self._source, read_dictionary=self._repetitive) as file:
-                for batch in file.iter_batches(_SLAB_ROWS, columns=list(fields.values())):
+                for batch in file.iter_batches(_BATCH_ROWS, columns=list(fields.values())):
                     yield {
                         at: _simple(pa.chunked_array([batch.column(label)])) for at, label in fields.items()
                     }

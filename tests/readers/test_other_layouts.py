@@ -81,7 +81,7 @@ def test_skyline_precursors_that_differ_only_in_mass_are_not_summed(tmp_path, no
     AK | P1 | a | 404.1 | 2 | y3 | 900
     """
     assert read(write(tmp_path, text)).values["a"].tolist() == [100, 900]
-    assert notices.one("possible-labelled-standards").facts["column"] == "Precursor Mz"
+    assert notices.one("possible-standards").facts["column"] == "Precursor Mz"
 
 
 def test_a_skyline_pivot_sums_isotopes_and_leaves_out_heavy_columns(tmp_path):

@@ -10,21 +10,21 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..core.arrays import Mask
+from ..core.arrays import Ints, Mask
 from ..core.errors import counted, listing
 from ..core.experiment import ANNOTATIONS
 from ..core.notices import notice
 from .formats.description import MS1_TRACES
 from .mapping import ColumnMapping
-from .names import INVISIBLE, header_key, tidy
+from .names import header_key, tidy
 from .notes import Notes
 from .tables.decoding import UNDECODED, refuse_undecoded
-from .tables.table import as_text, count_groups
+from .tables.table import Cells, count_groups, group_rows, is_ascii, matching, trimmed
 
 Names = dict[str, pa.Array]
 """Cells of text by role, one for each feature."""
-Rewrites = Mapping[str, tuple[str, str]]
-# Details that tools fill with a word for "none". In a name, NA is a gene.
+_NUMBERED = ("charge", "fragment_charge", "position", "modified_at", "multiplicity", "replicate", "fraction")
+# Tools fill these roles with a word for "none". In other roles NA may be a name, such as a gene's.
 _UNSET = {
     "charge": ("NA", "NaN", "nan", "null"),
     "fragment": ("NA", "NaN", "nan", "null"),
@@ -34,8 +34,6 @@ _UNSET = {
     "modifications": ("NA", "null", "Unmodified"),
     "modified_at": ("NA", "null"),
 }
-
-_OF_PROTEINS = ("protein", "gene")
 
 
 def identifying(roles: Collection[str], level: str | None) -> list[str]:
@@ -47,22 +45,27 @@ def identifying(roles: Collection[str], level: str | None) -> list[str]:
     return [role for role in roles if role not in implied] or list(roles)
 
 
-def tidy_names(role: str, column: pa.ChunkedArray | pa.Array, rewrites: Rewrites) -> pa.Array:
-    cells = pc.utf8_trim(as_text(column), INVISIBLE)
+def take_rows(names: Mapping[str, Cells], rows: Ints) -> Names:
+    return {role: cells.take(rows) for role, cells in names.items()}
+
+
+def without_roles(names: Names, *roles: str) -> Names:
+    return {role: cells for role, cells in names.items() if role not in roles}
+
+
+def number_features(mapping: ColumnMapping, names: Names) -> tuple[Ints, Ints]:
+    """The feature of each row, and the first row of each feature."""
+    return group_rows([names[role] for role in identifying(names, mapping.quantity.level)])
+
+
+def tidy_names(role: str, column: Cells, rewrites: Mapping[str, tuple[str, str]]) -> pa.Array:
+    cells = trimmed(column)
     cells = cells.combine_chunks() if isinstance(cells, pa.ChunkedArray) else cells
-    if not pc.all(pc.string_is_ascii(cells), min_count=0).as_py():
+    if not is_ascii(cells):
         cells = pa.array([tidy(cell) for cell in cells.to_pylist()], pa.string())
     if role in rewrites:
         cells = pc.replace_substring_regex(cells, *rewrites[role])
-    if role in (
-        "charge",
-        "fragment_charge",
-        "position",
-        "modified_at",
-        "multiplicity",
-        "replicate",
-        "fraction",
-    ):
+    if role in _NUMBERED:
         cells = pc.replace_substring_regex(cells, r"^(\d+)[.,]0+$", r"\1")
     if role == "file":  # For labelled samples, OpenMS refers to the spectrum within the file.
         cells = pc.replace_substring_regex(cells, "_(controllerType|scan|index|spectrum)=.*", "")
@@ -72,7 +75,7 @@ def tidy_names(role: str, column: pa.ChunkedArray | pa.Array, rewrites: Rewrites
 
 
 def _append(first: pa.Array | None, joint: str, second: pa.Array | None) -> Any:
-    """Join where both are filled in; elsewhere whichever is."""
+    """Join the cells where both are filled in, and elsewhere take whichever is."""
     if first is None or second is None:
         return second if first is None else first
     joints = pc.if_else(pc.or_(pc.equal(first, ""), pc.equal(second, "")), "", joint)
@@ -86,8 +89,8 @@ def _bare_sequence(modified: pa.Array) -> pa.Array:
     return pc.replace_substring_regex(bare, "[^A-Z]", "")
 
 
-def _sequence(names: Mapping[str, pa.Array]) -> Any:
-    """With its modifications; None if the features have none. Some tools leave an unmodified form blank."""
+def _sequence(names: Names) -> Any:
+    """The sequence with its modifications, if there is one. Some tools leave an unmodified form blank."""
     bare, written = names.get("peptide"), names.get("modified", names.get("form"))
     if bare is None and written is None:
         return None
@@ -97,24 +100,20 @@ def _sequence(names: Mapping[str, pa.Array]) -> Any:
     return _append(bare if written is None else written, " ", modifications)
 
 
-def feature_table(names: Mapping[str, pa.Array], level: str | None, file: str) -> pd.DataFrame:
+def _annotation(names: Names, level: str | None, file: str) -> pd.DataFrame:
     """The annotation, indexed by id."""
     known = dict(names)
     sequence = _sequence(known)
-    if "peptide" not in known and (
-        written := known.get("modified", known.get("precursor") if level else None)
-    ):
+    written = known.get("modified", known.get("precursor") if level else None)
+    if "peptide" not in known and written:
         known["peptide"] = _bare_sequence(written)
     if "precursor" not in known and "charge" in known and sequence is not None:
         known["precursor"] = _append(sequence, "/", known["charge"])
     site = _append(known.get("residue"), "", known.get("position"))
     ids: pa.Array = known.get("precursor", sequence)
     if ids is None:
-        ids = _append(
-            known.get("member", known.get("gene" if level == "gene" else "protein", known.get("gene"))),
-            "_",
-            site,
-        )
+        parent = known.get("gene" if level == "gene" else "protein", known.get("gene"))
+        ids = _append(known.get("member", parent), "_", site)
     ids = _append(ids, "/", known.get("label"))
     if "label" in known and "precursor" in known:
         known["precursor"] = ids
@@ -131,7 +130,7 @@ def feature_table(names: Mapping[str, pa.Array], level: str | None, file: str) -
 
     columns = {role: known[role] for role in ANNOTATIONS if role in known}
     for cells in (ids, *columns.values()):
-        if not pc.all(pc.string_is_ascii(cells), min_count=0).as_py():
+        if not is_ascii(cells):
             refuse_undecoded(file, cells.filter(pc.match_substring_regex(cells, UNDECODED)).to_pylist())
     filled = {role: pc.if_else(pc.equal(cells, ""), None, cells) for role, cells in columns.items()}
     return pd.DataFrame(
@@ -141,31 +140,24 @@ def feature_table(names: Mapping[str, pa.Array], level: str | None, file: str) -
 
 
 def blank_names(names: Names) -> Mask:
-    return np.logical_and.reduce(
-        [pc.equal(cells, "").to_numpy(zero_copy_only=False) for cells in names.values()]
-    )
+    return np.logical_and.reduce([np.asarray(pc.equal(cells, "")) for cells in names.values()])
 
 
 def without_isotopes(names: Names, notes: Notes) -> tuple[Names, bool]:
-    """If all fragments are MS1 traces, the names of their precursors, and True."""
-    if (
-        "fragment" in names
-        and pc.all(pc.match_substring_regex(names["fragment"], MS1_TRACES.pattern)).as_py()
-    ):
+    """If all fragments are MS1 traces, drop the fragment roles, and return True with the names."""
+    if "fragment" in names and matching(names["fragment"], MS1_TRACES.pattern).all():
         notes.say("There are only MS1 traces, so each precursor is the sum of its isotopes.")
-        return {
-            role: cells for role, cells in names.items() if role not in ("fragment", "fragment_charge")
-        }, True
+        return without_roles(names, "fragment", "fragment_charge"), True
     return names, False
 
 
 def _without_redundant_roles(names: Names, mapping: ColumnMapping) -> Names:
     """Drop each optional role without which as many features can be told apart."""
-    names = {role: cells for role, cells in names.items() if role != "group"}
+    names = without_roles(names, "group")
     optional = [role for role in reversed(mapping.format.only_if_needed) if role in names]
     distinct = count_groups(names.values()) if optional else 0
     for role in optional:
-        rest = {other: cells for other, cells in names.items() if other != role}
+        rest = without_roles(names, role)
         if rest and count_groups(rest.values()) == distinct:
             names = rest
     if needed := [mapping.table.header[mapping.feature_roles[role]] for role in optional if role in names]:
@@ -173,69 +165,29 @@ def _without_redundant_roles(names: Names, mapping: ColumnMapping) -> Names:
     return names
 
 
-def named_features(mapping: ColumnMapping, names: Names) -> pd.DataFrame:
+def feature_table(mapping: ColumnMapping, names: Names, details: Mapping[str, Cells]) -> pd.DataFrame:
+    """``details`` has the cells of the mapping's detail columns, one for each feature."""
     names = _without_redundant_roles(names, mapping)
-    features = feature_table(names, mapping.quantity.level, mapping.table.name)
+    features = _annotation(names, mapping.quantity.level, mapping.table.name)
     if "variant" in names:
-        shown = [cells for role, cells in names.items() if role != "variant"]
-        if variants := count_groups(names.values()) - count_groups(shown):
-            column = mapping.table.header[mapping.feature_roles["variant"]]
-            cause = f"Kept apart {counted(variants, 'feature')} that only {column!r} tells from another."
+        column = mapping.table.header[mapping.feature_roles["variant"]]
+        if count := count_groups(names.values()) - count_groups(without_roles(names, "variant").values()):
+            cause = f"Kept apart {counted(count, 'feature')} that only {column!r} tells from another."
             remedy = "If those are labelled standards, export the label too, or leave them out."
-            mapping.notes.warn(
-                notice("possible-labelled-standards", cause, remedy, features=variants, column=column)
-            )
-    return features
+            mapping.notes.warn(notice("possible-standards", cause, remedy, features=count, column=column))
+    found = {name: _detail(mapping, name, trimmed(details[name])) for name in mapping.details}
+    return features.assign(**{name: column for name, column in found.items() if pd.notna(column).any()})
 
 
-def detail_columns(mapping: ColumnMapping) -> dict[str, int]:
-    """The positions of those that suit the quantity's level. A doubled column is no reason to refuse a file."""
-    layout, taken = mapping.format, {*mapping.values, *mapping.run_roles.values()}
-    of_proteins = {"peptide", "modified", "precursor"}.isdisjoint(mapping.feature_roles)
-    of_proteins &= mapping.quantity.level in (*_OF_PROTEINS, None) and "position" not in mapping.feature_roles
-    wanted = {"description": layout.descriptions}
-    if of_proteins:
-        wanted["n_peptides"] = layout.peptide_counts
-    # A plain table's rows may be peptides though no column names them.
-    if not of_proteins or layout.plain:
-        wanted["shared"] = tuple(layout.shared)
-    found = {
-        detail: next((at for name in names for at in mapping.table.find_all(name)), None)
-        for detail, names in wanted.items()
-    }
-    return {
-        detail: position
-        for detail, position in found.items()
-        if position is not None and position not in taken
-    }
-
-
-def with_details(
-    features: pd.DataFrame,
-    mapping: ColumnMapping,
-    columns: Mapping[str, int],
-    cells: Mapping[str, pa.Array | pa.ChunkedArray],
-) -> pd.DataFrame:
-    """``cells`` are those of ``columns``, as ``detail_columns`` gives them, one for each feature."""
-    details: dict[str, Any] = {}
-    for detail, position in columns.items():
-        text = pc.utf8_trim(as_text(cells[detail]), INVISIBLE)
-        if detail == "shared":
-            # In a plain table, "Unique" may as well count a protein's peptides.
-            if mapping.format.plain and pc.any(pc.match_substring_regex(text, r"^([2-9]|1\d)")).as_py():
-                continue
-            patterns = {header_key(name): pattern for name, pattern in mapping.format.shared.items()}
-            pattern = patterns[header_key(mapping.table.header[position])]
-            details[detail] = pc.match_substring_regex(text, f"(?i)^(?:{pattern})$").to_numpy(
-                zero_copy_only=False
-            )
-            continue
-        if detail == "n_peptides":
-            whole = pc.struct_field(pc.extract_regex(text, r"^(?P<count>\d{1,9})(?:[.,]0+)?$"), "count")
-            column = pc.cast(whole, pa.int64()).to_pandas()
-        else:
-            text = pc.replace_substring_regex(text, UNDECODED, "?")
-            column = pc.if_else(pc.is_in(text, pa.array(["", "NA", "NaN", "null"])), None, text).to_pandas()
-        if column.notna().any():
-            details[detail] = column.to_numpy() if detail == "n_peptides" else column.array
-    return features.assign(**details)
+def _detail(mapping: ColumnMapping, name: str, text: Cells) -> Any:
+    if name == "description":
+        text = pc.replace_substring_regex(text, UNDECODED, "?")
+        return pc.if_else(pc.is_in(text, pa.array(["", "NA", "NaN", "null"])), None, text).to_pandas().array
+    if name == "n_peptides":
+        whole = pc.struct_field(pc.extract_regex(text, r"^(?P<count>\d{1,9})(?:[.,]0+)?$"), "count")
+        return pc.cast(whole, pa.int64()).to_pandas().to_numpy()
+    # In a plain table, "Unique" may as well count a protein's peptides.
+    if mapping.format.plain and matching(text, r"^([2-9]|1\d)").any():
+        return []
+    patterns = {header_key(column): pattern for column, pattern in mapping.format.shared.items()}
+    return matching(text, f"(?i)^(?:{patterns[header_key(mapping.table.header[mapping.details[name]])]})$")

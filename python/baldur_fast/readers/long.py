@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Iterable
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -11,25 +11,22 @@ import pyarrow as pa
 
 from ..core.arrays import Floats, Ints, Mask
 from ..core.errors import InputError, counted
-from ..core.experiment import DETAILS
 from ..core.notices import notice
 from ..core.remedies import naming_columns
 from .features import (
     Names,
-    Rewrites,
     blank_names,
-    detail_columns,
+    feature_table,
     identifying,
-    named_features,
+    number_features,
+    take_rows,
     tidy_names,
-    with_details,
     without_isotopes,
 )
 from .filtering import RowFilter
 from .mapping import ColumnMapping
 from .matrix import RunMatrix, determine_scale, is_empty, pivot, value_batches
 from .names import run_name, tidy
-from .options import ReadOptions
 from .samples.runs import MsRun
 from .tables.table import (
     MAX_MATRIX_CELLS,
@@ -44,28 +41,20 @@ from .tables.table import (
 _BATCH_ROWS = 2**21
 
 
-@dataclass(frozen=True)
-class _Rows:
-    values: Floats
-    """Rows × channels."""
-    feature: Ints
-    names: Names
-    details: Names
-    run: Ints
-    run_names: Names
-
-
-def read_long(mapping: ColumnMapping, options: ReadOptions) -> RunMatrix | None:
-    table, notes, row_filter = mapping.table, mapping.notes, RowFilter(mapping, options)
-    details = detail_columns(mapping)
-    rows = _gather(mapping, details, row_filter, options)
-    values, feature, names, run, run_names = rows.values, rows.feature, rows.names, rows.run, rows.run_names
+def read_long(mapping: ColumnMapping) -> RunMatrix | None:
+    table, notes, row_filter = mapping.table, mapping.notes, RowFilter(mapping)
+    keys = identifying(mapping.feature_roles, mapping.quantity.level)
+    by_feature = _Grouping(mapping, mapping.feature_roles | mapping.details, keys)
+    by_run = _Grouping(mapping, mapping.run_roles, list(mapping.run_roles))
+    values = _gather(mapping, row_filter, by_feature, by_run)
+    (feature, names), (run, run_names) = by_feature.finish(), by_run.finish()
+    details = {name: names.pop(name) for name in mapping.details}
     if "id" in names and len(names["id"]) == len(values) > 3 and run.any():
-        return _read_without_id(mapping, options)
+        return _read_without_id(mapping)
 
     naming: Names = {role: run_names[role] for role in ("sample", "file") if role in run_names} or run_names
-    nameless = blank_names(naming)
-    real = ~(blank_names(names)[feature] | nameless[run])
+    blank, nameless = blank_names(names), blank_names(naming)
+    real = ~(blank[feature] | nameless[run])
     nameless |= np.bincount(run[real], minlength=len(nameless)) == 0
     if lost := np.count_nonzero(~np.isnan(values[~real]).all(axis=1)):
         cause = f"Left out {counted(int(lost), 'row')} with a value but no run or no feature."
@@ -73,123 +62,89 @@ def read_long(mapping: ColumnMapping, options: ReadOptions) -> RunMatrix | None:
     values[~real] = np.nan
     if is_empty(values):
         return None
-    kept = row_filter.kept(names, feature, real, notes)
+    kept = row_filter.kept(names, feature, real)
     values[~kept] = np.nan
     if is_empty(values):
         return None
-    width = len(mapping.values)
-    scale = determine_scale(
-        values, options.scale, lambda at: table.cell(at // width, mapping.values[at % width]), notes
-    )
-    row_filter.empty_floor(values, scale, notes)
+    scale = determine_scale(mapping, values, range(len(values)))
 
-    names, renumbered, sources, isotopes = _features_left(mapping, names, feature[kept])
-    features = with_details(
-        named_features(mapping, names),
-        mapping,
-        details,
-        {name: cells.take(sources) for name, cells in rows.details.items()},
-    )
-    runs = _runs(mapping, rows, real, nameless)
-    shape = len(features), len(runs)
-    check_limit(table.name, shape[0] * shape[1], MAX_MATRIX_CELLS, "cells as features × samples")
-    cells = (renumbered * (shape[1] // width)).take(feature)
+    used = np.zeros(len(blank), bool)
+    used[feature[kept]] = True
+    if removed := int(np.count_nonzero(~used & ~blank)):
+        notes.say(f"That left no row for {counted(removed, 'feature')}.")
+    # Each old feature gets its new number, and each new one the old number of its source.
+    renumbered, sources = np.cumsum(used) - 1, np.flatnonzero(used)
+    names, isotopes = without_isotopes(take_rows(names, sources), notes)
+    if isotopes:
+        merged, firsts = number_features(mapping, names)
+        names, renumbered, sources = take_rows(names, firsts), merged[renumbered], sources[firsts]
+    features = feature_table(mapping, names, take_rows(details, sources))
+
+    factors = _run_factors(mapping, run, real, len(nameless)) if mapping.format.plain else {}
+    runs, n_runs = _runs(mapping, run_names, factors, np.flatnonzero(~nameless)), int(np.sum(~nameless))
+    check_limit(table.name, len(features) * len(runs), MAX_MATRIX_CELLS, "cells as features × samples")
+    cells = (renumbered * n_runs).take(feature)
     cells += (np.cumsum(~nameless) - 1).take(run) if nameless.any() else run
-    cells = cells if width == 1 else (cells[:, None] * width + np.arange(width)).ravel()
-    matrix = RunMatrix(
-        pivot(mapping, cells, values.ravel(), shape, scale, expected=isotopes), features, runs, scale
-    )
+    values = pivot(mapping, cells, values, len(features) * n_runs, scale, expected=isotopes)
+    matrix = RunMatrix(values.reshape(len(features), -1), features, runs, scale)
     return _as_proteins(mapping, matrix) if mapping.quantity.or_protein else matrix
 
 
-def _gather(
-    mapping: ColumnMapping, details: dict[str, int], row_filter: RowFilter, options: ReadOptions
-) -> _Rows:
-    of_features, rewrites = mapping.feature_roles | details, mapping.format.rewrites
-    groupings = (
-        _Grouping(of_features, identifying(mapping.feature_roles, mapping.quantity.level), rewrites),
-        _Grouping(mapping.run_roles, list(mapping.run_roles), rewrites),
-    )
-    parts, waiting = [], []
-    for batch, part in value_batches(
-        mapping, row_filter, {*of_features.values(), *mapping.run_roles.values()}, options
-    ):
-        parts.append(part)
-        waiting.append(batch)
-        if sum(map(batch_length, waiting)) >= _BATCH_ROWS:
-            _add(groupings, waiting)
-    _add(groupings, waiting)
-    (feature, names), (run, run_names) = (grouping.finish() for grouping in groupings)
-    described = {name: names.pop(name) for name in DETAILS if name in names}
-    return _Rows(np.concatenate(parts), feature, names, described, run, run_names)
+def _gather(mapping: ColumnMapping, row_filter: RowFilter, *groupings: _Grouping) -> Floats:
+    """The values as rows × channels. The text goes to the groupings, which are quicker on large batches."""
+    parts: list[Floats] = []
+    waiting: list[RowBatch] = []
 
-
-def _add(groupings: tuple[_Grouping, ...], waiting: list[RowBatch]) -> None:
-    if waiting:
+    def flush() -> None:
         batch = join_batches(waiting)
         waiting.clear()
         for grouping in groupings:
             grouping.add(batch)
 
+    text = {at for grouping in groupings for at in grouping.roles.values()}
+    for batch, part in value_batches(mapping, row_filter, text):
+        if sum(map(batch_length, waiting)) >= _BATCH_ROWS:
+            flush()
+        parts.append(part)
+        waiting.append(batch)
+    flush()
+    return np.concatenate(parts)
 
-def _read_without_id(mapping: ColumnMapping, options: ReadOptions) -> RunMatrix | None:
-    """For a table whose ``id`` is one row's, not one feature's."""
+
+def _read_without_id(mapping: ColumnMapping) -> RunMatrix | None:
+    """Start again without the ``id`` column, which numbers the rows and not the features."""
     table, roles = mapping.table, dict(mapping.feature_roles)
     column = table.header[roles.pop("id")]
-    if "id" in options.columns or {"protein", "peptide", "modified", "precursor"}.isdisjoint(roles):
+    if "id" in mapping.options.columns or {"protein", "peptide", "modified", "precursor"}.isdisjoint(roles):
         raise InputError(
             f"In {table.name} no id occurs in two samples, so {column!r} cannot be the features. Name their column "
             f"with {naming_columns('id')}."
         )
     mapping.notes.say(f"No {column!r} occurs in two samples, so the features go by their other names.")
-    return read_long(replace(mapping, feature_roles=roles), options)
+    return read_long(replace(mapping, feature_roles=roles))
 
 
-def _features_left(mapping: ColumnMapping, names: Names, kept: Ints) -> tuple[Names, Ints, Ints, bool]:
-    """Their names, each old feature's new number, each new one's old number, and whether they sum isotopes."""
-    used = np.zeros(len(next(iter(names.values()))), bool)
-    used[kept] = True
-    if removed := np.count_nonzero(~used & ~blank_names(names)):
-        mapping.notes.say(f"That left no row for {counted(int(removed), 'feature')}.")
-    renumbered, sources = np.cumsum(used) - 1, np.flatnonzero(used)
-    names, isotopes = without_isotopes(
-        {role: cells.filter(used) for role, cells in names.items()}, mapping.notes
-    )
-    if isotopes:
-        merged, firsts = group_rows([names[role] for role in identifying(names, mapping.quantity.level)])
-        names = {role: cells.take(firsts) for role, cells in names.items()}
-        renumbered, sources = merged[renumbered], sources[firsts]
-    return names, renumbered, sources, isotopes
-
-
-def _runs(mapping: ColumnMapping, rows: _Rows, real: Mask, nameless: Mask) -> tuple[MsRun, ...]:
-    names = {
-        role: cells
-        for role, cells in rows.run_names.items()
-        if role not in mapping.format.only_if_needed or len(cells.unique()) > 1
-    }
-    factors = _run_factors(mapping, rows.run, real, len(nameless)) if mapping.format.plain else {}
+def _runs(mapping: ColumnMapping, names: Names, factors: dict[str, list[str]], kept: Ints) -> list[MsRun]:
+    """The runs that are ``kept``, each once for every channel if the table is labelled."""
+    optional = mapping.format.only_if_needed
+    names = {role: cells for role, cells in names.items() if role not in optional or len(cells.unique()) > 1}
     runs = [
         MsRun(**roles, factors=tuple((name, levels[at]) for name, levels in factors.items()))
-        for at, roles in zip(
-            np.flatnonzero(~nameless), pa.table(names).filter(~nameless).to_pylist(), strict=True
-        )
+        for at, roles in zip(kept, pa.table(names).take(kept).to_pylist(), strict=True)
     ]
     if not mapping.runs[0].channel:
-        return tuple(runs)
-    return tuple(
-        _labelled(run, label.channel, mapping.format.one_mixture) for run in runs for label in mapping.runs
-    )
-
-
-def _labelled(run: MsRun, channel: str, one_mixture: bool) -> MsRun:
-    if one_mixture and not run.sample:
-        return replace(run, channel=channel, name=channel)
-    return replace(run, channel=channel, mixture=run_name(run.sample or run.file))
+        return runs
+    return [
+        replace(run, channel=label.channel, name=label.channel)
+        if mapping.format.one_mixture and not run.sample
+        else replace(run, channel=label.channel, mixture=run_name(run.sample or run.file))
+        for run in runs
+        for label in mapping.runs
+    ]
 
 
 def _as_proteins(mapping: ColumnMapping, matrix: RunMatrix) -> RunMatrix:
-    """If several features of a protein share a run, and always have the same value there."""
+    """Collapse to proteins if the features of a protein always have the same value in a run."""
     proteins = matrix.features.get("protein")
     if proteins is None:
         return matrix
@@ -210,22 +165,22 @@ def _as_proteins(mapping: ColumnMapping, matrix: RunMatrix) -> RunMatrix:
 
 
 class _Grouping:
-    """Keeps one row of text for each group in a slab, so that memory does not grow with the text."""
+    """Numbers the distinct features or runs. It keeps one row of text for each in a batch, to bound the memory."""
 
-    def __init__(self, roles: Mapping[str, int], keys: Sequence[str], rewrites: Rewrites) -> None:
-        self._roles, self._keys, self._rewrites = roles, keys, rewrites
+    def __init__(self, mapping: ColumnMapping, roles: dict[str, int], keys: list[str]) -> None:
+        self.roles, self._keys, self._rewrites = roles, keys, mapping.format.rewrites
         self._codes: list[Ints] = []
         self._seen: list[Names] = []
 
     def add(self, batch: RowBatch) -> None:
-        groups, first = group_rows([batch[self._roles[role]] for role in self._keys])
+        groups, first = group_rows([batch[self.roles[role]] for role in self._keys])
         self._codes.append(groups.astype(np.int32))
-        self._seen.append({role: _take(batch[position], first) for role, position in self._roles.items()})
+        self._seen.append({role: _take(batch[position], first) for role, position in self.roles.items()})
 
     def finish(self) -> tuple[Ints, Names]:
         """The group of every row, and the names of each group."""
-        seen = {role: pa.chunked_array([names[role] for names in self._seen]) for role in self._roles}
-        # Tidying is costly, so once on what differs as typed, which may then turn out the same.
+        seen = {role: pa.chunked_array([names[role] for names in self._seen]) for role in self.roles}
+        # Tidying is costly, so each spelling is tidied once. Some may then turn out to be the same.
         as_typed, first = group_rows([seen[role] for role in self._keys])
         names = {role: tidy_names(role, cells.take(first), self._rewrites) for role, cells in seen.items()}
         tidied, first = group_rows([names[role] for role in self._keys])
@@ -233,18 +188,16 @@ class _Grouping:
         for codes, batch_names in zip(self._codes, self._seen, strict=True):
             groups.append(final[start:].take(codes))
             start += len(batch_names[self._keys[0]])
-        return np.concatenate(groups), {role: cells.take(first) for role, cells in names.items()}
+        return np.concatenate(groups), take_rows(names, first)
 
 
 def _take(column: pa.ChunkedArray, rows: Ints) -> pa.Array:
-    """For rising rows. ChunkedArray.take would first copy all chunks into one."""
+    """``rows`` must be sorted. ChunkedArray.take would first copy all chunks into one."""
     ends = np.cumsum([len(chunk) for chunk in column.chunks])
     parts = np.split(rows, np.searchsorted(rows, ends[:-1]))
+    chunks = zip(column.chunks, parts, ends, strict=True)
     return pa.concat_arrays(
-        [
-            chunk.take(part - (end - len(chunk))).cast(pa.string())
-            for chunk, part, end in zip(column.chunks, parts, ends, strict=True)
-        ]
+        [one.take(part - (end - len(one))).cast(pa.string()) for one, part, end in chunks]
     )
 
 

@@ -1,21 +1,21 @@
-"""Resolve a format's description, and the user's wishes, against a table's header."""
+"""Choose a table's format and quantity, and map its columns to their roles, following the user's options."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 from ..core.errors import InputError, did_you_mean, listing
 from ..core.remedies import argument, naming_columns
 from .columns.inventory import ColumnInventory
 from .columns.quantities import candidate_of_samples, inferred_candidates, without_summaries, without_variants
-from .columns.samples import not_read
+from .columns.samples import say_not_read
 from .formats import FORMATS, mztab, plain, recognise
-from .formats.description import ROLES_OF_LEVEL, Candidate, Format, Quantity, missing_roles, role_columns
+from .formats.description import PROTEIN_ROLES, ROLES_OF_LEVEL, Candidate, Format, Quantity
 from .formats.recognition import (
     NAMELESS,
-    candidate_of_column,
-    evidence,
+    candidate_of,
     fill_templates,
     find_candidates,
     named_candidates,
@@ -30,65 +30,108 @@ from .tables.table import Table
 
 @dataclass(frozen=True)
 class ColumnMapping:
+    """All that is needed to read one quantity of a table. Columns are given by their positions."""
+
     table: Table
     format: Format
     quantity: Quantity
+    options: ReadOptions
+    notes: Notes
     feature_roles: dict[str, int]
-    values: tuple[int, ...]
-    """The positions of the columns of values: one for each run of a wide table, or each channel of a long one."""
-    runs: tuple[MsRun, ...]
-    stems: tuple[str, ...]
-    """What stands for the run or the channel in the header of each."""
-    run_roles: dict[str, int] = field(default_factory=dict)
-    notes: Notes = field(default_factory=Notes)
+    run_roles: dict[str, int]
+    stems: dict[int, str]
+    """For each column of values, the part of its header that names the run or the channel."""
+    runs: list[MsRun]
+    """A wide table has a column of values for each run, and a long one for each channel."""
 
+    @cached_property
+    def values(self) -> list[int]:
+        return list(self.stems)
 
-def choose_format(table: Table, options: ReadOptions) -> Format:
-    if table.has("source name") and table.has("comment[data file]"):
-        raise InputError(f"{table.name} has no quantities: it is an SDRF file. Give it as the sample sheet.")
-    layout = FORMATS[options.format] if options.format else recognise(table)
-    wants_long = "sample" in options.columns or "intensity" in options.columns
-    if not options.format and wants_long and not layout.long:
-        return plain.LONG
-    return layout
+    @cached_property
+    def details(self) -> dict[str, int]:
+        """The columns of descriptions, peptide counts and shared peptides that suit the quantity's level."""
+        layout, taken = self.format, {*self.stems, *self.run_roles.values()}
+        of_proteins = {"peptide", "modified", "precursor", "position"}.isdisjoint(self.feature_roles)
+        of_proteins &= self.quantity.level in (*PROTEIN_ROLES, None)
+        wanted = {
+            "description": layout.descriptions,
+            "n_peptides": layout.peptide_counts if of_proteins else (),
+            # A plain table's rows may be peptides though no column names them.
+            "shared": layout.shared if not of_proteins or layout.plain else (),
+        }
+        # Such a column is no reason to refuse a file that has it twice.
+        found = {
+            key: [at for name in names for at in self.table.find_all(name)] for key, names in wanted.items()
+        }
+        return {key: places[0] for key, places in found.items() if places and places[0] not in taken}
 
 
 def choose_candidates(
-    table: Table, layout: Format, options: ReadOptions, listed: Sequence[str]
+    table: Table, options: ReadOptions, listed: list[str]
 ) -> tuple[list[Candidate], list[str]]:
     """The quantities to try, best first, and the labels of all. ``listed`` are the names in the sample sheet."""
+    layout = _choose_format(table, options)
     candidates = find_candidates(table, layout)
     if not layout.long and layout.shape is None:
         guessed = layout.name == plain.WIDE.name
-        checked = [
-            without_summaries(candidate, guessed, [*listed, *options.samples]) for candidate in candidates
-        ]
+        checked = [without_summaries(one, guessed, [*listed, *options.samples]) for one in candidates]
         if guessed and checked and checked[0] is None and not options.quantity:
             layout, checked = plain.WIDE, []
-        candidates = [candidate for candidate in checked if candidate is not None]
-    labels = [candidate.quantity.label for candidate in candidates]
+        candidates = [one for one in checked if one is not None]
+    labels = [one.label for one in candidates]
+
+    def inventory(samples: Sequence[int] = ()) -> ColumnInventory:
+        roles = _roles(table, layout, NAMELESS, options)
+        return ColumnInventory(table, layout, roles, samples, () if samples else listed)
+
     if wanted := options.quantity or options.columns.get("intensity"):
-        return _wanted(table, layout, candidates, wanted, options, listed)
+        found = _candidate_called(table, layout, candidates, wanted)
+        exact = found is not None and header_key(wanted) in map(header_key, labels)
+        if not exact and not layout.long and not layout.quantities and layout.shape is None:
+            blocks, block_labels = inferred_candidates(inventory(), wanted)
+            found, labels = next(iter(blocks), found), list(dict.fromkeys([*labels, *block_labels]))
+        if found is None:
+            has = (
+                f"It has {listing(labels, 20)}" if labels else f"Its columns are {listing(table.header, 12)}"
+            )
+            raise InputError(
+                f"{table.name} has no quantity {wanted!r}.{did_you_mean(wanted, labels or table.header)} {has}."
+            )
+        return [found], labels
     if layout.long:
         if usable := _by_channel(table, layout, candidates):
             return usable, labels
         raise _no_quantities(table, layout)
-    chosen = options.samples
+    chosen = set(options.samples)
     by_header = all(map(table.has, chosen)) and not (
-        candidates and set(chosen) <= set(candidates[0].columns.values())
+        candidates and chosen <= {*candidates[0].columns.values()}
     )
     if chosen and (by_header or not candidates):
-        return [_chosen_columns(table, layout, options)], labels
+        by_run = {run_name(name): name for name in table.header}
+        names = [name if table.has(name) else by_run.get(name, name) for name in options.samples]
+        rest = inventory(samples := sorted(set(map(table.require, names))))
+        say_not_read(rest.names.values(), rest.notes)
+        return [candidate_of_samples(rest, samples, {})], labels
     if candidates:
         return candidates, labels
     if layout.quantities and sum(map(table.has, listed)) < 2:
         raise _no_quantities(table, layout)
-    return inferred_candidates(_inventory(table, layout, options, listed=listed), None)
+    return inferred_candidates(inventory(), None)
+
+
+def _choose_format(table: Table, options: ReadOptions) -> Format:
+    if table.has("source name") and table.has("comment[data file]"):
+        raise InputError(f"{table.name} has no quantities: it is an SDRF file. Give it as the sample sheet.")
+    if options.format:
+        return FORMATS[options.format]
+    layout, wants_long = recognise(table), "sample" in options.columns or "intensity" in options.columns
+    return plain.LONG if wants_long and not layout.long else layout
 
 
 def _by_channel(table: Table, layout: Format, candidates: list[Candidate]) -> list[Candidate]:
-    """The one quantity of a labelled row is the total over its samples."""
-    channels = [candidate for candidate in candidates if len(candidate.runs) > 1]
+    """Keep the quantities that have channels, since any other is a total over the labelled samples."""
+    channels = [one for one in candidates if len(one.runs) > 1]
     labels = present(table, layout.labelled, layout.sample_pattern)
     if layout.plain:  # One such column may only name each row's label.
         filled = fill_templates(table, labels, layout.sample_pattern)
@@ -102,80 +145,18 @@ def _by_channel(table: Table, layout: Format, candidates: list[Candidate]) -> li
     return channels or candidates
 
 
-def _chosen_columns(table: Table, layout: Format, options: ReadOptions) -> Candidate:
-    by_run = {run_name(name): name for name in table.header}
-    samples = sorted(
-        {table.require(name if table.has(name) else by_run.get(name, name)) for name in options.samples}
-    )
-    inventory = _inventory(table, layout, options, samples)
-    return candidate_of_samples(inventory, samples, _unread(inventory))
-
-
-def _inventory(
-    table: Table,
-    layout: Format,
-    options: ReadOptions,
-    samples: Sequence[int] = (),
-    listed: Sequence[str] = (),
-) -> ColumnInventory:
-    return ColumnInventory(table, layout, _roles(table, layout, NAMELESS, options), samples, listed)
-
-
-def _unread(inventory: ColumnInventory) -> Notes:
-    notes = Notes()
-    if inventory.names:
-        notes.say(not_read(inventory.names.values()))
-    return notes
-
-
-def _wanted(
-    table: Table,
-    layout: Format,
-    candidates: list[Candidate],
-    wanted: str,
-    options: ReadOptions,
-    listed: Sequence[str],
-) -> tuple[list[Candidate], list[str]]:
-    labels = [candidate.quantity.label for candidate in candidates]
-    found = _candidate_called(table, layout, candidates, wanted)
-    exact = found is not None and header_key(wanted) in map(header_key, labels)
-    if not exact and not layout.long and not layout.quantities and layout.shape is None:
-        inventory = _inventory(table, layout, options, listed=listed)
-        blocks, block_labels = inferred_candidates(inventory, wanted)
-        found, labels = next(iter(blocks), found), list(dict.fromkeys([*labels, *block_labels]))
-    if found is None:
-        raise InputError(
-            f"{table.name} has no quantity {wanted!r}.{did_you_mean(wanted, labels or table.header)} "
-            + (
-                f"It has {listing(labels, 20)}."
-                if labels
-                else f"Its columns are {listing(table.header, 12)}."
-            )
-        )
-    return [found], labels
-
-
-def _candidate_called(
-    table: Table, layout: Format, candidates: list[Candidate], wanted: str
-) -> Candidate | None:
+def _candidate_called(table: Table, layout: Format, known: list[Candidate], wanted: str) -> Candidate | None:
     key = header_key(wanted)
-    for candidate in candidates:
-        if header_key(candidate.quantity.label) == key:
-            return candidate
-    # An unknown quantity measures what its namesakes do, as PG.IBAQ and PG.Quantity, or else the default.
+    if exact := [one for one in known if header_key(one.label) == key]:
+        return exact[0]
+    # An unknown quantity has the level of those with its prefix, as PG.IBAQ has PG.Quantity's, or else the default's.
     family = wanted.casefold().partition(".")[0] + "."
     related = [quantity for quantity in layout.quantities if quantity.label.casefold().startswith(family)]
-    usual = (
-        candidate.quantity
-        for candidate in candidates
-        if not layout.long or "{}" not in candidate.quantity.name
-    )
+    usual = (one.quantity for one in known if not layout.long or "{}" not in one.quantity.name)
     model = next(iter([*related, *usual]), NAMELESS)
-    if layout.long and (position := table.find([wanted])) is not None:
-        return candidate_of_column(table, layout, replace(model, name=table.header[position]), position)
-    shortened = [
-        candidate for candidate in candidates if key and header_key(candidate.quantity.label).startswith(key)
-    ]
+    if layout.long and (at := table.find([wanted])) is not None:
+        return candidate_of(table, layout, replace(model, name=table.header[at]), {at: ""})
+    shortened = [one for one in known if key and header_key(one.label).startswith(key)]
     if len(shortened) == 1 or (shortened and layout is mztab.PROTEINS):
         return shortened[0]
     if key and "{}" not in wanted and not layout.long and (related or layout.plain):
@@ -200,40 +181,31 @@ def map_columns(candidate: Candidate, options: ReadOptions) -> ColumnMapping:
         if not ("sample" in runs or "file" in runs or by_design):
             raise _missing(table, layout, quantity, ("sample", "file"))
     elif candidate.roles is None:
-        if passed := [table.header[at] for at in candidate.columns if at not in candidate.runs]:
-            notes.say(not_read(passed, 4))
+        say_not_read([table.header[at] for at in candidate.columns if at not in candidate.runs], notes, 4)
         if layout.plain:
             inventory = ColumnInventory(table, layout, features, candidate.runs)
             features = inventory.roles
-            notes.extend(_unread(inventory))
-    stems = tuple(candidate.columns[at] for at in candidate.runs)
+            say_not_read(inventory.names.values(), notes)
+    stems = {at: candidate.columns[at] for at in candidate.runs}
     return ColumnMapping(
-        table,
-        layout,
-        quantity,
-        features,
-        tuple(candidate.runs),
-        tuple(candidate.runs.values()),
-        stems,
-        runs,
-        notes,
+        table, layout, quantity, options, notes, features, runs, stems, [*candidate.runs.values()]
     )
 
 
 def _roles(table: Table, layout: Format, quantity: Quantity, options: ReadOptions) -> dict[str, int]:
     given = {role: table.require(name) for role, name in options.columns.items() if role != "intensity"}
-    columns = role_columns(layout, quantity)
+    columns = {**layout.roles, **quantity.roles}
     found = {role: table.find(names) for role, names in columns.items() if role not in given}
     claimed = {at for role, at in given.items() if role not in ("id", "sample")}
     roles = {role: at for role, at in found.items() if at is not None and at not in claimed} | given
     searches_ids = layout.plain and not layout.long
-    if "id" not in given and not searches_ids and (group := missing_roles(layout, quantity.level, roles)):
+    if "id" not in given and not searches_ids and (group := layout.missing_roles(quantity.level, roles)):
         raise _missing(table, layout, quantity, group)
     return roles
 
 
 def _missing(table: Table, layout: Format, quantity: Quantity, group: Sequence[str]) -> InputError:
-    columns = role_columns(layout, quantity)
+    columns = {**layout.roles, **quantity.roles}
     roles = [role for role in group if columns.get(role)] or ["id"]
     names = " or ".join(repr(columns.get(role, ("id",))[0]) for role in roles)
     return _incomplete(table, layout, f"no column {names}", roles[0])
@@ -248,7 +220,10 @@ def _no_quantities(table: Table, layout: Format) -> InputError:
 
 def _incomplete(table: Table, layout: Format, lack: str, role: str) -> InputError:
     remedy = f"name the {'columns' if role == 'samples' else 'one'} to use with {naming_columns(role)}"
-    if not (seen := evidence(table, layout)):
+    seen = [
+        name.replace("{}", "<sample>") for name in present(table, layout.signature, layout.sample_pattern)
+    ]
+    if not seen:
         return InputError(
             f"{table.name}, read as {layout.title}, has {lack}. Its columns are {listing(table.header, 12)}; {remedy}."
         )

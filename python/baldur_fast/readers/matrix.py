@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,7 +16,6 @@ from ..core.remedies import argument
 from .filtering import RowFilter
 from .mapping import ColumnMapping
 from .notes import Notes
-from .options import ReadOptions
 from .samples.runs import MsRun
 from .tables.numbers import decimal_mark, parse_numbers
 from .tables.table import MAX_MATRIX_CELLS, RowBatch, batch_length, check_limit
@@ -30,23 +29,22 @@ _GAP_ABOVE_ZERO = 5.0
 class RunMatrix:
     values: Floats
     features: pd.DataFrame
-    runs: tuple[MsRun, ...]
+    runs: Sequence[MsRun]
     scale: str
 
 
 def value_batches(
-    mapping: ColumnMapping, row_filter: RowFilter, text: set[int], options: ReadOptions
+    mapping: ColumnMapping, row_filter: RowFilter, text: set[int]
 ) -> Iterator[tuple[RowBatch, Floats]]:
-    """Each slab, with its values as rows × columns."""
+    """Each batch, with its values as rows × columns."""
     table = mapping.table
     numbers = [*mapping.values, *row_filter.q_values]
-    mark = options.decimal or decimal_mark(table, numbers)
+    mark = mapping.options.decimal or decimal_mark(table, numbers)
     start = 0
     for batch in table.batches(text | {at for at, _ in row_filter.flags}, numbers, mark):
-        check_limit(
-            table.name, (start + batch_length(batch)) * len(mapping.values), MAX_MATRIX_CELLS, "values"
-        )
-        values = np.empty((batch_length(batch), len(mapping.values)))
+        rows, width = batch_length(batch), len(mapping.values)
+        check_limit(table.name, (start + rows) * width, MAX_MATRIX_CELLS, "values")
+        values = np.empty((rows, width))
         for column, position in enumerate(mapping.values):
             values[:, column] = parse_numbers(table, position, batch[position], mark, start)
         row_filter.add(batch, values, mark, start)
@@ -61,47 +59,54 @@ def is_empty(values: Floats) -> bool:
 
 
 def pivot(
-    mapping: ColumnMapping,
-    cells: Ints,
-    values: Floats,
-    shape: tuple[int, int],
-    scale: str,
-    expected: bool = False,
+    mapping: ColumnMapping, rows: Ints, values: Floats, size: int, scale: str, expected: bool
 ) -> Floats:
-    """Put values in their cells. Those that share one are summed, or count once if the tool only repeats them."""
+    """A matrix of ``size`` rows, with each row of ``values`` in the one that ``rows`` gives.
+
+    Values that share a cell are summed, or count once if the tool only repeats them. That gives a notice unless it is
+    ``expected``.
+    """
+    width, notes = values.shape[1], mapping.notes
+    cells = rows if width == 1 else (rows[:, None] * width + np.arange(width)).ravel()
     seen = np.flatnonzero(~np.isnan(values))
     cells, values = cells.take(seen), values.take(seen)
-    matrix = np.full(shape[0] * shape[1], np.nan)
+    matrix = np.full(size * width, np.nan)
     matrix[cells] = values
     repeats = len(values) - int(np.count_nonzero(~np.isnan(matrix)))
-    if not repeats:
-        return matrix.reshape(shape)
-    rows = f"Some features have several rows in one run ({counted(repeats, 'further value')})"
-    expected |= mapping.format.repeats
-    if not mapping.quantity.once:
+    several = f"Some features have several rows in one run ({counted(repeats, 'further value')})"
+    found = None
+    if repeats and not mapping.quantity.once:
         matrix[cells] = 0.0 if scale == "linear" else -np.inf
         (np.add if scale == "linear" else np.logaddexp2).at(matrix, cells, values)
-        cause = f"{rows}; their intensities were summed."
+        cause = f"{several}; their intensities were summed."
         remedy = "If they are different features, a column that tells them apart is missing."
         found = notice("repeated-rows-summed", cause, remedy, values=repeats)
-    elif np.array_equal(matrix[cells], values):
-        cause, expected = f"{rows}; each counts once.", True
-    else:
+    elif repeats and not np.array_equal(matrix[cells], values):
         np.fmax.at(matrix, cells, values)
-        cause = f"{rows}; the largest counts."
+        cause = f"{several}; the largest counts."
         found = notice("repeated-rows-differ", cause, values=repeats)
-    if expected:
-        mapping.notes.say(cause)
     else:
-        mapping.notes.warn(found)
-    return matrix.reshape(shape)
+        cause = f"{several}; each counts once."
+    if found and not (expected or mapping.format.repeats):
+        notes.warn(found)
+    elif repeats:
+        notes.say(cause)
+    return matrix.reshape(size, width)
 
 
-def determine_scale(values: Floats, scale: str | None, where: Callable[[int], str], notes: Notes) -> str:
-    """The scale, given or noticed. Sets zeros that mean "missing" to NaN, in place.
+def determine_scale(mapping: ColumnMapping, values: Floats, rows: Sequence[int] | Ints) -> str:
+    """The scale, given or guessed. Values that stand for no signal become NaN in place.
 
-    ``where`` describes the cell at a flat index.
+    ``rows`` are the places of ``values`` in the table.
     """
+
+    def where(index: np.intp) -> str:
+        row, column = divmod(int(index), values.shape[1])
+        return mapping.table.cell(rows[row], mapping.values[column])
+
+    scale, notes = mapping.options.scale, mapping.notes
+    if scale is None and "log2" in mapping.quantity.label.casefold():
+        scale = "log2"
     lowest, highest = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
     small = highest <= LARGEST_LOG and np.min(values, where=np.isfinite(values), initial=0) >= -LARGEST_LOG
     if scale is None:
@@ -109,7 +114,7 @@ def determine_scale(values: Floats, scale: str | None, where: Callable[[int], st
     elif scale == "log2" and not small:
         if highest > 1000:
             raise InputError(
-                f"{where(int(np.nanargmax(values)))} holds {highest:g}, which is no log2 intensity. "
+                f"{where(np.nanargmax(values))} holds {highest:g}, which is no log2 intensity. "
                 f"Leave out {argument('scale', 'log2')}."
             )
         cause = f"The values reach {highest:g}, which is high for log2, the scale given."
@@ -120,10 +125,19 @@ def determine_scale(values: Floats, scale: str | None, where: Callable[[int], st
     if scale == "linear":
         if lowest < 0:
             raise InputError(
-                f"{where(int(np.nanargmin(values)))} holds the negative value {lowest:g}, but the table's scale is "
+                f"{where(np.nanargmin(values))} holds the negative value {lowest:g}, but the table's scale is "
                 f"linear. Leave such cells empty or, if the values are logarithms, give {argument('scale', 'log2')}."
             )
         values[values == 0] = np.nan
+        # A table of small numbers is not on the scale that the floor belongs to.
+        floor = mapping.format.floor if highest > LARGEST_LOG and not mapping.options.keep_flagged else 0
+        if floor and (count := int(np.count_nonzero(low := values <= floor))):
+            values[low] = np.nan
+            cause = (
+                f"Read {counted(count, 'value')} of {floor:g} or less as missing: they stand for no signal."
+            )
+            remedy = f"To keep them, give {argument('keep_flagged', True)}."
+            notes.warn(notice("floor-values-missing", cause, remedy, values=count, floor=floor))
         return scale
     values[values == -np.inf] = np.nan
     zeros = values == 0

@@ -5,9 +5,12 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Hashable, Iterable, Mapping
+from typing import TypeVar
 
 from ..design.naming import split_replicate
+
+Key = TypeVar("Key", bound=Hashable)
 
 _MISSING = (
     *("", "NA", "N/A", "#N/A", "#NV", "<NA>", "n.a.", "NaN", "null", "None", "Filtered", "missing"),
@@ -52,14 +55,25 @@ def header_key(name: str) -> str:
     return _PUNCTUATION.sub("", name.replace("#", "number of")).casefold()
 
 
+def positions_by(keys: Iterable[Key]) -> dict[Key, list[int]]:
+    """The positions at which each key occurs, in order of first appearance."""
+    positions: dict[Key, list[int]] = {}
+    for position, key in enumerate(keys):
+        positions.setdefault(key, []).append(position)
+    return positions
+
+
+def repeated(names: Iterable[str]) -> list[str]:
+    return [name for name, count in Counter(names).items() if count > 1]
+
+
 def lookalikes(levels: Iterable[str]) -> list[str]:
-    """Those that differ from another only in case, width, spaces or a last full stop."""
-    plain = {
-        level: "".join(unicodedata.normalize("NFKC", level).casefold().split()).rstrip(".")
-        for level in levels
+    """The levels that differ from another only in case, width, spaces or a last full stop."""
+    forms = {
+        one: "".join(unicodedata.normalize("NFKC", one).casefold().split()).rstrip(".") for one in levels
     }
-    counts = Counter(plain.values())
-    return [level for level, form in plain.items() if counts[form] > 1]
+    shared = set(repeated(forms.values()))
+    return [level for level, form in forms.items() if form in shared]
 
 
 def is_number(cell: str) -> bool:
@@ -67,12 +81,12 @@ def is_number(cell: str) -> bool:
 
 
 def is_placeholder(name: str) -> bool:
-    """What pandas and R call a column without a name."""
+    """Whether pandas or R made up the name for a column that had none."""
     return _PLACEHOLDER.fullmatch(name) is not None
 
 
 def is_serial_number(cell: str) -> bool:
-    """Likelier the name of a sample than an intensity."""
+    """A small whole number is more likely the name of a sample than an intensity."""
     return cell.isdigit() and len(cell.lstrip("0")) < 3
 
 
@@ -94,28 +108,28 @@ def stem(name: str) -> str:
 
 
 def _words(name: str) -> str:
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name.lstrip("Σ").replace("iBAQ", "ibaq")).replace(
-        "m/z", "mz"
-    )
+    name = name.lstrip("Σ").replace("iBAQ", "ibaq")
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).replace("m/z", "mz")
     return re.sub(r"\d ?min\b", "", re.sub(r"[\W_]+", " ", spaced).casefold())
 
 
-def is_statistic(name: str, stem_counts: Counter[str]) -> bool:
+def is_statistic(name: str, replicated_stems: Container[str] = ()) -> bool:
+    """Whether the name is that of a score, a count or an annotation rather than of a sample."""
     words = _words(name)
     if _NEVER_A_SAMPLE.search(words):
         return True
-    replicated = bool(stem(name)) and (name[-1].isdigit() or stem_counts[stem(name)] > 1)
+    replicated = bool(stem(name)) and (name[-1].isdigit() or stem(name) in replicated_stems)
     return not replicated and bool(_SELDOM_A_SAMPLE.search(words) or name.startswith(("#", "%", "Σ", "X..")))
 
 
 def is_summary(name: str) -> bool:
-    """For what stands beside a quantity's name, where only ``Total`` alone is no sample, and ``Total 3B`` is."""
+    """Whether the text beside a quantity's name means a summary, as ``Total`` does and ``Total 3B`` does not."""
     words = _words(name).strip()
     return not name[-1:].isdigit() and bool(_NEVER_A_SAMPLE.search(words) or _SUMMARY.fullmatch(words))
 
 
 def averaged(name: str) -> str | None:
-    """``wt`` for ``WT mean``. Within a tool's own headers, the only summaries are those that a user added."""
+    """The group whose average a user added to a tool's columns, such as ``wt`` for ``WT mean``."""
     rest, found = _AVERAGE.subn("", _words(name))
     return rest.replace(" ", "") if found else None
 
@@ -125,13 +139,14 @@ def without_total(name: str) -> str:
 
 
 def is_test_result(name: str) -> bool:
-    """As in the results of a comparison, where a q-value says nothing about the identification."""
+    """Whether the column is from a comparison, whose q-value says nothing about the identification."""
     return _TEST.search(_words(name)) is not None
 
 
 def named_as_groups(names: Mapping[int, str]) -> list[int]:
-    """``ctrl`` beside ``ctrl_1`` and ``ctrl_2``, and ``Group 1`` beside samples that are called otherwise."""
-    short = {at: _plain(name) for at, name in names.items()}
+    """The columns of whole groups: ``ctrl`` beside ``ctrl_1`` and ``ctrl_2``, or ``Group 1`` beside other names."""
+    # The full stop stays, because ctrl.1 and ctrl.2 are what pandas calls the repeats of the name ctrl.
+    short = {at: re.sub(r"[\s_-]+", "_", run_name(name).casefold()) for at, name in names.items()}
     numbers: dict[str, set[str]] = defaultdict(set)
     for group, label in map(split_replicate, short.values()):
         numbers[group.removesuffix("_")].add(re.sub(r"^\D*0*", "", label))
@@ -140,11 +155,5 @@ def named_as_groups(names: Mapping[int, str]) -> list[int]:
     # WT_1 beside WT_2 is a replicate, though WT_1_1 and WT_1_2 repeat it.
     ordinary = {stem(short[at]) for at in short if at not in groups} - {""}
     numbered = [at for at, name in short.items() if re.fullmatch(r"group_\d+", name)]
-    return [at for at in short if at in groups and stem(short[at]) not in ordinary] + (
-        numbered if 2 * len(numbered) < len(names) else []
-    )
-
-
-def _plain(name: str) -> str:
-    """The full stop stays, because ctrl.1 and ctrl.2 are what pandas calls the repeats of the name ctrl."""
-    return re.sub(r"[\s_-]+", "_", run_name(name).casefold())
+    means = [at for at in short if at in groups and stem(short[at]) not in ordinary]
+    return means + (numbered if 2 * len(numbered) < len(names) else [])

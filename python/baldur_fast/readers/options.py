@@ -13,14 +13,9 @@ from .formats.description import ROLES_OF_LEVEL
 from .samples.runs import RUN_ROLES
 
 Columns = Mapping[str, str | Sequence[str]]
+_ALL_ROLES = (*ROLES_OF_LEVEL["fragment"], *ROLES_OF_LEVEL["site"], *RUN_ROLES, "intensity", "samples")
 _FOR_FORMATS_ALONE = ("form", "modified_at", "member")
-ROLES = tuple(
-    role
-    for role in dict.fromkeys(
-        (*ROLES_OF_LEVEL["fragment"], *ROLES_OF_LEVEL["site"], *RUN_ROLES, "intensity", "samples")
-    )
-    if role not in _FOR_FORMATS_ALONE
-)
+_ROLES = [role for role in dict.fromkeys(_ALL_ROLES) if role not in _FOR_FORMATS_ALONE]
 # DIA-NN advises 0.01 to 0.5. The precursor is already held to max_q; this only says that a channel has it too.
 _CHANNEL_LIMIT = 0.2
 
@@ -64,22 +59,14 @@ def _check_limit(setting: str, limit: float) -> None:
 
 
 def make_options(*, columns: Columns | None, **settings: Any) -> ReadOptions:
-    roles, samples = _split_columns(columns)
-    return ReadOptions(columns=roles, samples=samples, **settings)
-
-
-def _split_columns(columns: Columns | None) -> tuple[dict[str, str], tuple[str, ...]]:
-    """The roles that one column plays, and the list of samples."""
-    if columns is None:
-        return {}, ()
-    if not isinstance(columns, Mapping):
+    if not isinstance(columns, Mapping | None):
         raise InputError(
             "columns must map roles to column names, such as {'id': 'Name', 'samples': ['a1', 'a2']}."
         )
     roles: dict[str, str] = {}
     samples: tuple[str, ...] = ()
-    for role, name in columns.items():
-        check_choice("A role in columns", role, ROLES)
+    for role, name in (columns or {}).items():
+        check_choice("A role in columns", role, _ROLES)
         several = isinstance(name, Iterable) and not isinstance(name, str)
         if role == "samples":
             samples = tuple(map(str, name if several else [name]))
@@ -87,4 +74,4 @@ def _split_columns(columns: Columns | None) -> tuple[dict[str, str], tuple[str, 
             raise InputError(f"columns[{role!r}] must be the name of one column, not {name!r}.")
         else:
             roles[role] = str(name)
-    return roles, samples
+    return ReadOptions(columns=roles, samples=samples, **settings)

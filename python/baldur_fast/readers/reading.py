@@ -5,9 +5,7 @@ from __future__ import annotations
 import logging
 import os
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -25,7 +23,7 @@ from ..design.replication import uneven_sums
 from .formats import KNOWN_SHEETS
 from .formats.description import Format
 from .long import read_long
-from .mapping import ColumnMapping, choose_candidates, choose_format, map_columns
+from .mapping import ColumnMapping, choose_candidates, map_columns
 from .matrix import RunMatrix
 from .names import tidy
 from .notes import Notes
@@ -37,7 +35,7 @@ from .samples.joining import join_sheet, select_samples
 from .samples.runs import Sample, names_of, samples_of
 from .samples.sheets import Sheet, load_sheet
 from .tables.decoding import refuse_undecoded, text_blocks
-from .tables.opening import WORKBOOK_SIGNATURES, SheetChoice, Source, existing_file, open_table
+from .tables.opening import WORKBOOK_SIGNATURES, Source, existing_file, open_table
 from .tables.table import Table
 from .wide import read_wide
 
@@ -78,7 +76,7 @@ def read(
     ``{"id": "Name", "sample": "File", "intensity": "Height"}`` for a long one. ``sheet`` names a workbook's
     sheet. ``max_channel_q`` limits the q-values of DIA-NN's channels, by default to 0.2 or a higher ``max_q``.
 
-    What was done is logged, and kept in the experiment's ``history``.
+    What was done is logged, and kept in the experiment's ``history``. Doubts are raised as ``AnalysisWarning``.
     """
     options = make_options(
         format=format,
@@ -103,43 +101,12 @@ def read_table(
     one_of_two: bool = False,
 ) -> Reading:
     """Only the command has an ``exclusion``. With ``one_of_two``, the sheet may also list another table's samples."""
-    table = open_table(source, sheets=SheetChoice(options.sheet, KNOWN_SHEETS))
+    table = open_table(source, sheet=options.sheet, usual=KNOWN_SHEETS)
     sheet_notes = Notes()
     sheet = None if samples is None else load_sheet(samples, sheet_notes)
     listed = [name for names in sheet.names.values() for name in names] if sheet else []
-    with _naming_the_sheet(table):
-        mapping, matrix, empty, labels = _first_with_values(table, options, listed)
-
-    notes = Notes()
-    layout, label = mapping.format, mapping.quantity.label
-    notes.record(TableRead(table.name, layout.title, label))
-    if empty:
-        cause = f"Took {label!r} because {listing(empty)} holds no values."
-        notes.warn(notice("empty-quantity", cause, empty=empty, quantity=label))
-    for part in (
-        mapping.table.notes if layout.reads_titles else mapping.table.notes_with_titles(),
-        mapping.notes,
-        sheet_notes,
-    ):
-        notes.extend(part)
-    for file in (source, samples):
-        if file is not None and not isinstance(file, pd.DataFrame):
-            notes.record(InputFile((path := existing_file(file)).name, sha256_of(path)))
-    kept, factors = _samples(mapping, matrix, sheet, options, exclusion, one_of_two, notes)
-    experiment = _experiment(matrix, kept, factors, notes)
-    for step in notes.steps:
-        if step.of_reading:
-            logger.info("%s", step.sentence())
-    announce(*notes.notices)
-    return Reading(
-        experiment, layout, label, tuple(other for other in labels if other not in ("", label, *empty))
-    )
-
-
-@contextmanager
-def _naming_the_sheet(table: Table) -> Iterator[None]:
     try:
-        yield
+        mapping, matrix, empty, labels = _first_with_values(table, options, listed)
     except InputError as error:
         if not table.other_sheets:
             raise
@@ -148,51 +115,62 @@ def _naming_the_sheet(table: Table) -> Iterator[None]:
             f"To read one of those, give {argument('sheet', table.other_sheets[0])}."
         ) from None
 
+    notes = Notes()
+    layout, label = mapping.format, mapping.quantity.label
+    notes.record(TableRead(table.name, layout.title, label))
+    if empty:
+        cause = f"Took {label!r} because {listing(empty)} holds no values."
+        notes.warn(notice("empty-quantity", cause, empty=empty, quantity=label))
+    mapping.table.report(notes, titles_used=layout.reads_titles)
+    notes.extend(mapping.notes)
+    notes.extend(sheet_notes)
+    for file in (source, samples):
+        if file is not None and not isinstance(file, pd.DataFrame):
+            notes.record(InputFile((path := existing_file(file)).name, sha256_of(path)))
+    kept = _samples(mapping, matrix, sheet, notes)
+    if sheet is None:
+        if exclusion is not None:
+            kept = without_excluded(kept, exclusion.among(names_of(kept)), notes)
+        factors = factors_without_sheet(kept, notes)
+    else:
+        kept, factors = join_sheet(kept, sheet, notes, one_of_two or bool(options.samples), exclusion)
+    refuse_undecoded(table.name, (*factors.index, *(sample.run.condition for sample in kept if not sheet)))
+    experiment = _experiment(matrix, kept, factors, notes)
+    for step in notes.steps:
+        if step.of_reading:
+            logger.info("%s", step.sentence())
+    announce(*notes.notices)
+    others = tuple(other for other in labels if other not in ("", label, *empty))
+    return Reading(experiment, layout, label, others)
+
 
 def _first_with_values(
     table: Table, options: ReadOptions, listed: list[str]
 ) -> tuple[ColumnMapping, RunMatrix, list[str], list[str]]:
-    """With the labels of the quantities that were empty, and of all."""
-    candidates, labels = choose_candidates(table, choose_format(table, options), options, listed)
+    """Read the first quantity that has values. Also give the labels of the empty quantities, and of all."""
+    candidates, labels = choose_candidates(table, options, listed)
     empty: list[str] = []
     for candidate in candidates:
         mapping = map_columns(candidate, options)
-        if (matrix := extract(mapping, options)) is not None:
+        if (matrix := (read_long if mapping.format.long else read_wide)(mapping)) is not None:
             return mapping, matrix, empty, labels
         empty.append(mapping.quantity.label)
     where = f" under {listing(empty)}" if all(empty) else ""
     raise InputError(f"{table.name} has no quantities: every value{where} is empty or zero.")
 
 
-def _samples(
-    mapping: ColumnMapping,
-    matrix: RunMatrix,
-    sheet: Sheet | None,
-    options: ReadOptions,
-    exclusion: Exclusion | None,
-    one_of_two: bool,
-    notes: Notes,
-) -> tuple[list[Sample], pd.DataFrame]:
-    runs = matrix.runs
-    if mapping.format.sums_runs and "fraction" in mapping.format.roles and "sample" not in options.columns:
-        runs = separate_repeats(runs, matrix.values, sheet, mapping.format.roles, notes)
-    elif mapping.format.one_mixture and runs[0].name:
+def _samples(mapping: ColumnMapping, matrix: RunMatrix, sheet: Sheet | None, notes: Notes) -> list[Sample]:
+    runs, layout, options, file = matrix.runs, mapping.format, mapping.options, mapping.table.name
+    if layout.sums_runs and "fraction" in layout.roles and "sample" not in options.columns:
+        runs = separate_repeats(runs, matrix.values, sheet, layout.roles, notes)
+    elif layout.one_mixture and runs[0].name:
         runs = separate_mixtures(runs, matrix.values, sheet, notes)
-    if mapping.format.long and mapping.runs[0].channel and not (sheet and sheet.parts_of):
+    if layout.long and mapping.runs[0].channel and not (sheet and sheet.parts_of):
         warn_of_ungrouped_files(runs, notes)
-    samples = samples_of(runs, mapping.format.sums_runs, mapping.table.name)
+    samples = samples_of(runs, layout.sums_runs, file)
     if options.samples and mapping.quantity.name:
-        samples = select_samples(samples, options.samples, mapping.table.name, notes)
-    if sheet is None:
-        if exclusion is not None:
-            samples = without_excluded(samples, exclusion.among(names_of(samples)), notes)
-        factors = factors_without_sheet(samples, notes)
-    else:
-        samples, factors = join_sheet(samples, sheet, notes, one_of_two or bool(options.samples), exclusion)
-    refuse_undecoded(
-        mapping.table.name, (*factors.index, *(sample.condition for sample in samples if not sheet))
-    )
-    return samples, factors
+        return select_samples(samples, options.samples, file, notes)
+    return samples
 
 
 def _experiment(matrix: RunMatrix, samples: list[Sample], factors: pd.DataFrame, notes: Notes) -> Experiment:
@@ -204,12 +182,10 @@ def _experiment(matrix: RunMatrix, samples: list[Sample], factors: pd.DataFrame,
     values = sum_columns(matrix.values, groups, matrix.scale)
     missing = np.isnan(values)
     if len(empty := factors.index[np.flatnonzero(missing.all(axis=0))]):
-        flags = " ".join(flag("exclude", name) for name in empty[:8])
-        cause, remedy = (
-            f"There are no values for {listing(empty)}.",
-            either("", f"To leave them out: {flags}"),
+        remedy = either("", "To leave them out: " + " ".join(flag("exclude", name) for name in empty[:8]))
+        notes.warn(
+            notice("empty-samples", f"There are no values for {listing(empty)}.", remedy, samples=empty)
         )
-        notes.warn(notice("empty-samples", cause, remedy, samples=empty))
     blank = int(missing.all(axis=1).sum())
     notes.say(
         f"There are {counted(len(values), 'feature')} and {counted(len(groups), 'sample')} on the {matrix.scale} "
@@ -220,15 +196,8 @@ def _experiment(matrix: RunMatrix, samples: list[Sample], factors: pd.DataFrame,
     return assembled(frame, factors, matrix.features, matrix.scale, notes.steps, notes.notices)
 
 
-def extract(mapping: ColumnMapping, options: ReadOptions) -> RunMatrix | None:
-    """None if the quantity is empty."""
-    if options.scale is None and "log2" in mapping.quantity.label.casefold():
-        options = replace(options, scale="log2")
-    return (read_long if mapping.format.long else read_wide)(mapping, options)
-
-
 def read_names(source: str | os.PathLike[str]) -> list[str]:
-    """Of a table, the first column. A comma separates only in a .csv file, since an id may hold one."""
+    """The first cell of each line. A comma separates cells only in a .csv file, since an id may hold one."""
     path = existing_file(source)
     content = b"".join(text_blocks(path, Notes()))
     if content.startswith(WORKBOOK_SIGNATURES):

@@ -1,1 +1,1 @@
-"""In a wide table that no tool vouches for, tell the samples from the ids, the scores and the totals."""
+"""In a wide table from no known tool, tell the samples from the ids, the scores and the totals."""

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from collections import Counter
 from collections.abc import Collection, Sequence
 
 import numpy as np
@@ -15,14 +14,15 @@ from ...core.errors import InputError
 from ...core.remedies import naming_columns
 from ..formats.description import Format
 from ..names import INVISIBLE, header_key, is_number, is_statistic, run_name, stem
+from ..notes import Notes
 from ..tables.numbers import is_missing, loose_numbers
-from ..tables.table import RowBatch, Table, as_text, batch_length, holds_numbers
+from ..tables.table import Table, as_text, batch_length, holds_numbers, matching
 
 _NOT_NAMING = ("charge", "fragment_charge")
 
 _MOST_ROWS, _FEWEST_ROWS, _MOST_CELLS = 1000, 50, 1_000_000
 _FIRST_FILLED = 200
-# Generous, so that a sample with some text in it is refused rather than passed over.
+# This is generous, so that a sample with some text in it is refused rather than passed over.
 _LIKE_A_NUMBER = (
     r"^[<>~≈]?\s*[-+−]?[.,]?\p{Nd}[\p{Nd}.,'’ \x{a0}\x{202f}]*([eE][-+]?\d+)?(\s*[%*]|\s+\pL+\.?)?$"
 )
@@ -30,7 +30,10 @@ _LEAST_SHARE_OF_NUMBERS = 0.2
 
 
 class ColumnInventory:
-    """``samples`` are the columns known to be such, and ``listed`` the names in the sample sheet."""
+    """The columns that play no role, with a preview of their cells, and the ids that were found among them.
+
+    ``samples`` are the columns already known to be samples, and ``listed`` the names in the sample sheet.
+    """
 
     def __init__(
         self,
@@ -40,17 +43,17 @@ class ColumnInventory:
         samples: Collection[int] = (),
         listed: Sequence[str] = (),
     ) -> None:
-        self.table, self.layout, samples = table, layout, set(samples)
+        self.table, self.layout, self.notes, samples = table, layout, Notes(), set(samples)
         sheet = {header_key(run_name(name)) for name in listed}
         self.listed = {at for at, name in enumerate(table.header) if sheet and header_key(name) in sheet}
         roles = {role: at for role, at in roles.items() if at not in samples and at not in self.listed}
         known = (at for name in (*layout.ignored, *layout.filter_columns) for at in table.find_all(name))
         taken = {*roles.values(), *samples, *known}
         free = [at for at in range(len(table.header)) if at not in taken]
-        self.preview = Preview(table.cells([*free, *roles.values()] or [0]))
+        self.cells = table.cells([*free, *roles.values()] or [0])
+        self._preview()
         names = {at: re.sub(r"^(Unnamed: |\.\.\.)\d+$", "", table.header[at]) for at in free}
-        self.names = {at: name for at, name in names.items() if name or not self.preview.is_blank(at)}
-        """Of the columns that play no role."""
+        self.names = {at: name for at, name in names.items() if name or not self._is_blank(at)}
         self.roles = self._with_ids(roles) if layout.plain else roles
         for at in self.roles.values():
             self.names.pop(at, None)
@@ -61,19 +64,17 @@ class ColumnInventory:
             return roles
         optional = (*_NOT_NAMING, *self.layout.only_if_needed)
         naming = [at for role, at in roles.items() if role not in optional]
-        text = [at for at in self.names if at in self.preview.text]
-        first = min([*self.names, *naming], default=None)
-        if first is not None and first in self.names:
-            ids = self._first_as_ids(first, bool(naming), text)
-            if ids is not None:
-                return {**roles, "id": ids}
+        text = [at for at in self.names if at in self.text]
+        first = min([*self.names, *naming], default=-1)
+        if first in self.names and (ids := self._first_as_ids(first, bool(naming), text)) is not None:
+            return {**roles, "id": ids}
         text += [] if naming else [at for role, at in roles.items() if role in self.layout.only_if_needed]
         if not naming and text:
             return {**roles, "id": max(text, key=self._share_distinct)}
         return roles if naming else {}
 
     def _first_as_ids(self, first: int, has_names: bool, text: list[int]) -> int | None:
-        name, seen = self.names[first], self.preview.first_filled(first)
+        name, seen = self.names[first], self.first_filled(first)
         if header_key(name) in ("sample", "samples", "samplename", "sampleid", "run"):
             raise InputError(
                 f"{self.table.name} seems to have a sample in each row ({name!r}). A wide table has a sample in "
@@ -87,7 +88,7 @@ class ColumnInventory:
             return first
         whole = seen and all(cell.isdigit() for cell in seen)
         mixed = not all(map(is_number, seen))
-        labelled = not name or self.table.separator is not None or is_statistic(name, Counter())
+        labelled = not name or self.table.separator is not None or is_statistic(name)
         if (mixed or (whole and labelled)) and not (has_names or first in self.listed or own_stem):
             if name == "#" and not mixed:
                 return next((at for at in text if "accession" in self.names[at].casefold()), first)
@@ -95,17 +96,16 @@ class ColumnInventory:
         return None
 
     def _share_distinct(self, position: int) -> float:
-        seen = self.preview.first_filled(position)
+        seen = self.first_filled(position)
         return len(set(seen)) / max(len(seen), 1)
 
-
-class Preview:
-    def __init__(self, cells: RowBatch) -> None:
-        self.cells = cells
+    def _preview(self) -> None:
+        """Parse some rows of all columns at once, and note which columns are ``filled`` and which hold ``text``."""
+        cells = self.cells
         self._index = {at: index for index, at in enumerate(cells)}
         length = batch_length(cells)
         count = min(length, _MOST_ROWS, max(_FEWEST_ROWS, _MOST_CELLS // len(cells)))
-        # Spread over the table, which may be sorted by intensity.
+        # The rows are spread over the table, which may be sorted by intensity.
         rows = pa.array(np.linspace(0, length - 1, count).astype(np.int64))
         columns = [column if count == length else column.take(rows) for column in cells.values()]
         self._numbers, filled, numeric = _read(columns, count)
@@ -113,7 +113,7 @@ class Preview:
         self.text: set[int] = set()
         for at, filled_cells, numbers in zip(cells, filled.sum(axis=0), numeric.sum(axis=0), strict=True):
             if not filled_cells and count < length and (first := self.first_filled(at)):
-                filled_cells, numbers = len(first), int(_like_numbers(pa.array(first)).sum())
+                filled_cells, numbers = len(first), int(matching(pa.array(first), _LIKE_A_NUMBER).sum())
             if filled_cells:
                 self.filled.add(at)
             if numbers < _LEAST_SHARE_OF_NUMBERS * filled_cells:
@@ -131,13 +131,9 @@ class Preview:
                 return [cell.strip() for cell in filled[:_FIRST_FILLED].to_pylist()]
         return []
 
-    def is_blank(self, position: int) -> bool:
+    def _is_blank(self, position: int) -> bool:
         trimmed = pc.utf8_trim_whitespace(as_text(self.cells[position]))
         return not pc.any(pc.not_equal(trimmed, "")).as_py()
-
-
-def _like_numbers(cells: pa.Array | pa.ChunkedArray) -> Mask:
-    return np.asarray(pc.match_substring_regex(cells, _LIKE_A_NUMBER), dtype=bool)
 
 
 def _read(columns: list[pa.ChunkedArray], count: int) -> tuple[Floats, Mask, Mask]:
@@ -159,5 +155,5 @@ def _read(columns: list[pa.ChunkedArray], count: int) -> tuple[Floats, Mask, Mas
         cells = pc.utf8_trim(joined.fill_null(""), INVISIBLE)
         numbers[:, written] = loose_numbers(cells).reshape(-1, count).T
         filled[:, written] = ~np.asarray(is_missing(cells), dtype=bool).reshape(-1, count).T
-        numeric[:, written] = _like_numbers(cells).reshape(-1, count).T
+        numeric[:, written] = matching(cells, _LIKE_A_NUMBER).reshape(-1, count).T
     return np.where(np.isfinite(numbers), numbers, np.nan), filled, numeric

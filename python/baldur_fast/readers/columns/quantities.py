@@ -6,9 +6,9 @@ Such a table may have several blocks of columns that repeat the same runs, as in
 from __future__ import annotations
 
 import re
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -17,12 +17,21 @@ from ...core.notices import notice
 from ...core.remedies import argument, naming_columns
 from ...design.naming import split_replicate
 from ..formats.description import Candidate, Quantity
-from ..formats.recognition import NAMELESS, only_columns
-from ..names import averaged, header_key, is_serial_number, is_statistic, is_summary, named_as_groups, stem
+from ..formats.recognition import NAMELESS
+from ..names import (
+    averaged,
+    header_key,
+    is_serial_number,
+    is_statistic,
+    is_summary,
+    named_as_groups,
+    repeated,
+    stem,
+)
 from ..notes import Notes
 from ..samples.runs import MsRun
 from .inventory import ColumnInventory
-from .samples import choose_samples, not_read, report_unread
+from .samples import choose_samples, report_unread, say_not_read
 from .values import compare_columns, measured_twice
 
 _LARGEST_SCALED = 1000
@@ -53,7 +62,9 @@ _MOST_WORDS = 12
 
 
 @dataclass(frozen=True)
-class ColumnBlock:
+class _Block:
+    """Columns that name one measure by the same prefix or suffix."""
+
     affix: str
     is_prefix: bool
     runs: dict[int, str]
@@ -87,7 +98,7 @@ class ColumnBlock:
 
 
 def without_summaries(candidate: Candidate, guessed: bool, listed: Sequence[str]) -> Candidate | None:
-    """If the template was ``guessed``, None where it gathered several measures, or mostly summaries."""
+    """Drop the summary columns. A ``guessed`` template is rejected if it matched several measures or mostly those."""
     guessed = guessed and not _OF_A_TOOL.search(candidate.quantity.name)
     header, names = candidate.table.header, {at: candidate.columns[at] for at in candidate.runs}
     blocks = _find_blocks({at: header[at] for at in candidate.runs}) if guessed else []
@@ -100,127 +111,104 @@ def without_summaries(candidate: Candidate, guessed: bool, listed: Sequence[str]
     totals = {at for at in totals if sheet.isdisjoint(map(header_key, (names[at], header[at])))}
     if 2 * len(totals) >= len(names):
         return None if guessed else candidate
-    if totals:
-        _warn_of_summaries([header[at] for at in sorted(totals)], candidate.notes)
-    return only_columns(candidate, set(names) - totals)
+    _warn_of_summaries([header[at] for at in sorted(totals)], candidate.notes)
+    return candidate.only(set(names) - totals)
 
 
 def _warn_of_summaries(columns: list[str], notes: Notes) -> None:
-    notes.warn(
-        notice("summary-columns", f"Took {listing(columns)} for summaries, not samples.", columns=columns)
-    )
+    if columns:
+        cause = f"Took {listing(columns)} for summaries, not samples."
+        notes.warn(notice("summary-columns", cause, columns=columns))
 
 
 def without_variants(candidate: Candidate) -> Candidate:
-    """``a Log Ratio`` was asked for, and ``a Unshared Log Ratio`` only ends alike."""
+    """Drop the columns that only end alike, as ``a Unshared Log Ratio`` does if ``Log Ratio`` was asked for."""
     names = set(candidate.columns.values())
     splits = {at: name.rpartition(" ") for at, name in candidate.columns.items()}
     longer = {at: word for at, (run, _, word) in splits.items() if run in names}
-    if (
-        2 * len(longer) == len(names)
-        and len(set(longer.values())) == 1
-        and is_kind_of_quantity(*set(longer.values()))
-    ):
-        return only_columns(candidate, set(candidate.runs) - set(longer))
+    words = set(longer.values())
+    if 2 * len(longer) == len(names) and len(words) == 1 and _KNOWN.fullmatch(words.pop()):
+        return candidate.only(set(candidate.runs) - set(longer))
     return candidate
 
 
-def candidate_of_samples(inventory: ColumnInventory, samples: list[int], notes: Notes) -> Candidate:
-    columns = {at: inventory.table.header[at] for at in samples}
-    runs = {at: MsRun(name) for at, name in columns.items()}
-    return Candidate(inventory.table, inventory.layout, NAMELESS, columns, runs, notes, inventory.roles)
+def candidate_of_samples(inventory: ColumnInventory, samples: list[int], stems: dict[int, str]) -> Candidate:
+    """The samples go by their whole headers. ``stems`` has the run's name, where a header says more than that."""
+    table = inventory.table
+    columns = {at: stems.get(at, table.header[at]) for at in samples}
+    runs = {at: MsRun(table.header[at], aliases=(stems[at],) if at in stems else ()) for at in samples}
+    return Candidate(table, inventory.layout, NAMELESS, columns, runs, inventory.notes, inventory.roles)
 
 
 def inferred_candidates(inventory: ColumnInventory, wanted: str | None) -> tuple[list[Candidate], list[str]]:
-    """The one to read, if any, and the labels of all. None is read if ``wanted`` is not among them."""
-    numeric = {at: name for at, name in inventory.names.items() if at not in inventory.preview.text}
+    """The quantity to read, unless ``wanted`` is not there, and the labels of all quantities."""
+    numeric = {at: name for at, name in inventory.names.items() if at not in inventory.text}
     blocks = _find_blocks(numeric)
     blocks = blocks if _are_named_as_measures(blocks) or _shown_by_values(inventory, blocks) else []
     in_sheet = [block for block in blocks if block.affix and not inventory.listed.isdisjoint(block.runs)]
     quantities = _quantities(inventory, blocks) if len(in_sheet) < 2 else []
     labels = [block.label for block in quantities]
-    notes = Notes()
     if wanted:
         asked = [block for block in quantities if header_key(block.label) == header_key(wanted)]
-        return [_candidate_of_block(inventory, block, notes) for block in asked[:1]], labels
+        return [_candidate_of_block(inventory, block) for block in asked[:1]], labels
     if len(quantities) > 1:
-        best = in_sheet[0] if in_sheet else _preferred(quantities)
-        best = best or next(
-            (block for block in quantities if not inventory.listed.isdisjoint(block.runs)), None
-        )
+        listed = [block for block in quantities if not inventory.listed.isdisjoint(block.runs)]
+        preferred = None if in_sheet else _preferred(quantities)
+        best = preferred or next(iter([*in_sheet, *listed]), None)
         if best is None:
             raise InputError(
                 f"{inventory.table.name} has {len(quantities)} quantities for each run: {listing(labels, 20)}. Choose "
                 f"one, as in {argument('quantity', labels[0])}. If they are different samples, name them all in a "
                 f"sample sheet or with {naming_columns('samples')}."
             )
-        label = best.label
-        why = (
-            "which the sample sheet names"
-            if in_sheet or not _preferred(quantities)
-            else "as the most processed"
-        )
+        label, why = best.label, "as the most processed" if preferred else "which the sample sheet names"
         cause = f"Each run has {len(quantities)} quantities: {listing(labels, 20)}. Took {label!r}, {why}."
         remedy = f"To read another, give {argument('quantity', next(other for other in labels if other != label))}."
-        notes.warn(notice("several-quantities", cause, remedy, quantities=labels, quantity=label))
-        return [_candidate_of_block(inventory, best, notes)], labels
-    samples = _samples_beside(inventory, blocks if len(in_sheet) < 2 else [], quantities, notes)
-    candidate = candidate_of_samples(inventory, samples, notes)
-    report_unread(inventory, candidate.runs, notes)
+        inventory.notes.warn(notice("several-quantities", cause, remedy, quantities=labels, quantity=label))
+        return [_candidate_of_block(inventory, best)], labels
+    samples = _samples_beside(inventory, blocks if len(in_sheet) < 2 else [], quantities)
+    report_unread(inventory, set(samples))
     stems = {at: run for block in quantities for at, run in block.runs.items()}
-    aliased = {
-        at: replace(run, aliases=(stems[at],)) if at in stems else run for at, run in candidate.runs.items()
-    }
-    return [
-        replace(candidate, columns={at: stems.get(at, candidate.columns[at]) for at in samples}, runs=aliased)
-    ], []
+    return [candidate_of_samples(inventory, samples, stems)], []
 
 
-def _shown_by_values(inventory: ColumnInventory, blocks: list[ColumnBlock]) -> bool:
-    """The first two hold the same runs twice, or numbers of different kinds."""
+def _shown_by_values(inventory: ColumnInventory, blocks: list[_Block]) -> bool:
+    """Whether the first two blocks hold the same runs twice, or numbers of different kinds."""
     one, other = ({run: at for at, run in block.runs.items()} for block in blocks[:2])
     runs = [run for run in one if run in other]
-    numbers = [inventory.preview.numbers([columns[run] for run in runs]) for columns in (one, other)]
+    numbers = [inventory.numbers([columns[run] for run in runs]) for columns in (one, other)]
     second = np.arange(2 * len(runs)) >= len(runs)
     odd = compare_columns(np.hstack(numbers), second).other_kind[~second]
     return len(runs) > 1 and (measured_twice(*numbers) or bool(odd.all()))
 
 
-def _samples_beside(
-    inventory: ColumnInventory, blocks: list[ColumnBlock], quantities: list[ColumnBlock], notes: Notes
-) -> list[int]:
-    """With one quantity at most, whose samples keep their whole headers."""
+def _samples_beside(inventory: ColumnInventory, blocks: list[_Block], quantities: list[_Block]) -> list[int]:
+    """Choose the samples of a table that has at most one block of quantities."""
     in_blocks = {at for block in blocks for at in block.runs}
     rest = {at: name for at, name in inventory.names.items() if at not in in_blocks or at in inventory.listed}
-    like_samples = [
-        name
-        for at, name in rest.items()
-        if at not in inventory.preview.text and not is_statistic(name, Counter())
-    ]
+    numeric = [name for at, name in rest.items() if at not in inventory.text]
     # "infarct area" is one region among others.
-    outnumbered = len(blocks) == 1 and len(like_samples) >= 2 * len(blocks[0].runs)
+    outnumbered = len(blocks) == 1 and sum(not is_statistic(name) for name in numeric) >= 2 * len(
+        blocks[0].runs
+    )
     if not quantities or not quantities[0].affix or outnumbered:
         bare = {at: inventory.names[at] for block in quantities for at in block.runs}
-        return choose_samples(inventory, dict(sorted((rest | bare).items())), notes)
-    sizes = Counter(stem(name) for at, name in rest.items() if at not in inventory.preview.text)
-    replicates = {
-        at: name
-        for at, name in rest.items()
-        if at in inventory.listed or (stem(name) and sizes[stem(name)] > 1)
-    }
+        return choose_samples(inventory, dict(sorted((rest | bare).items())), one_quantity=False)
+    groups = set(repeated(map(stem, numeric))) - {""}
+    replicates = {at: name for at, name in rest.items() if at in inventory.listed or stem(name) in groups}
     return choose_samples(
-        inventory, dict(sorted((replicates | quantities[0].runs).items())), notes, one_quantity=True
+        inventory, dict(sorted((replicates | quantities[0].runs).items())), one_quantity=True
     )
 
 
-def _quantities(inventory: ColumnInventory, blocks: list[ColumnBlock]) -> list[ColumnBlock]:
+def _quantities(inventory: ColumnInventory, blocks: list[_Block]) -> list[_Block]:
     """The blocks that may be intensities: by their name, or by holding numbers like those of one that is."""
     possible = [block for block in blocks if not block.is_statistic]
     named = [at for block in possible if block.is_quantity for at in block.runs]
     if not named or all(block.is_quantity for block in possible):
         return possible
     positions = [at for block in possible for at in block.runs]
-    numbers, reference = inventory.preview.numbers(positions), np.isin(positions, named)
+    numbers, reference = inventory.numbers(positions), np.isin(positions, named)
     found = compare_columns(numbers, reference)
     # Beside percentages or logarithms, it is the larger numbers that look odd.
     sizes = np.abs(np.nan_to_num(numbers)).mean(axis=0)
@@ -233,18 +221,16 @@ def _quantities(inventory: ColumnInventory, blocks: list[ColumnBlock]) -> list[C
     ]
 
 
-def _candidate_of_block(inventory: ColumnInventory, block: ColumnBlock, notes: Notes) -> Candidate:
-    samples = choose_samples(inventory, block.runs, notes, one_quantity=True)
-    if others := [name for at, name in inventory.names.items() if name and at not in block.runs]:
-        notes.say(not_read(others))
-    if summaries := sorted(set(block.runs) - set(samples)):
-        _warn_of_summaries([inventory.names[at] for at in summaries], notes)
+def _candidate_of_block(inventory: ColumnInventory, block: _Block) -> Candidate:
+    samples, notes = choose_samples(inventory, block.runs, one_quantity=True), inventory.notes
+    say_not_read([name for at, name in inventory.names.items() if name and at not in block.runs], notes)
+    _warn_of_summaries([inventory.names[at] for at in sorted(set(block.runs) - set(samples))], notes)
     runs = {at: MsRun(block.runs[at], aliases=(inventory.table.header[at],)) for at in samples}
     quantity = Quantity(f"{block.label} {{}}", None)
     return Candidate(inventory.table, inventory.layout, quantity, block.runs, runs, notes, inventory.roles)
 
 
-def _find_blocks(names: Mapping[int, str]) -> list[ColumnBlock]:
+def _find_blocks(names: Mapping[int, str]) -> list[_Block]:
     """Two or more blocks over the same runs; else the one block whose name is a quantity's; else none.
 
     The layout alone proves nothing, since ``WT_1, WT_2, KO_1, KO_2`` has it too. One block at least must be named
@@ -254,7 +240,7 @@ def _find_blocks(names: Mapping[int, str]) -> list[ColumnBlock]:
     return max(sides, key=lambda blocks: (len(blocks) > 1, sum(len(block.runs) for block in blocks)))
 
 
-def _are_named_as_measures(blocks: list[ColumnBlock]) -> bool:
+def _are_named_as_measures(blocks: list[_Block]) -> bool:
     """Whether their names alone show measures. ``Norm_WT_1`` beside ``Hyp_WT_1`` may as well be normoxia."""
     words = [[word.casefold() for word in _WORD.findall(block.affix)] for block in blocks]
     shared = set.intersection(*map(set, words)) if len(blocks) > 1 else set()
@@ -265,21 +251,14 @@ def _are_named_as_measures(blocks: list[ColumnBlock]) -> bool:
         if any(_KNOWN.fullmatch(word) and word not in _ALSO_CONDITIONS for word in some):
             return True
         # As in raw_abundance_a_1, and after the replicate, where no condition stands.
-        if (
-            some
-            and _KNOWN.fullmatch(some[0])
-            and (not block.is_prefix or _BEFORE_A_QUANTITY.search(block.affix))
-        ):
+        placed_as_measure = not block.is_prefix or _BEFORE_A_QUANTITY.search(block.affix)
+        if some and _KNOWN.fullmatch(some[0]) and placed_as_measure:
             return True
     return False
 
 
-def is_kind_of_quantity(word: str) -> bool:
-    return _KNOWN.fullmatch(word) is not None
-
-
-def _preferred(quantities: list[ColumnBlock]) -> ColumnBlock | None:
-    """MaxLFQ over any other, a normalised quantity over the same as measured, and any over the raw one."""
+def _preferred(quantities: list[_Block]) -> _Block | None:
+    """Prefer MaxLFQ, then a normalised quantity, and then any other to the raw one."""
     ranked = sorted(quantities, key=lambda block: -1 if block.rank is None else block.rank, reverse=True)
     best, rest = ranked[0], [block.rank for block in ranked[1:]]
     if not rest:
@@ -287,35 +266,32 @@ def _preferred(quantities: list[ColumnBlock]) -> ColumnBlock | None:
     return best if best.rank and best.rank not in rest and (best.rank == 3 or None not in rest) else None
 
 
-def _blocks(names: Mapping[int, str], is_prefix: bool) -> list[ColumnBlock]:
+def _blocks(names: Mapping[int, str], is_prefix: bool) -> list[_Block]:
     by_affix: dict[str, dict[int, str]] = defaultdict(dict)
     for at, name in names.items():
         if split := _known_affix(name, is_prefix):
             by_affix[split[0]][at] = split[1]
-    known = [ColumnBlock(affix, is_prefix, runs) for affix, runs in by_affix.items() if len(runs) > 1]
-    known = [
-        block
-        for block in known
-        if block.is_quantity or block.is_statistic or _IS_STAGE.fullmatch(block.affix)
-    ]
+    known = [_Block(affix, is_prefix, runs) for affix, runs in by_affix.items() if len(runs) > 1]
+    known = [one for one in known if one.is_quantity or one.is_statistic or _IS_STAGE.fullmatch(one.affix)]
     if not known:
         return []
     reference = max(known, key=lambda block: (block.is_quantity, len(block.runs)))
     runs = set(reference.runs.values())
     blocks = [block for block in known if _covers(block, runs)]
+    taken = {at for block in blocks for at in block.runs}
+    rest = {at: name for at, name in names.items() if at not in taken}
     # Bare replicates fit any name: Area_1 and Area_2 are no block beside ctrl_1 and ctrl_2.
     if all(is_serial_number(run) or len(run) == 1 for run in runs):
-        taken = {at for block in blocks for at in block.runs}
-        bare = {at: name for at, name in names.items() if name in runs and at not in taken}
-        blocks += [ColumnBlock("", is_prefix, bare)] if len(bare) == len(runs) else []
+        bare = {at: name for at, name in rest.items() if name in runs}
+        blocks += [_Block("", is_prefix, bare)] if len(bare) == len(runs) else []
         return blocks if reference.is_quantity and len(blocks) > 1 else []
-    taken = {at for block in blocks for at in block.runs}
-    others = _other_blocks({at: name for at, name in names.items() if at not in taken}, runs, is_prefix)
-    blocks += [block for block in others if reference.is_quantity or not block.affix]
+    blocks += [
+        block for block in _other_blocks(rest, runs, is_prefix) if reference.is_quantity or not block.affix
+    ]
     return blocks if len(blocks) > 1 or reference.is_quantity else []
 
 
-def _covers(block: ColumnBlock, runs: set[str]) -> bool:
+def _covers(block: _Block, runs: set[str]) -> bool:
     own = set(block.runs.values())
     return len(own & runs) > max(1, min(len(own), len(runs)) / 2) and 2 * len(own) >= len(runs)
 
@@ -348,8 +324,8 @@ def _split(name: str, words: list[re.Match[str]], count: int, is_prefix: bool) -
     return name[cut:], name[:cut]
 
 
-def _other_blocks(names: Mapping[int, str], runs: set[str], is_prefix: bool) -> list[ColumnBlock]:
-    """Those that repeat the known runs, whatever else they say."""
+def _other_blocks(names: Mapping[int, str], runs: set[str], is_prefix: bool) -> list[_Block]:
+    """The blocks that repeat the known runs under an affix that is no known measure."""
     by_affix: dict[str, dict[int, str]] = defaultdict(dict)
     for at, name in names.items():
         words = list(_WORD.finditer(name))
@@ -357,7 +333,7 @@ def _other_blocks(names: Mapping[int, str], runs: set[str], is_prefix: bool) -> 
         affix, run = next((split for split in splits if split[1] in runs), ("", ""))
         if run and not (affix and _labels_a_replicate(affix)):
             by_affix[affix][at] = run
-    blocks = (ColumnBlock(affix, is_prefix, found) for affix, found in by_affix.items())
+    blocks = (_Block(affix, is_prefix, found) for affix, found in by_affix.items())
     return [block for block in blocks if _covers(block, runs)]
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from ..names import (
     is_statistic,
     is_summary,
     named_as_groups,
+    repeated,
     run_name,
     stem,
     without_total,
@@ -32,39 +33,40 @@ from .inventory import ColumnInventory
 from .values import FEWEST_ROWS, compare_columns, computed_from_others, is_sparse
 
 _MAY_BE_EMPTY = CONTROL_WORDS | {"blank", "empty", "ev", "gfp", "neg", "negative"}
-_ADVICE_IF_LONG = ("sample", "intensity", "id")
+_LONG_ROLES = ("sample", "intensity", "id")
+_NOT_READ = "Columns not read as samples: {}."
 
 
-def choose_samples(
-    inventory: ColumnInventory, names: Mapping[int, str], notes: Notes, one_quantity: bool = False
-) -> list[int]:
-    """``names`` stand for the candidates. If ``one_quantity``, their headers already call them one quantity."""
+def choose_samples(inventory: ColumnInventory, names: Mapping[int, str], one_quantity: bool) -> list[int]:
+    """Choose among the columns in ``names``. With ``one_quantity``, their headers all name the same quantity."""
     samples = _by_name(inventory, names, one_quantity)
     # Without a quantity's name, MCF7 beside MCF7_1 may be the parent of those clones; its values will tell.
     groups = set(named_as_groups({at: names[at] for at in samples}) if one_quantity else ())
     samples = [at for at in samples if at not in groups or at in inventory.listed]
     if len(samples) > 1:
-        samples = _by_values(inventory, {at: names[at] for at in samples}, notes, one_quantity)
-    _check_shape(inventory, samples, sorted(set(names) - set(samples) - inventory.preview.text))
+        samples = _by_values(inventory, {at: names[at] for at in samples}, one_quantity)
+    _check_shape(inventory, samples, sorted(set(names) - set(samples) - inventory.text))
     return samples
 
 
-def not_read(names: Iterable[str], most: int = 20) -> str:
-    return f"Columns not read as samples: {listing(names, most)}."
+def say_not_read(names: Collection[str], notes: Notes, most: int = 20) -> None:
+    if names:
+        notes.say(_NOT_READ.format(listing(names, most)))
 
 
-def report_unread(inventory: ColumnInventory, samples: Mapping[int, object], notes: Notes) -> None:
-    if others := [at for at in inventory.names if at not in samples and inventory.names[at]]:
-        details = {header_key(name) for name in (*inventory.layout.peptide_counts, *inventory.layout.shared)}
-        columns = [inventory.names[at] for at in others]
-        if all(at in inventory.preview.text or header_key(inventory.names[at]) in details for at in others):
-            notes.say(not_read(columns))
-        else:
-            notes.warn(notice("columns-not-read", not_read(columns), columns=columns))
+def report_unread(inventory: ColumnInventory, samples: Collection[int]) -> None:
+    """Give a notice if a column of numbers was not read, unless it is a known count."""
+    others = {at: name for at, name in inventory.names.items() if name and at not in samples}
+    details = {header_key(name) for name in (*inventory.layout.peptide_counts, *inventory.layout.shared)}
+    if all(at in inventory.text or header_key(name) in details for at, name in others.items()):
+        say_not_read(others.values(), inventory.notes)
+    else:
+        cause = _NOT_READ.format(listing(others.values(), 20))
+        inventory.notes.warn(notice("columns-not-read", cause, columns=list(others.values())))
 
 
 def _by_name(inventory: ColumnInventory, names: Mapping[int, str], one_quantity: bool) -> list[int]:
-    text, filled = inventory.preview.text, inventory.preview.filled
+    text, filled = inventory.text, inventory.filled
     numeric = [at for at in names if at not in text]
     stems = {at: stem(name) for at, name in names.items()}
     numeric_stems = {stems[at] for at in numeric if at in filled} - {""}
@@ -72,17 +74,17 @@ def _by_name(inventory: ColumnInventory, names: Mapping[int, str], one_quantity:
     file_stems = {stem(run_name(names[at])) for at in files} - {""}
     mostly_files = 2 * len(files) > len(numeric)
     lettered = all(len(names[at]) == 1 for at in numeric)
-    stem_counts = Counter(stems.values())
+    replicated = set(repeated(stems.values()))
     first = min([*inventory.names, *inventory.roles.values()], default=0)
 
     # "P1 Total" and "P2 Total" are lysates, unless P1 and P2 have replicates to be the total of.
     totals = {name for name in names.values() if without_total(name) not in ("", name)}
-    keys = {header_key(key) for key, count in stem_counts.items() if count > 1}
+    keys = set(map(header_key, replicated))
     lysates = {name for name in totals if header_key(without_total(name)) not in keys}
 
     def is_no_sample(name: str) -> bool:
         name = without_total(name) if name in lysates and len(lysates) > 1 else name
-        return is_summary(name) if one_quantity else not lettered and is_statistic(name, stem_counts)
+        return is_summary(name) if one_quantity else not lettered and is_statistic(name, replicated)
 
     samples = []
     for at, name in names.items():
@@ -100,12 +102,10 @@ def _by_name(inventory: ColumnInventory, names: Mapping[int, str], one_quantity:
     return samples
 
 
-def _by_values(
-    inventory: ColumnInventory, names: Mapping[int, str], notes: Notes, one_quantity: bool
-) -> list[int]:
+def _by_values(inventory: ColumnInventory, names: Mapping[int, str], one_quantity: bool) -> list[int]:
     """A column that is named as a sample stays one, however it behaves: it may be a failed run or a control."""
     positions = np.array(list(names))
-    numbers = inventory.preview.numbers(list(names))
+    numbers = inventory.numbers(list(names))
     known = set(map(header_key, names.values()))
     # KO1/WT1 beside KO1 and WT1 only ends like a replicate.
     ratios = {
@@ -118,9 +118,8 @@ def _by_values(
     named = confirmed | replicate
     numbered = np.array([bool(key) for key in stems])
     # A pull-down's control is nearly empty, and says nothing about what a sample looks like.
-    control = is_sparse(numbers) | np.array(
-        [mentions(name, _MAY_BE_EMPTY) and name not in ratios for name in names.values()]
-    )
+    control = is_sparse(numbers)
+    control |= [mentions(name, _MAY_BE_EMPTY) and name not in ratios for name in names.values()]
     found = compare_columns(numbers, named if named.any() else ~control if not control.all() else control)
     # A few names that look like replicates, among many that do not, may as well be lfc_025 and lfc_975.
     clear = one_quantity or confirmed.any() or 3 * np.count_nonzero(numbered) >= 2 * len(names)
@@ -133,28 +132,23 @@ def _by_values(
     summaries = np.isin(positions, computed_from_others(names, numbers)) & ~confirmed
     kept = ~odd & ~summaries
     usual = {key for key, usual in zip(stems, kept & ~found.other_kind, strict=True) if usual}
-    odd_groups = replicate & ~confirmed & kept & np.array([key not in usual for key in stems])
-    if (
-        (odd_groups := odd_groups & ~control).any()
-        and not one_quantity
-        and _are_scores(numbers[:, odd_groups])
-    ):
+    odd_groups = replicate & ~confirmed & ~control & kept & np.array([key not in usual for key in stems])
+    if odd_groups.any() and not one_quantity and _are_scores(numbers[:, odd_groups]):
         if len(inventory.listed) < 2:
             reason = "hold other numbers than the intensities beside them"
             raise _unsure(inventory, positions[odd_groups].tolist(), reason)
         kept &= ~odd_groups
     unnumbered = ~named & ~numbered & replicate.any() & (not one_quantity)
-    if unsure := [
-        inventory.table.header[at] for at in positions[kept & ~confirmed & (found.other_kind | unnumbered)]
-    ]:
+    doubtful = positions[kept & ~confirmed & (found.other_kind | unnumbered)]
+    if unsure := [inventory.table.header[at] for at in doubtful]:
         cause = f"Took {listing(unsure)} as samples, though unlike the others in name or size."
         remedy = f"To choose the samples, give {naming_columns('samples')}."
-        notes.warn(notice("doubtful-sample-columns", cause, remedy, columns=unsure))
+        inventory.notes.warn(notice("doubtful-sample-columns", cause, remedy, columns=unsure))
     return list(positions[kept].tolist())
 
 
 def _are_scores(numbers: Floats) -> bool:
-    """Probabilities, counts or signed numbers, which no failed run gives."""
+    """Whether these are probabilities, counts or signed numbers, which no failed run gives."""
     seen = numbers[~np.isnan(numbers) & (numbers != 0)]
     if len(numbers) < FEWEST_ROWS or len(np.unique(seen)) < 2:
         return False
@@ -168,13 +162,13 @@ def _unsure(inventory: ColumnInventory, positions: list[int], reason: str) -> In
         f"It is not clear which columns of {table.name} are samples: "
         f"{listing((table.header[at] for at in positions), 20)} {reason}. Name the samples with "
         f"{naming_columns('samples')}, or in a sample sheet. If it is a long table, give "
-        f"{naming_columns(*_ADVICE_IF_LONG)}."
+        f"{naming_columns(*_LONG_ROLES)}."
     )
 
 
 def _check_shape(inventory: ColumnInventory, samples: list[int], rejected: list[int]) -> None:
-    table, roles, cells = inventory.table, inventory.roles, inventory.preview.cells
-    advice = f"If it is a long table, give {naming_columns(*_ADVICE_IF_LONG)}."
+    table, roles, cells = inventory.table, inventory.roles, inventory.cells
+    advice = f"If it is a long table, give {naming_columns(*_LONG_ROLES)}."
     if len(samples) < 2:
         scores = listing(table.header[at] for at in rejected)
         raise InputError(
@@ -191,13 +185,12 @@ def _check_shape(inventory: ColumnInventory, samples: list[int], rejected: list[
             "Add a row of names, with 'id' above the ids."
         )
     advice += f" If it is wide, give {naming_columns('samples')}."
-    text = sorted((inventory.names.keys() & inventory.preview.text) - set(samples))
+    text = sorted((inventory.names.keys() & inventory.text) - set(samples))
     keys = [cells[position] for position in roles.values()]
     ids = count_groups(keys) if keys and text else 0
-    for at in [*text, *([roles["id"]] if "id" in roles and roles["id"] in inventory.preview.text else [])]:
-        if _names_runs(inventory, at) and (
-            at not in inventory.names or not _are_named_as_samples(inventory, samples)
-        ):
+    named = all(_is_named_as_sample(inventory, at) for at in samples)
+    for at in [*text, *([roles["id"]] if roles.get("id") in inventory.text else [])]:
+        if _names_runs(inventory, at) and (at not in inventory.names or not named):
             raise InputError(
                 f"In {table.name} each row belongs to one run, named in {table.header[at]!r}. {advice}"
             )
@@ -210,17 +203,11 @@ def _check_shape(inventory: ColumnInventory, samples: list[int], rejected: list[
                 )
 
 
-def _names_runs(inventory: ColumnInventory, position: int) -> bool:
-    if position in inventory.names and header_key(inventory.names[position]) in map(
-        header_key, plain.LONG.roles["sample"]
-    ):
-        return True
-    return all(map(is_run_file, inventory.preview.first_filled(position)[:10]))
+def _names_runs(inventory: ColumnInventory, at: int) -> bool:
+    called_so = header_key(inventory.names.get(at, "")) in map(header_key, plain.LONG.roles["sample"])
+    return called_so or all(map(is_run_file, inventory.first_filled(at)[:10]))
 
 
-def _are_named_as_samples(inventory: ColumnInventory, samples: list[int]) -> bool:
-    names = {at: inventory.table.header[at] for at in samples}
-    return all(
-        at in inventory.listed or is_run_file(name) or any(map(str.isdigit, name))
-        for at, name in names.items()
-    )
+def _is_named_as_sample(inventory: ColumnInventory, at: int) -> bool:
+    name = inventory.table.header[at]
+    return at in inventory.listed or is_run_file(name) or any(map(str.isdigit, name))

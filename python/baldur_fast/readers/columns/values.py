@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import warnings
-from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -11,7 +10,7 @@ import numpy as np
 
 from ...core.arrays import Floats, Mask
 from ...core.logarithms import LARGEST_LOG
-from ..names import run_name, stem
+from ..names import positions_by, run_name, stem
 
 # Runs differ some tenfold in their typical intensity, and a blank some hundredfold.
 _FAR, _FAR_FOR_WHOLE_NUMBERS = np.log2(300), np.log2(30)
@@ -19,7 +18,7 @@ _FAR_IN_SPREADS, _SPARSE = 4, 0.6
 FEWEST_ROWS, _FEWEST_CORRELATED_ROWS = 5, 30
 # Runs of one experiment correlate at 0.8 and more, and a score or a mass with them near 0.
 _RELATED, _UNRELATED = 0.7, 0.25
-# Normalising leaves that near 1. Changes that two conditions share give less.
+# The residuals of one run before and after normalising correlate near 1, and those of two conditions less.
 _SAME_RUNS = 0.95
 
 _FEWEST_SUMMARY_ROWS = 3
@@ -30,19 +29,18 @@ _NEAREST = 4
 @dataclass(frozen=True)
 class Comparison:
     other_kind: Mask
-    """Far from the reference in size, or flags, counts or signed numbers among intensities."""
+    """The column is far from the reference in size, or holds flags, counts or signed numbers among intensities."""
     unrelated: Mask
-    """Of the right size, but does not rise and fall with a reference that does so as one."""
+    """The column does not correlate with the reference, whose own columns correlate."""
     coherent: bool
-    """The reference's columns vary about as much, and rise and fall together or are numbers of one kind."""
+    """The reference's columns have similar spreads, and correlate or are numbers of one kind."""
 
 
 def compare_columns(numbers: Floats, reference: Mask) -> Comparison:
-    """Of each column of ``numbers``, against the columns that are likeliest to be samples."""
+    """Compare each column with the ``reference`` columns, which are the likeliest to be samples."""
     with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter(
-            "ignore", RuntimeWarning
-        )  # Empty columns give NaN, which fails every comparison.
+        # Empty columns give NaN, which fails every comparison.
+        warnings.simplefilter("ignore", RuntimeWarning)
         seen = np.where(numbers == 0, np.nan, numbers)
         counts = np.count_nonzero(~np.isnan(seen), axis=0)
         sizes = np.nanmedian(np.abs(seen), axis=0)
@@ -79,14 +77,14 @@ def compare_columns(numbers: Floats, reference: Mask) -> Comparison:
 
 
 def is_sparse(numbers: Floats) -> Mask:
-    """Lacks far more values than the fullest column. A score is there in every row."""
+    """Which columns lack far more values than the fullest column. A score is there in every row."""
     filled = (~np.isnan(numbers) & (numbers != 0)).mean(axis=0)
     few_kinds = np.isin(numbers, (0, 1)).all(axis=0)
     return np.asarray((filled < _SPARSE * np.max(filled)) & ~few_kinds & ~(numbers < 0).any(axis=0))
 
 
 def measured_twice(one: Floats, other: Floats) -> bool:
-    """Whether two blocks hold the same runs, column by column: each value then strays from its row's mean alike."""
+    """Whether two blocks hold the same runs, column by column, in which case their residuals correlate."""
     rows = ((one > 0) & (other > 0)).all(axis=1)
     if np.count_nonzero(rows) < FEWEST_ROWS:
         return False
@@ -107,7 +105,7 @@ def _median(of_columns: Floats | Mask, reference: Mask) -> float:
 
 
 def _correlations(standard: Floats, reference: Mask) -> Floats:
-    """Of each column with the mean of the reference's other columns."""
+    """The correlation of each column with the mean of the reference's other columns."""
     present = np.isfinite(standard)
     own, counted = np.where(present & reference, standard, 0.0), present & reference
     others = (own.sum(axis=1, keepdims=True) - own) / (counted.sum(axis=1, keepdims=True) - counted)
@@ -119,11 +117,9 @@ def _correlations(standard: Floats, reference: Mask) -> Floats:
 
 
 def computed_from_others(names: Mapping[int, str], numbers: Floats) -> list[int]:
-    """Those that equal, in every row, the mean, median or sum of a set of replicates or of all of them."""
+    """The columns that equal, in every row, the mean, median or sum of a set of replicates or of all of them."""
     positions = list(names)
-    members: dict[str, list[int]] = defaultdict(list)
-    for index, name in enumerate(names.values()):
-        members[stem(run_name(name))].append(index)
+    members = positions_by(stem(run_name(name)) for name in names.values())
     groups = [group for key, group in members.items() if key and len(group) > 1]
     everything = [index for group in groups for index in group] or list(range(len(positions)))
     seen = np.where(numbers == 0, np.nan, numbers)
@@ -155,17 +151,12 @@ def _summaries(group: Floats) -> list[Floats]:
     ordered, rows = np.sort(group, axis=1), np.arange(len(group))
     median = (ordered[rows, (counts - 1) // 2] + ordered[rows, counts // 2]) / 2
     geometric = np.exp(np.nansum(np.log(np.abs(group)), axis=1) / np.maximum(counts, 1))
-    return [
-        total / np.maximum(counts, 1),
-        np.where(counts > 0, geometric, np.nan),
-        median,
-        total,
-        total / group.shape[1],
-    ]
+    mean = total / np.maximum(counts, 1)
+    return [mean, np.where(counts > 0, geometric, np.nan), median, total, total / group.shape[1]]
 
 
 def _equal(column: Floats, summary: Floats, group: Floats) -> bool:
-    """Far nearer than the replicates are to it: among logarithms, they too may lie within rounding."""
+    """The column must be far nearer than the replicates, since their logarithms too may agree within rounding."""
     both = ~np.isnan(column) & ~np.isnan(summary)
     if np.count_nonzero(both) < max(_FEWEST_SUMMARY_ROWS, 0.9 * np.count_nonzero(~np.isnan(column))):
         return False

@@ -23,42 +23,19 @@ from .recognition import best_fit, present
 
 # The first that fits is taken, so a tool's more particular tables come first.
 EXPORTS = (
-    spectronaut.LONG,
-    spectronaut.PIVOT,
-    diann.REPORT,
-    maxquant.EVIDENCE,
-    maxquant.SITES,
-    maxquant.PEPTIDES,
-    maxquant.PROTEIN_GROUPS,
-    discoverer.SPECTRA,
-    discoverer.PEPTIDES,
-    discoverer.PROTEINS,
-    fragpipe.SPECTRA,
-    fragpipe.INTEGRATOR,
-    fragpipe.IONS,
-    fragpipe.PEPTIDES,
-    fragpipe.PROTEINS,
-    diann.SITE_MATRIX,
-    diann.PRECURSOR_MATRIX,
-    diann.PROTEIN_MATRIX,
-    skyline.LONG,
-    skyline.PIVOT,
-    other_tools.MSSTATS_LONG,
-    other_tools.ALPHADIA_PRECURSORS,
-    other_tools.ALPHADIA_MATRIX,
-    other_tools.FLASHLFQ_PEAKS,
-    other_tools.FLASHLFQ_PEPTIDES,
-    other_tools.FLASHLFQ_PROTEINS,
+    *(spectronaut.LONG, spectronaut.PIVOT, diann.REPORT),
+    *(maxquant.EVIDENCE, maxquant.SITES, maxquant.PEPTIDES, maxquant.PROTEIN_GROUPS),
+    *(discoverer.SPECTRA, discoverer.PEPTIDES, discoverer.PROTEINS),
+    *(fragpipe.SPECTRA, fragpipe.INTEGRATOR, fragpipe.IONS, fragpipe.PEPTIDES, fragpipe.PROTEINS),
+    *(diann.SITE_MATRIX, diann.PRECURSOR_MATRIX, diann.PROTEIN_MATRIX),
+    *(skyline.LONG, skyline.PIVOT, other_tools.MSSTATS),
+    *(other_tools.ALPHADIA_PRECURSORS, other_tools.ALPHADIA_MATRIX),
+    *(other_tools.FLASHLFQ_PEAKS, other_tools.FLASHLFQ_PEPTIDES, other_tools.METAMORPHEUS_PROTEINS),
     msaid.PRECURSORS,
-    peaks.PEPTIDES,
-    peaks.PROTEINS,
-    other_tools.PROLINE_PEPTIDES,
-    other_tools.PROLINE_PROTEINS,
-    other_tools.SAGE_LONG,
-    other_tools.SAGE_WIDE,
+    *(peaks.PEPTIDES, peaks.PROTEINS),
+    *(other_tools.PROLINE_PEPTIDES, other_tools.PROLINE_PROTEINS),
+    *(other_tools.SAGE_LONG, other_tools.SAGE_WIDE),
 )
-
-
 _BY_SHAPE = (mztab.PROTEINS, perseus.matrix_format(EXPORTS), progenesis.MEASUREMENTS)
 FORMATS = {layout.name: layout for layout in (*EXPORTS, *_BY_SHAPE, plain.WIDE, plain.LONG)}
 KNOWN_SHEETS = tuple(title for layout in reversed(EXPORTS) for title in layout.sheets)

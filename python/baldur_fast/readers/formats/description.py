@@ -1,9 +1,9 @@
-"""The words in which a format is described. Column names match in any case and punctuation."""
+"""The records that describe a format. Column names match in any case and punctuation."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Container, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 from ..notes import Notes
 from ..samples.runs import MsRun
@@ -14,7 +14,8 @@ NO = r"0|0[.,]0|no|false|falsch|faux|-"
 SEVERAL = r"([2-9]|[1-9]\d+)([.,]0)?"
 DECOYS, CONTAMINANTS = "decoys", "contaminants"
 
-_PROTEIN = ("id", "protein", "gene")
+PROTEIN_ROLES = ("protein", "gene")
+_PROTEIN = ("id", *PROTEIN_ROLES)
 _FORM = ("form", "modifications", "modified_at")
 _PEPTIDE = (*_PROTEIN, "peptide", "modified", *_FORM, "label")
 _PRECURSOR = (*_PEPTIDE, "charge", "precursor", "variant")
@@ -56,7 +57,7 @@ class Quantity:
     by_channel: bool = False
     """Each sample's name is a channel's number, and then its mixture."""
     or_protein: bool = False
-    """Some versions give the protein's value under this name, which shows in its features all having the same."""
+    """Some versions give the protein's value under this name. All its features then have the same value."""
 
     @property
     def label(self) -> str:
@@ -88,9 +89,9 @@ class NameFlag:
 class QValue:
     columns: tuple[str, ...]
     tolerance: float = 1.0
-    """A multiple of the limit."""
+    """The limit is multiplied by this."""
     of_channel: bool = False
-    """Held to the channels' own limit."""
+    """It is held to the channels' own limit."""
     only_for: str | None = None
     unless_all: bool = False
     """A column that no row passes was not scored."""
@@ -104,9 +105,10 @@ DECOY_NAMES = NameFlag(
     DECOYS, "protein", rf"^{_AFTER_DATABASE}(REV__|rev_|XXX_|#DECOY#|(?i:decoy[_-]|reverse_|decoys?$))"
 )
 CONTAMINANT_NAMES = NameFlag(CONTAMINANTS, "protein", rf"(^|[;,]){_CONTAMINANT}")
-LEADING_CONTAMINANT = NameFlag(CONTAMINANTS, "protein", rf"^{_CONTAMINANT}")
-HEAVY_STANDARDS = NameFlag("heavy-labelled standards", "label", "(?i)^(h|heavy)$", unless_all=True)
 MS1_TRACES = NameFlag("MS1 traces beside fragments", "fragment", "(?i)^precursor", unless_all=True)
+_HEAVY_STANDARDS = NameFlag("heavy-labelled standards", "label", "(?i)^(h|heavy)$", unless_all=True)
+BY_LEADING_PROTEIN = (DECOY_NAMES, NameFlag(CONTAMINANTS, "protein", rf"^{_CONTAMINANT}"))
+OF_TRANSITIONS = (DECOY_NAMES, CONTAMINANT_NAMES, _HEAVY_STANDARDS, MS1_TRACES)
 
 
 def each_a_sample(names: Sequence[str]) -> list[MsRun | None]:
@@ -116,7 +118,7 @@ def each_a_sample(names: Sequence[str]) -> list[MsRun | None]:
 @dataclass(frozen=True)
 class Format:
     """A table is in this format if it has one of ``signature``, one of ``needs``, none of ``unless``, and at
-    least three columns that the description knows. ``signature`` are columns that no other tool writes. With one of
+    least three columns that the description knows. The signature is columns that no other tool writes. With one of
     ``hints`` instead, a table that has all it needs is read by the description, but is not given its name.
 
     ``roles`` gives the columns that can play each role, best first. Those of a feature are in ``ROLES_OF_LEVEL``.
@@ -135,9 +137,9 @@ class Format:
     needs: tuple[str, ...] = ()
     unless: tuple[str, ...] = ()
     shape: Callable[[Table], bool] | None = None
-    """Knows the format by more than its columns' names."""
+    """Recognises the format by more than its columns' names."""
     sheets: tuple[str, ...] = ()
-    """The titles of the tool's sheets of quantities, best first. Each is as good as a mark."""
+    """The titles of the tool's sheets of quantities, best first. Each counts as its signature."""
     ignored: tuple[str, ...] = ()
     """Columns and templates that are neither roles nor quantities."""
     required: tuple[str, ...] = ("protein",)
@@ -169,7 +171,7 @@ class Format:
     reads_titles: bool = False
     """The rows above the header are part of it."""
     plain: bool = False
-    """No tool vouches for the columns, so the ids are searched for and no role is required."""
+    """The table is from no known tool, so the ids are searched for and no role is required."""
     descriptions: tuple[str, ...] = ()
     """Columns with the protein's description, best first."""
     peptide_counts: tuple[str, ...] = ()
@@ -185,10 +187,15 @@ class Format:
     def long(self) -> bool:
         return "sample" in self.roles
 
+    def missing_roles(self, level: str | None, found: Collection[str]) -> tuple[str, ...]:
+        """The first group of roles of which one is needed and none was found."""
+        groups = [*((role,) for role in self.required), *(() if "id" in found else _NEEDED[level])]
+        return next((group for group in groups if not any(role in found for role in group)), ())
+
 
 @dataclass(frozen=True)
 class Candidate:
-    """A quantity that a table has."""
+    """A quantity that was found in a table, and may be read."""
 
     table: Table
     format: Format
@@ -199,19 +206,11 @@ class Candidate:
     """Those of the columns that hold a run or, in a long table, a channel."""
     notes: Notes = field(default_factory=Notes)
     roles: Mapping[str, int] | None = None
-    """Where finding the samples has found the ids too."""
+    """The columns that name the features, if the search for samples has found them already."""
 
+    @property
+    def label(self) -> str:
+        return self.quantity.label
 
-def role_columns(layout: Format, quantity: Quantity) -> Mapping[str, tuple[str, ...]]:
-    return {**layout.roles, **quantity.roles}
-
-
-def roles_in(table: Table, columns: Mapping[str, tuple[str, ...]]) -> list[str]:
-    return [role for role, names in columns.items() if any(map(table.has, names))]
-
-
-def missing_roles(layout: Format, level: str | None, found: Collection[str]) -> tuple[str, ...]:
-    """The first group of roles of which one is needed and none was found."""
-    required = [(role,) for role in layout.required]
-    groups = [*required, *(() if "id" in found else _NEEDED[level])]
-    return next((group for group in groups if not any(role in found for role in group)), ())
+    def only(self, positions: Container[int]) -> Candidate:
+        return replace(self, runs={at: run for at, run in self.runs.items() if at in positions})

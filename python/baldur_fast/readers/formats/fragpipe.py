@@ -9,7 +9,7 @@ from dataclasses import replace
 from ..samples.runs import MsRun
 from ..tables.table import Table
 from .description import CONTAMINANTS, DECOYS, NO, Candidate, Flag, Format, Quantity
-from .recognition import candidate_of, named_candidates, only_columns
+from .recognition import candidate_of, named_candidates
 
 
 def _runs(names: Sequence[str]) -> list[MsRun | None]:
@@ -63,24 +63,16 @@ IONS = replace(
 def _psm_candidates(table: Table, layout: Format) -> list[Candidate]:
     """A plex's annotation puts its samples' names in place of the channels, and NA for one that is not used."""
     candidates = named_candidates(table, layout)
-    if not any("{}" in candidate.quantity.name for candidate in candidates) and (
-        start := _start_of_channels(table)
-    ):
+    if not any("{}" in one.quantity.name for one in candidates) and (start := _start_of_channels(table)):
         named = {at: name for at, name in enumerate(table.header) if at >= start and name}
         candidates.insert(0, candidate_of(table, layout, Quantity("{}", "precursor"), named))
-    used = [
-        {at for at in candidate.runs if not re.fullmatch(r"(?i)NA(\.\d+)?", candidate.columns[at])}
-        for candidate in candidates
-    ]
-    return [
-        only_columns(candidate, columns)
-        for candidate, columns in zip(candidates, used, strict=True)
-        if columns
-    ]
+    unused = re.compile(r"(?i)NA(\.\d+)?")
+    kept = [one.only({at for at in one.runs if not unused.fullmatch(one.columns[at])}) for one in candidates]
+    return [one for one in kept if one.runs]
 
 
 def _start_of_channels(table: Table) -> int | None:
-    """They end the table, after Quan Usage or, in old versions, after a Purity that follows the proteins."""
+    """The channels end the table, after Quan Usage or, in old versions, after a Purity that follows the proteins."""
     usage, purity, proteins = (table.find([name]) for name in ("Quan Usage", "Purity", "Mapped Proteins"))
     last = purity if usage is None else usage
     return last + 1 if last is not None and proteins is not None and last > proteins else None

@@ -7,24 +7,14 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ..samples.runs import MsRun
-from .description import (
-    CONTAMINANTS,
-    DECOY_NAMES,
-    DECOYS,
-    LEADING_CONTAMINANT,
-    NO,
-    Flag,
-    Format,
-    Quantity,
-    QValue,
-)
+from .description import BY_LEADING_PROTEIN, CONTAMINANTS, DECOYS, NO, Flag, Format, Quantity, QValue
 
 FLAGS = (
     Flag(DECOYS, ("Reverse", "Decoy")),
     Flag(CONTAMINANTS, ("Potential contaminant", "Contaminant")),
     Flag("only identified by site", ("Only identified by site",)),
 )
-_REPORTERS = ("Reporter intensity corrected {}", "Reporter intensity {}")
+REPORTERS = ("Reporter intensity corrected {}", "Reporter intensity {}")
 
 
 def _runs(names: Sequence[str]) -> list[MsRun | None]:
@@ -45,7 +35,7 @@ def _runs(names: Sequence[str]) -> list[MsRun | None]:
 
 def _quantities(level: str, *templates: str) -> tuple[Quantity, ...]:
     return tuple(
-        Quantity(template, level, by_channel=template in _REPORTERS) for template in (*_REPORTERS, *templates)
+        Quantity(template, level, by_channel=template in REPORTERS) for template in (*REPORTERS, *templates)
     )
 
 
@@ -61,7 +51,7 @@ PROTEIN_GROUPS = Format(
     ignored=("iBAQ peptides", "Reporter intensity count {}", "Reporter intensity not corrected {}"),
     flags=FLAGS,
     # MaxQuant does not flag a group for a contaminant among its minor members.
-    name_flags=(DECOY_NAMES, LEADING_CONTAMINANT),
+    name_flags=BY_LEADING_PROTEIN,
     # MaxQuant's own cut at 1% leaves q-values such as 0.01005.
     q_values=(QValue(("Q-value",), tolerance=1.1, maybe_from_test=True),),
     runs_of=_runs,
@@ -116,9 +106,9 @@ EVIDENCE = replace(
         "file": ("Raw file",),
         "fraction": ("Fraction",),
     },
-    quantities=tuple(Quantity(name, "precursor") for name in (*_REPORTERS, "Intensity")),
+    quantities=tuple(Quantity(name, "precursor") for name in (*REPORTERS, "Intensity")),
     sample_pattern=r"\d+",
     required=("protein", "modified", "file"),
     repeats=True,
-    labelled=(*_REPORTERS, "Intensity H"),
+    labelled=(*REPORTERS, "Intensity H"),
 )

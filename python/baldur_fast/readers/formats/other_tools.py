@@ -8,13 +8,11 @@ from dataclasses import replace
 
 from ..samples.runs import MsRun
 from .description import (
-    CONTAMINANT_NAMES,
     CONTAMINANTS,
     DECOY_NAMES,
     DECOYS,
-    HEAVY_STANDARDS,
-    MS1_TRACES,
     NO,
+    OF_TRANSITIONS,
     SEVERAL,
     Flag,
     Format,
@@ -31,12 +29,7 @@ _ALPHADIA_FEATURE = {
     "modified_at": ("precursor.mod_sites", "mod_sites"),
     "charge": ("precursor.charge", "charge"),
 }
-_ALPHADIA_HASHES = (
-    "mod_seq_charge_hash",
-    "precursor.mod_seq_charge_hash",
-    "mod_seq_hash",
-    "precursor.mod_seq_hash",
-)
+_ALPHADIA_HASHES = tuple(f"{kind}mod_seq{of}_hash" for of in ("_charge", "") for kind in ("", "precursor."))
 _ALPHADIA_FLAGS = (Flag(DECOYS, ("precursor.decoy", "decoy")),)
 
 ALPHADIA_PRECURSORS = Format(
@@ -70,22 +63,22 @@ ALPHADIA_MATRIX = Format(
 
 
 # MetaMorpheus quantifies with FlashLFQ, so their tables share these columns.
-_FLASHLFQ_KIND = ("Protein Decoy/Contaminant/Target", "BioPolymer Decoy/Contaminant/Target")
+_TARGET_OR_DECOY = ("Protein Decoy/Contaminant/Target", "BioPolymer Decoy/Contaminant/Target")
 _FLASHLFQ_PROTEIN = {
     "protein": ("Protein Accession", "BioPolymer Accession", "Protein Groups", "Protein Group"),
     "gene": ("Gene", "Gene Name", "Gene Names"),
 }
 
-FLASHLFQ_PROTEINS = Format(
+METAMORPHEUS_PROTEINS = Format(
     "metamorpheus_proteins",
     "MetaMorpheus protein groups",
-    signature=(*_FLASHLFQ_KIND, "Best Peptide Notch QValue"),
+    signature=(*_TARGET_OR_DECOY, "Best Peptide Notch QValue"),
     roles=_FLASHLFQ_PROTEIN,
     quantities=(Quantity("Intensity_{}", "protein"),),
     flags=(
-        Flag(DECOYS, _FLASHLFQ_KIND, "E?D"),
-        Flag(CONTAMINANTS, _FLASHLFQ_KIND, "C"),
-        Flag("entrapment proteins", _FLASHLFQ_KIND, "ET"),
+        Flag(DECOYS, _TARGET_OR_DECOY, "E?D"),
+        Flag(CONTAMINANTS, _TARGET_OR_DECOY, "C"),
+        Flag("entrapment proteins", _TARGET_OR_DECOY, "ET"),
     ),
     q_values=(QValue(("Protein QValue", "BioPolymer QValue")),),
     descriptions=("Protein Full Name",),
@@ -127,7 +120,7 @@ FLASHLFQ_PEAKS = replace(
 
 
 # Many tools write the long table that MSstats takes.
-MSSTATS_LONG = Format(
+MSSTATS = Format(
     "msstats",
     "MSstats table",
     signature=("BioReplicate", "IsotopeLabelType"),
@@ -152,7 +145,7 @@ MSSTATS_LONG = Format(
     },
     quantities=(Quantity("Intensity", None),),
     required=("protein", "peptide", "charge", "sample"),
-    name_flags=(DECOY_NAMES, CONTAMINANT_NAMES, HEAVY_STANDARDS, MS1_TRACES),
+    name_flags=OF_TRANSITIONS,
 )
 
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 from ..names import named_as_groups
 from ..tables.table import Table
 from .description import NO, Candidate, Flag, Format, Quantity
-from .recognition import candidate_of, named_candidates, only_columns
+from .recognition import candidate_of, named_candidates
 
 _PROFILES = ("Sample Profile (Ratio)", "Group Profile (Ratio)")
 _TEMPLATES = (
@@ -24,7 +24,7 @@ _BEFORE_SAMPLES = ("Avg. Area", "Avg. Intensity")
 
 def _candidates(table: Table, layout: Format) -> list[Candidate]:
     candidates = named_candidates(table, layout) or _bare_columns(table, layout)
-    return [only_columns(candidate, set(candidate.runs) - _groups(candidate)) for candidate in candidates]
+    return [candidate.only(set(candidate.runs) - _groups(candidate)) for candidate in candidates]
 
 
 def _bare_columns(table: Table, layout: Format) -> list[Candidate]:
@@ -37,21 +37,16 @@ def _bare_columns(table: Table, layout: Format) -> list[Candidate]:
 
 def _groups(candidate: Candidate) -> set[int]:
     """The columns of group means, which are named like those of samples, and stand between the two profiles."""
-    table = candidate.table
-    with_mass = {at for at, stem in candidate.columns.items() if table.has(f"{stem} m/z")}
+    table, columns = candidate.table, candidate.columns
+    with_mass = {at for at, stem in columns.items() if table.has(f"{stem} m/z")}
     if with_mass:
-        return set(candidate.columns) - with_mass
+        return set(columns) - with_mass
     start, end = (table.find([name]) for name in _PROFILES)
-    if (
-        start is not None
-        and end is not None
-        and min(candidate.columns) < start
-        and max(candidate.columns) < end
-    ):
+    if start is not None and end is not None and min(columns) < start and max(columns) < end:
         between = range(start + 1, end)
         if all(re.search("(?i)area|intensity", table.header[at]) for at in between):
             return set(between)
-    return set(named_as_groups(candidate.columns))
+    return set(named_as_groups(columns))
 
 
 PROTEINS = Format(

@@ -12,15 +12,8 @@ from .recognition import named_candidates
 _FEATURE = {
     "id": ("identifier", "feature", "feature id", "id"),
     "protein": (
-        *(
-            "protein",
-            "protein id",
-            "protein ids",
-            "protein group",
-            "protein groups",
-            "leading razor protein",
-            "proteins",
-        ),
+        *("protein", "protein id", "protein ids", "protein group", "protein groups"),
+        *("leading razor protein", "proteins"),
         *("majority protein ids", "accession", "protein accession", "uniprot", "uniprot id", "protein name"),
     ),
     "peptide": ("peptide", "peptide id", "peptide sequence", "sequence", "stripped sequence"),
@@ -40,20 +33,14 @@ _FEATURE = {
 _LONG_QUANTITIES = (
     *("intensity", "abundance", "quantity", "area", "peak area", "fragment peak area", "value", "signal"),
     *("lfq intensity", "log2 intensity", "log intensity", "log intensities", "intensities", "expression"),
-    *(
-        "quantification",
-        "normalized intensity",
-        "normalized abundance",
-        "normalized area",
-        "peak intensity",
-        "area norm",
-    ),
+    *("quantification", "normalized intensity", "normalized abundance", "normalized area"),
+    *("peak intensity", "area norm"),
 )
 _TOOLS = (maxquant.PROTEIN_GROUPS, fragpipe.PROTEINS, discoverer.PROTEINS)
 
 
 def _excerpt_candidates(table: Table, layout: Format) -> list[Candidate]:
-    """For a table that someone cut out of an export, and whose quantities kept the tool's headers."""
+    """Find the quantities of a table that was cut out of an export and kept the tool's headers."""
     for tool in _TOOLS:
         excerpt = replace(
             layout,
@@ -108,17 +95,8 @@ LONG = replace(
         **_FEATURE,
         "protein": (*_FEATURE["protein"], "pg"),
         "sample": (
-            "sample",
-            "sample name",
-            "sample id",
-            "original run",
-            "run",
-            "raw file",
-            "file name",
-            "file",
-            "variable",
-            "raw file name",
-            "run name",
+            *("sample", "sample name", "sample id", "original run", "run", "raw file", "file name", "file"),
+            *("variable", "raw file name", "run name"),
         ),
         "channel": ("channel",),
         "condition": ("condition", "group"),
@@ -127,12 +105,5 @@ LONG = replace(
     quantities=tuple(Quantity(name, None) for name in _LONG_QUANTITIES),
     custom_finder=None,
     sample_pattern=r"\d+[NC]?",
-    labelled=(
-        "Reporter intensity corrected {}",
-        "Reporter intensity {}",
-        "Channel {}",
-        "TMT{}",
-        "tmt_{}",
-        "126",
-    ),
+    labelled=(*maxquant.REPORTERS, "Channel {}", "TMT{}", "tmt_{}", "126"),
 )

@@ -11,20 +11,15 @@ from ...core.errors import InputError, listing
 from ..names import header_key, is_placeholder
 from ..tables.table import Table
 from .description import NO, Candidate, Flag, Format, Quantity
-from .recognition import candidate_of, only_columns
+from .recognition import candidate_of
 
 _BLOCKS = ("Normalized abundance", "Normalised abundance", "Raw abundance")
 # Where only one block was exported, nothing else says where it ends.
 _AFTER_BLOCKS = (
     *("Notes", "Tags", "Score", "Sequence", "Accession", "Protein", "Description", "Modifications", "Charge"),
     *("Anova (p)", "Anova", "q Value", "Power", "Max fold change", "Maximum CV", "Confidence score", "Mass"),
-    *(
-        "Peptide count",
-        "Unique peptides",
-        "Use in quantitation",
-        "Highest mean condition",
-        "Lowest mean condition",
-    ),
+    *("Peptide count", "Unique peptides", "Use in quantitation"),
+    *("Highest mean condition", "Lowest mean condition"),
 )
 
 
@@ -59,9 +54,8 @@ def _candidates(table: Table, layout: Format) -> list[Candidate]:
         # A run is in every block, and another column that follows the last is not.
         while len(blocks) > 1 and block and counts[table.header[block[-1]]] == 1:
             block = block[:-1]
-        candidate = only_columns(candidate, set(block))
         runs, condition = {}, ""
-        for at, run in candidate.runs.items():
+        for at, run in candidate.only(block).runs.items():
             written = conditions[at] if at < len(conditions) else ""
             condition = written if written and written != "NA" else condition
             runs[at] = replace(run, condition=condition)

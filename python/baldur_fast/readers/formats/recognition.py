@@ -3,37 +3,30 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from ..names import header_key
 from ..samples.runs import MsRun
 from ..tables.table import Table
-from .description import Candidate, Format, Quantity, missing_roles, role_columns, roles_in
+from .description import Candidate, Format, Quantity
 
 NAMELESS = Quantity("", None)
 
 
-def best_fit(table: Table, layouts: Iterable[Format]) -> Format | None:
-    """The first whose marks the table has; else, without its name, the first that can read it by its hints.
+def best_fit(table: Table, layouts: Sequence[Format]) -> Format | None:
+    """The first format whose signature the table has, or else the first that fits by its hints, made anonymous.
 
-    A table that lacks a column still goes by its marks, so that the error names that column. Only another tool's
-    description that has its marks and all it needs comes before it.
+    A table that lacks a column still goes by its signature, so that the error names that column. Only another
+    tool's format whose signature and needed columns are all there comes before it.
     """
-    layouts = list(layouts)
-    matching = [
-        layout for layout in layouts if _has_sheet(table, layout) or _fits(table, layout, layout.signature)
-    ]
-    if matching:
-        others = (
-            layout
-            for layout in matching
-            if layout.signature != matching[0].signature and _is_complete(table, layout)
-        )
-        return (
-            matching[0]
-            if len(matching) == 1 or _is_complete(table, matching[0])
-            else next(others, matching[0])
+    fitting = [one for one in layouts if _has_sheet(table, one) or _fits(table, one, one.signature)]
+    if fitting:
+        first = fitting[0]
+        if len(fitting) == 1 or _is_complete(table, first):
+            return first
+        return next(
+            (one for one in fitting if one.signature != first.signature and _is_complete(table, one)), first
         )
     tried: set[tuple[str, ...]] = set()
     for layout in layouts:
@@ -46,10 +39,8 @@ def best_fit(table: Table, layouts: Iterable[Format]) -> Format | None:
     return None
 
 
-def evidence(table: Table, layout: Format) -> list[str]:
-    return [
-        name.replace("{}", "<sample>") for name in present(table, layout.signature, layout.sample_pattern)
-    ]
+def roles_in(table: Table, columns: Mapping[str, tuple[str, ...]]) -> list[str]:
+    return [role for role, names in columns.items() if any(map(table.has, names))]
 
 
 def _is_complete(table: Table, layout: Format) -> bool:
@@ -57,9 +48,9 @@ def _is_complete(table: Table, layout: Format) -> bool:
     if not quantities and layout.quantities:
         return False
     quantity = next(iter(quantities), NAMELESS)
-    found = roles_in(table, role_columns(layout, quantity))
+    found = roles_in(table, {**layout.roles, **quantity.roles})
     names_runs = not layout.long or "sample" in found or "file" in found
-    return names_runs and not missing_roles(layout, quantity.level, found)
+    return names_runs and not layout.missing_roles(quantity.level, found)
 
 
 def _has_sheet(table: Table, layout: Format) -> bool:
@@ -87,7 +78,7 @@ def _fits(table: Table, layout: Format, signs: Iterable[str]) -> bool:
 
 
 def find_candidates(table: Table, layout: Format) -> list[Candidate]:
-    """Best first."""
+    """The table's quantities, best first."""
     return (layout.custom_finder or named_candidates)(table, layout)
 
 
@@ -101,13 +92,8 @@ def named_candidates(table: Table, layout: Format) -> list[Candidate]:
             columns = {at: stem for at, stem in filled[quantity.name].items() if at not in ignored}
             candidates.append(candidate_of(table, layout, quantity, columns))
         elif (at := table.find([quantity.name])) is not None:
-            candidates.append(candidate_of_column(table, layout, quantity, at))
+            candidates.append(Candidate(table, layout, quantity, {at: ""}, {at: MsRun()}))
     return [candidate for candidate in candidates if candidate.runs]
-
-
-def candidate_of_column(table: Table, layout: Format, quantity: Quantity, position: int) -> Candidate:
-    """The one column of values of a long table."""
-    return Candidate(table, layout, quantity, {position: ""}, {position: MsRun()})
 
 
 def candidate_of(table: Table, layout: Format, quantity: Quantity, columns: Mapping[int, str]) -> Candidate:
@@ -121,10 +107,6 @@ def candidate_of(table: Table, layout: Format, quantity: Quantity, columns: Mapp
             run = _reporter(run) if quantity.by_channel else run
             runs[at] = replace(run, aliases=(*run.aliases, stem, table.header[at]))
     return Candidate(table, layout, quantity, columns, runs)
-
-
-def only_columns(candidate: Candidate, positions: set[int]) -> Candidate:
-    return replace(candidate, runs={at: run for at, run in candidate.runs.items() if at in positions})
 
 
 def _channel(stem: str) -> str:

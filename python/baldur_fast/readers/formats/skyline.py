@@ -7,18 +7,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ..samples.runs import MsRun
-from .description import (
-    CONTAMINANT_NAMES,
-    DECOY_NAMES,
-    DECOYS,
-    HEAVY_STANDARDS,
-    MS1_TRACES,
-    NO,
-    Flag,
-    Format,
-    Quantity,
-    QValue,
-)
+from .description import DECOYS, NO, OF_TRANSITIONS, Flag, Format, Quantity, QValue
 
 _MODIFIED = (
     *("Peptide Modified Sequence", "Peptide Modified Sequence Unimod Ids", "Modified Sequence"),
@@ -76,7 +65,7 @@ LONG = Format(
             "not quantitative", ("Quantitative", "Transition Result Is Quantitative"), NO, only_for="fragment"
         ),
     ),
-    name_flags=(DECOY_NAMES, CONTAMINANT_NAMES, HEAVY_STANDARDS, MS1_TRACES),
+    name_flags=OF_TRANSITIONS,
     q_values=(QValue(("Detection Q Value", "annotation_QValue")),),
     sums_runs=True,
     descriptions=("Protein Description",),

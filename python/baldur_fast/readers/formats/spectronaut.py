@@ -49,7 +49,7 @@ _QUANTITIES = {
 
 
 def _runs(names: Sequence[str]) -> list[MsRun | None]:
-    """Without the number in ``[3] run.raw``, which R turns into ``X.3..run.raw``."""
+    """Drop the number in ``[3] run.raw``, which R turns into ``X.3..run.raw``."""
     return [MsRun(re.sub(r"^(\[\d+\]\s*|X\.\d+\.\.)", "", name)) for name in names]
 
 

@@ -18,7 +18,7 @@ from ..notes import Notes
 from .runs import Sample
 
 _UNSET = ("", "not defined", "na", "n/a", "nan", "null", "none")
-
+_GIVE_A_SHEET = "To compare groups, give a sample sheet."
 _SUBJECTS = (
     "pat|patient|pt|sub|subj|subject|donor|participant|proband|volunteer|individual|indiv|ind|person|case|pair|"
     "mouse|rat|animal|pig|cow|dog|horse|sheep|fish|monkey|rep|replicate"
@@ -31,8 +31,8 @@ _SUBJECT = re.compile(
 def factors_without_sheet(samples: Sequence[Sample], notes: Notes) -> pd.DataFrame:
     names = [sample.name for sample in samples]
     factors = pd.DataFrame(index=pd.Index(names, name="sample"))
-    own = pd.DataFrame([dict(sample.factors) for sample in samples], index=factors.index)
-    given = [sample.condition for sample in samples]
+    own = pd.DataFrame([dict(sample.run.factors) for sample in samples], index=factors.index)
+    given = [sample.run.condition for sample in samples]
     unset = [name for name, level in zip(names, given, strict=True) if level.casefold() in _UNSET]
     if not unset and len(set(given)) > 1:
         factors["condition"] = given
@@ -53,16 +53,12 @@ def factors_without_sheet(samples: Sequence[Sample], notes: Notes) -> pd.DataFra
     elif not unset:
         factors["condition"] = given
         cause = f"The export has only the condition {given[0]!r}."
-        notes.warn(
-            notice("one-condition", cause, "To compare groups, give a sample sheet.", condition=given[0])
-        )
+        notes.warn(notice("one-condition", cause, _GIVE_A_SHEET, condition=given[0]))
     elif len(unset) < len(names):
         cause = f"The export has no condition for {listing(unset)}."
         notes.warn(notice("conditions-incomplete", cause, "Give a sample sheet.", without_condition=unset))
     elif own.empty:
-        notes.say(
-            "Neither the table nor the sample names give conditions. To compare groups, give a sample sheet."
-        )
+        notes.say(f"Neither the table nor the sample names give conditions. {_GIVE_A_SHEET}")
     factors = with_export_factors(factors, samples)
     own = own.drop(columns=["sample", *factors.columns], errors="ignore")
     if not own.empty:
@@ -71,14 +67,15 @@ def factors_without_sheet(samples: Sequence[Sample], notes: Notes) -> pd.DataFra
 
 
 def with_export_factors(factors: pd.DataFrame, samples: Sequence[Sample]) -> pd.DataFrame:
-    """The export's replicates and its mixtures, if there are several, unless the sheet has its own."""
-    replicates, mixtures = [sample.replicate for sample in samples], [sample.mixture for sample in samples]
+    """Add the export's replicates, and its mixtures if there are several, unless the sheet has its own."""
     own = {str(name).casefold() for name in factors.columns}
-    for name, labels in {
-        "replicate": replicates,
-        "mixture": mixtures if len(set(mixtures)) > 1 else [""],
-    }.items():
-        if name not in own and not any(label.casefold() in _UNSET for label in labels):
+    for name, fewest in (("replicate", 1), ("mixture", 2)):
+        labels = [getattr(sample.run, name) for sample in samples]
+        if (
+            name not in own
+            and len(set(labels)) >= fewest
+            and not any(one.casefold() in _UNSET for one in labels)
+        ):
             factors = factors.assign(**{name: labels})
     return factors
 
@@ -86,7 +83,7 @@ def with_export_factors(factors: pd.DataFrame, samples: Sequence[Sample]) -> pd.
 def _guessed(samples: Sequence[Sample]) -> list[str] | None:
     """A label and its mixture say nothing of a sample, unless the label is a name that the user gave."""
     names = [sample.name for sample in samples]
-    if any(sample.channel and (sample.mixture or sample.channel != sample.name) for sample in samples):
+    if any(one.run.channel and (one.run.mixture or one.run.channel != one.name) for one in samples):
         return None
     endings = {name.rpartition(" ")[2] for name in names}
     without_ending = [name.rpartition(" ")[0] for name in names] if len(endings) == 1 else names
@@ -145,7 +142,7 @@ def _tails(names: Sequence[str], stems: Sequence[str]) -> list[str]:
 
 
 def _with_minus_signs(names: Sequence[str], stems: list[str]) -> list[str]:
-    """``LPS-_1`` beside ``LPS_1``, and ``+/-_1``, where the sign is no mere gap."""
+    """Keep a minus sign that is no separator, as in ``+/-_1``, or in ``LPS-_1`` beside ``LPS_1``."""
     signed = [
         re.match(r"-[\s._]", name.removeprefix(stem)) is not None
         for name, stem in zip(names, stems, strict=True)
@@ -158,7 +155,7 @@ def _with_minus_signs(names: Sequence[str], stems: list[str]) -> list[str]:
 
 
 def _are_subjects(names: Sequence[str], stems: Sequence[str]) -> bool:
-    """As in ``pat1-N, pat1-T`` and ``mouse2_day1``, where what varies within a stem is the condition."""
+    """Whether the stems are subjects and the endings conditions, as in ``pat1-N, pat1-T`` or ``mouse2_day1``."""
     distinct, tails = set(stems), set(_tails(names, stems))
     subjects = [_SUBJECT.search(stem) for stem in distinct]
     if all(subjects) and len({match[1] or match[2] for match in subjects if match}) > 1:
@@ -170,8 +167,5 @@ def _are_subjects(names: Sequence[str], stems: Sequence[str]) -> bool:
         return tails == {"n", "t"} or all("#" in form for form in forms) or len(distinct) > 2 * len(tails)
     # In P1_T0 the T belongs to the 0, and in p53_KO_1 the KO to the p53.
     unseparated = all(name.removeprefix(stem).isdecimal() for name, stem in zip(names, stems, strict=True))
-    return (
-        unseparated
-        and len(forms) == 1
-        and re.fullmatch(rf"[psm]{SEPARATOR}*#{SEPARATOR}+[a-z]", forms.pop()) is not None
-    )
+    coded = len(forms) == 1 and re.fullmatch(rf"[psm]{SEPARATOR}*#{SEPARATOR}+[a-z]", forms.pop())
+    return bool(unseparated and coded)

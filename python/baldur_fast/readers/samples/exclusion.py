@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -23,7 +24,7 @@ _NO = ("", "no", "n", "false", "f", "0", "-", "na", "keep", "include", "falsch",
 
 @dataclass
 class Exclusion:
-    """One serves all the tables of a command, since each may hold only some of the samples named."""
+    """One object serves all the tables of a command, since each may hold only some of the samples named."""
 
     names: Sequence[str]
     _found: set[str] = field(default_factory=set)
@@ -35,9 +36,8 @@ class Exclusion:
         left_out = np.zeros(len(known), dtype=bool)
         for name in self.names:
             # The runs of one source all go by its name.
-            fitting = [position for position, names in enumerate(known) if names[0] == name] or [
-                position for position, names in enumerate(known) if name in names
-            ]
+            fitting = [at for at, names in enumerate(known) if names[0] == name]
+            fitting = fitting or [at for at, names in enumerate(known) if name in names]
             for position in fitting or match_names([name], known, "--exclude"):
                 if position is not None:
                     left_out[position] = True
@@ -72,6 +72,6 @@ def marked_rows(factors: pd.DataFrame, sheet: str) -> tuple[Mask, pd.DataFrame]:
 def without_excluded(samples: Sequence[Sample], left_out: Mask, notes: Notes) -> list[Sample]:
     if left_out.all():
         raise InputError("Every sample is excluded, so there is nothing to analyse.")
-    if names := [sample.name for sample, out in zip(samples, left_out, strict=True) if out]:
+    if names := [sample.name for sample in compress(samples, left_out)]:
         notes.record(SamplesLeftOut(names))
-    return [sample for sample, out in zip(samples, left_out, strict=True) if not out]
+    return list(compress(samples, ~left_out))

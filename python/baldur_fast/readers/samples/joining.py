@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,7 @@ from ...core.arrays import Mask
 from ...core.errors import InputError, counted, did_you_mean, listing
 from ...core.notices import notice
 from ...core.remedies import either, flag, naming_columns
-from ..names import header_key, is_run_file, lookalikes, run_name
+from ..names import header_key, is_run_file, lookalikes, positions_by, repeated, run_name
 from ..notes import Notes
 from .conditions import with_export_factors
 from .exclusion import Exclusion, marked_rows, without_excluded
@@ -36,19 +37,16 @@ def join_sheet(
     _check_agreement(samples, rows, sheet, key, notes)
     factors = sheet.factors.drop(columns=[key] if key != "replicate" else [], errors="ignore")
     marked = np.array(sheet.unused or [False] * len(factors))
-    unexpected = np.ones(len(factors), dtype=bool)
-    unexpected[[row for own in rows for row in own]] = False
+    matched = {row for own in rows for row in own}
+    spare = {row: name for row, name in enumerate(sheet.names[key]) if row not in matched}
     if exclusion is not None:
         excluded, factors = marked_rows(factors, sheet.name)
         marked |= excluded
     if exclusion is not None or marked.any():
         exclusion = exclusion or Exclusion(())
         samples, rows = _apply_exclusion(samples, rows, sheet, marked, exclusion, notes)
-        unexpected[unexpected] = ~exclusion.among(
-            [[sheet.names[key][row]] for row in np.flatnonzero(unexpected)]
-        )
-    if (unexpected := unexpected & ~marked).any():
-        lacking = [sheet.names[key][row] for row in np.flatnonzero(unexpected)]
+        marked[list(spare)] |= exclusion.among([[name] for name in spare.values()])
+    if lacking := [name for row, name in spare.items() if not marked[row]]:
         cause = f"No sample was read for {counted(len(lacking), 'row')} of {sheet.name}: {listing(lacking)}."
         if chosen:
             notes.say(cause)
@@ -98,7 +96,7 @@ def _check_agreement(
 
 
 def _naming_column(sheet: Sheet, key: str) -> str:
-    """The one whose names the samples take. For DIA, FragPipe has the files under 'sample'."""
+    """The column whose names the samples take. For DIA, FragPipe has the files under 'sample'."""
     columns = {header_key(column): column for column in sheet.names}
     if "sample" not in columns:
         return key
@@ -117,11 +115,8 @@ def _apply_exclusion(
     """A sample goes by its name in the results, which the sheet may give, and by any name that the table has for it."""
     own_column = _naming_column(sheet, "")
     naming = [sheet.names[own_column]] if own_column and sheet.parts_of is None else []
-    naming += [
-        names
-        for column, names in sheet.names.items()
-        if header_key(column) == "sourcename" and not sheet.checked
-    ]
+    if not sheet.checked:
+        naming += [names for column, names in sheet.names.items() if header_key(column) == "sourcename"]
     parents = [sheet.parts_of[own[0]] if sheet.parts_of and own else "" for own in rows]
     sizes = Counter(parents)
     given = [
@@ -137,9 +132,7 @@ def _apply_exclusion(
                 "Exclude all of them, or none."
             )
         left_out[position] |= not own or marked[own].any()
-    return without_excluded(samples, left_out, notes), [
-        own for own, out in zip(rows, left_out, strict=True) if not out
-    ]
+    return without_excluded(samples, left_out, notes), list(compress(rows, ~left_out))
 
 
 def _mixed_factors(
@@ -171,7 +164,7 @@ def select_samples(samples: Sequence[Sample], names: Sequence[str], file: str, n
 
 def _best_match(samples: Sequence[Sample], sheet: Sheet, optional: Mask) -> tuple[str, list[list[int]]]:
     faults, known = [], names_of(samples)
-    # Whole names first: a column of 1, 2, 3 would also fit the samples S_1, S_2, S_3.
+    # Whole names come first, since a column of 1, 2, 3 would also fit the samples S_1, S_2, S_3.
     columns = list(sheet.names.items())
     if len(columns) > 1:
         columns.sort(key=lambda pair: not matches_whole(pair[1], known))
@@ -194,37 +187,29 @@ def _rows_of_samples(
             f"Entry {listed.index('') + 1} of {sheet.name} has no sample name. Fill it in or remove it."
         )
     # A sheet with a row for each file names a fractionated sample several times.
-    repeated = [name for name, count in Counter(listed).items() if count > 1]
     fractions = (list(cells) for key, cells in sheet.factors.items() if header_key(str(key)) == "fraction")
     others = [*sheet.names.values(), *fractions]
     by_file = sheet.parts_of is not None or any(
         len(set(zip(listed, names, strict=True))) == len(listed) for names in others
     )
-    if repeated and not by_file:
+    if not by_file and (twice := repeated(listed)):
         raise InputError(
-            f"The sample {listing(repeated)} stands more than once in {sheet.name}. Keep one row each."
+            f"The sample {listing(twice)} stands more than once in {sheet.name}. Keep one row each."
         )
     found = match_names(listed, names_of(samples))
-    rows: list[list[int]] = [[] for _ in samples]
-    for row, position in enumerate(found):
-        if position is not None:
-            rows[position].append(row)
+    rows_of = positions_by(found)
+    rows = [rows_of.get(position, []) for position in range(len(samples))]
     for sample, own in zip(samples, rows, strict=True):
         # Several rows are right only for the several files of a fractionated sample.
         names = list(dict.fromkeys(listed[row] for row in own))
-        parent = len(sample.columns) == 1 and len(sample.aliases) <= len(names)
-        if len(names) > 1 and (parent or lookalikes(names)):
+        one_file = len(sample.columns) == 1 and len(sample.aliases) <= len(names)
+        if len(names) > 1 and (one_file or lookalikes(names)):
             raise InputError(
                 f"The table's sample {sample.name!r} could be any of {listing(names)} "
                 f"in {sheet.name}. Keep one row for it."
             )
-    absent = [
-        sample.name
-        for sample, own, is_optional in zip(samples, rows, optional, strict=True)
-        if not (own or is_optional)
-    ]
-    if absent:
-        unknown = [name for name, position in zip(listed, found, strict=True) if position is None]
+    if absent := [sample.name for at, sample in enumerate(samples) if not (rows[at] or optional[at])]:
+        unknown = [listed[row] for row in rows_of.get(None, ())]
         misspelt = f", and lists {listing(unknown)}, which the table does not have" if unknown else ""
         leaving_out = either(
             f"choose those to read with {naming_columns('samples')}",
@@ -239,28 +224,19 @@ def _rows_of_samples(
 
 
 def _renamed(samples: Sequence[Sample], names: list[str], sheet: str, notes: Notes) -> list[Sample]:
-    changed = [
-        (sample.name, name) for sample, name in zip(samples, names, strict=True) if sample.name != name
-    ]
-    if changed:
-        notes.say(f"{counted(len(changed), 'sample')} took the name in {sheet}, such as {changed[0][1]!r}.")
+    if changed := [name for sample, name in zip(samples, names, strict=True) if sample.name != name]:
+        notes.say(f"{counted(len(changed), 'sample')} took the name in {sheet}, such as {changed[0]!r}.")
     return [replace(sample, name=name) for sample, name in zip(samples, names, strict=True)]
 
 
 def _with_fractions_summed(
     samples: Sequence[Sample], rows: list[list[int]], parts_of: list[str]
 ) -> tuple[list[Sample], list[list[int]]]:
-    parents: dict[str, list[int]] = defaultdict(list)
-    for position, (sample, own) in enumerate(zip(samples, rows, strict=True)):
-        parents[parts_of[own[0]] or sample.name].append(position)
-    summed = [
-        replace(
-            samples[parts[0]], name=name, columns=tuple(at for part in parts for at in samples[part].columns)
-        )
-        if len(parts) > 1
-        else samples[parts[0]]
-        for name, parts in parents.items()
-    ]
+    parents = positions_by(parts_of[own[0]] or sample.name for sample, own in zip(samples, rows, strict=True))
+    summed = []
+    for name, parts in parents.items():
+        first, columns = samples[parts[0]], tuple(at for part in parts for at in samples[part].columns)
+        summed.append(replace(first, name=name, columns=columns) if len(parts) > 1 else first)
     return summed, [[row for part in parts for row in rows[part]] for parts in parents.values()]
 
 

@@ -7,10 +7,11 @@ import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from os.path import commonprefix
 
 from ...core.errors import InputError, listing
 from ...core.notices import notice
-from ..names import header_key, is_serial_number, run_name
+from ..names import header_key, is_serial_number, repeated, run_name
 from ..notes import Notes
 from .runs import Sample, names_of
 from .sheets import Sheet, as_name
@@ -28,7 +29,7 @@ def _caseless(name: str) -> str:
 
 
 def _as_number(name: str) -> str:
-    """``1``, ``01``, ``1.0`` and R's ``X1`` alike."""
+    """Spell ``1``, ``01``, ``1.0`` and R's ``X1`` alike."""
     match = re.fullmatch(r"x?0*(\d+)(\.0*)?", _caseless(name))
     return match[1] if match else _caseless(name)
 
@@ -77,16 +78,12 @@ def matches_whole(listed: Sequence[str], known: Sequence[Sequence[str]]) -> bool
     )
 
 
-def _shared_start(names: Sequence[str]) -> str:
-    first, last = min(names), max(names)
-    return first[: next((i for i, (a, b) in enumerate(zip(first, last, strict=False)) if a != b), len(first))]
-
-
 def _without_shared_words(names: Sequence[str]) -> list[list[str]]:
-    """``run_1`` among the forms of ``Area run_1``, if every name starts with ``Area``."""
+    """The short forms of each name, such as ``run_1`` for ``Area run_1`` if every name starts with ``Area``."""
     if len(names) < 2:
         return [[] for _ in names]
-    prefix, suffix = _shared_start(names), _shared_start([name[::-1] for name in names])
+    backwards = [name[::-1] for name in names]
+    prefix, suffix = commonprefix(list(names)), commonprefix(backwards)  # noqa: RUF071 (these are no paths)
     starts = [0, *(gap.end() for gap in re.finditer(_GAPS, prefix))]
     ends = [0, *(gap.end() for gap in re.finditer(_GAPS, suffix))]
     return [[name[start : len(name) - end] for start in starts for end in ends] for name in names]
@@ -94,24 +91,20 @@ def _without_shared_words(names: Sequence[str]) -> list[list[str]]:
 
 def with_channel_names(sheet: Sheet, samples: Sequence[Sample], notes: Notes) -> Sheet:
     """The sheet with names such as ``run1_126``, unless it has a column that names the samples one by one."""
+    if sheet.channels is None:
+        return sheet
     own = {
-        key: names
-        for key, names in sheet.names.items()
-        if len(set(names)) == len(names) or header_key(key) == "sample"
+        key: names for key, names in sheet.names.items() if not repeated(names) or header_key(key) == "sample"
     }
     known = names_of(samples)
-    fitting = {key: names for key, names in own.items() if matches_whole(names, known)}
-    if sheet.channels is None or not all(
-        is_serial_number(name) for names in fitting.values() for name in names
+    fitting = [name for names in own.values() if matches_whole(names, known) for name in names]
+    # Samples counted 1, 2, 3 fit numbered channels by chance, so the sheet's own channels come first.
+    if fitting and not (
+        all(map(is_serial_number, fitting)) and all(is_label(one.run.channel) for one in samples)
     ):
         return sheet
     try:
-        # Samples counted 1, 2, 3 fit numbered channels by chance, so the sheet's own channels come first.
-        return (
-            _by_channel(sheet, own, samples, notes)
-            if not fitting or all(is_label(one.channel) for one in samples)
-            else sheet
-        )
+        return _by_channel(sheet, own, samples, notes)
     except InputError:
         if not fitting:
             raise
@@ -120,15 +113,14 @@ def with_channel_names(sheet: Sheet, samples: Sequence[Sample], notes: Notes) ->
 
 def _by_channel(sheet: Sheet, own: dict[str, list[str]], samples: Sequence[Sample], notes: Notes) -> Sheet:
     known, listed = names_of(samples), sheet.channels or []
-    if not all(is_label(sample.channel) for sample in samples):
+    exported = list(dict.fromkeys(sample.run.channel for sample in samples))
+    if not all(map(is_label, exported)):
         # The export may call its samples after the sheet's replicates, or by their labels alone.
-        replicates = (
-            {"replicate": list(map(as_name, sheet.factors["replicate"]))}
-            if "replicate" in sheet.factors
-            else {}
-        )
-        return replace(sheet, names={**own, "channel": listed, **replicates})
-    spelling = _spellings(sheet, list(dict.fromkeys(sample.channel for sample in samples)), notes)
+        names = {**own, "channel": listed}
+        if "replicate" in sheet.factors:
+            names["replicate"] = list(map(as_name, sheet.factors["replicate"]))
+        return replace(sheet, names=names)
+    spelling = _spellings(sheet, exported, notes)
     channels = [spelling.get(channel, channel) for channel in listed]
     mixtures = {
         str(key): list(map(as_name, cells))
@@ -142,11 +134,11 @@ def _by_channel(sheet: Sheet, own: dict[str, list[str]], samples: Sequence[Sampl
         for key, runs in (sheet.names | mixtures).items()
         if key not in own or len(set(channels)) == 1
     }
-    of_each = [[sample.mixture for sample in samples], *mixtures.values()]
+    of_each = [[sample.run.mixture for sample in samples], *mixtures.values()]
     one_mixture = all(len(set(labels)) == 1 for labels in of_each)
     if not any(matches_whole(listed, known) for listed in names.values()):
         theirs = dict.fromkeys(run_name(run) for runs in (sheet.names | mixtures).values() for run in runs)
-        ours = dict.fromkeys(sample.mixture for sample in samples)
+        ours = dict.fromkeys(sample.run.mixture for sample in samples)
         # F1 is not F2, though Mixture1 may well be.
         counted_alike = any(
             _without_numbers(cells[0]) in map(_without_numbers, ours) for cells in mixtures.values()
@@ -156,8 +148,7 @@ def _by_channel(sheet: Sheet, own: dict[str, list[str]], samples: Sequence[Sampl
         raise InputError(
             f"No run and channel of {sheet.name} is in the table. The sheet has {listing(theirs, 6) or 'no runs'} with "
             f"the channels {listing(dict.fromkeys(channels), 4)}, and the table has the mixtures {listing(ours)} with "
-            f"{listing(dict.fromkeys(sample.channel for sample in samples), 4)}. Add a column 'Experiment' that calls "
-            "each row's mixture as the table does."
+            f"{listing(exported, 4)}. Add a column 'Experiment' that calls each row's mixture as the table does."
         )
     return replace(sheet, names={**names, **own})
 
@@ -167,7 +158,7 @@ def _without_numbers(name: str) -> str:
 
 
 def is_label(channel: str) -> bool:
-    """As opposed to a sample's name in a channel's place."""
+    """Whether the channel is an isotopic label, and not a sample's name in its place."""
     return re.fullmatch(r"(?i)\d{1,3}([NC]D?)?|light|medium|heavy|[lmh]", channel) is not None
 
 

@@ -8,7 +8,7 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, fields
 
 from ...core.errors import InputError, listing
-from ..names import lookalikes, run_name
+from ..names import lookalikes, positions_by, repeated, run_name
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class MsRun:
     mixture: str = ""
     injection: str = ""
     name: str | None = None
-    """For a labelled run whose sample the export names. Runs of one name are summed."""
+    """The sample of a labelled run, if the export names it. Runs of one name are summed."""
     aliases: tuple[str, ...] = ()
     factors: tuple[tuple[str, str], ...] = ()
 
@@ -39,11 +39,8 @@ class Sample:
     """The runs whose sum it is."""
     aliases: tuple[str, ...]
     """Other names by which a sample sheet may call it."""
-    condition: str
-    replicate: str
-    factors: tuple[tuple[str, str], ...]
-    mixture: str
-    channel: str
+    run: MsRun
+    """Its first run, which has the condition, the replicate and the label."""
 
 
 def names_of(samples: Sequence[Sample]) -> list[tuple[str, ...]]:
@@ -57,7 +54,7 @@ def samples_of(runs: Sequence[MsRun], sums_runs: bool, file: str) -> list[Sample
     injections: Counter[Hashable] = Counter()
     numbered = list(enumerate(runs))
     if fractionated:
-        # By name, because the order of a long table's rows says nothing about which runs belong together.
+        # They go by name, since the order of a long table's rows says nothing about which runs belong together.
         numbered.sort(key=lambda pair: _in_order(pair[1].sample or pair[1].file))
     for position, run in numbered:
         if fractionated and run.fraction and run.replicate:
@@ -69,36 +66,22 @@ def samples_of(runs: Sequence[MsRun], sums_runs: bool, file: str) -> list[Sample
             keys[position] = run.name
         elif sums_runs and run.sample:
             keys[position] = run.sample, run.channel, run.condition, run.replicate
-    members: dict[Hashable, list[int]] = defaultdict(list)
-    for position, key in enumerate(keys):
-        members[key].append(position)
-
-    groups = [[runs[position] for position in positions] for positions in members.values()]
-    samples = []
-    for name, positions, group in zip(_names(groups, file), members.values(), groups, strict=True):
-        known = [alias for run in group for alias in _aliases(run)]
-        aliases = dict.fromkeys(known + [alias for run in group for alias in run.aliases])
-        run = group[0]
-        samples.append(
-            Sample(
-                name,
-                tuple(positions),
-                tuple(aliases),
-                run.condition,
-                run.replicate,
-                run.factors,
-                run.mixture,
-                run.channel,
-            )
-        )
-    return samples
+    members = positions_by(keys).values()
+    groups = [[runs[position] for position in positions] for positions in members]
+    return [
+        Sample(name, tuple(positions), _aliases(group), group[0])
+        for name, positions, group in zip(_names(groups, file), members, groups, strict=True)
+    ]
 
 
-def _aliases(run: MsRun) -> list[str]:
-    texts = [text for text in (run.sample, run.file) if text]
-    # An extension can be passed over only at the end of a name.
-    texts += [run_name(text) for text in texts if run.channel]
-    return [_joined(text, run.channel) for text in texts]
+def _aliases(group: list[MsRun]) -> tuple[str, ...]:
+    known = []
+    for run in group:
+        texts = [text for text in (run.sample, run.file) if text]
+        # An extension can be passed over only at the end of a name.
+        texts += [run_name(text) for text in texts if run.channel]
+        known += [_joined(text, run.channel) for text in texts]
+    return tuple(dict.fromkeys(known + [alias for run in group for alias in run.aliases]))
 
 
 def _in_order(name: str) -> str:
@@ -107,7 +90,7 @@ def _in_order(name: str) -> str:
 
 
 def _check_labels(runs: Sequence[MsRun], file: str) -> None:
-    """Run 1 may recur in each condition, but a slip in one row must not split a run in two."""
+    """Run 1 may recur in each condition, but a mistake in one row must not split a run in two."""
     for role in ("condition", "replicate"):
         if not any(getattr(run, role) for run in runs):
             continue
@@ -145,5 +128,5 @@ def _names(groups: list[list[MsRun]], file: str) -> list[str]:
     for names in zip(*options, strict=True):
         if len(set(names)) == len(names) and all(names):
             return list(names)
-    repeated = [name for name, count in Counter(ways[0] for ways in options).items() if count > 1]
-    raise InputError(f"{file} has more than one sample named {listing(repeated)}. Give each its own name.")
+    twice = repeated(ways[0] for ways in options)
+    raise InputError(f"{file} has more than one sample named {listing(twice)}. Give each its own name.")

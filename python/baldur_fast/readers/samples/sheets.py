@@ -25,14 +25,9 @@ _NAME_COLUMNS = (
     *("rawfilename", "spectrumfile", "spectrafilepath", "filepath", "relativepath"),
     *("experiment", "name", "label"),
 )
-_FIXED_NAMES = {"condition": "condition", "replicate": "replicate"}
 _OTHER_NAMES = {
-    "conditions": "condition",
-    "rcondition": "condition",
-    "bioreplicate": "replicate",
-    "rreplicate": "replicate",
-    "msstatscondition": "condition",
-    "msstatsbioreplicate": "replicate",
+    "condition": ("conditions", "rcondition", "msstatscondition"),
+    "replicate": ("bioreplicate", "rreplicate", "msstatsbioreplicate"),
 }
 
 _MANIFEST_COLUMNS = ["file", "experiment", "replicate", "kind"]
@@ -46,13 +41,13 @@ class Sheet:
     """The columns that may name the samples, likeliest first."""
     factors: pd.DataFrame
     parts_of: list[str] | None = None
-    """For each row, the sample of which its file is a fraction. Empty for a file that is a whole."""
+    """For each row, the sample of which its file is a fraction. It is empty for an unfractionated sample."""
     channels: list[str] | None = None
     """For each row its label, where the names are those of runs or mixtures."""
     unused: list[bool] | None = None
     """Rows for channels that hold no sample."""
     checked: bool = True
-    """Whether it must have a factor, and its levels are checked for slips of typing."""
+    """Whether it must have a factor, and its levels are checked for typing mistakes."""
 
 
 def load_sheet(source: Source, notes: Notes) -> Sheet:
@@ -77,11 +72,10 @@ def load_sheet(source: Source, notes: Notes) -> Sheet:
         raise InputError(
             f"More than one column of {name} is called {listing(repeated)}. Rename or remove one."
         )
-    renames: dict[str, str] = {}
-    for spellings in (_FIXED_NAMES, _OTHER_NAMES):
-        for column, key in zip(frame.columns, keys, strict=True):
-            if key in spellings and spellings[key] not in renames.values():
-                renames[column] = spellings[key]
+    renames = {}
+    for factor, others in _OTHER_NAMES.items():
+        if key := factor if factor in keys else next((key for key in keys if key in others), None):
+            renames[frame.columns[keys.index(key)]] = factor
     return _from_tool_sheet(Sheet(name, names, frame.rename(columns=renames)), notes)
 
 
@@ -104,12 +98,10 @@ def _from_file(source: Source, notes: Notes) -> tuple[str, pd.DataFrame]:
         for position, cells in batch.items():
             columns[position] += [unguard(tidy(cell)) or None for cell in as_text(cells).to_pylist()]
     refuse_undecoded(table.name, [*table.header, *(cell for cells in columns for cell in cells if cell)])
+    table.report(notes, titles_used=_is_manifest(table.header))
     if _is_manifest(table.header):
-        notes.extend(table.notes)
-        return table.name, _from_manifest(
-            table.name, [*table.above, table.header, *zip(*columns, strict=True)]
-        )
-    notes.extend(table.notes_with_titles())
+        rows = [*table.above, table.header, *zip(*columns, strict=True)]
+        return table.name, _from_manifest(table.name, rows)
     header = [unguard(cell) for cell in table.header]
     if not header[0] and any(columns[0]) and not any(header_key(cell) in _NAME_COLUMNS for cell in header):
         header[0] = "sample"
@@ -130,7 +122,7 @@ def as_name(cell: object) -> str:
 
 
 def _is_manifest(first_row: Sequence[str]) -> bool:
-    """FragPipe's has no header: a file, its experiment, its replicate and its kind of data."""
+    """FragPipe's manifest has no header: a file, its experiment, its replicate and its kind of data."""
     if not 2 <= len(first_row) <= len(_MANIFEST_COLUMNS) or not is_run_file(first_row[0]):
         return False
     return all(re.fullmatch(r"\d*", cell) for cell in first_row[2:3]) and all(
@@ -188,11 +180,7 @@ def _from_tool_sheet(sheet: Sheet, notes: Notes) -> Sheet:
         names_samples = any(len(set(names)) == len(names) for names in sheet.names.values())
         if not names_samples and "sample" not in cells and {"mixture", "condition"} <= set(cells):
             return _msstats_tmt(sheet, columns, cells, notes)
-    if (
-        {"name", "experiment", "fraction"}
-        <= set(cells)
-        <= {"name", "experiment", "fraction", "ptm", "exclude", "referencechannels"}
-    ):
+    if set(cells) - {"ptm", "exclude", "referencechannels"} == {"name", "experiment", "fraction"}:
         return _maxquant_design(sheet, cells, notes)
     if {"condition", "biorep"} <= set(cells):
         # MetaMorpheus names the columns of its proteins so.
@@ -202,7 +190,7 @@ def _from_tool_sheet(sheet: Sheet, notes: Notes) -> Sheet:
 
 
 def _maxquant_design(sheet: Sheet, cells: dict[str, list[str]], notes: Notes) -> Sheet:
-    """It has no conditions, but the experiments' names usually give them."""
+    """MaxQuant's design has no conditions, but the experiments' names usually give them."""
     experiments = cells["experiment"]
     fractions = Counter(zip(experiments, cells["fraction"], strict=True))
     fractionated = len(fractions) > len(set(experiments))
@@ -220,9 +208,9 @@ def _maxquant_design(sheet: Sheet, cells: dict[str, list[str]], notes: Notes) ->
 def _msstats_tmt(sheet: Sheet, columns: dict[str, str], cells: dict[str, list[str]], notes: Notes) -> Sheet:
     """A sample is a channel of one injection of a mixture, over all its fractions."""
     injections = cells.get("techrepmixture", cells.get("techrep", []))
-    key = [cells["mixture"], *([injections] if len(set(injections)) > 1 else []), cells["channel"]]
+    fields = [cells["mixture"], *([injections] if len(set(injections)) > 1 else []), cells["channel"]]
     if "fraction" not in cells:
-        key = [next(iter(sheet.names.values()), cells["mixture"]), cells["channel"]]
+        fields = [next(iter(sheet.names.values()), cells["mixture"]), cells["channel"]]
     conditions = [condition.casefold() for condition in cells["condition"]]
     as_msstats = "techrepmixture" in cells or "empty" in map(str.casefold, cells.get("replicate", ()))
     if "norm" in conditions:
@@ -231,17 +219,13 @@ def _msstats_tmt(sheet: Sheet, columns: dict[str, str], cells: dict[str, list[st
         remedy = "They help to estimate the effect of 'mixture' in a design; name the contrasts so as not to test them."
         notes.warn(notice("reference-channels-kept", cause, remedy, file=sheet.name, condition=level))
     # MSstatsTMT's own examples repeat the condition as the replicate, which then marks no sample.
-    unwanted = [
-        "run",
-        "fraction",
-        "channel",
-        *(["replicate"] if cells.get("replicate") == cells["condition"] else []),
-    ]
+    redundant = ["replicate"] if cells.get("replicate") == cells["condition"] else []
+    unwanted = ["run", "fraction", "channel", *redundant]
     factors = sheet.factors.drop(columns=[columns[key] for key in unwanted if key in columns])
     return replace(
         sheet,
         factors=factors.rename(columns={columns["mixture"]: "mixture"}),
-        parts_of=list(map("_".join, zip(*key, strict=True))),
+        parts_of=list(map("_".join, zip(*fields, strict=True))),
         # In a typed sheet, Empty may be the empty vector.
         unused=[condition == "empty" and as_msstats for condition in conditions],
     )
@@ -270,20 +254,11 @@ def _from_sdrf(name: str, names: dict[str, list[str]], frame: pd.DataFrame, note
     by_key = {header_key(column): cells for column, cells in names.items()}
     if "label" in comments and comments["label"].nunique() > 1:
         labels = [re.sub(r"(?i)^(TMT(pro)?|iTRAQ|SILAC)\W*", "", label) for label in comments["label"]]
-        files = map(run_name, by_key["commentdatafile"])
-        names = {
-            "file and label": list(map("_".join, zip(files, labels, strict=True))),
-            "label": labels,
-            **names,
-        }
+        pairs = zip(map(run_name, by_key["commentdatafile"]), labels, strict=True)
+        names = {"file and label": list(map("_".join, pairs)), "label": labels, **names}
     exclude = {str(column): cells for column, cells in frame.items() if header_key(str(column)) == "exclude"}
-    return Sheet(
-        name,
-        names,
-        factors.assign(**exclude),
-        _samples_of_fractions(by_key["sourcename"], factors, comments),
-        checked=False,
-    )
+    parts_of = _parts_of(by_key["sourcename"], factors, comments)
+    return Sheet(name, names, factors.assign(**exclude), parts_of, checked=False)
 
 
 def _term_name(cell: object) -> str:
@@ -293,9 +268,7 @@ def _term_name(cell: object) -> str:
     return named[1].strip() if named else text
 
 
-def _samples_of_fractions(
-    sources: list[str], factors: pd.DataFrame, comments: dict[str, pd.Series]
-) -> list[str]:
+def _parts_of(sources: list[str], factors: pd.DataFrame, comments: dict[str, pd.Series]) -> list[str]:
     """Fractions are of one sample if they agree in all else, and none of them occurs twice."""
     fractions = comments.get("fraction_identifier")
     if fractions is None or fractions.nunique() == 1:

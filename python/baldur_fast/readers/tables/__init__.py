@@ -1,1 +1,1 @@
-"""The one tolerant loader: any supported file, or a DataFrame, as a header and slabs of rows."""
+"""Open any supported file, or a DataFrame, as a header and batches of rows."""

@@ -22,7 +22,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-# Bytes of an unknown code page are parked in private characters, and refused only in a cell that is used.
+# Bytes of an unknown code page become private-use characters, and refused only in a cell that is used.
 _PRIVATE_USE = 0xF700
 UNDECODED = f"[{chr(_PRIVATE_USE + 0x80)}-{chr(_PRIVATE_USE + 0xFF)}]"
 _WESTERN = frozenset(b"\x80\x85\x8a\x8c\x8e\x91\x92\x93\x94\x95\x96\x97\x99\x9a\x9c\x9e") | set(

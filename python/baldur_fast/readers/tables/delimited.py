@@ -227,7 +227,7 @@ def _quoted_record(lines: Sequence[str], at: int, separator: str, quoted: re.Pat
 def _find_dialect(
     lines: Sequence[str], header_keys: Collection[str], separator: str | None = None
 ) -> Dialect | None:
-    """``header_keys`` are header keys, any of which marks the header. None if no line has two cells."""
+    """Any of ``header_keys`` identifies the header. The result is None if no line has two cells."""
     declared = re.match(r'"?sep=(.)', lines[0], re.IGNORECASE) if lines else None
     if declared:
         lines, separator = ["", *lines[1:]], declared[1]

@@ -16,7 +16,7 @@ from ...core.arrays import Floats
 from ...core.errors import InputError
 from ...core.remedies import either
 from ..names import INVISIBLE, MISSING_WORDS
-from .table import RowBatch, Table, as_text, batch_length, holds_numbers
+from .table import RowBatch, Table, as_text, batch_length, holds_numbers, is_ascii
 
 _OTHER_MARK = {".": ",", ",": "."}
 _GROUPERS = " '’\xa0\u2009\u202f"
@@ -97,7 +97,7 @@ def _proves(cells: pa.ChunkedArray, mark: str) -> pa.ChunkedArray:
 
 
 def is_missing(cells: pa.ChunkedArray) -> pa.ChunkedArray:
-    """For cells of text."""
+    """Which cells of text are blank, or a word for a missing value."""
     return pc.is_in(pc.utf8_lower(pc.utf8_trim(cells, INVISIBLE)), _MISSING)
 
 
@@ -116,7 +116,7 @@ def parse_numbers(table: Table, position: int, column: pa.ChunkedArray, mark: st
 
 def _parse_text(table: Table, position: int, text: pa.ChunkedArray, mark: str, start: int) -> Floats:
     cells = pc.if_else(is_missing(text), None, pc.utf8_trim(text, INVISIBLE))
-    if not pc.all(pc.string_is_ascii(cells), min_count=0).as_py():
+    if not is_ascii(cells):
         folded = (
             cell and unicodedata.normalize("NFKC", cell).replace("−", "-") for cell in cells.to_pylist()
         )
@@ -124,7 +124,7 @@ def _parse_text(table: Table, position: int, text: pa.ChunkedArray, mark: str, s
     other, valid = _OTHER_MARK[mark], _is_valid(cells, mark)
     if (index := pc.index(valid, False).as_py()) >= 0:
         _refuse(table.cell(start + index, position), text[index].as_py(), mark)
-    # A lone 1,234 among numbers that are not grouped was typed by another hand, and may mean either.
+    # A lone 1,234 among numbers that are not grouped was typed by someone else, and may mean either.
     lone = _matches(cells, rf"[-+]?[0-9]{{1,3}}[{other}][0-9]{{3}}")
     if (index := pc.index(lone, True).as_py()) >= 0 and pc.any(
         _matches(cells, r"[0-9]{4,}([.,][0-9]*)?")
@@ -134,7 +134,7 @@ def _parse_text(table: Table, position: int, text: pa.ChunkedArray, mark: str, s
 
 
 def loose_numbers(cells: pa.ChunkedArray) -> Floats:
-    """For a look at trimmed text that may be anything: NaN for what is no number."""
+    """Parse trimmed text that may be anything, with NaN for what is no number."""
     mark = _proven_mark(cells[:: max(1, len(cells) // _CELLS_AT_ONCE)]) or "."
     return _as_floats(pc.if_else(_is_valid(cells, mark), cells, None), mark)
 

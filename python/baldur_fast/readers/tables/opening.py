@@ -9,7 +9,6 @@ import re
 import zipfile
 import zlib
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -29,41 +28,35 @@ from .typed import FrameTable, ParquetTable
 Source = str | os.PathLike[str] | pd.DataFrame
 
 WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-
-
-@dataclass(frozen=True)
-class SheetChoice:
-    wanted: str | None = None
-    known: Sequence[str] = ()
-    """The titles that tools give to their sheets of quantities, best first."""
-
-
-_ANY_SHEET = SheetChoice()
 _OTHER_ARCHIVES = re.compile(
     rb"BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!|\x1f\x8b|.{257}ustar", re.DOTALL
 )
 
 
-def open_table(source: Source, header_keys: Collection[str] = (), sheets: SheetChoice = _ANY_SHEET) -> Table:
-    """``header_keys`` are header keys that mark the header's row, and the sheet of a workbook."""
-    table = _opened(source, header_keys, sheets)
-    if sheets.wanted is not None and not table.sheet:
-        raise InputError(f"{table.name} is not a workbook. Leave out {argument('sheet', sheets.wanted)}.")
+def open_table(
+    source: Source, header_keys: Collection[str] = (), sheet: str | None = None, usual: Sequence[str] = ()
+) -> Table:
+    """Any of ``header_keys`` identifies the header's row, and the sheet of a workbook.
+
+    ``sheet`` is the one that was asked for. ``usual`` are the titles of tools' sheets of quantities, best first.
+    """
+    if isinstance(source, pd.DataFrame):
+        table: Table = FrameTable(source)
+    elif (start := next(chunks(path := existing_file(source)), b"")).startswith(WORKBOOK_SIGNATURES):
+        return _open_sheet(path, header_keys, sheet, usual)
+    else:
+        table = _open_file(path, start, header_keys)
+    if sheet is not None:
+        raise InputError(f"{table.name} is not a workbook. Leave out {argument('sheet', sheet)}.")
     return table
 
 
-def _opened(source: Source, header_keys: Collection[str], sheets: SheetChoice) -> Table:
-    if isinstance(source, pd.DataFrame):
-        return FrameTable(source)
-    path = existing_file(source)
+def _open_file(path: Path, start: bytes, header_keys: Collection[str]) -> Table:
     name, notes = path.name, Notes()
-    start = next(chunks(path), b"")
     if start.startswith(b"PAR1\x15"):
         with path.open("rb") as file:
             packed = file.read(2) == GZIP
         return ParquetTable(name, pa.py_buffer(_content(path)) if packed else path)
-    if start.startswith(WORKBOOK_SIGNATURES):
-        return _open_sheet(name, _content(path), header_keys, sheets)
     if _OTHER_ARCHIVES.match(start):
         raise InputError(f"{name} is an archive of a kind that is not read. Unpack it, or pack it with gzip.")
     opening = next(text_blocks(path, Notes()), b"")[:4096]
@@ -100,11 +93,11 @@ def _content(path: Path) -> bytes:
     return bytes(content)
 
 
-def _open_sheet(name: str, content: bytes, header_keys: Collection[str], choice: SheetChoice) -> TextTable:
-    """Unless one is wanted or known, the first visible sheet with an anchor or, without anchors, with numbers."""
+def _open_sheet(path: Path, header_keys: Collection[str], wanted: str | None, usual: Sequence[str]) -> Table:
+    """The sheet that is wanted, else a usual one, else the first that has a header key or, without keys, numbers."""
     import python_calamine as calamine
 
-    notes = Notes()
+    name, content, notes = path.name, _content(path), Notes()
     try:
         if content.startswith(b"PK"):
             _check_archive(name, content, notes)
@@ -112,7 +105,7 @@ def _open_sheet(name: str, content: bytes, header_keys: Collection[str], choice:
             sheets = {
                 about.name: book.get_sheet_by_name(about.name)
                 for about in book.sheets_metadata
-                if (about.visible == calamine.SheetVisibleEnum.Visible or about.name == choice.wanted)
+                if (about.visible == calamine.SheetVisibleEnum.Visible or about.name == wanted)
                 and about.typ == calamine.SheetTypeEnum.WorkSheet
             }
     except (calamine.CalamineError, zipfile.BadZipFile, zlib.error, RuntimeError) as error:
@@ -121,24 +114,17 @@ def _open_sheet(name: str, content: bytes, header_keys: Collection[str], choice:
             "if it has a password, save a copy without."
         ) from error
     filled = [title for title, sheet in sheets.items() if sheet.height > 1 and sheet.width > 1]
-    if choice.wanted is not None:
-        title = _wanted(name, choice.wanted, list(sheets), filled)
+    if wanted is not None:
+        title = _wanted(name, wanted, list(sheets), filled)
         notes.say(f"Read the sheet {title!r} of {name}, as asked.")
     elif not filled:
         raise InputError(f"{name} is empty: no visible sheet holds a table.")
     else:
-        known = [
-            title for usual in choice.known for title in filled if header_key(title) == header_key(usual)
-        ]
-        fitting = [
-            title for title in filled if _fits(sheets[title].to_python(nrows=50), header_keys)
-        ] or filled
+        known = [title for one in usual for title in filled if header_key(title) == header_key(one)]
+        starts = {title: sheets[title].to_python(nrows=50) for title in filled}
+        fitting = [title for title in filled if _fits(starts[title], header_keys)] or filled
         # A table of spectra has a column of files too.
-        with_conditions = (
-            title
-            for title in fitting
-            if header_keys and _fits(sheets[title].to_python(nrows=50), {"condition"})
-        )
+        with_conditions = (title for title in fitting if header_keys and _fits(starts[title], {"condition"}))
         title = next(iter([*known, *with_conditions, *fitting]))
         if others := [other for other in filled if other != title]:
             cause = f"Read the sheet {title!r} of {name}, not {listing(others, 20)}."

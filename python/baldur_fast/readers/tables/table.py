@@ -4,15 +4,16 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable, Iterator, Sequence
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...core.arrays import Ints
+from ...core.arrays import Ints, Mask
 from ...core.errors import InputError, counted, did_you_mean, listing
-from ..names import header_key, tidy
+from ..names import INVISIBLE, header_key, positions_by, tidy
 from ..notes import Notes
 
 # These sizes are far above real use. Past them a file is refused, instead of filling the memory.
@@ -24,6 +25,7 @@ MAX_COLUMNS = 200_000
 MAX_ROWS = 1_000_000_000
 MAX_MATRIX_CELLS = 500_000_000
 
+Cells: TypeAlias = pa.ChunkedArray | pa.Array
 RowBatch = dict[int, pa.ChunkedArray]
 """Consecutive rows of some columns, by the column's position."""
 
@@ -33,7 +35,7 @@ class Table(ABC):
     above: Sequence[Sequence[str]] = ()
     """The rows with content above the header: titles, or the upper rows of a header of several."""
     annotation_rows: Sequence[Sequence[str]] = ()
-    """Those that Perseus writes between the header and the data."""
+    """The rows that Perseus writes between the header and the data."""
     sheet = ""
     other_sheets: Sequence[str] = ()
 
@@ -43,9 +45,7 @@ class Table(ABC):
         self.first_row = first_row
         self.notes = notes
         check_limit(name, len(self.header), MAX_COLUMNS, "columns")
-        self._positions: dict[str, list[int]] = {}
-        for position, cell in enumerate(self.header):
-            self._positions.setdefault(header_key(cell), []).append(position)
+        self._positions = positions_by(map(header_key, self.header))
 
     @abstractmethod
     def batches(
@@ -64,7 +64,7 @@ class Table(ABC):
         return header_key(name) in self._positions
 
     def find_all(self, name: str) -> list[int]:
-        """Of several spellings, such as ``decoy`` and ``_decoy``, only the nearest."""
+        """The positions of a column. Of several spellings, such as ``decoy`` and ``_decoy``, the nearest counts."""
         found = self._positions.get(header_key(name), [])
         for spelling in (str.casefold, str) if len(found) > 1 else ():
             found = [at for at in found if spelling(self.header[at]) == spelling(name)] or found
@@ -94,13 +94,11 @@ class Table(ABC):
             raise self.without_rows()
         return join_batches(batches)
 
-    def notes_with_titles(self) -> Notes:
-        """For a reader that made no use of the rows above the header."""
-        notes = Notes()
+    def report(self, notes: Notes, titles_used: bool) -> None:
+        """Add what was noted about the file, and that the rows above its header were skipped, if they were."""
         notes.extend(self.notes)
-        if self.above:
+        if self.above and not titles_used:
             notes.say(f"Skipped {counted(len(self.above), 'row')} above the header of {self.name}.")
-        return notes
 
     def without_rows(self) -> InputError:
         return InputError(f"{self.name} is empty: it has a header but no rows.")
@@ -135,9 +133,21 @@ def join_batches(batches: list[RowBatch]) -> RowBatch:
     }
 
 
-def as_text(column: pa.ChunkedArray | pa.Array) -> pa.ChunkedArray | pa.Array:
+def as_text(column: Cells) -> Cells:
     """Text for cells of any type, with "" for null."""
     return column.cast(pa.string()).fill_null("")
+
+
+def trimmed(column: Cells) -> Cells:
+    return pc.utf8_trim(as_text(column), INVISIBLE)
+
+
+def is_ascii(cells: Cells) -> bool:
+    return bool(pc.all(pc.string_is_ascii(cells), min_count=0).as_py())
+
+
+def matching(cells: Cells, pattern: str) -> Mask:
+    return np.asarray(pc.match_substring_regex(cells, pattern), dtype=bool)
 
 
 def holds_numbers(column: pa.ChunkedArray | pa.Field) -> bool:
@@ -153,7 +163,7 @@ def check_limit(file: str, count: int, limit: int, what: str) -> None:
         )
 
 
-def encode(column: pa.ChunkedArray | pa.Array) -> pa.DictionaryArray:
+def encode(column: Cells) -> pa.DictionaryArray:
     """The column as codes into its distinct cells, null among them."""
     if pa.types.is_dictionary(column.type) and column.null_count:
         column = column.cast(pa.string())
@@ -161,7 +171,7 @@ def encode(column: pa.ChunkedArray | pa.Array) -> pa.DictionaryArray:
     return encoded.combine_chunks() if isinstance(encoded, pa.ChunkedArray) else encoded
 
 
-def group_rows(columns: Sequence[pa.ChunkedArray | pa.Array]) -> tuple[Ints, Ints]:
+def group_rows(columns: Sequence[Cells]) -> tuple[Ints, Ints]:
     """The group of each row, numbered in order of appearance, and the first row of each group."""
     if len(columns) == 1 and not pa.types.is_dictionary(columns[0].type) and len(columns[0]):
         # Arrow's own codes are already in order of appearance.
@@ -187,5 +197,5 @@ def group_rows(columns: Sequence[pa.ChunkedArray | pa.Array]) -> tuple[Ints, Int
     return rank[codes], first[order]
 
 
-def count_groups(columns: Iterable[pa.ChunkedArray | pa.Array]) -> int:
+def count_groups(columns: Iterable[Cells]) -> int:
     return len(group_rows(list(columns))[1])

@@ -63,6 +63,13 @@ def test_values_too_high_for_the_stated_log2_scale_are_pointed_out(tmp_path, not
     assert notices.one("high-for-log2").facts == {"highest": 800}
 
 
+def test_a_mean_that_was_added_to_a_tools_columns_is_a_summary(notices):
+    names = [f"LFQ intensity {run}" for run in ("wt_rep1", "wt_rep2", "ko_rep1", "ko_rep2", "wt mean")]
+    experiment = read(pd.DataFrame([[100, 200, 300, 400, 150]] * 2, ["P1", "P2"], names))
+    assert len(experiment.samples) == 4
+    assert notices.one("summary-columns").facts == {"columns": names[4:]}
+
+
 def test_leaving_out_an_empty_sample_answers_its_notice(notices):
     experiment = read(pd.DataFrame([[100, 200, 300, np.nan]] * 2, ["P1", "P2"], RUNS))
     assert notices.one("empty-samples").facts == {"samples": ["b_2"]}

@@ -58,3 +58,13 @@ def test_a_sheet_that_cannot_be_read_says_which_can(tmp_path, sheet, cause):
 def test_a_text_file_has_no_sheets(tmp_path):
     with pytest.raises(InputError, match="not a workbook"):
         read(write(tmp_path, "id | a | b\nP1 | 100 | 200"), sheet="Data")
+
+
+def test_a_choice_among_sheets_of_numbers_gives_a_notice(tmp_path, notices):
+    rows = [["id", "a_1", "b_1"], ["P1", 100, 200]]
+    read(workbook(tmp_path, {"raw": rows, "final": rows}))
+    assert notices.one("several-worksheets").facts == {
+        "file": "book.xlsx",
+        "sheet": "raw",
+        "others": ["final"],
+    }

@@ -17,7 +17,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from baldur_fast import InputError, read
+from baldur_fast import AnalysisWarning, InputError, read
 from baldur_fast.design import build_design
 from baldur_fast.readers.formats import FORMATS
 from support.exports import EXPORTS, look_alike
@@ -284,6 +284,7 @@ def run(name, seconds, first_seed, folder):
 if __name__ == "__main__":
     logging.disable(logging.CRITICAL)
     warnings.simplefilter("error", RuntimeWarning)
+    warnings.simplefilter("ignore", AnalysisWarning)
     given = list(map(int, sys.argv[1:]))
     seconds, first_seed = given + [60, 0][len(given) :]
     with tempfile.TemporaryDirectory() as scratch:

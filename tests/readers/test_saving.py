@@ -13,8 +13,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from baldur_fast import InputError, read
-from baldur_fast.readers import limits
 from baldur_fast.readers.tables import decoding
+from baldur_fast.readers.tables.table import MAX_COLUMNS, MAX_LINE_BYTES
 from support.tables import NAN, RUNS, assert_values
 
 SEEDED = settings(derandomize=True, deadline=None, database=None)
@@ -165,10 +165,10 @@ def test_another_code_page_matters_only_in_cells_that_are_used(tmp_path, encodin
         read_bytes(tmp_path, "id,a,b\nбелок,100,200\n".encode(encoding))
 
 
-def test_blocks_and_slabs_do_not_change_the_result(tmp_path, monkeypatch):
+def test_blocks_and_batches_do_not_change_the_result(tmp_path, monkeypatch):
     monkeypatch.setattr(decoding, "_FIRST_BLOCK", 700)
     monkeypatch.setattr(decoding, "_BLOCK", 333)
-    monkeypatch.setattr("baldur_fast.readers.long._SLAB_ROWS", 50)
+    monkeypatch.setattr("baldur_fast.readers.long._BATCH_ROWS", 50)
     random = np.random.default_rng(1)
     ids = [f"P{number}" + "\nx" * (number % 7 == 0) for number in range(60)]
     wide = pd.DataFrame(random.lognormal(12, 2, (60, 4)), pd.Index(ids, name="protein"), RUNS)
@@ -198,10 +198,10 @@ def test_one_workbook_can_hold_the_table_and_the_sheet(tmp_path):
     assert experiment.samples["condition"].to_dict() == {"1": "wt", "2": "ko"}
 
 
-def test_error_cells_in_a_workbook_are_reported(tmp_path, caplog):
+def test_error_cells_in_a_workbook_are_reported(tmp_path, notices):
     pd.DataFrame({"id": ["P1"], "a_1": [100], "b_1": ["#DIV/0!"]}).to_excel(tmp_path / "t.xlsx", index=False)
     assert_values(read(tmp_path / "t.xlsx"), {"P1": [100, NAN]})
-    assert "1 cell with an error" in caplog.text
+    assert notices.one("error-cells").facts["cells"] == 1
 
 
 def zipped():
@@ -225,8 +225,8 @@ def far_corner():
         (lambda: b"PAR1\x15" + bytes(50), "Parquet"),
         (lambda: bytes(range(256)) * 9, "not a table"),
         (far_corner, "cells in a sheet"),
-        (lambda: b"x," * (limits.COLUMNS + 1), "columns"),
-        (lambda: gzip.compress(b"x" * (limits.LINE_BYTES + 1), 1), "bytes in one line"),
+        (lambda: b"x," * (MAX_COLUMNS + 1), "columns"),
+        (lambda: gzip.compress(b"x" * (MAX_LINE_BYTES + 1), 1), "bytes in one line"),
         (
             lambda: "id,sample,value\n" + "".join(f"P{n // 2},s{n},100\n" for n in range(40_000)),
             "features × samples",
@@ -239,7 +239,7 @@ def test_a_broken_or_outsized_file_is_refused(tmp_path, content, cause):
 
 
 def test_a_file_that_unpacks_out_of_all_proportion_is_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr(limits, "EXPANSION_FREE_BYTES", 2**16)
+    monkeypatch.setattr(decoding, "EXPANSION_FREE_BYTES", 2**16)
     with pytest.raises(InputError, match="unpacked bytes"):
         read_bytes(tmp_path, gzip.compress(CLEAN.encode() + b"P3,1,1,1,1\n" * 10**5))
 

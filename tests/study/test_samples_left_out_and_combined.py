@@ -78,7 +78,7 @@ def test_an_unknown_sample_or_an_unclear_mark_is_refused(command):
 def test_a_spare_row_is_a_warning_unless_it_is_excluded(command):
     command.write(SOURCE.select(SOURCE.samples.index[:7])).write_sheet(SOURCE.samples)
     (notice,) = command.notices()
-    assert "'s7'" in notice.message
+    assert notice.code == "sheet-rows-without-sample" and ["s7"] in notice.facts.values()
     assert command.notices("--exclude s7") == []
 
 

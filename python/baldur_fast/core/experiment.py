@@ -27,7 +27,11 @@ ANNOTATIONS = ("protein", "peptide", "precursor", "fragment", "gene")
 DETAILS = ("description", "n_peptides", "shared")
 """What reading and aggregating learn beyond the annotation. It travels unseen, so ``features`` stays as released."""
 # The notices of reading that another sample sheet answers.
-_OF_THE_CONDITIONS = ()
+_OF_THE_SHEET = (
+    "condition-not-defined", "conditions-incomplete", "conditions-look-alike", "doubtful-conditions",
+    "levels-look-alike", "one-condition", "sdrf-without-conditions", "sheet-without-conditions",
+    "unnamed-sheet-column",
+)  # fmt: skip
 
 
 class Experiment:
@@ -132,7 +136,7 @@ class Experiment:
             raise InputError(
                 f"sheet must be a DataFrame indexed by sample name, not a {type(sheet).__name__}."
             )
-        notices = [one for one in self._notices if one.code not in _OF_THE_CONDITIONS]
+        notices = [one for one in self._notices if one.code not in _OF_THE_SHEET]
         return _rebuilt(self.values, sheet, self._features, self._scale, self._steps, notices, self._details)
 
     def __reduce__(self) -> tuple[Any, ...]:

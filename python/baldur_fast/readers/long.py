@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Iterable
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,166 +11,140 @@ import pyarrow as pa
 
 from ..core.arrays import Floats, Ints, Mask
 from ..core.errors import InputError, counted
-from ..core.experiment import DETAILS
+from ..core.notices import notice
 from ..core.remedies import naming_columns
-from . import limits
-from .details import detail_columns, with_details
-from .features import Names, identifying
-from .grouping import Grouping, group_rows
-from .matrix import Matrix, blank_names, is_empty, named_features, pivot, value_slabs, without_isotopes
-from .options import Options
-from .plan import Plan
-from .removal import Removal
-from .run_factors import run_factors
-from .samples.runs import Run
-from .scale import settle_scale
-from .spelling import run_name
-from .tables.table import Slab, join_slabs, slab_length
+from .features import (
+    Names,
+    blank_names,
+    feature_table,
+    identifying,
+    number_features,
+    take_rows,
+    tidy_names,
+    without_isotopes,
+)
+from .filtering import RowFilter
+from .mapping import ColumnMapping
+from .matrix import RunMatrix, determine_scale, is_empty, pivot, value_batches
+from .names import run_name, tidy
+from .samples.runs import MsRun
+from .tables.table import (
+    MAX_MATRIX_CELLS,
+    RowBatch,
+    as_text,
+    batch_length,
+    check_limit,
+    group_rows,
+    join_batches,
+)
 
-_SLAB_ROWS = 2**21
+_BATCH_ROWS = 2**21
 
 
-@dataclass(frozen=True)
-class _Rows:
-    values: Floats
-    """Rows × channels."""
-    feature: Ints
-    names: Names
-    details: Names
-    run: Ints
-    run_names: Names
-
-
-def read_long(plan: Plan, options: Options) -> Matrix | None:
-    table, notes, removal = plan.table, plan.notes, Removal(plan, options)
-    details = detail_columns(plan)
-    rows = _gather(plan, details, removal, options)
-    values, feature, names, run, run_names = rows.values, rows.feature, rows.names, rows.run, rows.run_names
+def read_long(mapping: ColumnMapping) -> RunMatrix | None:
+    table, notes, row_filter = mapping.table, mapping.notes, RowFilter(mapping)
+    keys = identifying(mapping.feature_roles, mapping.quantity.level)
+    by_feature = _Grouping(mapping, mapping.feature_roles | mapping.details, keys)
+    by_run = _Grouping(mapping, mapping.run_roles, list(mapping.run_roles))
+    values = _gather(mapping, row_filter, by_feature, by_run)
+    (feature, names), (run, run_names) = by_feature.finish(), by_run.finish()
+    details = {name: names.pop(name) for name in mapping.details}
     if "id" in names and len(names["id"]) == len(values) > 3 and run.any():
-        return _without_row_numbers(plan, options)
+        return _read_without_id(mapping)
 
     naming: Names = {role: run_names[role] for role in ("sample", "file") if role in run_names} or run_names
-    nameless = blank_names(naming)
-    real = ~(blank_names(names)[feature] | nameless[run])
+    blank, nameless = blank_names(names), blank_names(naming)
+    real = ~(blank[feature] | nameless[run])
     nameless |= np.bincount(run[real], minlength=len(nameless)) == 0
     if lost := np.count_nonzero(~np.isnan(values[~real]).all(axis=1)):
-        notes.warn(f"Left out {counted(int(lost), 'row')} with a value but no run or no feature.")
+        cause = f"Left out {counted(int(lost), 'row')} with a value but no run or no feature."
+        notes.warn(notice("rows-without-run-or-feature", cause, rows=lost))
     values[~real] = np.nan
     if is_empty(values):
         return None
-    kept = removal.kept(names, feature, real, notes)
+    kept = row_filter.kept(names, feature, real)
     values[~kept] = np.nan
     if is_empty(values):
         return None
-    width = len(plan.values)
-    scale = settle_scale(
-        values, options.scale, lambda at: table.cell(at // width, plan.values[at % width]), notes
-    )
-    removal.empty_floor(values, scale, notes)
+    scale = determine_scale(mapping, values, range(len(values)))
 
-    names, renumbered, sources, isotopes = _features_left(plan, names, feature[kept])
-    features = with_details(
-        named_features(plan, names),
-        plan,
-        details,
-        {name: cells.take(sources) for name, cells in rows.details.items()},
-    )
-    runs = _runs(plan, rows, real, nameless)
-    shape = len(features), len(runs)
-    limits.check_limit(table.name, shape[0] * shape[1], limits.MATRIX_CELLS, "cells as features × samples")
-    cells = (renumbered * (shape[1] // width)).take(feature)
+    used = np.zeros(len(blank), bool)
+    used[feature[kept]] = True
+    if removed := int(np.count_nonzero(~used & ~blank)):
+        notes.say(f"That left no row for {counted(removed, 'feature')}.")
+    # Each old feature gets its new number, and each new one the old number of its source.
+    renumbered, sources = np.cumsum(used) - 1, np.flatnonzero(used)
+    names, isotopes = without_isotopes(take_rows(names, sources), notes)
+    if isotopes:
+        merged, firsts = number_features(mapping, names)
+        names, renumbered, sources = take_rows(names, firsts), merged[renumbered], sources[firsts]
+    features = feature_table(mapping, names, take_rows(details, sources))
+
+    factors = _run_factors(mapping, run, real, len(nameless)) if mapping.format.plain else {}
+    runs, n_runs = _runs(mapping, run_names, factors, np.flatnonzero(~nameless)), int(np.sum(~nameless))
+    check_limit(table.name, len(features) * len(runs), MAX_MATRIX_CELLS, "cells as features × samples")
+    cells = (renumbered * n_runs).take(feature)
     cells += (np.cumsum(~nameless) - 1).take(run) if nameless.any() else run
-    cells = cells if width == 1 else (cells[:, None] * width + np.arange(width)).ravel()
-    matrix = Matrix(
-        pivot(plan, cells, values.ravel(), shape, scale, expected=isotopes), features, runs, scale
-    )
-    return _as_proteins(plan, matrix) if plan.quantity.or_protein else matrix
+    values = pivot(mapping, cells, values, len(features) * n_runs, scale, expected=isotopes)
+    matrix = RunMatrix(values.reshape(len(features), -1), features, runs, scale)
+    return _as_proteins(mapping, matrix) if mapping.quantity.or_protein else matrix
 
 
-def _gather(plan: Plan, details: dict[str, int], removal: Removal, options: Options) -> _Rows:
-    of_features, rewrites = plan.feature_roles | details, plan.format.rewrites
-    groupings = (
-        Grouping(of_features, identifying(plan.feature_roles, plan.quantity.level), rewrites),
-        Grouping(plan.run_roles, list(plan.run_roles), rewrites),
-    )
-    parts, waiting = [], []
-    for slab, part in value_slabs(plan, removal, {*of_features.values(), *plan.run_roles.values()}, options):
-        parts.append(part)
-        waiting.append(slab)
-        if sum(map(slab_length, waiting)) >= _SLAB_ROWS:
-            _add(groupings, waiting)
-    _add(groupings, waiting)
-    (feature, names), (run, run_names) = (grouping.finish() for grouping in groupings)
-    described = {name: names.pop(name) for name in DETAILS if name in names}
-    return _Rows(np.concatenate(parts), feature, names, described, run, run_names)
+def _gather(mapping: ColumnMapping, row_filter: RowFilter, *groupings: _Grouping) -> Floats:
+    """The values as rows × channels. The text goes to the groupings, which are quicker on large batches."""
+    parts: list[Floats] = []
+    waiting: list[RowBatch] = []
 
-
-def _add(groupings: tuple[Grouping, ...], waiting: list[Slab]) -> None:
-    if waiting:
-        slab = join_slabs(waiting)
+    def flush() -> None:
+        batch = join_batches(waiting)
         waiting.clear()
         for grouping in groupings:
-            grouping.add(slab)
+            grouping.add(batch)
+
+    text = {at for grouping in groupings for at in grouping.roles.values()}
+    for batch, part in value_batches(mapping, row_filter, text):
+        if sum(map(batch_length, waiting)) >= _BATCH_ROWS:
+            flush()
+        parts.append(part)
+        waiting.append(batch)
+    flush()
+    return np.concatenate(parts)
 
 
-def _without_row_numbers(plan: Plan, options: Options) -> Matrix | None:
-    """For a table whose ``id`` is one row's, not one feature's."""
-    table, roles = plan.table, dict(plan.feature_roles)
+def _read_without_id(mapping: ColumnMapping) -> RunMatrix | None:
+    """Start again without the ``id`` column, which numbers the rows and not the features."""
+    table, roles = mapping.table, dict(mapping.feature_roles)
     column = table.header[roles.pop("id")]
-    if "id" in options.columns or {"protein", "peptide", "modified", "precursor"}.isdisjoint(roles):
+    if "id" in mapping.options.columns or {"protein", "peptide", "modified", "precursor"}.isdisjoint(roles):
         raise InputError(
             f"In {table.name} no id occurs in two samples, so {column!r} cannot be the features. Name their column "
             f"with {naming_columns('id')}."
         )
-    plan.notes.say(f"No {column!r} occurs in two samples, so the features go by their other names.")
-    return read_long(replace(plan, feature_roles=roles), options)
+    mapping.notes.say(f"No {column!r} occurs in two samples, so the features go by their other names.")
+    return read_long(replace(mapping, feature_roles=roles))
 
 
-def _features_left(plan: Plan, names: Names, kept: Ints) -> tuple[Names, Ints, Ints, bool]:
-    """Their names, each old feature's new number, each new one's old number, and whether they sum isotopes."""
-    used = np.zeros(len(next(iter(names.values()))), bool)
-    used[kept] = True
-    if removed := np.count_nonzero(~used & ~blank_names(names)):
-        plan.notes.say(f"That left no row for {counted(int(removed), 'feature')}.")
-    renumbered, sources = np.cumsum(used) - 1, np.flatnonzero(used)
-    names, isotopes = without_isotopes(
-        {role: cells.filter(used) for role, cells in names.items()}, plan.notes
-    )
-    if isotopes:
-        merged, firsts = group_rows([names[role] for role in identifying(names, plan.quantity.level)])
-        names = {role: cells.take(firsts) for role, cells in names.items()}
-        renumbered, sources = merged[renumbered], sources[firsts]
-    return names, renumbered, sources, isotopes
-
-
-def _runs(plan: Plan, rows: _Rows, real: Mask, nameless: Mask) -> tuple[Run, ...]:
-    names = {
-        role: cells
-        for role, cells in rows.run_names.items()
-        if role not in plan.format.only_if_needed or len(cells.unique()) > 1
-    }
-    factors = run_factors(plan, rows.run, real, len(nameless)) if plan.format.plain else {}
+def _runs(mapping: ColumnMapping, names: Names, factors: dict[str, list[str]], kept: Ints) -> list[MsRun]:
+    """The runs that are ``kept``, each once for every channel if the table is labelled."""
+    optional = mapping.format.only_if_needed
+    names = {role: cells for role, cells in names.items() if role not in optional or len(cells.unique()) > 1}
     runs = [
-        Run(**roles, factors=tuple((name, levels[at]) for name, levels in factors.items()))
-        for at, roles in zip(
-            np.flatnonzero(~nameless), pa.table(names).filter(~nameless).to_pylist(), strict=True
-        )
+        MsRun(**roles, factors=tuple((name, levels[at]) for name, levels in factors.items()))
+        for at, roles in zip(kept, pa.table(names).take(kept).to_pylist(), strict=True)
     ]
-    if not plan.runs[0].channel:
-        return tuple(runs)
-    return tuple(
-        _labelled(run, label.channel, plan.format.one_mixture) for run in runs for label in plan.runs
-    )
+    if not mapping.runs[0].channel:
+        return runs
+    return [
+        replace(run, channel=label.channel, name=label.channel)
+        if mapping.format.one_mixture and not run.sample
+        else replace(run, channel=label.channel, mixture=run_name(run.sample or run.file))
+        for run in runs
+        for label in mapping.runs
+    ]
 
 
-def _labelled(run: Run, channel: str, one_mixture: bool) -> Run:
-    if one_mixture and not run.sample:
-        return replace(run, channel=channel, name=channel)
-    return replace(run, channel=channel, mixture=run_name(run.sample or run.file))
-
-
-def _as_proteins(plan: Plan, matrix: Matrix) -> Matrix:
-    """If several features of a protein share a run, and always have the same value there."""
+def _as_proteins(mapping: ColumnMapping, matrix: RunMatrix) -> RunMatrix:
+    """Collapse to proteins if the features of a protein always have the same value in a run."""
     proteins = matrix.features.get("protein")
     if proteins is None:
         return matrix
@@ -177,11 +152,82 @@ def _as_proteins(plan: Plan, matrix: Matrix) -> Matrix:
     highest = grouped.max()
     if not (grouped.count() > 1).any(axis=None) or not highest.equals(grouped.min()):
         return matrix
-    plan.notes.warn(
-        f"{plan.quantity.label!r} is the same for all precursors of a protein, so it is the protein's quantity, and "
-        "was read as that."
+    label = mapping.quantity.label
+    cause = (
+        f"{label!r} is the same for all precursors of a protein, so it is the protein's quantity, and was read as "
+        "that."
     )
+    mapping.notes.warn(notice("protein-level-quantity", cause, quantity=label))
     firsts = matrix.features.dropna(subset="protein").drop_duplicates("protein")
     features = firsts.drop(columns=["peptide", "precursor"], errors="ignore")
     features.index = pd.Index(features["protein"], name=features.index.name)
     return replace(matrix, values=highest.to_numpy(copy=True), features=features)
+
+
+class _Grouping:
+    """Numbers the distinct features or runs. It keeps one row of text for each in a batch, to bound the memory."""
+
+    def __init__(self, mapping: ColumnMapping, roles: dict[str, int], keys: list[str]) -> None:
+        self.roles, self._keys, self._rewrites = roles, keys, mapping.format.rewrites
+        self._codes: list[Ints] = []
+        self._seen: list[Names] = []
+
+    def add(self, batch: RowBatch) -> None:
+        groups, first = group_rows([batch[self.roles[role]] for role in self._keys])
+        self._codes.append(groups.astype(np.int32))
+        self._seen.append({role: _take(batch[position], first) for role, position in self.roles.items()})
+
+    def finish(self) -> tuple[Ints, Names]:
+        """The group of every row, and the names of each group."""
+        seen = {role: pa.chunked_array([names[role] for names in self._seen]) for role in self.roles}
+        # Tidying is costly, so each spelling is tidied once. Some may then turn out to be the same.
+        as_typed, first = group_rows([seen[role] for role in self._keys])
+        names = {role: tidy_names(role, cells.take(first), self._rewrites) for role, cells in seen.items()}
+        tidied, first = group_rows([names[role] for role in self._keys])
+        final, start, groups = tidied[as_typed], 0, []
+        for codes, batch_names in zip(self._codes, self._seen, strict=True):
+            groups.append(final[start:].take(codes))
+            start += len(batch_names[self._keys[0]])
+        return np.concatenate(groups), take_rows(names, first)
+
+
+def _take(column: pa.ChunkedArray, rows: Ints) -> pa.Array:
+    """``rows`` must be sorted. ChunkedArray.take would first copy all chunks into one."""
+    ends = np.cumsum([len(chunk) for chunk in column.chunks])
+    parts = np.split(rows, np.searchsorted(rows, ends[:-1]))
+    chunks = zip(column.chunks, parts, ends, strict=True)
+    return pa.concat_arrays(
+        [one.take(part - (end - len(one))).cast(pa.string()) for one, part, end in chunks]
+    )
+
+
+def _run_factors(mapping: ColumnMapping, run_of_row: Ints, real: Mask, runs: int) -> dict[str, list[str]]:
+    """The level in each run, for the spare columns that vary between runs and never within one."""
+    table = mapping.table
+    taken = {*mapping.feature_roles.values(), *mapping.run_roles.values(), *mapping.values}
+    spare = [at for at, name in enumerate(table.header) if name and at not in taken]
+    # The first rows rule out nearly all, so that the rest of the table is read only for likely columns.
+    likely = _levels([next(table.batches(spare))], spare, run_of_row, real) if spare else {}
+    found = _levels(table.batches(likely), likely, run_of_row, real) if likely else {}
+    return {
+        table.header[at]: [levels.get(run, "") for run in range(runs)]
+        for at, levels in found.items()
+        if len(set(levels.values())) > 1 and np.count_nonzero(real) > len(levels)
+    }
+
+
+def _levels(
+    batches: Iterable[RowBatch], positions: Collection[int], run_of_row: Ints, real: Mask
+) -> dict[int, dict[int, str]]:
+    found: dict[int, dict[int, str]] = {at: {} for at in positions}
+    start = 0
+    for batch in batches:
+        rows = slice(start, start := start + batch_length(batch))
+        runs = run_of_row[rows][real[rows]]
+        for at, levels in list(found.items()):
+            cells = as_text(batch[at]).filter(real[rows])
+            first = group_rows([pa.array(runs), cells])[1]
+            pairs = zip(runs[first].tolist(), map(tidy, cells.take(first).to_pylist()), strict=True)
+            if any(levels.setdefault(run, level) != level for run, level in pairs):
+                del found[at]
+    return found

@@ -1,10 +1,10 @@
-"""Read a table of intensities and its sample sheet."""
+"""Read a table of intensities with its sample sheet, or a list of names."""
 
 from __future__ import annotations
 
 import logging
-from collections.abc import Iterator
-from contextlib import contextmanager
+import os
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,28 +15,29 @@ from ..core.errors import InputError, counted, listing
 from ..core.experiment import Experiment, assembled
 from ..core.history import InputFile, RunsSummed, TableRead
 from ..core.logarithms import sum_columns
-from ..core.notices import announce
+from ..core.notices import announce, notice
 from ..core.remedies import argument, either, flag
+from ..core.spreadsheet import unguard
 from ..core.storage import sha256_of
 from ..design.replication import uneven_sums
-from .engine import extract
 from .formats import KNOWN_SHEETS
 from .formats.description import Format
-from .matrix import Matrix
+from .long import read_long
+from .mapping import ColumnMapping, choose_candidates, map_columns
+from .matrix import RunMatrix
+from .names import tidy
 from .notes import Notes
-from .options import Columns, Options, make_options
-from .plan import Plan, choose_format, choose_offers, make_plan
+from .options import Columns, ReadOptions, make_options
 from .samples.conditions import factors_without_sheet
-from .samples.exclusion import Exclusion, without
-from .samples.joining import choose_samples, join_sheet
-from .samples.loading import load_sheet
-from .samples.parts import warn_of_lone_files, with_mixtures_apart, with_repeats_apart
+from .samples.exclusion import Exclusion, without_excluded
+from .samples.fractions import separate_mixtures, separate_repeats, warn_of_ungrouped_files
+from .samples.joining import join_sheet, select_samples
 from .samples.runs import Sample, names_of, samples_of
-from .samples.sheet import Sheet
-from .tables.decoding import refuse_undecoded
-from .tables.opening import Source, existing_file, open_table
+from .samples.sheets import Sheet, load_sheet
+from .tables.decoding import refuse_undecoded, text_blocks
+from .tables.opening import WORKBOOK_SIGNATURES, Source, existing_file, open_table
 from .tables.table import Table
-from .tables.workbook import SheetChoice
+from .wide import read_wide
 
 logger = logging.getLogger(__name__)
 
@@ -75,7 +76,7 @@ def read(
     ``{"id": "Name", "sample": "File", "intensity": "Height"}`` for a long one. ``sheet`` names a workbook's
     sheet. ``max_channel_q`` limits the q-values of DIA-NN's channels, by default to 0.2 or a higher ``max_q``.
 
-    What was done is logged, and kept in the experiment's ``history``.
+    What was done is logged, and kept in the experiment's ``history``. Doubts are raised as ``AnalysisWarning``.
     """
     options = make_options(
         format=format,
@@ -94,48 +95,18 @@ def read(
 def read_table(
     source: Source,
     samples: Source | None,
-    options: Options,
+    options: ReadOptions,
     exclusion: Exclusion | None = None,
     *,
     one_of_two: bool = False,
 ) -> Reading:
     """Only the command has an ``exclusion``. With ``one_of_two``, the sheet may also list another table's samples."""
-    table = open_table(source, sheets=SheetChoice(options.sheet, KNOWN_SHEETS))
+    table = open_table(source, sheet=options.sheet, usual=KNOWN_SHEETS)
     sheet_notes = Notes()
     sheet = None if samples is None else load_sheet(samples, sheet_notes)
     listed = [name for names in sheet.names.values() for name in names] if sheet else []
-    with _naming_the_sheet(table):
-        plan, matrix, empty, labels = _first_with_values(table, options, listed)
-
-    notes = Notes()
-    layout, label = plan.format, plan.quantity.label
-    notes.record(TableRead(table.name, layout.title, label))
-    if empty:
-        notes.warn(f"Took {label!r} because {listing(empty)} holds no values.")
-    for part in (
-        plan.table.notes if layout.reads_titles else plan.table.notes_with_titles(),
-        plan.notes,
-        sheet_notes,
-    ):
-        notes.extend(part)
-    for file in (source, samples):
-        if file is not None and not isinstance(file, pd.DataFrame):
-            notes.record(InputFile((path := existing_file(file)).name, sha256_of(path)))
-    kept, factors = _samples(plan, matrix, sheet, options, exclusion, one_of_two, notes)
-    experiment = _experiment(matrix, kept, factors, notes)
-    for step in notes.steps:
-        if step.of_reading:
-            logger.info("%s", step.sentence())
-    announce(*notes.notices)
-    return Reading(
-        experiment, layout, label, tuple(other for other in labels if other not in ("", label, *empty))
-    )
-
-
-@contextmanager
-def _naming_the_sheet(table: Table) -> Iterator[None]:
     try:
-        yield
+        mapping, matrix, empty, labels = _first_with_values(table, options, listed)
     except InputError as error:
         if not table.other_sheets:
             raise
@@ -144,54 +115,65 @@ def _naming_the_sheet(table: Table) -> Iterator[None]:
             f"To read one of those, give {argument('sheet', table.other_sheets[0])}."
         ) from None
 
+    notes = Notes()
+    layout, label = mapping.format, mapping.quantity.label
+    notes.record(TableRead(table.name, layout.title, label))
+    if empty:
+        cause = f"Took {label!r} because {listing(empty)} holds no values."
+        notes.warn(notice("empty-quantity", cause, empty=empty, quantity=label))
+    mapping.table.report(notes, titles_used=layout.reads_titles)
+    notes.extend(mapping.notes)
+    notes.extend(sheet_notes)
+    for file in (source, samples):
+        if file is not None and not isinstance(file, pd.DataFrame):
+            notes.record(InputFile((path := existing_file(file)).name, sha256_of(path)))
+    kept = _samples(mapping, matrix, sheet, notes)
+    if sheet is None:
+        if exclusion is not None:
+            kept = without_excluded(kept, exclusion.among(names_of(kept)), notes)
+        factors = factors_without_sheet(kept, notes)
+    else:
+        kept, factors = join_sheet(kept, sheet, notes, one_of_two or bool(options.samples), exclusion)
+    refuse_undecoded(table.name, (*factors.index, *(sample.run.condition for sample in kept if not sheet)))
+    experiment = _experiment(matrix, kept, factors, notes)
+    for step in notes.steps:
+        if step.of_reading:
+            logger.info("%s", step.sentence())
+    announce(*notes.notices)
+    others = tuple(other for other in labels if other not in ("", label, *empty))
+    return Reading(experiment, layout, label, others)
+
 
 def _first_with_values(
-    table: Table, options: Options, listed: list[str]
-) -> tuple[Plan, Matrix, list[str], list[str]]:
-    """With the labels of the quantities that were empty, and of all."""
-    offers, labels = choose_offers(table, choose_format(table, options), options, listed)
+    table: Table, options: ReadOptions, listed: list[str]
+) -> tuple[ColumnMapping, RunMatrix, list[str], list[str]]:
+    """Read the first quantity that has values. Also give the labels of the empty quantities, and of all."""
+    candidates, labels = choose_candidates(table, options, listed)
     empty: list[str] = []
-    for offer in offers:
-        plan = make_plan(offer, options)
-        if (matrix := extract(plan, options)) is not None:
-            return plan, matrix, empty, labels
-        empty.append(plan.quantity.label)
+    for candidate in candidates:
+        mapping = map_columns(candidate, options)
+        if (matrix := (read_long if mapping.format.long else read_wide)(mapping)) is not None:
+            return mapping, matrix, empty, labels
+        empty.append(mapping.quantity.label)
     where = f" under {listing(empty)}" if all(empty) else ""
     raise InputError(f"{table.name} has no quantities: every value{where} is empty or zero.")
 
 
-def _samples(
-    plan: Plan,
-    matrix: Matrix,
-    sheet: Sheet | None,
-    options: Options,
-    exclusion: Exclusion | None,
-    one_of_two: bool,
-    notes: Notes,
-) -> tuple[list[Sample], pd.DataFrame]:
-    runs = matrix.runs
-    if plan.format.sums_runs and "fraction" in plan.format.roles and "sample" not in options.columns:
-        runs = with_repeats_apart(runs, matrix.values, sheet, plan.format.roles, notes)
-    elif plan.format.one_mixture and runs[0].name:
-        runs = with_mixtures_apart(runs, matrix.values, sheet, notes)
-    if plan.format.long and plan.runs[0].channel and not (sheet and sheet.parts_of):
-        warn_of_lone_files(runs, notes)
-    samples = samples_of(runs, plan.format.sums_runs, plan.table.name)
-    if options.samples and plan.quantity.name:
-        samples = choose_samples(samples, options.samples, plan.table.name, notes)
-    if sheet is None:
-        if exclusion is not None:
-            samples = without(samples, exclusion.among(names_of(samples)), notes)
-        factors = factors_without_sheet(samples, notes)
-    else:
-        samples, factors = join_sheet(samples, sheet, notes, one_of_two or bool(options.samples), exclusion)
-    refuse_undecoded(
-        plan.table.name, (*factors.index, *(sample.condition for sample in samples if not sheet))
-    )
-    return samples, factors
+def _samples(mapping: ColumnMapping, matrix: RunMatrix, sheet: Sheet | None, notes: Notes) -> list[Sample]:
+    runs, layout, options, file = matrix.runs, mapping.format, mapping.options, mapping.table.name
+    if layout.sums_runs and "fraction" in layout.roles and "sample" not in options.columns:
+        runs = separate_repeats(runs, matrix.values, sheet, layout.roles, notes)
+    elif layout.one_mixture and runs[0].name:
+        runs = separate_mixtures(runs, matrix.values, sheet, notes)
+    if layout.long and mapping.runs[0].channel and not (sheet and sheet.parts_of):
+        warn_of_ungrouped_files(runs, notes)
+    samples = samples_of(runs, layout.sums_runs, file)
+    if options.samples and mapping.quantity.name:
+        return select_samples(samples, options.samples, file, notes)
+    return samples
 
 
-def _experiment(matrix: Matrix, samples: list[Sample], factors: pd.DataFrame, notes: Notes) -> Experiment:
+def _experiment(matrix: RunMatrix, samples: list[Sample], factors: pd.DataFrame, notes: Notes) -> Experiment:
     groups = [sample.columns for sample in samples]
     if (runs := sum(map(len, groups))) > len(groups):
         notes.record(RunsSummed(runs, len(groups)))
@@ -200,8 +182,10 @@ def _experiment(matrix: Matrix, samples: list[Sample], factors: pd.DataFrame, no
     values = sum_columns(matrix.values, groups, matrix.scale)
     missing = np.isnan(values)
     if len(empty := factors.index[np.flatnonzero(missing.all(axis=0))]):
-        flags = " ".join(flag("exclude", name) for name in empty[:8])
-        notes.warn(f"There are no values for {listing(empty)}.{either('', f' To leave them out: {flags}')}")
+        remedy = either("", "To leave them out: " + " ".join(flag("exclude", name) for name in empty[:8]))
+        notes.warn(
+            notice("empty-samples", f"There are no values for {listing(empty)}.", remedy, samples=empty)
+        )
     blank = int(missing.all(axis=1).sum())
     notes.say(
         f"There are {counted(len(values), 'feature')} and {counted(len(groups), 'sample')} on the {matrix.scale} "
@@ -210,3 +194,18 @@ def _experiment(matrix: Matrix, samples: list[Sample], factors: pd.DataFrame, no
     )
     frame = pd.DataFrame(values, index=matrix.features.index, columns=factors.index, copy=False)
     return assembled(frame, factors, matrix.features, matrix.scale, notes.steps, notes.notices)
+
+
+def read_names(source: str | os.PathLike[str]) -> list[str]:
+    """The first cell of each line. A comma separates cells only in a .csv file, since an id may hold one."""
+    path = existing_file(source)
+    content = b"".join(text_blocks(path, Notes()))
+    if content.startswith(WORKBOOK_SIGNATURES):
+        raise InputError(f"{path.name} is a workbook. Save the list as text, with one name a line.")
+    ends = "\t,;" if path.suffix.casefold() == ".csv" else "\t"
+    first_cell = re.compile(f'"((?:[^"]|"")*)"|([^{ends}]*)')
+    cells = (first_cell.match(tidy(line)) for line in content.decode(errors="replace").splitlines())
+    names = [unguard(tidy((cell[1] or "").replace('""', '"') or cell[2] or "")) for cell in cells if cell]
+    if not any(names):
+        raise InputError(f"{path.name} is empty. List the proteins, genes or feature ids, one a line.")
+    return list(filter(None, names))

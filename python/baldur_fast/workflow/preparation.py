@@ -18,7 +18,7 @@ from ..preprocess.filters import filter_features
 from ..preprocess.normalize import METHODS as NORMALISATIONS
 from ..preprocess.normalize import as_analysed, normalize
 from ..preprocess.rows import are_parts_of_proteins, shared_rows
-from ..readers.name_list import read_names
+from ..readers.reading import read_names
 from ..readers.samples.exclusion import Exclusion
 
 logger = logging.getLogger(__name__)

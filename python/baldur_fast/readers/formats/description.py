@@ -1,18 +1,44 @@
-"""The words in which a format is described. Column names match in any case and punctuation."""
+"""The records that describe a format. Column names match in any case and punctuation."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Container, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 from ..notes import Notes
-from ..samples.runs import Run
+from ..samples.runs import MsRun
 from ..tables.table import Table
 
 YES = r"\+|true|wahr|vrai|yes|1|1\.0"
 NO = r"0|0[.,]0|no|false|falsch|faux|-"
 SEVERAL = r"([2-9]|[1-9]\d+)([.,]0)?"
 DECOYS, CONTAMINANTS = "decoys", "contaminants"
+
+PROTEIN_ROLES = ("protein", "gene")
+_PROTEIN = ("id", *PROTEIN_ROLES)
+_FORM = ("form", "modifications", "modified_at")
+_PEPTIDE = (*_PROTEIN, "peptide", "modified", *_FORM, "label")
+_PRECURSOR = (*_PEPTIDE, "charge", "precursor", "variant")
+ROLES_OF_LEVEL = {
+    "gene": ("id", "gene", "protein"),
+    "protein": (*_PROTEIN, "group"),
+    "site": (*_PROTEIN, "member", "residue", "position", "modifications", "multiplicity"),
+    "peptide": _PEPTIDE,
+    "precursor": _PRECURSOR,
+    "fragment": (*_PRECURSOR, "fragment", "loss", "fragment_charge"),
+}
+
+# One of each group of roles is needed to tell the features of a level apart.
+_NEEDED_BY_PRECURSOR = (("precursor", "modified", "peptide"), ("precursor", "charge"))
+_NEEDED = {
+    None: (("protein", "peptide", "modified", "precursor", "gene"),),
+    "gene": (("gene",),),
+    "protein": (("protein",),),
+    "site": (("residue",), ("position",)),
+    "peptide": (("peptide", "modified"),),
+    "precursor": _NEEDED_BY_PRECURSOR,
+    "fragment": (*_NEEDED_BY_PRECURSOR, ("fragment",)),
+}
 
 
 @dataclass(frozen=True)
@@ -31,7 +57,7 @@ class Quantity:
     by_channel: bool = False
     """Each sample's name is a channel's number, and then its mixture."""
     or_protein: bool = False
-    """Some versions give the protein's value under this name, which shows in its features all having the same."""
+    """Some versions give the protein's value under this name. All its features then have the same value."""
 
     @property
     def label(self) -> str:
@@ -62,14 +88,14 @@ class NameFlag:
 @dataclass(frozen=True)
 class QValue:
     columns: tuple[str, ...]
-    leeway: float = 1.0
-    """A multiple of the limit."""
+    tolerance: float = 1.0
+    """The limit is multiplied by this."""
     of_channel: bool = False
-    """Held to the channels' own limit."""
+    """It is held to the channels' own limit."""
     only_for: str | None = None
     unless_all: bool = False
     """A column that no row passes was not scored."""
-    maybe_of_test: bool = False
+    maybe_from_test: bool = False
     """Its name is also what people call the q-value of a comparison."""
 
 
@@ -79,19 +105,20 @@ DECOY_NAMES = NameFlag(
     DECOYS, "protein", rf"^{_AFTER_DATABASE}(REV__|rev_|XXX_|#DECOY#|(?i:decoy[_-]|reverse_|decoys?$))"
 )
 CONTAMINANT_NAMES = NameFlag(CONTAMINANTS, "protein", rf"(^|[;,]){_CONTAMINANT}")
-LEADING_CONTAMINANT = NameFlag(CONTAMINANTS, "protein", rf"^{_CONTAMINANT}")
-HEAVY_STANDARDS = NameFlag("heavy-labelled standards", "label", "(?i)^(h|heavy)$", unless_all=True)
 MS1_TRACES = NameFlag("MS1 traces beside fragments", "fragment", "(?i)^precursor", unless_all=True)
+_HEAVY_STANDARDS = NameFlag("heavy-labelled standards", "label", "(?i)^(h|heavy)$", unless_all=True)
+BY_LEADING_PROTEIN = (DECOY_NAMES, NameFlag(CONTAMINANTS, "protein", rf"^{_CONTAMINANT}"))
+OF_TRANSITIONS = (DECOY_NAMES, CONTAMINANT_NAMES, _HEAVY_STANDARDS, MS1_TRACES)
 
 
-def each_a_sample(names: Sequence[str]) -> list[Run | None]:
-    return [Run(name) for name in names]
+def each_a_sample(names: Sequence[str]) -> list[MsRun | None]:
+    return [MsRun(name) for name in names]
 
 
 @dataclass(frozen=True)
 class Format:
-    """A table is in this format if it has one of ``marks``, one of ``needs``, none of ``unless``, and at
-    least three columns that the description knows. ``marks`` are columns that no other tool writes. With one of
+    """A table is in this format if it has one of ``signature``, one of ``needs``, none of ``unless``, and at
+    least three columns that the description knows. The signature is columns that no other tool writes. With one of
     ``hints`` instead, a table that has all it needs is read by the description, but is not given its name.
 
     ``roles`` gives the columns that can play each role, best first. Those of a feature are in ``ROLES_OF_LEVEL``.
@@ -105,14 +132,14 @@ class Format:
     roles: Mapping[str, tuple[str, ...]]
     quantities: tuple[Quantity, ...] = ()
     """Best first. A wide format without any has a sample in each column of numbers that it does not know."""
-    marks: tuple[str, ...] = ()
+    signature: tuple[str, ...] = ()
     hints: tuple[str, ...] = ()
     needs: tuple[str, ...] = ()
     unless: tuple[str, ...] = ()
     shape: Callable[[Table], bool] | None = None
-    """Knows the format by more than its columns' names."""
+    """Recognises the format by more than its columns' names."""
     sheets: tuple[str, ...] = ()
-    """The titles of the tool's sheets of quantities, best first. Each is as good as a mark."""
+    """The titles of the tool's sheets of quantities, best first. Each counts as its signature."""
     ignored: tuple[str, ...] = ()
     """Columns and templates that are neither roles nor quantities."""
     required: tuple[str, ...] = ("protein",)
@@ -127,7 +154,7 @@ class Format:
     floor: float = 0.0
     """Intensities up to this stand for no signal."""
     sample_pattern: str = ".+"
-    runs_of: Callable[[Sequence[str]], list[Run | None]] = field(default=each_a_sample)
+    runs_of: Callable[[Sequence[str]], list[MsRun | None]] = field(default=each_a_sample)
     """The run behind each name that fills a template; None for a total."""
     sums_runs: bool = False
     """Runs with the same sample name are parts of one sample."""
@@ -139,12 +166,12 @@ class Format:
     """All files of a labelled table are fractions of one mixture."""
     labelled: tuple[str, ...] = ()
     """Columns and templates which show that the quantities are totals over labelled samples."""
-    own_offers: Callable[[Table, Format], list[Offer]] | None = None
+    custom_finder: Callable[[Table, Format], list[Candidate]] | None = None
     """Finds the quantities, where names and templates alone do not."""
     reads_titles: bool = False
     """The rows above the header are part of it."""
     plain: bool = False
-    """No tool vouches for the columns, so the ids are searched for and no role is required."""
+    """The table is from no known tool, so the ids are searched for and no role is required."""
     descriptions: tuple[str, ...] = ()
     """Columns with the protein's description, best first."""
     peptide_counts: tuple[str, ...] = ()
@@ -160,18 +187,30 @@ class Format:
     def long(self) -> bool:
         return "sample" in self.roles
 
+    def missing_roles(self, level: str | None, found: Collection[str]) -> tuple[str, ...]:
+        """The first group of roles of which one is needed and none was found."""
+        groups = [*((role,) for role in self.required), *(() if "id" in found else _NEEDED[level])]
+        return next((group for group in groups if not any(role in found for role in group)), ())
+
 
 @dataclass(frozen=True)
-class Offer:
-    """A quantity that a table has."""
+class Candidate:
+    """A quantity that was found in a table, and may be read."""
 
     table: Table
     format: Format
     quantity: Quantity
     columns: Mapping[int, str]
     """The text that stands for the sample in each of its columns, totals included."""
-    runs: Mapping[int, Run]
+    runs: Mapping[int, MsRun]
     """Those of the columns that hold a run or, in a long table, a channel."""
     notes: Notes = field(default_factory=Notes)
     roles: Mapping[str, int] | None = None
-    """Where finding the samples has found the ids too."""
+    """The columns that name the features, if the search for samples has found them already."""
+
+    @property
+    def label(self) -> str:
+        return self.quantity.label
+
+    def only(self, positions: Container[int]) -> Candidate:
+        return replace(self, runs={at: run for at, run in self.runs.items() if at in positions})

@@ -6,28 +6,18 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-from ..samples.runs import Run
-from .description import (
-    CONTAMINANTS,
-    DECOY_NAMES,
-    DECOYS,
-    LEADING_CONTAMINANT,
-    NO,
-    Flag,
-    Format,
-    Quantity,
-    QValue,
-)
+from ..samples.runs import MsRun
+from .description import BY_LEADING_PROTEIN, CONTAMINANTS, DECOYS, NO, Flag, Format, Quantity, QValue
 
 FLAGS = (
     Flag(DECOYS, ("Reverse", "Decoy")),
     Flag(CONTAMINANTS, ("Potential contaminant", "Contaminant")),
     Flag("only identified by site", ("Only identified by site",)),
 )
-_REPORTERS = ("Reporter intensity corrected {}", "Reporter intensity {}")
+REPORTERS = ("Reporter intensity corrected {}", "Reporter intensity {}")
 
 
-def _runs(names: Sequence[str]) -> list[Run | None]:
+def _runs(names: Sequence[str]) -> list[MsRun | None]:
     """Leave out totals: over experiments (``L`` beside ``L a1``), labels (``a1``) or multiplicities."""
     split = [match for name in names if (match := re.fullmatch(r"([LMH]|\d+)[ .](.+)", name))]
     labels = {match[1] for match in split if " " in match[0] or not match[2].isdigit()}
@@ -35,24 +25,24 @@ def _runs(names: Sequence[str]) -> list[Run | None]:
     if {"L", "H"} <= totals:
         totals |= {match[2] for match in split}
     known = set(names)
-    runs: list[Run | None] = []
+    runs: list[MsRun | None] = []
     for name in names:
         whole = re.sub(r"___\d$", "", name)
         repeated = whole in totals or (whole != name and whole in known)
-        runs.append(None if repeated else Run(whole))
+        runs.append(None if repeated else MsRun(whole))
     return runs
 
 
 def _quantities(level: str, *templates: str) -> tuple[Quantity, ...]:
     return tuple(
-        Quantity(template, level, by_channel=template in _REPORTERS) for template in (*_REPORTERS, *templates)
+        Quantity(template, level, by_channel=template in REPORTERS) for template in (*REPORTERS, *templates)
     )
 
 
 PROTEIN_GROUPS = Format(
     "maxquant_proteingroups",
     "MaxQuant proteinGroups",
-    marks=(
+    signature=(
         *("Potential contaminant", "Leading razor protein", "Majority protein IDs", "Peptide counts (all)"),
         *("Only identified by site", "Protein group IDs", "Evidence IDs", "Localization prob"),
     ),
@@ -61,9 +51,9 @@ PROTEIN_GROUPS = Format(
     ignored=("iBAQ peptides", "Reporter intensity count {}", "Reporter intensity not corrected {}"),
     flags=FLAGS,
     # MaxQuant does not flag a group for a contaminant among its minor members.
-    name_flags=(DECOY_NAMES, LEADING_CONTAMINANT),
+    name_flags=BY_LEADING_PROTEIN,
     # MaxQuant's own cut at 1% leaves q-values such as 0.01005.
-    q_values=(QValue(("Q-value",), leeway=1.1, maybe_of_test=True),),
+    q_values=(QValue(("Q-value",), tolerance=1.1, maybe_from_test=True),),
     runs_of=_runs,
     sums_runs=True,
     descriptions=("Protein names", "Fasta headers"),
@@ -116,9 +106,9 @@ EVIDENCE = replace(
         "file": ("Raw file",),
         "fraction": ("Fraction",),
     },
-    quantities=tuple(Quantity(name, "precursor") for name in (*_REPORTERS, "Intensity")),
+    quantities=tuple(Quantity(name, "precursor") for name in (*REPORTERS, "Intensity")),
     sample_pattern=r"\d+",
     required=("protein", "modified", "file"),
     repeats=True,
-    labelled=(*_REPORTERS, "Intensity H"),
+    labelled=(*REPORTERS, "Intensity H"),
 )

@@ -6,21 +6,14 @@ from dataclasses import replace
 
 from ..tables.table import Table
 from . import discoverer, fragpipe, maxquant
-from .description import CONTAMINANTS, DECOYS, NO, Flag, Format, Offer, Quantity, QValue
-from .offers import named_offers
+from .description import CONTAMINANTS, DECOYS, NO, Candidate, Flag, Format, Quantity, QValue
+from .recognition import named_candidates
 
 _FEATURE = {
     "id": ("identifier", "feature", "feature id", "id"),
     "protein": (
-        *(
-            "protein",
-            "protein id",
-            "protein ids",
-            "protein group",
-            "protein groups",
-            "leading razor protein",
-            "proteins",
-        ),
+        *("protein", "protein id", "protein ids", "protein group", "protein groups"),
+        *("leading razor protein", "proteins"),
         *("majority protein ids", "accession", "protein accession", "uniprot", "uniprot id", "protein name"),
     ),
     "peptide": ("peptide", "peptide id", "peptide sequence", "sequence", "stripped sequence"),
@@ -40,20 +33,14 @@ _FEATURE = {
 _LONG_QUANTITIES = (
     *("intensity", "abundance", "quantity", "area", "peak area", "fragment peak area", "value", "signal"),
     *("lfq intensity", "log2 intensity", "log intensity", "log intensities", "intensities", "expression"),
-    *(
-        "quantification",
-        "normalized intensity",
-        "normalized abundance",
-        "normalized area",
-        "peak intensity",
-        "area norm",
-    ),
+    *("quantification", "normalized intensity", "normalized abundance", "normalized area"),
+    *("peak intensity", "area norm"),
 )
 _TOOLS = (maxquant.PROTEIN_GROUPS, fragpipe.PROTEINS, discoverer.PROTEINS)
 
 
-def _excerpt_offers(table: Table, layout: Format) -> list[Offer]:
-    """For a table that someone cut out of an export, and whose quantities kept the tool's headers."""
+def _excerpt_candidates(table: Table, layout: Format) -> list[Candidate]:
+    """Find the quantities of a table that was cut out of an export and kept the tool's headers."""
     for tool in _TOOLS:
         excerpt = replace(
             layout,
@@ -64,9 +51,9 @@ def _excerpt_offers(table: Table, layout: Format) -> list[Offer]:
             runs_of=tool.runs_of,
             sums_runs=tool.sums_runs,
         )
-        offers = named_offers(table, excerpt)
-        if any(len(offer.columns) > 1 for offer in offers):
-            return offers
+        candidates = named_candidates(table, excerpt)
+        if any(len(candidate.columns) > 1 for candidate in candidates):
+            return candidates
     return []
 
 
@@ -77,7 +64,7 @@ WIDE = Format(
     required=(),
     only_if_needed=("form", "modifications", "modified_at"),
     plain=True,
-    own_offers=_excerpt_offers,
+    custom_finder=_excerpt_candidates,
     flags=(
         *maxquant.FLAGS,
         Flag(DECOYS, ("is decoy", "is reverse")),
@@ -85,7 +72,7 @@ WIDE = Format(
     ),
     q_values=(
         *maxquant.PROTEIN_GROUPS.q_values,
-        *(QValue((name,), maybe_of_test=True) for name in ("qval", "protein q value", "peptide q value")),
+        *(QValue((name,), maybe_from_test=True) for name in ("qval", "protein q value", "peptide q value")),
         *(QValue((name,)) for name in ("global q value", "m score")),
     ),
     # The owner of a plain table has chosen its rows; a name alone is no reason to remove one.
@@ -108,31 +95,15 @@ LONG = replace(
         **_FEATURE,
         "protein": (*_FEATURE["protein"], "pg"),
         "sample": (
-            "sample",
-            "sample name",
-            "sample id",
-            "original run",
-            "run",
-            "raw file",
-            "file name",
-            "file",
-            "variable",
-            "raw file name",
-            "run name",
+            *("sample", "sample name", "sample id", "original run", "run", "raw file", "file name", "file"),
+            *("variable", "raw file name", "run name"),
         ),
         "channel": ("channel",),
         "condition": ("condition", "group"),
         "replicate": ("replicate", "bioreplicate", "biological replicate"),
     },
     quantities=tuple(Quantity(name, None) for name in _LONG_QUANTITIES),
-    own_offers=None,
+    custom_finder=None,
     sample_pattern=r"\d+[NC]?",
-    labelled=(
-        "Reporter intensity corrected {}",
-        "Reporter intensity {}",
-        "Channel {}",
-        "TMT{}",
-        "tmt_{}",
-        "126",
-    ),
+    labelled=(*maxquant.REPORTERS, "Channel {}", "TMT{}", "tmt_{}", "126"),
 )

@@ -1,53 +1,64 @@
-"""Conditions without a sample sheet: from the export, or else from the names."""
+"""Conditions without a sample sheet: from the export, or else guessed from the samples' names."""
 
 from __future__ import annotations
 
-from collections import Counter
+import re
+from collections import Counter, defaultdict
 from collections.abc import Sequence
+from itertools import takewhile
+from string import ascii_lowercase
 
 import pandas as pd
 
 from ...core.errors import listing
+from ...core.notices import notice
+from ...design.naming import NAMING_SCHEMES, REPLICATE_PREFIX, SEPARATOR
+from ..names import lookalikes, run_name
 from ..notes import Notes
-from ..spelling import lookalikes, run_name
-from .guessing import guess_conditions, is_doubtful
 from .runs import Sample
 
 _UNSET = ("", "not defined", "na", "n/a", "nan", "null", "none")
+_GIVE_A_SHEET = "To compare groups, give a sample sheet."
+_SUBJECTS = (
+    "pat|patient|pt|sub|subj|subject|donor|participant|proband|volunteer|individual|indiv|ind|person|case|pair|"
+    "mouse|rat|animal|pig|cow|dog|horse|sheep|fish|monkey|rep|replicate"
+)
+_SUBJECT = re.compile(
+    rf"(?<![A-Za-z])(?i:{_SUBJECTS})(?:{SEPARATOR}*(\d+)(?![\dA-Za-z])|{SEPARATOR}*([A-Z])(?![A-Za-z]))"
+)
 
 
 def factors_without_sheet(samples: Sequence[Sample], notes: Notes) -> pd.DataFrame:
     names = [sample.name for sample in samples]
     factors = pd.DataFrame(index=pd.Index(names, name="sample"))
-    own = pd.DataFrame([dict(sample.factors) for sample in samples], index=factors.index)
-    given = [sample.condition for sample in samples]
+    own = pd.DataFrame([dict(sample.run.factors) for sample in samples], index=factors.index)
+    given = [sample.run.condition for sample in samples]
     unset = [name for name, level in zip(names, given, strict=True) if level.casefold() in _UNSET]
     if not unset and len(set(given)) > 1:
         factors["condition"] = given
         notes.say(f"The export gives the conditions {_summary(given)}.")
         if alike := lookalikes(given):
-            notes.warn(f"The conditions {listing(alike)} look alike but count as different.")
+            cause = f"The conditions {listing(alike)} look alike but count as different."
+            notes.warn(notice("conditions-look-alike", cause, conditions=alike))
     elif guessed := _guessed(samples):
         factors["condition"] = guessed
         notes.say(
             f"Guessed the conditions from the sample names: {_summary(guessed)}. A sample sheet overrides this."
         )
-        if is_doubtful(names, guessed):
-            notes.warn(
-                "The guess takes "
-                f"{listing([name for name, level in zip(names, guessed, strict=True) if level == guessed[0]], 3)} "
-                "for replicates. If they are one subject's samples, or differ in time or dose, give a sample "
-                "sheet."
-            )
+        if _is_doubtful(names, guessed):
+            group = [name for name, level in zip(names, guessed, strict=True) if level == guessed[0]]
+            cause = f"The guess takes {listing(group, 3)} for replicates."
+            remedy = "If they are one subject's samples, or differ in time or dose, give a sample sheet."
+            notes.warn(notice("doubtful-conditions", cause, remedy, replicates=group))
     elif not unset:
         factors["condition"] = given
-        notes.warn(f"The export has only the condition {given[0]!r}. To compare groups, give a sample sheet.")
+        cause = f"The export has only the condition {given[0]!r}."
+        notes.warn(notice("one-condition", cause, _GIVE_A_SHEET, condition=given[0]))
     elif len(unset) < len(names):
-        notes.warn(f"The export has no condition for {listing(unset)}. Give a sample sheet.")
+        cause = f"The export has no condition for {listing(unset)}."
+        notes.warn(notice("conditions-incomplete", cause, "Give a sample sheet.", without_condition=unset))
     elif own.empty:
-        notes.say(
-            "Neither the table nor the sample names give conditions. To compare groups, give a sample sheet."
-        )
+        notes.say(f"Neither the table nor the sample names give conditions. {_GIVE_A_SHEET}")
     factors = with_export_factors(factors, samples)
     own = own.drop(columns=["sample", *factors.columns], errors="ignore")
     if not own.empty:
@@ -56,14 +67,15 @@ def factors_without_sheet(samples: Sequence[Sample], notes: Notes) -> pd.DataFra
 
 
 def with_export_factors(factors: pd.DataFrame, samples: Sequence[Sample]) -> pd.DataFrame:
-    """The export's replicates and its mixtures, if there are several, unless the sheet has its own."""
-    replicates, mixtures = [sample.replicate for sample in samples], [sample.mixture for sample in samples]
+    """Add the export's replicates, and its mixtures if there are several, unless the sheet has its own."""
     own = {str(name).casefold() for name in factors.columns}
-    for name, labels in {
-        "replicate": replicates,
-        "mixture": mixtures if len(set(mixtures)) > 1 else [""],
-    }.items():
-        if name not in own and not any(label.casefold() in _UNSET for label in labels):
+    for name, fewest in (("replicate", 1), ("mixture", 2)):
+        labels = [getattr(sample.run, name) for sample in samples]
+        if (
+            name not in own
+            and len(set(labels)) >= fewest
+            and not any(one.casefold() in _UNSET for one in labels)
+        ):
             factors = factors.assign(**{name: labels})
     return factors
 
@@ -71,7 +83,7 @@ def with_export_factors(factors: pd.DataFrame, samples: Sequence[Sample]) -> pd.
 def _guessed(samples: Sequence[Sample]) -> list[str] | None:
     """A label and its mixture say nothing of a sample, unless the label is a name that the user gave."""
     names = [sample.name for sample in samples]
-    if any(sample.channel and (sample.mixture or sample.channel != sample.name) for sample in samples):
+    if any(one.run.channel and (one.run.mixture or one.run.channel != one.name) for one in samples):
         return None
     endings = {name.rpartition(" ")[2] for name in names}
     without_ending = [name.rpartition(" ")[0] for name in names] if len(endings) == 1 else names
@@ -81,3 +93,79 @@ def _guessed(samples: Sequence[Sample]) -> list[str] | None:
 def _summary(conditions: Sequence[str]) -> str:
     sizes = [f"{condition} ({size})" for condition, size in Counter(conditions).items()]
     return ", ".join(sizes[:12]) + (f" and {len(sizes) - 12} more" if len(sizes) > 12 else "")
+
+
+def guess_conditions(names: Sequence[str]) -> list[str] | None:
+    """What is left of each name without its replicate, as in ``ng50_1``, ``a1``, ``WT rep2`` or ``1_ctrl``."""
+    for scheme in NAMING_SCHEMES:
+        matches = takewhile(bool, map(scheme.fullmatch, names))
+        stems = [match[1].rstrip(" ._-") for match in matches if match]
+        if len(stems) < len(names):
+            continue
+        sizes = Counter(stems := _with_minus_signs(names, stems))
+        if len(sizes) < 2 or not all(sizes):
+            continue
+        replicated = 2 * sum(size for size in sizes.values() if size > 1) > len(names)
+        # a_1 and b_1 are conditions without replicates, and the analysis should say so.
+        if replicated or all(re.fullmatch(rf"[^\W_]+{SEPARATOR}0*1", name) for name in names):
+            return None if _are_subjects(names, stems) else stems
+    return None
+
+
+def _is_doubtful(names: Sequence[str], conditions: Sequence[str]) -> bool:
+    """Whether the names fit subjects with two samples each, or a series of times or doses, just as well."""
+    tails: dict[str, list[str]] = defaultdict(list)
+    for condition, tail in zip(conditions, _tails(names, conditions), strict=True):
+        tails[condition].append(tail)
+    if len(kinds := {frozenset(own) for own in tails.values()}) > 1:
+        return False
+    shared = kinds.pop()
+    numbers = sorted(int(tail) for tail in shared if tail.isdecimal() and len(tail) < 9)
+    if numbers and (numbers[0] > 1 or numbers[-1] - numbers[0] >= len(numbers)):
+        return True
+    if all(re.fullmatch(r"(?i)[ps]\d+", name) for name in tails) and any(
+        re.match(r".0\d", name) for name in tails
+    ):
+        return True
+    timed = all(re.search(r"(?i)(?<![a-z])(day|week|visit|time|ses)$", condition) for condition in tails)
+    pairs = (
+        len(shared) == 2 and len(tails) > 2 and not any(re.match(REPLICATE_PREFIX, tail) for tail in shared)
+    )
+    numbered = len({re.sub(r"\d+", "", condition) for condition in tails}) == 1
+    return timed or (pairs and (numbered or not numbers))
+
+
+def _tails(names: Sequence[str], stems: Sequence[str]) -> list[str]:
+    return [
+        name.replace(stem, "", 1).strip(" ._-").casefold() for name, stem in zip(names, stems, strict=True)
+    ]
+
+
+def _with_minus_signs(names: Sequence[str], stems: list[str]) -> list[str]:
+    """Keep a minus sign that is no separator, as in ``+/-_1``, or in ``LPS-_1`` beside ``LPS_1``."""
+    signed = [
+        re.match(r"-[\s._]", name.removeprefix(stem)) is not None
+        for name, stem in zip(names, stems, strict=True)
+    ]
+    plain = {stem for stem, sign in zip(stems, signed, strict=True) if not sign}
+    return [
+        stem + "-" * (sign and (stem in plain or stem.endswith("/")))
+        for stem, sign in zip(stems, signed, strict=True)
+    ]
+
+
+def _are_subjects(names: Sequence[str], stems: Sequence[str]) -> bool:
+    """Whether the stems are subjects and the endings conditions, as in ``pat1-N, pat1-T`` or ``mouse2_day1``."""
+    distinct, tails = set(stems), set(_tails(names, stems))
+    subjects = [_SUBJECT.search(stem) for stem in distinct]
+    if all(subjects) and len({match[1] or match[2] for match in subjects if match}) > 1:
+        return True
+    forms = {re.sub(r"\d+", "#", stem).casefold() for stem in distinct}
+    lettered = all(len(tail) == 1 and tail.isalpha() for tail in tails)
+    # Replicates are lettered from A. Other letters, as in WT_M and WT_F, leave few groups.
+    if lettered and not ("a" in tails and max(tails) <= ascii_lowercase[min(2 * len(tails), 25)]):
+        return tails == {"n", "t"} or all("#" in form for form in forms) or len(distinct) > 2 * len(tails)
+    # In P1_T0 the T belongs to the 0, and in p53_KO_1 the KO to the p53.
+    unseparated = all(name.removeprefix(stem).isdecimal() for name, stem in zip(names, stems, strict=True))
+    coded = len(forms) == 1 and re.fullmatch(rf"[psm]{SEPARATOR}*#{SEPARATOR}+[a-z]", forms.pop())
+    return bool(unseparated and coded)

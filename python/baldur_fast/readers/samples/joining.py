@@ -2,24 +2,25 @@
 
 from __future__ import annotations
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 import pandas as pd
 
 from ...core.arrays import Mask
 from ...core.errors import InputError, counted, did_you_mean, listing
+from ...core.notices import notice
 from ...core.remedies import either, flag, naming_columns
+from ..names import header_key, is_run_file, lookalikes, positions_by, repeated, run_name
 from ..notes import Notes
-from ..spelling import header_key, is_run_file, lookalikes, run_name
-from .channels import with_channel_names
 from .conditions import with_export_factors
-from .exclusion import Exclusion, marked_rows, without
-from .matching import match_names, matches_whole
+from .exclusion import Exclusion, marked_rows, without_excluded
+from .matching import match_names, matches_whole, with_channel_names
 from .runs import Sample, names_of
-from .sheet import Sheet
+from .sheets import Sheet
 
 
 def join_sheet(
@@ -36,23 +37,22 @@ def join_sheet(
     _check_agreement(samples, rows, sheet, key, notes)
     factors = sheet.factors.drop(columns=[key] if key != "replicate" else [], errors="ignore")
     marked = np.array(sheet.unused or [False] * len(factors))
-    unexpected = np.ones(len(factors), dtype=bool)
-    unexpected[[row for own in rows for row in own]] = False
+    matched = {row for own in rows for row in own}
+    spare = {row: name for row, name in enumerate(sheet.names[key]) if row not in matched}
     if exclusion is not None:
         excluded, factors = marked_rows(factors, sheet.name)
         marked |= excluded
     if exclusion is not None or marked.any():
         exclusion = exclusion or Exclusion(())
-        samples, rows = _without_excluded(samples, rows, sheet, marked, exclusion, notes)
-        unexpected[unexpected] = ~exclusion.among(
-            [[sheet.names[key][row]] for row in np.flatnonzero(unexpected)]
-        )
-    if (unexpected := unexpected & ~marked).any():
-        lacking = listing(sheet.names[key][row] for row in np.flatnonzero(unexpected))
-        (notes.say if chosen else notes.warn)(
-            f"No sample was read for {counted(int(unexpected.sum()), 'row')} of {sheet.name}: {lacking}."
-            + ("" if chosen else " Check that no run is missing from the table.")
-        )
+        samples, rows = _apply_exclusion(samples, rows, sheet, marked, exclusion, notes)
+        marked[list(spare)] |= exclusion.among([[name] for name in spare.values()])
+    if lacking := [name for row, name in spare.items() if not marked[row]]:
+        cause = f"No sample was read for {counted(len(lacking), 'row')} of {sheet.name}: {listing(lacking)}."
+        if chosen:
+            notes.say(cause)
+        else:
+            remedy = "Check that no run is missing from the table."
+            notes.warn(notice("sheet-rows-without-sample", cause, remedy, file=sheet.name, names=lacking))
     if sheet.parts_of is not None:
         samples, rows = _with_fractions_summed(samples, rows, sheet.parts_of)
     if mixed := _mixed_factors(samples, rows, factors, sheet.name):
@@ -84,19 +84,19 @@ def _check_agreement(
     for column, names in sheet.names.items() if len(sheet.names) > 1 and sheet.channels is None else ():
         pairs = [(names[row], at) for at, own in enumerate(rows) for row in own]
         known = all(run_name(name) in sample_of for name, _ in pairs)
-        if (
-            column != key
-            and known
-            and (other := [name for name, at in pairs if sample_of[run_name(name)] != at])
-        ):
-            notes.warn(
+        if column == key or not known:
+            continue
+        if other := [name for name, at in pairs if sample_of[run_name(name)] != at]:
+            cause = (
                 f"In {sheet.name} the columns {key!r} and {column!r} point to different samples of the table, in the "
-                f"rows of {listing(other, 4)}. {key!r} was followed; check the sheet."
+                f"rows of {listing(other, 4)}."
             )
+            remedy = f"{key!r} was followed; check the sheet."
+            notes.warn(notice("sheet-columns-disagree", cause, remedy, columns=[key, column], names=other))
 
 
 def _naming_column(sheet: Sheet, key: str) -> str:
-    """The one whose names the samples take. For DIA, FragPipe has the files under 'sample'."""
+    """The column whose names the samples take. For DIA, FragPipe has the files under 'sample'."""
     columns = {header_key(column): column for column in sheet.names}
     if "sample" not in columns:
         return key
@@ -104,7 +104,7 @@ def _naming_column(sheet: Sheet, key: str) -> str:
     return columns["samplename" if has_files and "samplename" in columns else "sample"]
 
 
-def _without_excluded(
+def _apply_exclusion(
     samples: Sequence[Sample],
     rows: list[list[int]],
     sheet: Sheet,
@@ -115,16 +115,13 @@ def _without_excluded(
     """A sample goes by its name in the results, which the sheet may give, and by any name that the table has for it."""
     own_column = _naming_column(sheet, "")
     naming = [sheet.names[own_column]] if own_column and sheet.parts_of is None else []
-    naming += [
-        names
-        for column, names in sheet.names.items()
-        if header_key(column) == "sourcename" and not sheet.checked
-    ]
-    wholes = [sheet.parts_of[own[0]] if sheet.parts_of and own else "" for own in rows]
-    sizes = Counter(wholes)
+    if not sheet.checked:
+        naming += [names for column, names in sheet.names.items() if header_key(column) == "sourcename"]
+    parents = [sheet.parts_of[own[0]] if sheet.parts_of and own else "" for own in rows]
+    sizes = Counter(parents)
     given = [
-        [*(names[own[0]] for names in naming if own), whole if sizes[whole] > 1 else ""]
-        for own, whole in zip(rows, wholes, strict=True)
+        [*(names[own[0]] for names in naming if own), parent if sizes[parent] > 1 else ""]
+        for own, parent in zip(rows, parents, strict=True)
     ]
     known = [(*filter(None, first), *names) for first, names in zip(given, names_of(samples), strict=True)]
     left_out = exclusion.among(known)
@@ -135,9 +132,7 @@ def _without_excluded(
                 "Exclude all of them, or none."
             )
         left_out[position] |= not own or marked[own].any()
-    return without(samples, left_out, notes), [
-        own for own, out in zip(rows, left_out, strict=True) if not out
-    ]
+    return without_excluded(samples, left_out, notes), list(compress(rows, ~left_out))
 
 
 def _mixed_factors(
@@ -157,7 +152,7 @@ def _mixed_factors(
     return list(mixed)
 
 
-def choose_samples(samples: Sequence[Sample], names: Sequence[str], file: str, notes: Notes) -> list[Sample]:
+def select_samples(samples: Sequence[Sample], names: Sequence[str], file: str, notes: Notes) -> list[Sample]:
     found = match_names(names, names_of(samples))
     if unknown := [name for name, position in zip(names, found, strict=True) if position is None]:
         raise InputError(
@@ -169,7 +164,7 @@ def choose_samples(samples: Sequence[Sample], names: Sequence[str], file: str, n
 
 def _best_match(samples: Sequence[Sample], sheet: Sheet, optional: Mask) -> tuple[str, list[list[int]]]:
     faults, known = [], names_of(samples)
-    # Whole names first: a column of 1, 2, 3 would also fit the samples S_1, S_2, S_3.
+    # Whole names come first, since a column of 1, 2, 3 would also fit the samples S_1, S_2, S_3.
     columns = list(sheet.names.items())
     if len(columns) > 1:
         columns.sort(key=lambda pair: not matches_whole(pair[1], known))
@@ -192,37 +187,29 @@ def _rows_of_samples(
             f"Entry {listed.index('') + 1} of {sheet.name} has no sample name. Fill it in or remove it."
         )
     # A sheet with a row for each file names a fractionated sample several times.
-    repeated = [name for name, count in Counter(listed).items() if count > 1]
     fractions = (list(cells) for key, cells in sheet.factors.items() if header_key(str(key)) == "fraction")
     others = [*sheet.names.values(), *fractions]
     by_file = sheet.parts_of is not None or any(
         len(set(zip(listed, names, strict=True))) == len(listed) for names in others
     )
-    if repeated and not by_file:
+    if not by_file and (twice := repeated(listed)):
         raise InputError(
-            f"The sample {listing(repeated)} stands more than once in {sheet.name}. Keep one row each."
+            f"The sample {listing(twice)} stands more than once in {sheet.name}. Keep one row each."
         )
     found = match_names(listed, names_of(samples))
-    rows: list[list[int]] = [[] for _ in samples]
-    for row, position in enumerate(found):
-        if position is not None:
-            rows[position].append(row)
+    rows_of = positions_by(found)
+    rows = [rows_of.get(position, []) for position in range(len(samples))]
     for sample, own in zip(samples, rows, strict=True):
         # Several rows are right only for the several files of a fractionated sample.
         names = list(dict.fromkeys(listed[row] for row in own))
-        whole = len(sample.columns) == 1 and len(sample.aliases) <= len(names)
-        if len(names) > 1 and (whole or lookalikes(names)):
+        one_file = len(sample.columns) == 1 and len(sample.aliases) <= len(names)
+        if len(names) > 1 and (one_file or lookalikes(names)):
             raise InputError(
                 f"The table's sample {sample.name!r} could be any of {listing(names)} "
                 f"in {sheet.name}. Keep one row for it."
             )
-    absent = [
-        sample.name
-        for sample, own, spared in zip(samples, rows, optional, strict=True)
-        if not (own or spared)
-    ]
-    if absent:
-        unknown = [name for name, position in zip(listed, found, strict=True) if position is None]
+    if absent := [sample.name for at, sample in enumerate(samples) if not (rows[at] or optional[at])]:
+        unknown = [listed[row] for row in rows_of.get(None, ())]
         misspelt = f", and lists {listing(unknown)}, which the table does not have" if unknown else ""
         leaving_out = either(
             f"choose those to read with {naming_columns('samples')}",
@@ -237,29 +224,20 @@ def _rows_of_samples(
 
 
 def _renamed(samples: Sequence[Sample], names: list[str], sheet: str, notes: Notes) -> list[Sample]:
-    changed = [
-        (sample.name, name) for sample, name in zip(samples, names, strict=True) if sample.name != name
-    ]
-    if changed:
-        notes.say(f"{counted(len(changed), 'sample')} took the name in {sheet}, such as {changed[0][1]!r}.")
+    if changed := [name for sample, name in zip(samples, names, strict=True) if sample.name != name]:
+        notes.say(f"{counted(len(changed), 'sample')} took the name in {sheet}, such as {changed[0]!r}.")
     return [replace(sample, name=name) for sample, name in zip(samples, names, strict=True)]
 
 
 def _with_fractions_summed(
     samples: Sequence[Sample], rows: list[list[int]], parts_of: list[str]
 ) -> tuple[list[Sample], list[list[int]]]:
-    wholes: dict[str, list[int]] = defaultdict(list)
-    for position, (sample, own) in enumerate(zip(samples, rows, strict=True)):
-        wholes[parts_of[own[0]] or sample.name].append(position)
-    summed = [
-        replace(
-            samples[parts[0]], name=name, columns=tuple(at for part in parts for at in samples[part].columns)
-        )
-        if len(parts) > 1
-        else samples[parts[0]]
-        for name, parts in wholes.items()
-    ]
-    return summed, [[row for part in parts for row in rows[part]] for parts in wholes.values()]
+    parents = positions_by(parts_of[own[0]] or sample.name for sample, own in zip(samples, rows, strict=True))
+    summed = []
+    for name, parts in parents.items():
+        first, columns = samples[parts[0]], tuple(at for part in parts for at in samples[part].columns)
+        summed.append(replace(first, name=name, columns=columns) if len(parts) > 1 else first)
+    return summed, [[row for part in parts for row in rows[part]] for parts in parents.values()]
 
 
 def _check_factors(factors: pd.DataFrame, sheet: str, notes: Notes) -> None:
@@ -268,10 +246,8 @@ def _check_factors(factors: pd.DataFrame, sheet: str, notes: Notes) -> None:
     for column, cells in factors.items():
         levels = [str(level) for level in cells.dropna().unique()]
         if column == "condition" and "not defined" in map(str.casefold, levels):
-            notes.warn(
-                f"In {sheet} some conditions are 'Not Defined', which counts as a condition of its own."
-            )
+            cause = f"In {sheet} some conditions are 'Not Defined', which counts as a condition of its own."
+            notes.warn(notice("condition-not-defined", cause, file=sheet))
         if alike := lookalikes(levels):
-            notes.warn(
-                f"In {column!r} of {sheet}, {listing(alike)} look alike but count as different levels."
-            )
+            cause = f"In {column!r} of {sheet}, {listing(alike)} look alike but count as different levels."
+            notes.warn(notice("levels-look-alike", cause, file=sheet, column=column, levels=alike))

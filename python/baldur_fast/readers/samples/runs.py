@@ -8,11 +8,11 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, fields
 
 from ...core.errors import InputError, listing
-from ..spelling import lookalikes, run_name
+from ..names import lookalikes, positions_by, repeated, run_name
 
 
 @dataclass(frozen=True)
-class Run:
+class MsRun:
     """What an export says of one column of values. Anything unknown is empty."""
 
     sample: str = ""
@@ -24,12 +24,12 @@ class Run:
     mixture: str = ""
     injection: str = ""
     name: str | None = None
-    """For a labelled run whose sample the export names. Runs of one name are summed."""
+    """The sample of a labelled run, if the export names it. Runs of one name are summed."""
     aliases: tuple[str, ...] = ()
     factors: tuple[tuple[str, str], ...] = ()
 
 
-RUN_ROLES = tuple(field.name for field in fields(Run) if field.default == "")
+RUN_ROLES = tuple(field.name for field in fields(MsRun) if field.default == "")
 
 
 @dataclass(frozen=True)
@@ -39,66 +39,49 @@ class Sample:
     """The runs whose sum it is."""
     aliases: tuple[str, ...]
     """Other names by which a sample sheet may call it."""
-    condition: str
-    replicate: str
-    factors: tuple[tuple[str, str], ...]
-    mixture: str
-    channel: str
+    run: MsRun
+    """Its first run, which has the condition, the replicate and the label."""
 
 
 def names_of(samples: Sequence[Sample]) -> list[tuple[str, ...]]:
     return [(sample.name, *sample.aliases) for sample in samples]
 
 
-def samples_of(runs: Sequence[Run], sums_runs: bool, file: str) -> list[Sample]:
+def samples_of(runs: Sequence[MsRun], sums_runs: bool, file: str) -> list[Sample]:
     _check_labels(runs, file)
     fractionated = len({run.fraction for run in runs} - {""}) > 1
     keys: list[Hashable] = list(range(len(runs)))
     injections: Counter[Hashable] = Counter()
     numbered = list(enumerate(runs))
     if fractionated:
-        # By name, because the order of a long table's rows says nothing about which runs belong together.
+        # They go by name, since the order of a long table's rows says nothing about which runs belong together.
         numbered.sort(key=lambda pair: _in_order(pair[1].sample or pair[1].file))
     for position, run in numbered:
         if fractionated and run.fraction and run.replicate:
             # A fraction that was measured again starts another sample.
-            whole = run.condition, run.replicate, run.channel, run.mixture, run.injection
-            injections[whole, run.fraction] += 1
-            keys[position] = whole, injections[whole, run.fraction]
+            sample = run.condition, run.replicate, run.channel, run.mixture, run.injection
+            injections[sample, run.fraction] += 1
+            keys[position] = sample, injections[sample, run.fraction]
         elif run.name:
             keys[position] = run.name
         elif sums_runs and run.sample:
             keys[position] = run.sample, run.channel, run.condition, run.replicate
-    members: dict[Hashable, list[int]] = defaultdict(list)
-    for position, key in enumerate(keys):
-        members[key].append(position)
-
-    groups = [[runs[position] for position in positions] for positions in members.values()]
-    samples = []
-    for name, positions, group in zip(_names(groups, file), members.values(), groups, strict=True):
-        known = [alias for run in group for alias in _aliases(run)]
-        aliases = dict.fromkeys(known + [alias for run in group for alias in run.aliases])
-        run = group[0]
-        samples.append(
-            Sample(
-                name,
-                tuple(positions),
-                tuple(aliases),
-                run.condition,
-                run.replicate,
-                run.factors,
-                run.mixture,
-                run.channel,
-            )
-        )
-    return samples
+    members = positions_by(keys).values()
+    groups = [[runs[position] for position in positions] for positions in members]
+    return [
+        Sample(name, tuple(positions), _aliases(group), group[0])
+        for name, positions, group in zip(_names(groups, file), members, groups, strict=True)
+    ]
 
 
-def _aliases(run: Run) -> list[str]:
-    texts = [text for text in (run.sample, run.file) if text]
-    # An extension can be passed over only at the end of a name.
-    texts += [run_name(text) for text in texts if run.channel]
-    return [_joined(text, run.channel) for text in texts]
+def _aliases(group: list[MsRun]) -> tuple[str, ...]:
+    known = []
+    for run in group:
+        texts = [text for text in (run.sample, run.file) if text]
+        # An extension can be passed over only at the end of a name.
+        texts += [run_name(text) for text in texts if run.channel]
+        known += [_joined(text, run.channel) for text in texts]
+    return tuple(dict.fromkeys(known + [alias for run in group for alias in run.aliases]))
 
 
 def _in_order(name: str) -> str:
@@ -106,8 +89,8 @@ def _in_order(name: str) -> str:
     return re.sub(r"\d+", lambda number: number[0].zfill(20), name)
 
 
-def _check_labels(runs: Sequence[Run], file: str) -> None:
-    """Run 1 may recur in each condition, but a slip in one row must not split a run in two."""
+def _check_labels(runs: Sequence[MsRun], file: str) -> None:
+    """Run 1 may recur in each condition, but a mistake in one row must not split a run in two."""
     for role in ("condition", "replicate"):
         if not any(getattr(run, role) for run in runs):
             continue
@@ -127,7 +110,7 @@ def _joined(*parts: str) -> str:
     return "_".join(filter(None, parts))
 
 
-def _names(groups: list[list[Run]], file: str) -> list[str]:
+def _names(groups: list[list[MsRun]], file: str) -> list[str]:
     """The shortest way of naming that tells all samples apart."""
     options = []
     for number, group in enumerate(groups, start=1):
@@ -145,5 +128,5 @@ def _names(groups: list[list[Run]], file: str) -> list[str]:
     for names in zip(*options, strict=True):
         if len(set(names)) == len(names) and all(names):
             return list(names)
-    repeated = [name for name, count in Counter(ways[0] for ways in options).items() if count > 1]
-    raise InputError(f"{file} has more than one sample named {listing(repeated)}. Give each its own name.")
+    twice = repeated(ways[0] for ways in options)
+    raise InputError(f"{file} has more than one sample named {listing(twice)}. Give each its own name.")

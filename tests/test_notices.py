@@ -57,9 +57,12 @@ def test_each_step_raises_its_own_notices_and_the_result_has_them_all(tmp_path):
     assert {one.filename for one in heard} == {__file__} and len({one.lineno for one in heard}) == 3
 
 
-def test_leaving_a_sample_out_or_giving_a_sheet_answers_the_notice_about_it():
+def test_a_notice_is_raised_once_and_is_gone_when_its_remedy_is_followed(notices):
     source = study(groups(4), np.zeros((100, 8)))
-    read = bf.read(np.exp2(source.values).assign(s7=np.nan).reset_index(names="id"))
+    slipped = source.samples.assign(condition=[*"aaaAbbbb"]).reset_index(names="sample")
+    read = bf.read(np.exp2(source.values).assign(s7=np.nan).reset_index(names="id"), samples=slipped)
+    bf.analyze(read, method="linear")
+    assert notices.codes.count("levels-look-alike") == notices.codes.count("empty-samples") == 1
     answered = read.with_samples(source.samples).select(read.samples.index != "s7")
     assert bf.analyze(answered, method="linear").notices == ()
 

@@ -21,7 +21,7 @@ REPORT = "R.FileName | PG.ProteinGroups | PG.Quantity\ns | P1 | 100\ns | P1 | 15
         (WIDE + "Total | 600 | 800 | 1000 | 1200", "summary-row", {"label": "Total"}),
         (LONG.format("x", "y") + "P2 | | x | 300", "rows-without-run-or-feature", {"rows": 1}),
         (LONG.format("x", "x"), "one-condition", {"condition": "x"}),
-        (LONG.format("x", "X"), "conditions-look-alike", {"conditions": ["x", "X"]}),
+        (LONG.format("x", "X"), "levels-look-alike", {"column": "condition", "levels": ["X", "x"]}),
         (LONG.format("x", ""), "conditions-incomplete", {"without_condition": ["t"]}),
         (REPORT, "repeated-rows-differ", {"values": 1}),
     ],

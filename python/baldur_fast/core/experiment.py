@@ -28,9 +28,8 @@ DETAILS = ("description", "n_peptides", "shared")
 """What reading and aggregating learn beyond the annotation. It travels unseen, so ``features`` stays as released."""
 # The notices of reading that another sample sheet answers.
 _OF_THE_SHEET = (
-    "condition-not-defined", "conditions-incomplete", "conditions-look-alike", "doubtful-conditions",
-    "levels-look-alike", "one-condition", "sdrf-without-conditions", "sheet-without-conditions",
-    "unnamed-sheet-column",
+    "condition-not-defined", "conditions-incomplete", "doubtful-conditions", "levels-look-alike", "one-condition",
+    "sdrf-without-conditions", "sheet-without-conditions", "unnamed-sheet-column",
 )  # fmt: skip
 
 

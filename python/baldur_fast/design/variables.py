@@ -213,7 +213,7 @@ def _spelling_notices(factor: Factor) -> Iterator[Notice]:
             f"The levels {listing(twins)} of {factor.name!r} differ only in letter case but were kept apart."
         )
         remedy = "If they mean the same, correct the sample sheet."
-        yield notice("levels-look-alike", cause, remedy, column=factor.name, levels=twins)
+        yield notice("levels-look-alike", cause, remedy, column=factor.name, levels={*twins})
     if marks := [level for level in factor.levels if level.casefold() in _MISSING_MARKS]:
         cause = f"{listing(marks)} was taken as a level of {factor.name!r}."
         remedy = "If it means that the value is unknown, fill it in or leave those samples out."

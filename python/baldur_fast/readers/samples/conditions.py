@@ -39,7 +39,7 @@ def factors_without_sheet(samples: Sequence[Sample], notes: Notes) -> pd.DataFra
         notes.say(f"The export gives the conditions {_summary(given)}.")
         if alike := lookalikes(given):
             cause = f"The conditions {listing(alike)} look alike but count as different."
-            notes.warn(notice("conditions-look-alike", cause, conditions=alike))
+            notes.warn(notice("levels-look-alike", cause, column="condition", levels={*alike}))
     elif guessed := _guessed(samples):
         factors["condition"] = guessed
         notes.say(

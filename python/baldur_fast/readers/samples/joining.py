@@ -250,4 +250,4 @@ def _check_factors(factors: pd.DataFrame, sheet: str, notes: Notes) -> None:
             notes.warn(notice("condition-not-defined", cause, file=sheet))
         if alike := lookalikes(levels):
             cause = f"In {column!r} of {sheet}, {listing(alike)} look alike but count as different levels."
-            notes.warn(notice("levels-look-alike", cause, file=sheet, column=column, levels=alike))
+            notes.warn(notice("levels-look-alike", cause, column=column, levels={*alike}))

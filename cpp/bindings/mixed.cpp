@@ -20,7 +20,7 @@ Floats missing(std::size_t rows, std::size_t columns) {
   return array;
 }
 
-// The two records are Work and Spans in statistics/mixed/kernel.py.
+// The two records are RemlWork and Spans in statistics/mixed_model.py.
 py::tuple fit(const py::object& work, const py::object& spans, std::size_t threads, const py::object& tick) {
   const Floats values(work.attr("values")), design(work.attr("matrix")), weights(work.attr("weights"));
   const Ints feature_labels(work.attr("feature_labels")), sample_labels(work.attr("sample_labels")),

@@ -48,8 +48,8 @@ struct Target {
 };
 
 // As in Stan, a block that throws costs a draw only that block's outputs and the later ones.
-void constrain_what_can_be(Model& model, const Selection& selection, const double* position,
-                           nuts::Vector& outputs, const Handle& rng) {
+void constrain_what_can_be(Model& model, const Selection& selection, const double* position, Vector& outputs,
+                           const Handle& rng) {
   std::size_t known = 0;
   if (selection.generated && model.constrain(true, false, position, outputs.data(), rng)) {
     known = model.size(true, false);
@@ -63,7 +63,7 @@ void sample_chain(Model& model, const Selection& selection, const Request& reque
                   std::size_t chain, parallel::Worker& worker, Posterior& posterior) {
   nuts::Random random(request.seed, key, chain + 1);
   const Handle rng = model.make_rng(static_cast<unsigned>(random.bits()));
-  nuts::Vector outputs(model.size(true, true));
+  Vector outputs(model.size(true, true));
   const auto draws = static_cast<std::size_t>(request.settings.draws);
   const std::size_t row_length = request.chains * draws;
 

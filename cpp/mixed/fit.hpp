@@ -6,7 +6,7 @@
 
 namespace baldur::mixed {
 
-// Python's statistics/mixed/kernel.py lists these in the same order.
+// Python's statistics/mixed_model.py lists these in the same order.
 enum class Outcome { fitted, no_df, no_variance, not_converged };
 
 // Where a protein's results go. Whatever cannot be had is left as it was.

@@ -3,7 +3,7 @@
 
 #include <cstdint>
 
-#include "matrix.hpp"
+#include "linalg/matrix.hpp"
 
 namespace baldur::mixed {
 

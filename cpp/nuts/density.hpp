@@ -6,11 +6,10 @@
 #include <cstddef>
 #include <span>
 #include <type_traits>
-#include <vector>
+
+#include "linalg/matrix.hpp"
 
 namespace baldur::nuts {
-
-using Vector = std::vector<double>;
 
 // `evaluate(position, gradient)` gives the log density and writes its gradient. A value that is not finite
 // rejects the point; an exception ends the chain.

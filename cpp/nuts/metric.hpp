@@ -6,7 +6,7 @@
 
 #include <utility>
 
-#include "matrix.hpp"
+#include "density.hpp"
 
 namespace baldur::nuts {
 
@@ -15,7 +15,7 @@ class Metric {
   explicit Metric(Vector scales) : scales_(std::move(scales)) {}
 
   // `scales` is the diagonal estimate that the factor refines, by as much as `narrowing` in one direction.
-  Metric(Vector scales, SquareMatrix factor, double narrowing)
+  Metric(Vector scales, Matrix factor, double narrowing)
       : scales_(std::move(scales)),
         factor_(std::move(factor)),
         transposed_(factor_.transposed()),
@@ -50,15 +50,15 @@ class Metric {
 
  private:
   template <class Values>
-  void apply(const SquareMatrix& matrix, const Values& vector, Values& result) const {
-    if (vector.size() > 1 && matrix.size() > 0) {
+  void apply(const Matrix& matrix, const Values& vector, Values& result) const {
+    if (vector.size() > 1 && matrix.rows > 0) {
       return matrix.transposed_times(vector.data(), result.data(), vector.size());
     }
     for (std::size_t i = 0; i < vector.size(); ++i) result[i] = scales_[i] * vector[i];
   }
 
   Vector scales_;
-  SquareMatrix factor_, transposed_;
+  Matrix factor_, transposed_;
   double narrowing_ = 1;
 };
 

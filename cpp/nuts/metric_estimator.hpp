@@ -17,7 +17,10 @@ namespace baldur::nuts {
 class Scatter {
  public:
   Scatter(std::size_t dimension, bool dense)
-      : mean_(dimension), squares_(dimension), deviation_(dimension), products_(dense ? dimension : 0) {}
+      : mean_(dimension),
+        squares_(dimension),
+        deviation_(dimension),
+        products_(dense ? dimension : 0, dimension) {}
 
   void add(std::span<const double> values, double count) {
     const double share = (count - 1) / count;
@@ -26,22 +29,22 @@ class Scatter {
       mean_[i] += deviation_[i] / count;
       squares_[i] += share * deviation_[i] * deviation_[i];
     }
-    for (std::size_t i = 0; i < products_.size(); ++i) {
-      for (std::size_t j = 0; j < i; ++j) products_(i, j) += share * deviation_[i] * deviation_[j];
+    for (std::size_t i = 0; i < products_.rows; ++i) {
+      for (std::size_t j = 0; j < i; ++j) products_[i][j] += share * deviation_[i] * deviation_[j];
     }
   }
 
   double squares(std::size_t i) const { return squares_[i]; }
 
   // The scatter of the values times scales^exponent, with its off-diagonal multiplied by `trust`.
-  SquareMatrix rescaled(const Vector& scales, double exponent, double trust) const {
+  Matrix rescaled(const Vector& scales, double exponent, double trust) const {
     Vector factors = scales;
     for (double& factor : factors) factor = std::pow(factor, exponent);
-    SquareMatrix result(products_.size());
-    for (std::size_t i = 0; i < result.size(); ++i) {
-      result(i, i) = squares_[i] * factors[i] * factors[i];
+    Matrix result(products_.rows, products_.rows);
+    for (std::size_t i = 0; i < result.rows; ++i) {
+      result[i][i] = squares_[i] * factors[i] * factors[i];
       for (std::size_t j = 0; j < i; ++j) {
-        result(i, j) = result(j, i) = trust * products_(i, j) * factors[i] * factors[j];
+        result[i][j] = result[j][i] = trust * products_[i][j] * factors[i] * factors[j];
       }
     }
     return result;
@@ -49,7 +52,7 @@ class Scatter {
 
  private:
   Vector mean_, squares_, deviation_;
-  SquareMatrix products_;
+  Matrix products_;
 };
 
 class MetricEstimator {
@@ -76,23 +79,24 @@ class MetricEstimator {
 
     // Keeps both matrices definite, yet lets correlations of 0.9999 through.
     constexpr double trust = 1 - 1e-6;
-    const Spectrum gradients(gradients_.rescaled(scales, 1, trust));
-    const SquareMatrix root = gradients.scaled_vectors(0.5);
-    const Spectrum product(root.transposed() * draws_.rescaled(scales, -1, trust) * root);
-    const SquareMatrix fitted = gradients.scaled_vectors(-0.5) * product.scaled_vectors(0.25);
+    const Eigensystem gradients = eigensystem(gradients_.rescaled(scales, 1, trust), Rotation::quick);
+    const Matrix root = gradients.scaled_vectors(0.5);
+    const Eigensystem product =
+        eigensystem(root.transposed() * draws_.rescaled(scales, -1, trust) * root, Rotation::quick);
+    const Matrix fitted = gradients.scaled_vectors(-0.5) * product.scaled_vectors(0.25);
 
     // In the whitened space a Gaussian's draws and gradients have a variance of 1, and any other's have more.
     // Then the correlations bend, and a metric that follows them closely here fails elsewhere.
-    const double widest_variance = std::sqrt(std::ranges::max(product.values())) / count_;
+    const double widest_variance = std::sqrt(std::ranges::max(product.values)) / count_;
     const double exponent = 0.5 / std::max(1.0, widest_variance);
-    const Spectrum correlations(fitted * fitted.transposed());
-    SquareMatrix factor = correlations.scaled_vectors(exponent);
+    const Eigensystem correlations = eigensystem(fitted * fitted.transposed(), Rotation::quick);
+    Matrix factor = correlations.scaled_vectors(exponent);
     for (std::size_t i = 0; i < scales.size(); ++i) {
       for (std::size_t j = 0; j < scales.size(); ++j) {
-        if (!std::isfinite(factor(i, j) *= scales[i])) return Metric(scales);
+        if (!std::isfinite(factor[i][j] *= scales[i])) return Metric(scales);
       }
     }
-    return Metric(scales, factor, std::pow(std::ranges::min(correlations.values()), exponent));
+    return Metric(scales, factor, std::pow(std::ranges::min(correlations.values), exponent));
   }
 
  private:

@@ -25,15 +25,15 @@ BY_P_VALUE = "The prior on changes: Benjamini-Hochberg instead"
 WITHOUT = {
     "Nothing": {},
     "The likelihood of gaps": {"model.learn_curve": lambda *a: Detection.without_gaps(len(a[3])).curve},
-    "Student's tails for peptides": {"abundance.TAIL_DF": 1e9},
+    "Student's tails for peptides": {"abundance._TAIL_DF": 1e9},
     "Each peptide's own factor": {"abundance.Measurement._factors": lambda *_: 1.0},
-    "The offsets' errors": {"additive.Additive.link_variance": lambda *_: 0.0},
+    "The offsets' errors": {"abundance.Additive.offset_variance": lambda *_: 0.0},
     "σ²": {"variation._shared_variance": lambda *_: 0.0},
-    "The covariates of s²": {"variation._terms": lambda _, sizes, noise: np.ones((len(sizes), 1))},
-    "τ²": {"interference._excess_variance": lambda *_: 0.0},
-    "Centring": {"method.zero_was_chosen": lambda _: True},
+    "The covariates of s²": {"variation._covariates": lambda _, sizes, noise: np.ones((len(sizes), 1))},
+    "τ²": {"null._excess_variance": lambda *_: 0.0},
+    "Centring": {"method.baseline_was_chosen": lambda _: True},
     BY_P_VALUE: {},
-    "The floors of fdr": {"evidence._OWN_SHARE": 0.0, "evidence.benjamini_hochberg": np.zeros_like},
+    "The floors of fdr": {"evidence._LOCAL_FDR_SHARE": 0.0, "evidence.benjamini_hochberg": np.zeros_like},
 }
 
 

@@ -50,7 +50,7 @@ from .sampling import sample as sample
 from .sampling.builtin import empirical_bayes as empirical_bayes
 from .sampling.builtin import lgmr_model as lgmr_model
 from .sampling.builtin import weakly_informative as weakly_informative
-from .statistics.lfdr import local_fdr as local_fdr
+from .statistics.fdr import local_fdr as local_fdr
 from .steps import calculate_mean_sd_trends as calculate_mean_sd_trends
 from .steps import estimate_beta as estimate_beta
 from .steps import estimate_gamma_hyperparameters as estimate_gamma_hyperparameters

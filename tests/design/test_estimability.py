@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from baldur_fast.design import build_design
-from baldur_fast.design.estimability import estimable, gap_patterns
+from baldur_fast.design.estimability import NullSpaces, estimable, estimable_beside, gap_patterns, indicators
 
 
 @pytest.mark.parametrize("order", list(itertools.permutations("ABC")))
@@ -48,6 +48,8 @@ def test_estimable_agrees_with_the_rank_of_the_observed_rows(formula):
     ]
     assert 0.2 < np.mean(expected) < 0.9
     np.testing.assert_array_equal(estimable(design, observed), expected)
+    ranks = [rank(design.matrix[seen]) if seen.any() else 0 for seen in observed]
+    np.testing.assert_array_equal(NullSpaces.of(design.matrix, observed).rank, ranks)
     in_seconds = build_design(samples.assign(age=samples["age"] * 3e7), formula, design.contrast_names)
     np.testing.assert_array_equal(estimable(in_seconds, observed), expected)
 
@@ -72,3 +74,9 @@ def test_estimability_and_estimates_match_r(reference, model, formula):
         np.linalg.lstsq(design.matrix[s], y[s])[0] for y, s in zip(values.to_numpy(), observed, strict=True)
     ]
     np.testing.assert_allclose((fits @ design.weights)[found], expected[found], atol=1e-9)
+
+
+def test_a_factor_hides_the_contrasts_between_its_levels():
+    design = build_design(pd.DataFrame({"g": list("aabbcc")}), "~ g", ["b - a", "c - a"])
+    assert estimable_beside(design, indicators(np.array(list("pqpqrr")))).tolist() == [True, False]
+    assert estimable_beside(design, np.empty((6, 0))).all()

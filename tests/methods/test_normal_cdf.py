@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.special import ndtr
 
-from baldur_fast.statistics.normal import normal_cdf
+from baldur_fast.statistics.detection_curve import normal_cdf
 
 
 def test_it_equals_scipys_in_any_layout():

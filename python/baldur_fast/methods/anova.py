@@ -3,27 +3,28 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from ..core.arrays import Floats, Mask, Values
+from ..core.arrays import Floats, Ints, Texts, Values
 from ..core.errors import InputError
 from ..core.experiment import Experiment, check_experiment
-from ..core.notices import announce, notice
+from ..core.notices import announce
 from ..design import Design, build_design
 from ..design.defaults import CONTROL_FIRST
-from ..design.estimability import estimable
+from ..design.estimability import batch_size, estimable
+from ..design.formula import parse_formula
+from ..design.pairing import design_factors
 from ..execution import Run, Tick
 from ..execution.threads import resolve_threads, single_threaded_blas
 from ..preprocess.normalize import as_analysed
 from ..statistics.fdr import benjamini_hochberg
-from ..statistics.least_squares import LeastSquares, batch_size, regress, residual_variance
-from ..statistics.mixed.marginal import FTests, marginal_tests
-from ..statistics.mixed.proteins import checked_terms, gather_proteins
+from ..statistics.least_squares import LeastSquares, Observed, residual_variance
+from ..statistics.mixed_model import Proteins, checked_terms, fit_proteins, gather_proteins
 from ..statistics.status import Status
 
 _FEWEST_DF = 2
@@ -56,25 +57,19 @@ def anova(
         layout = build_design(experiment.samples, design, random=terms)
         experiment = as_analysed(experiment, normalize)
         # An F test has no direction.
-        notices = [one for one in layout.notices if one.code != CONTROL_FIRST]
+        announce(*(one for one in layout.notices if one.code != CONTROL_FIRST))
         if random is None:
             units, y = experiment.features, experiment.values.to_numpy()
             observed, tests = ~np.isnan(y), _sequential_tests(y, layout, run)
         else:
             proteins = gather_proteins(experiment, layout, terms)
             units, observed = proteins.annotation, proteins.counts() > 0
-            tests = marginal_tests(proteins, layout, run)
-            notices += [notice("method-warning", text) for text in proteins.warnings]
-        status = np.where(_has_full_rank(observed, layout), tests.status, Status.NOT_ESTIMABLE)
+            tests = _marginal_tests(proteins, layout, run)
+        # With a coefficient lost, a term's test would mean something else than for the other features.
+        full_rank = estimable(layout, observed, np.eye(len(layout.columns))).all(axis=1, keepdims=True)
+        status = np.where(full_rank, tests.status, Status.NOT_ESTIMABLE)
     status[~observed.any(axis=1)] = Status.NO_VALUES
-    announce(*notices)
     return _lay_out(units, layout, replace(tests, status=status))
-
-
-def _has_full_rank(observed: Mask, design: Design) -> Mask:
-    """Features × 1. With a coefficient lost, a term's test would mean something else than for the others."""
-    each_coefficient = replace(design, weights=np.eye(len(design.columns)))
-    return np.asarray(estimable(each_coefficient, observed).all(axis=1, keepdims=True))
 
 
 def _sequential_tests(y: Floats, design: Design, run: Run) -> FTests:
@@ -96,7 +91,9 @@ def _sequential_tests(y: Floats, design: Design, run: Run) -> FTests:
 def _nested_fits(blocks: list[Floats], batch: Values, threads: int, tick: Tick) -> LeastSquares:
     """The fit of all blocks, with the residual sum of squares after each."""
     matrices = (np.column_stack(blocks[: count + 1]) for count in range(len(blocks)))
-    fits = [regress(batch.y, matrix, np.empty((matrix.shape[1], 0))) for matrix in matrices]
+    fits = [
+        Observed.of(x, ~np.isnan(batch.y)).contrasts(batch.y, np.empty((x.shape[1], 0))) for x in matrices
+    ]
     return replace(fits[-1], squares=np.column_stack([fit.squares for fit in fits]))
 
 
@@ -124,3 +121,57 @@ def _lay_out(units: pd.DataFrame, design: Design, tests: FTests) -> pd.DataFrame
             **{name: units[name].array[rows] for name in ("protein", "gene") if name in units},
         }
     )
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FTests:
+    """Each array is units × terms."""
+
+    statistic: Floats
+    df_residual: Floats | Ints
+    status: Texts
+    sum_sq: Floats | None = None
+
+
+def _marginal_tests(proteins: Proteins, design: Design, run: Run) -> FTests:
+    """Type III tests in the mixed model, for proteins of full rank."""
+    matrix = np.column_stack([np.ones(len(design.matrix)), *design.terms.values()])
+    sizes = np.array([block.shape[1] for block in design.terms.values()])
+    fit = fit_proteins(proteins, matrix, _hypotheses(design, matrix), sizes, run)
+
+    starts = np.cumsum(sizes) - sizes
+    t = fit.estimate / np.where(fit.se > 0, fit.se, np.nan)
+    statistic = np.add.reduceat(t**2, starts, axis=1) / sizes
+    # The F distribution with the mean of that sum of squared t's (Fai and Cornelius 1996), if it has one.
+    least = np.minimum.reduceat(fit.df, starts, axis=1)
+    excess = np.add.reduceat(1 / np.where(fit.df > 2, fit.df - 2, np.nan), starts, axis=1)
+    df = np.where(least > 2, 2 + sizes / excess, least)
+    status = fit.status()
+    reason = status[np.arange(len(df)), (status != Status.OK).argmax(axis=1)]
+    return FTests(
+        statistic=statistic, df_residual=df, status=np.where(np.isnan(df), reason[:, None], Status.OK)
+    )
+
+
+def _hypotheses(design: Design, matrix: Floats) -> Floats:
+    """Each term's coefficients, averaged with equal weights over the interactions that contain it.
+
+    That is the term's least-squares effect in a table with one row for each combination of those factors.
+    """
+    factors = set(design_factors(design))
+    variables = {":".join(term): set(term) for term in parse_formula(design.formula).terms}
+    owners = [set[str](), *(variables[name] for name, block in design.terms.items() for _ in block.T)]
+    hypotheses = np.eye(len(owners))
+    for term in variables.values():
+        alike = np.array([owner - factors == term - factors for owner in owners])
+        containing = alike & [owner > term for owner in owners]
+        if not containing.any():
+            continue
+        involved = set().union(*(owner for owner, chosen in zip(owners, containing, strict=True) if chosen))
+        inside = alike & [owner <= involved for owner in owners]
+        # A covariate's columns become indicators of the levels whose slope they are.
+        grid = np.unique((matrix != 0) & inside, axis=0).astype(float)
+        others, own = inside & ~containing, np.array([owner == term for owner in owners])
+        shares = np.linalg.lstsq(grid[:, others], grid[:, containing])[0]
+        hypotheses[np.ix_(containing, own)] = shares[own[others]].T
+    return hypotheses[:, 1:]

@@ -9,11 +9,9 @@ import numpy as np
 
 from ..core.errors import listing
 from ..design.estimability import estimable
-from ..statistics.linear_model import WOLSKI
-from ..statistics.mixed.kernel import fit_proteins
-from ..statistics.mixed.proteins import checked_terms, gather_proteins
+from ..statistics.mixed_model import checked_terms, fit_proteins, gather_proteins
 from ..statistics.status import explain_missing
-from ..statistics.student import student_test
+from ..statistics.student import WOLSKI, student_test
 from .base import Fit, Method, Task, Traits
 
 
@@ -73,11 +71,4 @@ class Mixed(Method):
             f"for {listing(self.random)} (after Wolski et al. 2023). Contrasts were tested with t tests on "
             "Satterthwaite's degrees of freedom."
         )
-        return Fit(
-            proteins.annotation,
-            columns,
-            description,
-            citations=[WOLSKI],
-            warnings=proteins.warnings,
-            level="protein",
-        )
+        return Fit(proteins.annotation, columns, description, citations=[WOLSKI], level="protein")

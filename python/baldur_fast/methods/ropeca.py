@@ -9,14 +9,19 @@ import pandas as pd
 from scipy import special
 
 from ..core.arrays import Floats, Ints
+from ..core.notices import announce, notice
 from ..preprocess.hierarchy import units_at
 from ..statistics.least_squares import estimate_contrasts
-from ..statistics.linear_model import WOLSKI, Moderation
 from ..statistics.status import Status, explain_missing
+from ..statistics.student import WOLSKI, Moderation
 from .base import Fit, Method, Task, Traits
 
 # Peptides of one protein are far from independent, so more than these add no evidence.
 _MOST_PEPTIDES = 10
+_NOT_CALIBRATED = notice(
+    "ropeca-not-calibrated",
+    "ROPECA takes a protein's peptides as independent, so its p-values and fdr rank proteins but are not calibrated.",
+)
 
 
 @dataclass(frozen=True)
@@ -68,17 +73,13 @@ class Ropeca(Method):
             f"{linear} Each protein was then tested by the median of its features' signed p-values, against "
             "the beta distribution of that median (ROPECA, as in Wolski et al. 2023)."
         )
-        warning = (
-            "ROPECA takes a protein's peptides as independent, so its p-values and fdr rank proteins but are not "
-            "calibrated."
-        )
+        announce(*moderation.notices(), _NOT_CALIBRATED)
         return Fit(
             annotation,
             columns,
             description,
             citations=[*dict.fromkeys([*citations, WOLSKI])],
             details=moderation.details(),
-            warnings=[*moderation.warnings(), warning],
             level="protein",
         )
 

@@ -17,7 +17,7 @@ from ..design.variables import column_of, numbers_of
 from ..preprocess.psrn import log2_size_factors
 from ..results.record import ResultRecord, experiment_of, original_of
 from ..results.wording import FDR, unit_of
-from ..statistics.peak import commonest
+from ..statistics.mode import estimate_mode
 from ..statistics.status import Status
 from .samples import complete_rows, log2_values
 
@@ -154,7 +154,7 @@ def _shifts(result: ResultRecord, design: Design) -> dict[str, float]:
     for place, name in enumerate(design.contrast_names[:_MOST_CONTRASTS]):
         rows = np.flatnonzero(ok[:, place] & (sd[:, place] > 0) & np.isfinite(lfc[:, place] + sd[:, place]))
         rows = evenly(rows[np.argsort(lfc[rows, place])], _MOST_ESTIMATES)
-        peak, variance = commonest(lfc[rows, place], sd[rows, place])
+        peak, variance = estimate_mode(lfc[rows, place], sd[rows, place])
         reach = np.ptp(numbers_of(column_of(design.samples, slopes[name]))) if name in slopes else 1
         if np.isfinite(variance) and abs(peak) > max(np.median(sd[rows, place]), _NEGLIGIBLE / reach):
             shifts[name] = peak

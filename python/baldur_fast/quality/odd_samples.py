@@ -12,11 +12,11 @@ from ..core.arrays import Floats, Ints, Mask, evenly_by_intensity, rows_with_val
 from ..core.errors import listing
 from ..core.remedies import either, flag
 from ..design.build import Design
+from ..design.estimability import indicators
 from ..design.naming import BATCH_WORDS, POOL_WORDS, SUBJECT_WORDS, is_named, mentions
 from ..design.rank import independent_columns
 from ..design.variables import labelled
-from ..statistics.regression import Regression
-from .added_factor import indicators
+from ..statistics.least_squares import Regression
 from .samples import Samples, distances
 
 _FEWEST_SHARED = 30

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.errors import InputError, listing
-from ..statistics.lfdr import checked_p_values, local_fdr
+from ..statistics.fdr import checked_p_values, local_fdr
 from .record import ResultRecord
 
 

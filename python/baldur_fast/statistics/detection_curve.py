@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit, logsumexp, softmax
 
+from .. import _exact
 from ..core.arrays import Floats, Mask, evenly
-from .normal import normal_cdf
-from .regression import Regression, RegressionFit
+from .least_squares import Regression, RegressionFit
 
 # Normal priors, as (mean, sd), that decide the curve only where there are hardly any gaps. The slopes of
 # real experiments lie between 0.3 and 1 per log2 unit, their faintest values are near the detection limit, and
@@ -23,11 +23,13 @@ _PRIORS = {
 }
 # The sign of feature_sd does not matter. A bound at 0, where its gradient vanishes, would trap the search.
 _BOUNDS = [(-10.0, 100.0), (0.0, 20.0), (-3.0, 3.0), (-9.0, 3.0)]
+# The prior sd of each sample's own intercept.
 _SAMPLE_SD = 1.0
 _FEWEST_FEATURES = 500
+# The quadrature over ν: Gauss-Hermite nodes while fitting the curve, and a grid in sds for each feature's posterior.
 _FITTING_NODES = 7
 _FEATURE_GRID = np.linspace(-4, 4, 21)
-_NORMAL_PEAK = 1 / np.sqrt(2 * np.pi)
+NORMAL_PEAK = 1 / np.sqrt(2 * np.pi)
 
 
 class Shift(NamedTuple):
@@ -137,7 +139,7 @@ class _Posterior:
         by_seen = (
             in_pattern * ~self.missing / seen - (in_pattern * self.missing + in_condition) / (1 - seen)
         ) * self.used
-        by_probit = by_seen * np.exp(-0.5 * probit**2) * (kept * _NORMAL_PEAK)
+        by_probit = by_seen * np.exp(-0.5 * probit**2) * (kept * NORMAL_PEAK)
         by_value = by_probit.sum(axis=0)
         shared = [
             by_value.sum(),
@@ -149,3 +151,8 @@ class _Posterior:
         gradient = np.r_[shared, by_value.sum(axis=0)] - z / self.prior_sd
         gradient[1] -= self.faintest * z[0] / self.prior_sd[0]
         return float((pattern - condition).sum() - z @ z / 2), gradient
+
+
+def normal_cdf(x: Floats) -> Floats:
+    """Faster than SciPy's. The relative error is below 1e-12 down to −37, and below that the value is held."""
+    return _exact.normal_cdf(np.asarray(x))

@@ -12,7 +12,8 @@ from scipy.special import polygamma
 
 from ..core.arrays import Floats, Mask
 from ..core.errors import InputError
-from .regression import Regression, RegressionFit, log_variance
+from .least_squares import Regression, RegressionFit
+from .variance_prior import VariancePrior, log_variance, shows_noise
 
 # Features' log variances scatter round a trend with a variance near 1 in real experiments. That value
 # weighs the estimates, and counts as a few features in the scatter's own estimate.
@@ -45,14 +46,14 @@ class Noise:
     def expected_variance(self, squares: Floats, freedom: Floats, missing: Mask) -> Floats:
         """The best estimate of σ² that is linear in a feature's sum of squares, relative to ``sd_at``."""
         scatter = 4 * self.log_sigma_sd**2
-        prior, weight = np.exp(2 * self.log_sigma_mean(missing) + scatter / 2), -2 / np.expm1(-scatter)
-        return np.asarray((weight * prior + squares) / (weight + freedom))
+        mean, df = np.exp(2 * self.log_sigma_mean(missing) + scatter / 2), -2 / np.expm1(-scatter)
+        return VariancePrior(mean, df).posterior_variance(squares, freedom)
 
 
 def fit_noise(regression: Regression, fit: RegressionFit, missing: Mask) -> Noise:
     intensity = fit.level[:, None] + fit.means
     squares, freedom = regression.per_cell(fit.residuals**2), regression.per_cell(fit.freedom)
-    used = _shows_noise(squares, freedom)
+    used = shows_noise(squares, freedom)
     if not used.any():
         beyond = " beyond what its batch, subject or other terms explain" if regression.auxiliary.size else ""
         raise InputError(
@@ -70,11 +71,6 @@ def fit_noise(regression: Regression, fit: RegressionFit, missing: Mask) -> Nois
     scatter = (weights @ excess + _PRIOR_FEATURES * _USUAL_SCATTER) / (weights.sum() + _PRIOR_FEATURES)
     log_sigma_sd = max(float(np.sqrt(max(scatter, 0.0))) / 2, _LEAST_LOG_SIGMA_SD)
     return Noise(tuple((trend / 2).tolist()), span, tuple((by_gaps / 2).tolist()), log_sigma_sd)
-
-
-def _shows_noise(squares: Floats, freedom: Floats) -> Mask:
-    # A sliver of a degree of freedom has a log variance of almost unbounded spread.
-    return (freedom > 0.25) & (squares > 0)
 
 
 def _powers(intensity: Floats, span: tuple[float, float]) -> Floats:

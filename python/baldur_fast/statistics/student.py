@@ -1,13 +1,43 @@
-"""From estimates and their standard errors to the columns of a t test."""
+"""t tests, from estimates and their standard errors or from a linear model with moderated variances."""
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import special
 
 from ..core.arrays import Floats, Rows
+from ..core.notices import Notice, notice
+from .least_squares import Estimates
+from .variance_prior import VariancePrior, fit_prior, fit_robust_prior
+
+WOLSKI = (
+    "Wolski WE, Nanni P, Grossmann J, d'Errico M, Schlapbach R, Panse C (2023). prolfqua: a comprehensive "
+    "R-package for proteomics differential expression analysis. Journal of Proteome Research."
+)
+SMYTH = (
+    "Smyth GK (2004). Linear models and empirical Bayes methods for assessing differential expression in "
+    "microarray experiments. Statistical Applications in Genetics and Molecular Biology."
+)
+_PHIPSON = (
+    "Phipson B, Lee S, Majewski IJ, Alexander WS, Smyth GK (2016). Robust hyperparameter estimation protects "
+    "against hypervariable genes and improves power to detect differential expression. Annals of Applied "
+    "Statistics."
+)
+_MODERATED = "Variances were moderated by empirical Bayes (Smyth 2004)"
+MODERATIONS = {
+    "plain": (f"{_MODERATED}.", (SMYTH,)),
+    "none": ("Variances were not moderated.", ()),
+    "trend": (f"{_MODERATED} towards a trend in mean intensity.", (SMYTH,)),
+    "robust": (
+        f"{_MODERATED} towards a trend in mean intensity, robustly (Phipson et al. 2016).",
+        (SMYTH, _PHIPSON),
+    ),
+    "prolfqua": (f"{_MODERATED}, in the variant of prolfqua (Wolski et al. 2023).", (SMYTH, WOLSKI)),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,3 +76,62 @@ def threshold_test(change: Floats, se: Floats, df: Floats, min_lfc: float) -> tu
         near, far = ((np.abs(change) + side * min_lfc) / se for side in (-1, 1))
     p_value = special.stdtr(df, -near) + special.stdtr(df, -far)
     return np.sign(change) * np.maximum(near, 0) + 0.0, np.minimum(p_value, 1)
+
+
+@dataclass(frozen=True)
+class Moderation:
+    """What all features together say about each one's variance."""
+
+    kind: str
+    prior: VariancePrior | None
+    df: Floats
+    """Each feature's own, in the linear model."""
+
+    @classmethod
+    def learn(cls, kind: str, model: Estimates, y: Floats) -> Moderation:
+        return cls(kind, _variance_prior(kind, model.variance[:, 0], model.df[:, 0], y), model.df)
+
+    def test(self, estimates: Estimates, null: float, min_lfc: float = 0.0) -> StudentTest:
+        variance, df = estimates.variance, estimates.df
+        if self.prior is not None:
+            prior_df = self.prior.df[:, None]
+            prior = VariancePrior(self.prior.scale[:, None], prior_df)
+            variance = prior.posterior_variance(np.where(df > 0, variance * df, 0.0), df)
+            if self.kind == "prolfqua":
+                # Its finite stand-in for an infinite df leaves the variance fully shrunk.
+                stand_in = self.df[self.df > 1].mean() * len(self.df) / 10
+                df = np.where(df > 0, df + np.where(np.isinf(prior_df), stand_in, prior_df), np.nan)
+            else:
+                # All features together know no more about a variance than their pooled residuals do.
+                df = np.minimum(df + prior_df, self.df.sum())
+        return student_test(estimates.lfc, estimates.unscaled_se * np.sqrt(variance), df, null, min_lfc)
+
+    def details(self) -> dict[str, Any]:
+        if self.prior is None:
+            return {}
+        return {"variance_prior": {"variance": np.median(self.prior.scale), "df": np.median(self.prior.df)}}
+
+    def notices(self) -> Iterator[Notice]:
+        if self.prior is None and self.kind != "none":
+            cause = "Too few features have a residual variance to learn from, so none was moderated."
+            yield notice("variances-not-moderated", cause, moderation=self.kind)
+
+    def describe(self) -> tuple[str, tuple[str, ...]]:
+        """The sentences for a methods paragraph, and the papers that they cite."""
+        sentence, citations = MODERATIONS[self.kind if self.prior else "none"]
+        return (
+            "A linear model was fitted to each feature's observed values by least squares, and each estimable "
+            f"contrast was tested with a t test. {sentence}"
+        ), citations
+
+
+def _variance_prior(moderation: str, variance: Floats, df: Floats, y: Floats) -> VariancePrior | None:
+    informing = df > (1 if moderation == "prolfqua" else 0)
+    if moderation == "none" or (variance[informing] > 0).sum() < 2:
+        return None
+    if moderation in ("plain", "prolfqua"):
+        return fit_prior(variance, df, informing)
+    count = (~np.isnan(y)).sum(axis=1)
+    intensity = np.nansum(y, axis=1) / np.maximum(count, 1)
+    intensity[count == 0] = intensity[informing].min()
+    return (fit_prior if moderation == "trend" else fit_robust_prior)(variance, df, informing, intensity)

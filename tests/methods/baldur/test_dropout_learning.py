@@ -9,7 +9,7 @@ from baldur_fast.design import build_design
 from baldur_fast.methods.baldur.dropout import learn_model
 from baldur_fast.methods.baldur.dropout.absence import SPREADS
 from baldur_fast.statistics.detection_curve import _Posterior
-from baldur_fast.statistics.regression import Regression
+from baldur_fast.statistics.least_squares import Regression
 from support import gappy
 
 SAMPLES = gappy.sheet("ab", 4)

@@ -4,9 +4,9 @@ import numpy as np
 
 import baldur_fast as bf
 from baldur_fast.design import build_design
-from baldur_fast.methods.joint.level import gather
 from baldur_fast.methods.joint.likelihood import EMPTY_SD
-from baldur_fast.methods.joint.model import Model
+from baldur_fast.methods.joint.model import JointModel
+from baldur_fast.methods.joint.units import group_rows
 from support.studies import changes, groups, joint, study
 
 PROTEINS = 40
@@ -50,8 +50,8 @@ def test_the_approximation_is_close_to_the_full_posterior():
     effects[:5, :4] = -9
     experiment = study(samples, effects, peptides=sizes, limit=20, lost=0.02, shared=0.3)
     fast = joint(experiment, normalize="none").table[:PROTEINS].dropna(subset="lfc")
-    model = Model.learn(
-        gather(experiment, "protein").units, build_design(samples, "~ condition"), np.empty((8, 0)), 0
+    model = JointModel.learn(
+        group_rows(experiment, "protein").units, build_design(samples, "~ condition"), np.empty((8, 0)), 0
     )
     rows = experiment.values.groupby(experiment.features["protein"])
     datasets = [stan_data(rows.get_group(name).to_numpy(), model) for name in fast["feature"]]

@@ -55,21 +55,21 @@ def test_interference_is_measured_and_makes_no_calls():
         assert (result.table["fdr"] <= 0.05).sum() <= 2
 
 
-def test_peptides_that_change_by_themselves_are_not_taken_for_interference():
+def test_peptides_that_change_by_themselves_are_not_taken_for_interference(notices):
     experiment = study(groups(4), np.zeros((500, 8)), peptides=4, shared=0.0)
     truth = np.random.default_rng(1).permutation(changes(2000, 200, 1.5))
     result = joint(with_values(experiment, experiment.values.to_numpy() + np.outer(truth, IN_B)), "feature")
     true, false = calls(result.table, truth)
     assert true >= 180 and false <= 16
-    assert not result.info["warnings"]
+    assert not notices
 
 
 @pytest.mark.parametrize("level", ["protein", "feature"])
-def test_rows_that_mostly_disagree_get_a_warning(level):
+def test_rows_that_mostly_disagree_get_a_notice(level, notices):
     experiment = study(groups(4), np.zeros((200, 8)), peptides=4)
     moved = experiment.values.to_numpy() + np.outer(np.random.default_rng(1).normal(0, 1, 800), IN_B)
-    (warning,) = joint(with_values(experiment, moved), level).info["warnings"]
-    assert "leave the protein annotation out" in warning
+    joint(with_values(experiment, moved), level)
+    assert [(one.code, one.facts) for one in notices] == [("strong-interference", {"contrasts": ["b - a"]})]
 
 
 @pytest.fixture(scope="module")
@@ -121,10 +121,11 @@ def test_another_null(mixed_in):
     assert coverage(table, truth) > 0.92
 
 
-def test_a_small_table_falls_back_and_says_so():
+def test_a_small_table_falls_back_and_says_so(notices):
     result = joint(study(groups(4), np.outer(np.full(12, 2.0), IN_B), peptides=3), normalize="none")
-    (warning,) = result.info["warnings"]
-    assert "too few to learn a prior" in warning and "Benjamini" in result.info["description"]
+    assert notices.codes == ["too-few-for-prior"]
+    assert notices[0].facts == {"contrasts": ["b - a"], "level": "protein", "fewest": 50}
+    assert "Benjamini" in result.info["description"]
     np.testing.assert_allclose(result.table["fdr"], false_discovery_control(result.table["p_value"]))
     assert result.table["lfc"].mean() == pytest.approx(2, abs=0.15) and (result.table["fdr"] < 0.01).all()
 

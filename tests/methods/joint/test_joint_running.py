@@ -102,8 +102,10 @@ def test_batches_threads_executors_and_checkpoints_give_the_same(experiment, res
         bf.analyze(
             experiment, method=method, threads=1, checkpoint=tmp_path, progress=lambda done, _: done < 100
         )
-    fitted, real = [], model.Model.__call__
-    monkeypatch.setattr(model.Model, "__call__", lambda *a: (fitted.append(len(a[1].sizes)), real(*a))[1])
+    fitted, real = [], model.JointModel.__call__
+    monkeypatch.setattr(
+        model.JointModel, "__call__", lambda *a: (fitted.append(len(a[1].sizes)), real(*a))[1]
+    )
     assert_same_bits(joint(experiment, checkpoint=tmp_path), plain)
     assert 0 < sum(fitted) <= 200
 

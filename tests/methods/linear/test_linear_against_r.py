@@ -4,7 +4,7 @@ from scipy import stats
 
 import baldur_fast as bf
 from baldur_fast.design import build_design
-from baldur_fast.statistics.detection_limit import detection_limit, estimate_at_limit
+from baldur_fast.methods.linear import detection_limit, estimate_at_limit
 from support.linear_models import (
     CONTRASTS,
     FACTORIAL,

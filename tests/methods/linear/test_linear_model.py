@@ -7,8 +7,8 @@ import statsmodels.formula.api as smf
 from scipy import stats
 
 import baldur_fast as bf
-from baldur_fast.statistics import least_squares
-from baldur_fast.statistics.linear_model import MODERATIONS
+from baldur_fast.design import estimability
+from baldur_fast.statistics.student import MODERATIONS
 from support.linear_models import log2_experiment, noise_with_gaps, table_of
 
 nan = np.nan
@@ -91,10 +91,10 @@ def test_features_of_one_mean_or_mostly_constant_can_be_moderated(moderation):
     assert two_groups(values, bf.Linear(moderation)).table["p_value"][:40].notna().all()
 
 
-def test_one_feature_is_not_moderated_and_the_result_says_so():
+def test_one_feature_is_not_moderated_and_the_result_says_so(notices):
     result = two_groups([[1, 2, 3, 5, 5, 8]], "linear")
     assert result.table["p_value"][0] == pytest.approx(stats.ttest_ind([1, 2, 3], [5, 5, 8]).pvalue)
-    assert "none was moderated" in result.info["warnings"][0]
+    assert notices.one("variances-not-moderated").facts == {"moderation": "plain"}
 
 
 @pytest.mark.parametrize(("moderation", "df"), [("plain", 200), ("prolfqua", 4 + 4 * 50 / 10)])
@@ -136,6 +136,16 @@ def test_the_fallback_serves_a_contrast_of_a_later_factor():
     assert (row["lfc"], row["source"]) == (pytest.approx(6), "lod")
 
 
+def test_a_slope_has_no_fallback_and_a_notice_names_it(notices):
+    experiment = log2_experiment(
+        noise_with_gaps(20, 8, 0), condition="aaaabbbb", age=[3, 9, 4, 7, 5, 8, 2, 6]
+    )
+    table_of(
+        experiment, bf.Linear(fallback="lod"), "~ condition + numeric(age)", {"ab": "b - a", "slope": "age"}
+    )
+    assert notices.one("no-fallback-for-contrast").facts == {"contrasts": ["slope"]}
+
+
 def test_without_a_lone_value_the_limit_is_a_low_quantile():
     values = noise_with_gaps(200, 6, 0)
     values[0, :3] = nan
@@ -146,7 +156,7 @@ def test_without_a_lone_value_the_limit_is_a_low_quantile():
 def test_the_bits_do_not_depend_on_the_batch_size(design, monkeypatch):
     experiment = log2_experiment(noise_with_gaps(30, 16), **UNBALANCED)
     whole = table_of(experiment, "linear", design, None)
-    monkeypatch.setattr(least_squares, "_BATCH_NUMBERS", 1)
+    monkeypatch.setattr(estimability, "_BATCH_NUMBERS", 1)
     assert whole.equals(table_of(experiment, "linear", design, None))
 
 
@@ -169,3 +179,8 @@ def test_settings_validate_themselves_and_pickle():
     with pytest.raises(bf.InputError, match="True or False"):
         bf.TTest(paired="no")
     assert pickle.loads(pickle.dumps(bf.Linear("trend", "lod"))) == bf.Linear("trend", "lod")
+
+
+def test_a_local_fdr_from_few_p_values_gives_a_notice(notices):
+    bf.local_fdr(np.linspace(0.01, 0.99, 40))
+    assert notices.one("local-fdr-few-p-values").facts == {"p_values": 40}

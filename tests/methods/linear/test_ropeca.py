@@ -34,3 +34,8 @@ def test_directions_are_taken_from_the_null():
 def test_features_without_proteins_are_refused():
     with pytest.raises(bf.InputError, match="no 'protein' annotation"):
         bf.analyze(log2_experiment(np.eye(4), condition="aabb"), method="ropeca")
+
+
+def test_a_notice_says_that_the_p_values_only_rank(notices):
+    table_of(peptides(1), bf.Ropeca(), *DESIGN)
+    assert notices.codes == ["ropeca-not-calibrated"]

@@ -9,7 +9,7 @@ import statsmodels.formula.api as smf
 from scipy import stats
 
 import baldur_fast as bf
-from baldur_fast.statistics.mixed import kernel
+from baldur_fast.statistics import mixed_model
 from support.dense_reml import DenseReml
 from support.linear_models import log2_experiment, table_of
 
@@ -114,19 +114,24 @@ def test_rows_may_come_in_any_order_and_a_row_without_a_protein_stands_alone():
     np.testing.assert_allclose(tables[1].loc[tables[0].index, "p_value"], tables[0]["p_value"], rtol=1e-5)
 
 
-def test_rows_that_no_term_tells_apart_are_warned_of():
+def test_rows_that_no_term_tells_apart_are_warned_of(notices):
     plain = simulate(1, 4, condition="aaabbb")
     features = plain.features.assign(peptide=list("AABB"), precursor=[2, 3, 2, 3])
     experiment = bf.Experiment(plain.values, plain.samples, features, "log2")
-    assert "'precursor'" in bf.analyze(experiment, method="mixed").info["warnings"][0]
-    assert not bf.analyze(experiment, method=bf.Mixed(["precursor", "sample"])).info["warnings"]
+    bf.analyze(experiment, method=bf.Mixed(["precursor", "sample"]))
+    assert not notices
+    bf.analyze(experiment, method="mixed")
+    bf.anova(experiment, random=["peptide", "sample"])
+    assert [(one.code, one.facts) for one in notices] == [
+        ("features-without-random-term", {"features": 4})
+    ] * 2
 
 
 def test_the_bits_do_not_depend_on_threads_batches_or_an_executor(monkeypatch):
     experiment = simulate(20, 3, 0.2, condition="aaaabbbb")
     alone = table_of(experiment, "mixed", *DESIGN, threads=1)
     assert alone.equals(table_of(experiment, "mixed", *DESIGN, threads=3))
-    monkeypatch.setattr(kernel, "_BATCH_SIZE", 3)
+    monkeypatch.setattr(mixed_model, "_BATCH_SIZE", 3)
     with ThreadPoolExecutor(2) as executor:
         assert alone.equals(table_of(experiment, "mixed", *DESIGN, executor=executor))
 

@@ -14,7 +14,7 @@ from baldur_fast.methods.shrinkage.comparisons import paired_differences
 from baldur_fast.methods.shrinkage.precursors import group_fragments
 from baldur_fast.methods.shrinkage.shared_error import estimate_shared_error
 from baldur_fast.methods.shrinkage.statistic import shrunken_covariance
-from baldur_fast.statistics import lfdr
+from baldur_fast.statistics import fdr
 
 LOG2_OF_10 = np.log2(10)
 SETTING_OF_SOURCE = {"all": "estimate", "pair": "per_contrast", "zero": 0}
@@ -138,5 +138,5 @@ def test_dose_response(experiment, load):
 def test_local_fdr(load):
     expected, fit = load("lfdr"), load("lfdr_fit").iloc[0]
     assert_allclose(bf.local_fdr(expected["p"]), expected["lfdr"], atol=1e-4, rtol=0)
-    null = lfdr.fit_null(lfdr.mirrored_z(expected["p"].dropna().to_numpy()))
+    null = fdr.fit_null(fdr.mirrored_z(expected["p"].dropna().to_numpy()))
     assert_allclose([null.cutoff, null.share, null.sd], fit[["cutoff", "eta0", "sd"]], atol=1e-4, rtol=0)

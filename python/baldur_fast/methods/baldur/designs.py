@@ -10,7 +10,7 @@ from ...core.arrays import Floats, Ints, Mask, rows_with_values
 from ...design import Design
 from ...design.build import has_later_terms
 from ...design.rank import independent_columns
-from ...statistics.regression import Regression
+from ...statistics.least_squares import Regression
 
 
 class Replication(NamedTuple):

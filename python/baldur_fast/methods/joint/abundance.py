@@ -1,4 +1,4 @@
-"""A unit's abundance in each sample, from its peptides and their gaps.
+"""A unit's abundance in each sample, from its peptides and their gaps: step 1 of the model in docs/joint.md.
 
 A peptide's variance is the trend times a moderated factor of its own. An abundance's squared standard error is one
 over the likelihood's curvature in it.
@@ -11,17 +11,131 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+from scipy.special import fdtri
 
 from ...core.arrays import Floats, Ints, Rows
 from ...statistics.noise import Noise
-from .additive import Additive, least_squares, ratio
+from ...statistics.variance_prior import CovariatePrior, Residuals
 from .detection import Detection
-from .peptide_effects import PeptideEffects, take_out
 from .units import Units
-from .variance_prior import Scatter, VariancePrior
 
-TAIL_DF = 4
+# Iterations for the least-squares start of the additive model.
+_CONJUGATE_GRADIENT_STEPS = 5
+# The precision of a prior sd of 2 on a peptide's offset. It alone links peptides that share no sample.
+_UNLINKED_PRECISION = 0.25
+# Iterations for the peptides' batch effects.
+_BACKFITTING_STEPS = 4
+# The degrees of freedom of a value's Student error. Fewer would give outliers less weight.
+_TAIL_DF = 4
+# Iterations of reweighted least squares.
 _ROBUST_STEPS = 6
+
+
+@dataclass(frozen=True, eq=False)
+class Additive:
+    """Each value as its peptide's offset plus its unit's abundance in the sample."""
+
+    units: Units
+    offsets: Floats
+    abundance: Floats
+    weights: Floats
+    """Those of the fit, for each value."""
+
+    def fitted(self) -> Floats:
+        return np.asarray(self.offsets[:, None] + self.abundance[self.units.owner])
+
+    def residuals(self) -> Floats:
+        return np.nan_to_num(self.units.y - self.fitted())
+
+    def leverage(self) -> Floats:
+        """Each value's share of the weight in its sample's abundance."""
+        return _ratio(self.weights, self.units.sums(self.weights)[self.units.owner])
+
+    def offset_variance(self, influence: Floats) -> Floats:
+        """What the offsets' errors add to contrasts whose two sides rest on different peptides.
+
+        ``influence`` is the derivative of each contrast by each abundance: units × samples × contrasts.
+        """
+        leverage, owner = self.leverage(), self.units.owner
+        precision = (self.weights * (1 - leverage)).sum(axis=1) + _UNLINKED_PRECISION
+        slopes = np.column_stack([np.vecdot(leverage, one[owner]) for one in np.moveaxis(influence, 2, 0)])
+        return self.units.sums(slopes**2 / precision[:, None])
+
+
+def _least_squares(units: Units, noise: Noise) -> Additive:
+    """By conjugate gradients on the offsets. Alternating fits would crawl where peptides share few samples."""
+    y, offsets, owner = np.nan_to_num(units.y), np.nanmean(units.y, axis=1), units.owner
+    weights = ~np.isnan(units.y) / noise.sd_at(offsets)[:, None] ** 2
+    per_sample, per_peptide = _ratio(1.0, units.sums(weights)), weights.sum(axis=1)
+
+    def sample_means(values: Floats) -> Floats:
+        return units.sums(weights * values) * per_sample
+
+    score = -np.vecdot(weights, sample_means(y - offsets[:, None])[owner])
+    direction = score / per_peptide
+    size = units.sums(score * direction)
+    for _ in range(_CONJUGATE_GRADIENT_STEPS if (units.sizes > 1).any() else 0):
+        response = per_peptide * direction - np.vecdot(weights, sample_means(direction[:, None])[owner])
+        # A unit that is solved has only rounding left to follow.
+        length = _ratio(size * (size > 1e-16), units.sums(direction * response))[owner]
+        offsets, score = offsets + length * direction, score - length * response
+        size, previous = units.sums(score**2 / per_peptide), size
+        direction = score / per_peptide + _ratio(size, previous)[owner] * direction
+    return Additive(units, offsets, sample_means(y - offsets[:, None]), weights)
+
+
+def _ratio(top: Floats | float, bottom: Floats) -> Floats:
+    """0 where ``bottom`` is not positive."""
+    return np.asarray(top / np.where(bottom > 0, bottom, np.inf))
+
+
+@dataclass(frozen=True)
+class PeptideEffects:
+    """A batch, plex or subject moves each peptide by a random effect. Left in, that would pass for noise."""
+
+    levels: Floats
+    """Samples × levels."""
+    variance: float
+    """As a multiple of the peptide's noise."""
+
+    @classmethod
+    def learn(cls, fit: Additive, levels: Floats) -> PeptideEffects:
+        """Estimates the effects' variance from the median of the peptides' F statistics."""
+        residuals, counts = fit.residuals(), ((fit.weights > 0) & (fit.leverage() < 1)) @ levels
+        between = _ratio((residuals @ levels) ** 2, counts).sum(axis=1)
+        within = (residuals**2).sum(axis=1) - between
+        groups, values = (counts > 0).sum(axis=1), counts.sum(axis=1)
+        if not (used := (groups > 1) & (values > groups) & (within > 1e-12)).any():
+            return cls(levels, 0.0)
+        df, position = np.unique(
+            np.stack([groups - 1, values - groups])[:, used], axis=1, return_inverse=True
+        )
+        null_median = (fdtri(*df, 0.5) * df[0] / df[1])[position.ravel()]
+        excess = (between[used] / within[used] / null_median - 1) * groups[used] / values[used]
+        return cls(levels, max(float(np.median(excess)), 0.0))
+
+
+def _remove_effects(fit: Additive, effects: Sequence[PeptideEffects]) -> tuple[Additive, Floats]:
+    """The fit to values without those effects, and each peptide's effective number of parameters."""
+    units, seen, model_df = fit.units, fit.weights > 0, np.ones(len(fit.offsets))
+    effects = [one for one in effects if one.variance > 0]
+    if not effects:
+        return fit, model_df
+    residuals, leverage, abundance = fit.residuals(), fit.leverage(), fit.abundance
+    counts = [seen @ one.levels for one in effects]
+    estimates = [np.zeros_like(own) for own in counts]
+    for _ in range(_BACKFITTING_STEPS):
+        for one, count, own in zip(effects, counts, estimates, strict=True):
+            step = (residuals @ one.levels + count * own) / (count + 1 / one.variance) - own
+            own += step
+            residuals -= seen * (step @ one.levels.T)
+        shift = units.sums(leverage * residuals)
+        abundance = abundance + shift
+        residuals -= seen * shift[units.owner]
+    for one, count in zip(effects, counts, strict=True):
+        model_df += (count / (count + 1 / one.variance)).sum(axis=1) * (1 - 1 / (count > 0).sum(axis=1))
+    y = units.y - sum(own @ one.levels.T for one, own in zip(effects, estimates, strict=True))
+    return replace(fit, units=replace(units, y=y), abundance=abundance), model_df
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +143,7 @@ class Abundance(Rows):
     value: Floats
     """Units × samples, on the scale of the unit's average peptide; NaN where none was seen."""
     variance: Floats
-    lead: Floats
+    detection_offset: Floats
     """How much fainter than a single feature the unit can be, and still be seen through some peptide."""
     gap_share: Floats
     """Of the values in the conditions where the unit was seen."""
@@ -44,7 +158,7 @@ class Measurement:
     noise: Noise
     detection: Detection
     effects: Sequence[PeptideEffects]
-    factors: VariancePrior
+    factors: CovariatePrior
     """Of each peptide's multiple of the noise's trend."""
 
     @classmethod
@@ -52,19 +166,18 @@ class Measurement:
         cls, units: Units, cells: Floats, batches: Sequence[Floats], noise: Noise, detection: Detection
     ) -> Self:
         """``batches`` are the indicators of each factor that is no condition."""
-        fit = least_squares(units.select(units.sizes > 1), noise)
+        fit = _least_squares(units.select(units.sizes > 1), noise)
         effects: list[PeptideEffects] = []
         for levels in batches:
-            effects.append(PeptideEffects.learn(take_out(fit, effects)[0], levels))
-        fit, spent = take_out(fit, effects)
-        factors = VariancePrior.learn(_scatter(fit, _trend(fit, cells, noise), spent))
+            effects.append(PeptideEffects.learn(_remove_effects(fit, effects)[0], levels))
+        fit, model_df = _remove_effects(fit, effects)
+        factors = CovariatePrior.learn(_residuals(fit, _trend(fit, cells, noise), model_df))
         return cls(cells, noise, detection, effects, factors)
 
     def fit(self, units: Units) -> tuple[Abundance, Additive]:
-        start = least_squares(units, self.noise)
-        start, spent = take_out(start, self.effects)
+        start, model_df = _remove_effects(_least_squares(units, self.noise), self.effects)
         trend = _trend(start, self.cells, self.noise)
-        fit = self._robustly(start, trend * self._factors(start, trend, spent))
+        fit = self._fit_robustly(start, trend * self._factors(start, trend, model_df))
         precision, level = units.sums(fit.weights), units.sums(fit.offsets) / units.sizes
         seen = precision > 0
         in_seen_cells = seen @ self.cells @ self.cells.T > 0
@@ -72,16 +185,18 @@ class Measurement:
         abundance = Abundance(
             value=np.where(seen, level[:, None] + fit.abundance, np.nan),
             variance=1 / np.where(seen, precision, np.nan),
-            lead=self.detection.as_one_feature(fit.offsets, units.edges[:-1]) - level,
+            detection_offset=self.detection.effective_intensity(fit.offsets, units.edges[:-1]) - level,
             gap_share=gaps / in_seen_cells.sum(axis=1) / units.sizes,
         )
         return abundance, fit
 
-    def _factors(self, fit: Additive, trend: Floats, spent: Floats) -> Floats | float:
-        return self.factors.moderate(_scatter(fit, trend, spent))[0][:, None] if self.factors.worth else 1.0
+    def _factors(self, fit: Additive, trend: Floats, model_df: Floats) -> Floats | float:
+        if not self.factors.pooled_df:
+            return 1.0
+        return self.factors.moderate(_residuals(fit, trend, model_df))[0][:, None]
 
-    def _robustly(self, fit: Additive, variance: Floats) -> Additive:
-        """Student errors, and each gap pulling its peptide and its sample down.
+    def _fit_robustly(self, fit: Additive, variance: Floats) -> Additive:
+        """Maximises the likelihood with Student errors, in which a gap lowers its peptide's and its sample's level.
 
         A gap counts here only where the sample has another peptide of the unit. The design deals with the rest.
         """
@@ -91,23 +206,23 @@ class Measurement:
         row, sample = np.nonzero(
             ~seen & (units.sums(seen * 1.0) > 0)[units.owner] & self.detection.informative
         )
-        fit = self._past_strays(fit, variance, row, sample)
+        fit = self._restart_outliers(fit, variance, row, sample)
         y, gap_variance = np.nan_to_num(units.y), variance[row, sample]
         for _ in range(_ROBUST_STEPS):
             fitted = fit.fitted()
             residuals = y - fitted
-            curvature = seen / (variance + residuals**2 / TAIL_DF)
+            curvature = seen / (variance + residuals**2 / _TAIL_DF)
             score = curvature * residuals
             # Divided as the Student weights above are, so that a value at its fit has the weight 1/variance.
-            _, *pull = self.detection.gap(sample, fitted[row, sample], gap_variance)
-            score[row, sample], curvature[row, sample] = np.multiply(pull, TAIL_DF / (TAIL_DF + 1))
-            step = ratio(units.sums(score), units.sums(curvature))
+            _, *gap_terms = self.detection.gap(sample, fitted[row, sample], gap_variance)
+            score[row, sample], curvature[row, sample] = np.multiply(gap_terms, _TAIL_DF / (_TAIL_DF + 1))
+            step = _ratio(units.sums(score), units.sums(curvature))
             shift = (score - curvature * step[units.owner]).sum(axis=1) / curvature.sum(axis=1)
             fit = Additive(units, fit.offsets + shift, fit.abundance + step, curvature)
         return fit
 
-    def _past_strays(self, fit: Additive, variance: Floats, row: Ints, sample: Ints) -> Additive:
-        """Start a sample at the detection limit, if a stray value or two is likelier than all its gaps being random.
+    def _restart_outliers(self, fit: Additive, variance: Floats, row: Ints, sample: Ints) -> Additive:
+        """Start a sample at the detection limit, if an outlier or two are likelier than all its gaps being random.
 
         Those are two separate modes, and no small step leads from one to the other.
         """
@@ -117,26 +232,26 @@ class Measurement:
         here, there = (
             self.detection.gap(sample, at, variance[row, sample])[0] for at in (fitted, fitted - drop[place])
         )
-        residuals, spread = fit.residuals(), TAIL_DF * variance
-        strain = np.log((spread + (residuals + drop[units.owner]) ** 2) / (spread + residuals**2))
-        gain = -(TAIL_DF + 1) / 2 * units.sums(strain * (fit.weights > 0))
+        residuals, spread = fit.residuals(), _TAIL_DF * variance
+        log_ratio = np.log((spread + (residuals + drop[units.owner]) ** 2) / (spread + residuals**2))
+        gain = -(_TAIL_DF + 1) / 2 * units.sums(log_ratio * (fit.weights > 0))
         np.add.at(gain, place, np.log(there / here))
         return replace(fit, abundance=fit.abundance - drop * (gain > 0))
 
 
 def _trend(fit: Additive, cells: Floats, noise: Noise) -> Floats:
-    """The variance at each peptide's mean in the condition. At the value itself, noise would choose its own weight."""
+    """The variance at each peptide's mean in the condition. At the value itself, weight and error would correlate."""
     seen = fit.units.sums(fit.weights) > 0
-    means = ratio(fit.abundance @ cells, seen @ cells)
+    means = _ratio(fit.abundance @ cells, seen @ cells)
     return (noise.sd_at(fit.offsets[:, None] + means[fit.units.owner]) ** 2)[:, cells.argmax(axis=1)]
 
 
-def _scatter(fit: Additive, trend: Floats, spent: Floats) -> Scatter:
+def _residuals(fit: Additive, trend: Floats, model_df: Floats) -> Residuals:
     """About the additive model. Residuals from the design would be used twice, and make false calls."""
     seen = fit.weights > 0
     counts = seen.sum(axis=1)
-    return Scatter(
+    return Residuals(
         squares=(fit.residuals() ** 2 / trend).sum(axis=1),
-        freedom=np.maximum((seen - fit.shares()).sum(axis=1), 0) * np.maximum(1 - spent / counts, 0),
+        df=np.maximum((seen - fit.leverage()).sum(axis=1), 0) * np.maximum(1 - model_df / counts, 0),
         terms=np.column_stack([np.ones(len(seen)), 1 - counts / seen.shape[1]]),
     )

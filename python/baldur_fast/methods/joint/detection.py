@@ -13,16 +13,18 @@ import numpy as np
 from scipy.special import ndtr, softmax
 
 from ...core.arrays import Floats, Ints, Mask
-from ...statistics.detection_curve import Curve
+from ...statistics.detection_curve import NORMAL_PEAK, Curve
 
-# How readily a feature is seen has Student's tails here: an odd feature's gaps must not pass for a change.
+# Quadrature nodes and weights for ν, which says how readily a feature is seen. It has Student's tails here, so that
+# an unusual feature's gaps do not pass for a change.
 _NODES = np.linspace(-2.6, 2.6, 9)
-SHIFTS = np.sinh(_NODES)
-_SHIFT_WEIGHTS = np.cosh(_NODES) * (1 + SHIFTS**2 / 4) ** -2.5
-SHIFT_SHARES = _SHIFT_WEIGHTS / _SHIFT_WEIGHTS.sum()
-_NORMAL_PEAK = 1 / np.sqrt(2 * np.pi)
+_SHIFTS = np.sinh(_NODES)
+_SHIFT_DENSITY = np.cosh(_NODES) * (1 + _SHIFTS**2 / 4) ** -2.5
+SHIFT_WEIGHTS = _SHIFT_DENSITY / _SHIFT_DENSITY.sum()
+# Keeps the logarithm of a probability finite.
 _LEAST_CHANCE = 1e-100
 _LOGIT_PER_PROBIT = 1.7
+# The grid on which the posterior mean of ``Detection.lost_whole`` is computed.
 _LOSS_RATES = np.geomspace(1e-6, 0.5, 120)
 
 
@@ -54,7 +56,7 @@ class Detection:
         rate = curve.slope / scale
         return chance, score * rate, curvature * rate**2
 
-    def as_one_feature(self, offsets: Floats, starts: Ints) -> Floats:
+    def effective_intensity(self, offsets: Floats, starts: Ints) -> Floats:
         """The intensity of a single feature that would vanish when each unit's last peptide does.
 
         Under a logistic curve that is a soft maximum. It stops at the peptides' sum, however flat the curve.
@@ -65,7 +67,7 @@ class Detection:
     def empty(
         self, samples: Ints, total: Floats, variance: Floats, peptides: Ints
     ) -> tuple[Floats, Floats, Floats]:
-        """The log chance that a sample has none of a unit's peptides, its score and its curvature, by SHIFTS."""
+        """At each node of ν: the log chance that a sample lacks all of a unit's peptides, its score and curvature."""
         scale = np.sqrt(1 + self.curve.slope**2 * variance)[:, None]
         at_random = np.maximum(
             np.power(self.curve.at_random, peptides[:, None], dtype=float), self.lost_whole
@@ -87,23 +89,23 @@ class Detection:
         log_chances = self.empty(
             sample[empty], expected[empty], variance[unit[empty]], peptides[unit[empty]]
         )[0]
-        explained, rates = np.exp(log_chances) @ SHIFT_SHARES, _LOSS_RATES[:, None]
-        fit = np.log(rates + (1 - rates) * explained).sum(axis=1) + (~empty).sum() * np.log1p(-_LOSS_RATES)
+        by_curve, rates = np.exp(log_chances) @ SHIFT_WEIGHTS, _LOSS_RATES[:, None]
+        fit = np.log(rates + (1 - rates) * by_curve).sum(axis=1) + (~empty).sum() * np.log1p(-_LOSS_RATES)
         return replace(self, lost_whole=float(softmax(fit) @ _LOSS_RATES) if len(unit) else 0.0)
 
     def seen(self, samples: Ints, total: Floats) -> Floats:
-        """The log chance of a sample's having the unit, by SHIFTS, up to a constant."""
+        """The log chance of a sample's having the unit, at each node of ν, up to a constant."""
         return np.asarray(np.log(ndtr(self._probits(samples, total)) + _LEAST_CHANCE))
 
     def _probits(self, samples: Ints, total: Floats) -> Floats:
         curve = self.curve
         return np.asarray(
-            (curve.intercepts[samples] + curve.slope * total)[:, None] + curve.feature_sd * SHIFTS
+            (curve.intercepts[samples] + curve.slope * total)[:, None] + curve.feature_sd * _SHIFTS
         )
 
 
 def _gap(probit: Floats, at_random: Floats | float) -> tuple[Floats, Floats, Floats]:
     """Its chance, score and curvature. Where a gap can only be random the last turns negative, and counts as 0."""
     chance = (at_random + _LEAST_CHANCE) + (1 - at_random) * ndtr(-probit)
-    hazard = (1 - at_random) * _NORMAL_PEAK * np.exp(-0.5 * probit**2) / chance
+    hazard = (1 - at_random) * NORMAL_PEAK * np.exp(-0.5 * probit**2) / chance
     return chance, -hazard, np.maximum(hazard * (hazard - probit), 0)

@@ -1,33 +1,41 @@
-"""The likelihood of each unit's coefficients, from the samples that have it and those that do not."""
+"""The likelihood of each unit's coefficients, from the samples that have it and those that do not, and its profile."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+from scipy.special import binom, ndtri
 
-from ...core.arrays import Floats, Ints, Mask, Rows
-from .detection import SHIFT_SHARES, Detection
+from ...core.arrays import Floats, Ints, Mask, Rows, Texts
+from ...design import Design
+from ...statistics.status import Status, compared_groups, gap_status
+from .abundance import Abundance, Measurement
+from .detection import SHIFT_WEIGHTS, Detection
 from .units import Groups
 
 EMPTY_SD = 4.0
 """Of an empty condition's mean about the unit's level, in log2. It keeps the estimate finite, and is no evidence."""
-# Relative to a unit's total weight. It decides only what nothing else does.
+# A ridge penalty, relative to a unit's total weight, for coefficients that nothing else determines.
 _RIDGE = 1e-10
-_MOST_STEPS = 40
-_SMALLEST_GAIN = 1e-4
+# Newton's method stops when a step promises less than this gain in log posterior, or after so many steps.
+_SMALLEST_GAIN, _MOST_STEPS = 1e-4, 40
+# The search for an interval's closed end stops within this tolerance of the critical value, or after so many steps.
+_CRITICAL = float(ndtri(0.975))
+_ROOT_TOLERANCE, _MOST_SEARCHES = 0.02, 12
 
 
 @dataclass(frozen=True, eq=False)
-class Point(Rows):
+class Evaluation(Rows):
     """Coefficients, and the log posterior's slope and curvature there."""
 
     coefficients: Floats
-    misfit: Floats
-    """The deviance of the abundances."""
-    surprise: Floats
-    """The deviance of the pattern of empty samples."""
-    cost: Floats
+    deviance: Floats
+    """Of the abundances."""
+    gap_deviance: Floats
+    """Of the pattern of empty samples."""
+    objective: Floats
     """Their sum, with the priors' penalty."""
     gradient: Floats
     curvature: Floats
@@ -49,35 +57,33 @@ class Likelihood(Rows):
     empty: Mask
     gap_weight: Floats
     """Below 1 where several samples of a block are empty, as they may all have one cause."""
-    anchor: Floats
+    empty_precision: Floats
     """The precision with which each empty sample is held to the unit's level."""
     total: Floats
-    """The unit's level, as one feature's."""
+    """The unit's level plus its ``detection_offset``."""
     variance: Floats
-    """What a sample's would be, had it been seen."""
+    """What an empty sample's variance would be, had it been seen."""
     peptides: Ints
-    log_shares: Floats
-    """Of the detection's SHIFTS, given the samples that have the unit."""
+    log_weights: Floats
+    """Of the quadrature nodes for ν, given the samples that have the unit."""
 
     @classmethod
     def of(
         cls,
         x: Floats,
-        detection: Detection,
-        value: Floats,
-        variance: Floats,
-        *,
-        lead: Floats,
-        peptides: Ints,
-        cells: Floats,
-        blocks: Floats,
         precision: Floats,
+        abundance: Abundance,
+        variance: Floats,
+        peptides: Ints,
+        measurement: Measurement,
+        blocks: Floats,
     ) -> Likelihood:
+        value, detection, cells = abundance.value, measurement.detection, measurement.cells
         seen, level, weight = ~np.isnan(value), np.nanmean(value, axis=1), np.nan_to_num(1 / variance)
         empty = ~seen & detection.informative
         counted = seen & empty.any(axis=1, keepdims=True)
         unit, sample = np.nonzero(counted)
-        chances = detection.seen(sample, value[counted] + lead[unit])
+        chances = detection.seen(sample, value[counted] + abundance.detection_offset[unit])
         return cls(
             x,
             detection,
@@ -86,11 +92,11 @@ class Likelihood(Rows):
             weight=weight,
             empty=empty,
             gap_weight=1 / np.maximum(empty @ blocks @ blocks.T, 1),
-            anchor=empty / (EMPTY_SD**2 * (cells @ cells.sum(axis=0))),
-            total=level + lead,
+            empty_precision=empty / (EMPTY_SD**2 * (cells @ cells.sum(axis=0))),
+            total=level + abundance.detection_offset,
             variance=np.nanmean(variance, axis=1),
             peptides=peptides,
-            log_shares=np.log(SHIFT_SHARES) + Groups(counted.sum(axis=1)).sums(chances),
+            log_weights=np.log(SHIFT_WEIGHTS) + Groups(counted.sum(axis=1)).sums(chances),
         )
 
     def information(self, curvature: Floats) -> Floats:
@@ -99,18 +105,20 @@ class Likelihood(Rows):
         information[:, diagonal, diagonal] += self.precision
         return np.asarray(information)
 
-    def mode(self) -> Point:
+    def mode(self) -> Evaluation:
         """Empty samples start below the detection limit, as high above it their likelihood is flat."""
         limit = self.detection.limits() - self.total[:, None]
-        targets = self.weight * self.value + self.anchor * np.clip(limit, -5 * EMPTY_SD, 0)
-        start = np.linalg.solve(self.information(self.weight + self.anchor), (targets @ self.x)[..., None])
-        return self._climb(np.asarray(start[..., 0], dtype=float), None)
+        targets = self.weight * self.value + self.empty_precision * np.clip(limit, -5 * EMPTY_SD, 0)
+        start = np.linalg.solve(
+            self.information(self.weight + self.empty_precision), (targets @ self.x)[..., None]
+        )
+        return self._maximise(np.asarray(start[..., 0], dtype=float), None)
 
-    def mode_given(self, start: Floats, contrasts: Floats) -> Point:
+    def mode_given(self, start: Floats, contrasts: Floats) -> Evaluation:
         """The best coefficients that leave each unit's row of ``contrasts`` at the value that ``start`` gives it."""
-        return self._climb(start, contrasts)
+        return self._maximise(start, contrasts)
 
-    def _climb(self, start: Floats, contrasts: Floats | None) -> Point:
+    def _maximise(self, start: Floats, contrasts: Floats | None) -> Evaluation:
         """Newton's method, halving each unit's step until it helps."""
         best = self.at(start.copy())
         active, length = np.arange(len(start)), np.ones(len(start))
@@ -123,12 +131,12 @@ class Likelihood(Rows):
                 break
             active, part = active[moving], part.select(moving)
             tried = part.at(best.coefficients[active] + step[moving])
-            better = tried.cost <= best.cost[active]
+            better = tried.objective <= best.objective[active]
             best.put(active[better], tried.select(better))
             length[active] = np.where(better, 1.0, length[active] / 2)
         return best
 
-    def newton_step(self, point: Point, contrasts: Floats | None) -> Floats:
+    def newton_step(self, point: Evaluation, contrasts: Floats | None) -> Floats:
         information = self.information(point.curvature)
         if contrasts is None:
             return np.asarray(np.linalg.solve(information, point.gradient[..., None])[..., 0])
@@ -137,25 +145,105 @@ class Likelihood(Rows):
         )
         return np.asarray(free - along * (np.vecdot(contrasts, free) / np.vecdot(contrasts, along))[:, None])
 
-    def at(self, coefficients: Floats) -> Point:
+    def at(self, coefficients: Floats) -> Evaluation:
         fitted = coefficients @ self.x.T
         residuals, (unit, sample) = self.value - fitted, np.nonzero(self.empty)
         log_chance, gap_score, gap_curvature = self.detection.empty(
             sample, self.total[unit] + fitted[self.empty], self.variance[unit], self.peptides[unit]
         )
         gap_weight = self.gap_weight[self.empty][:, None]
-        joint = self.log_shares + Groups(self.empty.sum(axis=1)).sums(gap_weight * log_chance)
+        joint = self.log_weights + Groups(self.empty.sum(axis=1)).sums(gap_weight * log_chance)
         peak = joint.max(axis=1)
-        shares = np.exp(joint - peak[:, None])
-        total = shares.sum(axis=1)
-        shares = (shares / total[:, None])[unit] * gap_weight
+        posterior = np.exp(joint - peak[:, None])
+        total = posterior.sum(axis=1)
+        posterior = (posterior / total[:, None])[unit] * gap_weight
 
-        score, curvature = self.weight * residuals - self.anchor * fitted, self.weight + self.anchor
-        score[self.empty] += np.vecdot(shares, gap_score)
-        curvature[self.empty] += np.vecdot(shares, gap_curvature)
-        misfit = np.vecdot(self.weight, residuals**2) + np.vecdot(self.precision, coefficients**2)
-        surprise = -2 * (peak + np.log(total))
-        cost = misfit + surprise + np.vecdot(self.anchor, fitted**2)
-        return Point(
-            coefficients, misfit, surprise, cost, score @ self.x - self.precision * coefficients, curvature
+        score, curvature = (
+            self.weight * residuals - self.empty_precision * fitted,
+            self.weight + self.empty_precision,
         )
+        score[self.empty] += np.vecdot(posterior, gap_score)
+        curvature[self.empty] += np.vecdot(posterior, gap_curvature)
+        deviance = np.vecdot(self.weight, residuals**2) + np.vecdot(self.precision, coefficients**2)
+        gap_deviance = -2 * (peak + np.log(total))
+        objective = deviance + gap_deviance + np.vecdot(self.empty_precision, fitted**2)
+        gradient = score @ self.x - self.precision * coefficients
+        return Evaluation(coefficients, deviance, gap_deviance, objective, gradient, curvature)
+
+
+class OpenEnds(NamedTuple):
+    """Where a condition is empty, the data bound a change on one side only. Each array is units × contrasts."""
+
+    status: Texts
+    end: Floats
+    """1 if the upper end is open, −1 the lower, 0 neither and NaN both."""
+    patterns: Floats
+    """In how many ways as many conditions could be empty on that side of the contrast."""
+
+
+def open_ends(design: Design, seen: Mask, informative: Mask, lone: Mask) -> OpenEnds:
+    """A unit with a ``lone`` value may be a false identification, so its absence elsewhere says nothing."""
+    status, informed = gap_status(design, seen)
+    ends, patterns = np.full(status.shape, np.nan), np.ones(status.shape)
+    for groups in compared_groups(design):
+        empty = seen @ groups.members == 0
+        upper, lower = empty @ (groups.weights < 0), empty @ (groups.weights > 0)
+        unmeasured = (empty & (informative @ groups.members == 0)) @ (groups.weights != 0)
+        ends[:, groups.contrasts] = np.where((upper & lower) | unmeasured, np.nan, upper * 1.0 - lower)
+        for side in (groups.weights < 0, groups.weights > 0):
+            patterns[:, groups.contrasts] *= binom(side.sum(axis=0), (empty * 1.0) @ side)
+    status[informed & lone[:, None]] = Status.ONE_VALUE
+    ends = np.where(status == Status.OK, 0.0, np.where(informed & ~lone[:, None], ends, np.nan))
+    return OpenEnds(status, ends, patterns)
+
+
+@dataclass(frozen=True)
+class Profile:
+    """The profile likelihood of one contrast for each row."""
+
+    likelihood: Likelihood
+    mode: Evaluation
+    contrasts: Floats
+    direction: Floats
+    """How the coefficients follow a unit change in the contrast, near the mode."""
+    end: Floats
+    patterns: Floats
+    df: Floats
+
+    @property
+    def estimate(self) -> Floats:
+        return np.asarray(np.vecdot(self.mode.coefficients, self.contrasts))
+
+    def test_and_bound(self, null: float | Floats, sd: Floats) -> tuple[Floats, Floats]:
+        """The signed root of the likelihood ratio, and the closed end of the 95% interval."""
+        rows = np.arange(len(sd))
+        # Beyond the estimate the likelihood only rises, so there is no evidence against a null that lies there.
+        to_null = np.maximum(self.end * (self.estimate - null), 0)
+        statistic = self._root(rows, to_null)
+        beyond = statistic > _CRITICAL
+        near, near_root = np.where(beyond, 0.0, to_null), np.where(beyond, 0.0, statistic)
+        far, far_root = np.where(beyond, to_null, np.inf), np.where(beyond, statistic, np.inf)
+        distance = np.where(beyond, to_null * _CRITICAL / np.maximum(statistic, _CRITICAL), to_null + sd)
+        for _ in range(_MOST_SEARCHES):
+            root = self._root(rows, distance[rows])
+            inside = root < _CRITICAL
+            near[rows[inside]], near_root[rows[inside]] = distance[rows[inside]], root[inside]
+            far[rows[~inside]], far_root[rows[~inside]] = distance[rows[~inside]], root[~inside]
+            rows = rows[np.abs(root - _CRITICAL) > _ROOT_TOLERANCE]
+            if not rows.size:
+                break
+            share = np.clip((_CRITICAL - near_root[rows]) / (far_root[rows] - near_root[rows]), 0.1, 0.9)
+            between = near[rows] + share * (far[rows] - near[rows])
+            distance[rows] = np.where(np.isinf(far[rows]), 1.5 * near[rows] + sd[rows], between)
+        distance[rows] = far[rows]
+        return self.end * statistic, self.estimate - self.end * distance
+
+    def _root(self, rows: Ints, distance: Floats) -> Floats:
+        start = self.mode.coefficients[rows] - (self.end[rows] * distance)[:, None] * self.direction[rows]
+        found = self.likelihood.select(rows).mode_given(start, self.contrasts[rows])
+        # The abundances' variance is estimated, so their part has Student's tails.
+        excess, df = np.maximum(found.deviance - self.mode.deviance[rows], 0), self.df[rows]
+        deviance = np.maximum(df - 0.5, df / 2) * np.log1p(excess / df) + found.gap_deviance
+        deviance -= self.mode.gap_deviance[rows]
+        # Where a side averages several conditions, chance had that many ways to empty some of them.
+        return np.sqrt(np.maximum(deviance - 2 * np.log(self.patterns[rows]), 0))

@@ -1,27 +1,36 @@
-"""``Joint``: its settings, and the order of its steps."""
+"""``Joint``: its settings, the order of its steps, and what it says about a run."""
 
 from __future__ import annotations
 
+import logging
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from ...core.arrays import Arrays, Floats, rows_with_values, whole_if_complete
-from ...core.errors import InputError, check_choice
+from ...core.errors import InputError, check_choice, listing
 from ...core.experiment import plain_annotation, steps_of
 from ...core.history import baseline_was_chosen, was_normalised
+from ...core.notices import Notice, announce, notice
+from ...core.remedies import either
 from ...execution.run import in_threads
 from ...preprocess.rows import peptides_of_protein
+from ...statistics.fdr import BENJAMINI
+from ...statistics.mode import FEWEST_UNITS
 from ...statistics.status import Status
+from ...statistics.student import SMYTH
 from ..base import DetailedFit, Fit, Method, SampleEstimates, Task, Traits
-from .blocks import block_indicators
-from .centring import Centre
-from .decisions import Calls, decide
-from .description import Account
-from .interference import interference
-from .level import LEVELS, Gathered, chosen_level, gather, sibling_level
-from .model import Estimates, Model, sample_of
-from .units import Units
+from .evidence import Calls, Decision, decide
+from .model import JointModel, UnitEstimates, training_units
+from .null import Centre, interference
+from .units import LEVELS, Grouping, Units, chosen_level, group_rows, sibling_level
+from .variation import block_indicators
+
+logger = logging.getLogger(__name__)
+
+_STEPHENS = "Stephens M (2017). False discovery rates: a new deal. Biostatistics 18, 275–294."
 
 
 @dataclass(frozen=True)
@@ -40,7 +49,7 @@ class Joint(Method):
     have a value, or precursors or rows where peptides are not named; a table of proteins gives its own count, if it
     has one. Where a condition is empty, `statistic` is the signed root of a likelihood ratio.
 
-    Each contrast's commonest fold change is subtracted from its estimates, and recorded in `result.info["joint"]`
+    The mode of each contrast's fold changes is subtracted from them, and recorded in `result.info["joint"]`
     and run.json. These shifts add up as the contrasts do. Nothing is subtracted:
 
     - after `normalize="none"`, or a normalisation with `reference=`;
@@ -75,46 +84,43 @@ class Joint(Method):
     def fit(self, task: Task) -> Fit:
         experiment, design = task.experiment, task.design
         blocks = block_indicators(design, self.block)
-        gathered = gather(experiment, chosen_level(experiment.features, self.level))
-        units = gathered.units
-        model = Model.learn(units, design, blocks, task.null, task.min_lfc)
+        grouping = group_rows(experiment, chosen_level(experiment.features, self.level))
+        units = grouping.units
+        model = JointModel.learn(units, design, blocks, task.null, task.min_lfc)
         with in_threads(task.run) as run:
-            estimates = run.map_batches("Joint model", model, units, model.batch_size(units), Estimates)
+            estimates = run.map_batches("Joint model", model, units, model.batch_size(units), UnitEstimates)
 
-        centred, spreads = (
-            not baseline_was_chosen(steps_of(experiment)),
-            _interference(task, gathered, blocks),
-        )
+        centred = not baseline_was_chosen(steps_of(experiment))
+        spreads = _interference(task, grouping, blocks)
         centres = _centres(model, units, task) if centred else [None] * len(spreads)
         decisions = {
             name: decide(estimates, number, float(spreads[number]), task.null, centres[number], task.min_lfc)
             for number, name in enumerate(design.contrast_names)
         }
-        account = Account(model, decisions, gathered.level, self.block, centred)
-        account.log()
+        summary = _RunSummary(model, decisions, grouping.level, self.block, centred)
+        summary.log()
+        announce(*summary.notices())
         calls = Calls.joined([decision.calls for decision in decisions.values()], np.column_stack)
         columns = _columns(calls, estimates, units, model)
-        columns = {name: gathered.in_input_order(column) for name, column in columns.items()}
-        if gathered.level is None and "n_peptides" in (features := plain_annotation(experiment)):
+        columns = {name: grouping.in_input_order(column) for name, column in columns.items()}
+        if grouping.level is None and "n_peptides" in (features := plain_annotation(experiment)):
             # The row is a protein, which states its own count.
-            stated = whole_if_complete(
-                peptides_of_protein(features, rows_with_values(experiment.values.to_numpy()))
-            )
+            measured = rows_with_values(experiment.values.to_numpy())
+            stated = whole_if_complete(peptides_of_protein(features, measured))
             columns["n_peptides"] = np.broadcast_to(stated[:, None], columns["lfc"].shape)
         return DetailedFit(
-            gathered.annotation,
+            grouping.annotation,
             columns,
-            account.description(),
-            citations=account.citations(),
-            details={"joint": account.details()},
-            warnings=list(account.warnings()),
-            level=gathered.level,
-            abundance=_abundance(estimates, gathered),
-            centres={name: one.centre for name, one in decisions.items() if one.centre is not None},
+            " ".join(summary.sentences()),
+            citations=summary.citations(),
+            details={"joint": summary.details()},
+            level=grouping.level,
+            abundance=_abundance(estimates, grouping),
+            centres=summary.centres,
         )
 
 
-def _centres(model: Model, units: Units, task: Task) -> list[Centre | None]:
+def _centres(model: JointModel, units: Units, task: Task) -> list[Centre | None]:
     """Values that were never normalised here, and whose peak is at the null, were mixed in that ratio."""
     centres = model.centres(units)
     if was_normalised(steps_of(task.experiment)):
@@ -122,15 +128,15 @@ def _centres(model: Model, units: Units, task: Task) -> list[Centre | None]:
     return [None if one and abs(one.shift - task.null) < abs(task.null) / 10 else one for one in centres]
 
 
-def _interference(task: Task, gathered: Gathered, blocks: Floats) -> Floats:
-    level = gathered.level or sibling_level(task.experiment.features)
+def _interference(task: Task, grouping: Grouping, blocks: Floats) -> Floats:
+    level = grouping.level or sibling_level(task.experiment.features)
     if level is None:
         return np.zeros(len(task.design.contrast_names))
-    proteins = gathered if gathered.level else gather(task.experiment, level)
-    return interference(sample_of(proteins.one_row_per_peptide()), task.design, blocks)
+    proteins = grouping if grouping.level else group_rows(task.experiment, level)
+    return interference(training_units(proteins.one_row_per_peptide()), task.design, blocks)
 
 
-def _columns(calls: Calls, estimates: Estimates, units: Units, model: Model) -> Arrays:
+def _columns(calls: Calls, estimates: UnitEstimates, units: Units, model: JointModel) -> Arrays:
     status, own = model.open_ends(units, estimates.abundance).status, estimates.own_variance[:, None]
     status[(status == Status.OK) & (own == 0)] = Status.NO_VARIANCE
     status[(status == Status.OK) & (np.isnan(own) | np.isnan(calls.p_value))] = Status.NO_DF
@@ -140,8 +146,127 @@ def _columns(calls: Calls, estimates: Estimates, units: Units, model: Model) -> 
     return calls.arrays() | {"status": status, "n_observed": observed, "n_peptides": peptides}
 
 
-def _abundance(estimates: Estimates, gathered: Gathered) -> SampleEstimates | None:
-    if gathered.level is None:
+def _abundance(estimates: UnitEstimates, grouping: Grouping) -> SampleEstimates | None:
+    if grouping.level is None:
         return None
-    values, errors = map(gathered.in_input_order, (estimates.abundance, estimates.abundance_se))
-    return SampleEstimates(gathered.annotation.index, values, errors)
+    values, errors = map(grouping.in_input_order, (estimates.abundance, estimates.abundance_se))
+    return SampleEstimates(grouping.annotation.index, values, errors)
+
+
+@dataclass(frozen=True)
+class _RunSummary:
+    """What a run says about itself: in the log, the methods paragraph, the notices and run.json."""
+
+    model: JointModel
+    decisions: Mapping[str, Decision]
+    level: str | None
+    block: str | None
+    centred: bool
+
+    @property
+    def _unit(self) -> str:
+        return self.level or "feature"
+
+    @property
+    def centres(self) -> dict[str, float]:
+        return {name: one.centre for name, one in self.decisions.items() if one.centre is not None}
+
+    @property
+    def _too_small(self) -> list[str]:
+        return [name for name, one in self.decisions.items() if one.unchanged_share is None]
+
+    def log(self) -> None:
+        if self.centres:
+            shifts = "; ".join(f"{name}: {centre:+.3f}" for name, centre in self.centres.items())
+            logger.info(
+                "The null was centred on the mode of the log2 fold changes, which was subtracted (%s).",
+                shifts,
+            )
+        if self.centred and (others := [name for name in self.decisions if name not in self.centres]):
+            logger.info(
+                "The null was not centred in %s: the changes are too few, have no clear peak, or peak at the null.",
+                listing(others),
+            )
+        if not self.centred:
+            logger.info("The null was not centred, as the normalisation had a reference or was 'none'.")
+
+    def sentences(self) -> Iterator[str]:
+        if self.level:
+            yield (
+                "The abundance of each protein in each sample was estimated from its features by a robust additive "
+                "model, with weights from a mean-variance trend."
+            )
+        yield (
+            f"A weighted linear model was fitted to each {self._unit}"
+            + (f", with a random effect for each {self.block}" if self.block else "")
+            + ", and its variance was moderated by empirical Bayes (after Smyth 2004)."
+        )
+        if self.model.measurement.detection.informative.any():
+            yield (
+                "Missing values were not imputed, but entered the likelihood through a probability of detection "
+                f"that depends on intensity; a {self._unit} absent from a condition was tested by a likelihood ratio."
+            )
+        if any(one.interference for one in self.decisions.values()):
+            yield "The excess variance between features of one protein was added to that of each fold change."
+        if self.centres:
+            yield "Each contrast's fold changes were centred on their mode."
+        if len(self._too_small) < len(self.decisions):
+            yield (
+                "The posterior odds of a change and the false discovery rate came from a mixture prior that was "
+                "fitted to each contrast (after Stephens 2017)."
+            )
+        if self._too_small:
+            yield (
+                f"Where fewer than {FEWEST_UNITS} {self._unit}s were tested, p-values were adjusted by the method "
+                "of Benjamini and Hochberg (1995)."
+            )
+
+    def citations(self) -> list[str]:
+        return [SMYTH, _STEPHENS, BENJAMINI] if self._too_small else [SMYTH, _STEPHENS]
+
+    def notices(self) -> Iterator[Notice]:
+        if self._too_small:
+            yield notice(
+                "too-few-for-prior",
+                f"With fewer than {FEWEST_UNITS} {self._unit}s tested in {listing(self._too_small)}, there are too "
+                "few to learn a prior from. The fdr there is Benjamini and Hochberg's, the null is not centred, and "
+                "log_odds only ranks.",
+                contrasts=self._too_small,
+                level=self._unit,
+                fewest=FEWEST_UNITS,
+            )
+        if names := [name for name, one in self.decisions.items() if one.interference_dominates]:
+            yield notice(
+                "strong-interference",
+                f"Rows of one protein disagree far beyond their noise in {listing(names)}. That was taken for "
+                "interference, and weakens every test.",
+                "If the rows can differ in truth, as sites do, test them one by one: "
+                f"{either('leave the protein annotation out', 'use --method linear')}.",
+                contrasts=names,
+            )
+
+    def details(self) -> dict[str, Any]:
+        variation, detection = self.model.variation, self.model.measurement.detection
+        curve = detection.curve
+        return {
+            "level": self._unit,
+            "null_centred": bool(self.centres),
+            "contrasts": {
+                name: {
+                    "centre": one.centre,
+                    "interference_sd": one.interference**0.5,
+                    "unchanged_share": one.unchanged_share,
+                }
+                for name, one in self.decisions.items()
+            },
+            "between_samples_sd": variation.shared**0.5,
+            "prior_df": variation.within.df,
+            "detection": {
+                "slope": curve.slope,
+                "feature_sd": curve.feature_sd,
+                "at_random": curve.at_random,
+                "lost_whole": detection.lost_whole,
+            }
+            if detection.informative.any()
+            else None,
+        }

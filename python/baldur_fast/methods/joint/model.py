@@ -18,24 +18,23 @@ from ...execution import Tick
 from ...statistics.detection_curve import learn_curve
 from ...statistics.noise import fit_noise
 from .abundance import Abundance, Measurement
-from .blocks import batch_indicators
-from .centring import Centre, centres, gauges
 from .detection import Detection
-from .likelihood import Likelihood
-from .one_sided import OpenEnds, Profile, open_ends
+from .likelihood import Likelihood, OpenEnds, Profile, open_ends
+from .null import Centre, basic_contrasts, centres
 from .units import Units
-from .variation import Strata, Variances, Variation
+from .variation import Strata, Variances, Variation, batch_indicators
 
-# Enough rows to make the shared estimates' errors small beside any one unit's.
-_ROWS_TO_LEARN_FROM = 10_000
-_UNITS_TO_LEARN_FROM = 500
-_VALUES_FOR_CURVE = 25_000
-_GAUGE_NUMBERS = 500_000
+# The shared parameters are learnt from so many rows, and at least so many units. Their errors are then small beside
+# any one unit's.
+_ROWS_TO_LEARN_FROM, _UNITS_TO_LEARN_FROM = 10_000, 500
+# The detection curves are fitted to about so many values, and the centres to so many units × basic contrasts.
+_VALUES_FOR_CURVE, _CENTRING_NUMBERS = 25_000, 500_000
+# The size of the largest array of a batch.
 _BATCH_NUMBERS = 400_000
 
 
 @dataclass(frozen=True, eq=False)
-class Estimates(Rows):
+class UnitEstimates(Rows):
     lfc: Floats
     """Units × contrasts, like the next six; NaN where the data say nothing."""
     variance: Floats
@@ -57,7 +56,9 @@ class Estimates(Rows):
 
 
 @dataclass(frozen=True)
-class Model:
+class JointModel:
+    """The parameters that all units share. Called on a batch of units, it gives their estimates."""
+
     design: Design
     null: float
     measurement: Measurement
@@ -67,7 +68,7 @@ class Model:
     @classmethod
     def learn(cls, units: Units, design: Design, blocks: Floats, null: float, min_lfc: float = 0.0) -> Self:
         measured, has_gaps = samples_with_values(units.y), np.isnan(units.y).any(axis=0)
-        units = sample_of(units)
+        units = training_units(units)
         strata = Strata.of(design, blocks)
         regression, missing = strata.within, np.isnan(units.y)
         fit = regression.fit(units.y)
@@ -76,26 +77,25 @@ class Model:
         if (has_gaps & measured).any():
             overall = strata.overall.fit(units.y) if blocks.size else fit
             detection = Detection(learn_curve(strata.overall, overall, missing, measured, _VALUES_FOR_CURVE))
-        measurement = Measurement.learn(
-            units, regression.cells, batch_indicators(design, blocks), noise, detection
-        )
+        factors = batch_indicators(design, blocks)
+        measurement = Measurement.learn(units, regression.cells, factors, noise, detection)
         batches = units.in_batches(batch_size(units, 1))
         abundance = Abundance.joined([measurement.fit(batch)[0] for batch in batches])
         variation = Variation.learn(abundance, units.sizes, strata, noise)
         variance = np.nanmean(abundance.variance, axis=1) + variation.shared
-        totals = abundance.value + abundance.lead[:, None]
+        totals = abundance.value + abundance.detection_offset[:, None]
         detection = detection.with_whole_loss(totals, variance, units.peptides, regression.cells)
         return cls(design, null, replace(measurement, detection=detection), variation, min_lfc)
 
-    def __call__(self, units: Units, threads: int, tick: Tick) -> Estimates:
+    def __call__(self, units: Units, threads: int, tick: Tick) -> UnitEstimates:
         abundance, additive = self.measurement.fit(units)
         variances = self.variation.fit(abundance, units.sizes)
         likelihood = self._likelihood(abundance, variances, units.peptides)
         mode, targets = likelihood.mode(), self._in_basis(self.design.weights)
-        responses = np.linalg.solve(likelihood.information(mode.curvature), targets[None])
-        variance = (responses * targets).sum(axis=1)
-        levers = likelihood.weight[:, :, None] * (likelihood.x @ responses)
-        df = self._freedom(variances, levers, variance)
+        covariances = np.linalg.solve(likelihood.information(mode.curvature), targets[None])
+        variance = (covariances * targets).sum(axis=1)
+        influence = likelihood.weight[:, :, None] * (likelihood.x @ covariances)
+        df = self._satterthwaite_df(variances, influence, variance)
 
         _, open_end, patterns = self.open_ends(units, abundance.value)
         informed = ~np.isnan(open_end)
@@ -104,7 +104,7 @@ class Model:
         step = max(1, _BATCH_NUMBERS // likelihood.x.size)
         for start in range(0, len(unit), step):
             rows = unit[start : start + step], contrast[start : start + step]
-            direction = responses[rows[0], :, rows[1]] / variance[rows][:, None]
+            direction = covariances[rows[0], :, rows[1]] / variance[rows][:, None]
             profile = Profile(
                 likelihood.select(rows[0]),
                 mode.select(rows[0]),
@@ -118,9 +118,9 @@ class Model:
             root[rows], bound[rows] = profile.test_and_bound(nearest_null, np.sqrt(variance[rows]))
 
         weights = additive.weights.sum(axis=1)
-        return Estimates(
+        return UnitEstimates(
             lfc=np.where(informed, mode.coefficients @ targets, np.nan),
-            variance=variance + additive.link_variance(levers),
+            variance=variance + additive.offset_variance(influence),
             df=df,
             open_end=np.where(informed, open_end, 0.0),
             partly_absent=informed & (open_end != 0) & (patterns > 1),
@@ -137,44 +137,38 @@ class Model:
         return open_ends(self.design, ~np.isnan(abundance), informative, units.counts() == 1)
 
     def centres(self, units: Units) -> list[Centre | None]:
-        differences = replace(self.design, weights=gauges(self.design))
-        targets, estimates, errors = self._in_basis(differences.weights), [], []
-        units = sample_of(units).select(slice(max(_GAUGE_NUMBERS // targets.shape[1], _UNITS_TO_LEARN_FROM)))
+        weights = basic_contrasts(self.design)
+        targets, estimates, errors = self._in_basis(weights), [], []
+        units = training_units(units).select(
+            slice(max(_CENTRING_NUMBERS // targets.shape[1], _UNITS_TO_LEARN_FROM))
+        )
         for batch in units.in_batches(batch_size(units, max(targets.shape))):
             abundance = self.measurement.fit(batch)[0]
-            likelihood = self._likelihood(
-                abundance, self.variation.fit(abundance, batch.sizes), batch.peptides
-            )
-            mode, known = likelihood.mode(), estimable(differences, ~np.isnan(abundance.value))
-            responses = np.linalg.inv(likelihood.information(mode.curvature)) @ targets
+            variances = self.variation.fit(abundance, batch.sizes)
+            likelihood = self._likelihood(abundance, variances, batch.peptides)
+            mode, known = likelihood.mode(), estimable(self.design, ~np.isnan(abundance.value), weights)
+            covariances = np.linalg.inv(likelihood.information(mode.curvature)) @ targets
             estimates.append(np.where(known, mode.coefficients @ targets, np.nan))
-            errors.append(np.sqrt(np.abs((responses * targets).sum(axis=1))))
+            errors.append(np.sqrt(np.abs((covariances * targets).sum(axis=1))))
         return centres(self.design, np.concatenate(estimates), np.concatenate(errors))
 
     def _likelihood(self, abundance: Abundance, variances: Variances, peptides: Ints) -> Likelihood:
         """In an orthonormal basis of the design, followed by the blocks' random effects."""
         basis = np.linalg.qr(self.design.matrix)[0]
-        blocks, cells = self.variation.strata.blocks, self.measurement.cells
-        random = np.r_[np.zeros(basis.shape[1]), np.ones(blocks.shape[1])]
-        return Likelihood.of(
-            np.column_stack([basis, blocks]),
-            self.measurement.detection,
-            abundance.value,
-            variances.sample,
-            lead=abundance.lead,
-            peptides=peptides,
-            cells=cells,
-            blocks=blocks,
-            precision=random / variances.block[:, None],
-        )
+        blocks = self.variation.strata.blocks
+        precision = np.r_[np.zeros(basis.shape[1]), np.ones(blocks.shape[1])] / variances.block[:, None]
+        x = np.column_stack([basis, blocks])
+        return Likelihood.of(x, precision, abundance, variances.sample, peptides, self.measurement, blocks)
 
     def _in_basis(self, weights: Floats) -> Floats:
         targets = np.linalg.solve(np.linalg.qr(self.design.matrix)[1].T, weights)
         return np.pad(targets, [(0, self.variation.strata.blocks.shape[1]), (0, 0)])
 
-    def _freedom(self, variances: Variances, levers: Floats, variance: Floats) -> Floats:
-        """Satterthwaite's, from the contrast's parts between and within blocks."""
-        between = ((self.variation.strata.blocks.T @ levers) ** 2).sum(axis=1) * variances.block_mean[:, None]
+    def _satterthwaite_df(self, variances: Variances, influence: Floats, variance: Floats) -> Floats:
+        """From the contrast's parts between and within blocks."""
+        between = ((self.variation.strata.blocks.T @ influence) ** 2).sum(axis=1) * variances.block_mean[
+            :, None
+        ]
         share = np.minimum(between / variance, 1)
         return np.asarray(
             1 / (share**2 / variances.block_df[:, None] + (1 - share) ** 2 / variances.df[:, None])
@@ -185,8 +179,8 @@ class Model:
         return batch_size(units, max(columns, len(self.design.contrast_names)))
 
 
-def sample_of(units: Units) -> Units:
-    """The first few, which are a fair sample."""
+def training_units(units: Units) -> Units:
+    """The first units. They are ordered by a hash of their ids, so these are a random subset."""
     enough = int(np.searchsorted(units.edges, _ROWS_TO_LEARN_FROM))
     return units.select(slice(max(enough, _UNITS_TO_LEARN_FROM)))
 

@@ -1,15 +1,28 @@
-"""The rows of an experiment, gathered into the units that are tested."""
+"""Decides what is tested, proteins or single rows, and groups the rows into those units."""
 
 from __future__ import annotations
 
+import logging
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
 from scipy import sparse
 
-from ...core.arrays import Floats, Ints, Mask, Rows
+from ...core.arrays import Floats, Ints, Mask, Rows, rows_with_values
+from ...core.errors import InputError
+from ...core.experiment import Experiment
+from ...execution.streams import stream_keys
+from ...preprocess.hierarchy import peptide_codes, units_at
+from ...preprocess.rows import are_sites, rows_with_siblings
+from ...statistics.status import Status
+
+logger = logging.getLogger(__name__)
+
+LEVELS = ("auto", "protein", "feature")
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +50,8 @@ class Groups:
 
 @dataclass(frozen=True, eq=False)
 class Units(Groups, Rows):
+    """What is tested: proteins with their rows, or single rows."""
+
     peptides: Ints
     """How many each unit has. The precursors and fragments of one tend to vanish, and to go wrong, together."""
     y: Floats
@@ -44,7 +59,7 @@ class Units(Groups, Rows):
 
     def select(self, rows: Mask | Ints | slice) -> Self:
         """The units keep their order."""
-        if isinstance(rows, slice):  # a view, so that the batches do not copy the table
+        if isinstance(rows, slice):  # A view, so that the batches do not copy the table.
             start, stop, _ = rows.indices(len(self.sizes))
             return type(self)(
                 self.sizes[rows], self.peptides[rows], self.y[self.edges[start] : self.edges[stop]]
@@ -54,8 +69,69 @@ class Units(Groups, Rows):
         return type(self)(self.sizes[chosen], self.peptides[chosen], self.y[chosen[self.owner]])
 
     def counts(self) -> Ints:
-        """Of each unit's values."""
+        """The number of each unit's values."""
         return np.add.reduceat((~np.isnan(self.y)).sum(axis=1), self.edges[:-1])
 
     def in_batches(self, size: int) -> list[Self]:
         return [self.select(slice(start, start + size)) for start in range(0, len(self.sizes), size)]
+
+
+@dataclass(frozen=True)
+class Grouping:
+    """An experiment's rows as units, and the way back to the order of its table."""
+
+    level: str | None
+    """None where each row is a unit."""
+    annotation: pd.DataFrame
+    units: Units
+    """Those that have a value, in the order of their ids' hashes, so that the first few are a random subset."""
+    places: Ints
+    """Each of those units' row in ``annotation``."""
+    new_peptide: Mask
+    """The first of each peptide's rows in ``units``."""
+
+    def one_row_per_peptide(self) -> Units:
+        return Units(self.units.peptides, self.units.peptides, self.units.y[self.new_peptide])
+
+    def in_input_order(self, column: NDArray[Any]) -> NDArray[Any]:
+        """Adds blank rows for the units that have no value."""
+        blank = {"f": np.nan, "i": 0, "O": Status.NO_VALUES}[column.dtype.kind]
+        placed = np.full((len(self.annotation), column.shape[1]), blank, column.dtype)
+        placed[self.places] = column
+        return placed
+
+
+def chosen_level(features: pd.DataFrame, level: str) -> str | None:
+    if level == "auto":
+        level, reason = _level_for(features)
+        logger.info("Each %s is tested, as %s.", level, reason)
+    return None if level == "feature" else level
+
+
+def _level_for(features: pd.DataFrame) -> tuple[str, str]:
+    if not rows_with_siblings(features).size:
+        return "feature", "no protein has several rows"
+    if are_sites(features):
+        return "feature", "the rows are modification sites, which change one by one"
+    return "protein", "some proteins have several rows"
+
+
+def group_rows(experiment: Experiment, level: str | None) -> Grouping:
+    """Nothing in ``units`` depends on the order of the experiment's rows."""
+    features, y = experiment.features, experiment.values.to_numpy()
+    rows = np.flatnonzero(rows_with_values(y))
+    if not rows.size:
+        raise InputError("No feature could be fitted: the table has no values.")
+    row_keys = stream_keys(features.index)
+    unit, annotation = units_at(features, level) if level else (np.arange(len(y)), features)
+    unit_keys = stream_keys(annotation.index) if level else row_keys
+    rows = rows[np.lexsort((row_keys[rows], unit[rows], unit_keys[unit[rows]]))]
+    starts = np.flatnonzero(np.diff(unit[rows], prepend=-1))
+    new = ~pd.DataFrame({"unit": unit, "peptide": peptide_codes(features)}).iloc[rows].duplicated().to_numpy()
+    units = Units(np.diff(starts, append=len(rows)), np.add.reduceat(new, starts, dtype=np.intp), y[rows])
+    return Grouping(level, annotation, units, unit[rows[starts]], new)
+
+
+def sibling_level(features: pd.DataFrame) -> str | None:
+    """The level whose rows should change together, if they have one."""
+    return "protein" if _level_for(features)[0] == "protein" else None

@@ -1,4 +1,4 @@
-"""How much each unit varies about the design: between samples, and between blocks of samples."""
+"""How much each unit varies about the design, between samples and between blocks: step 2 in docs/joint.md."""
 
 from __future__ import annotations
 
@@ -6,15 +6,21 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import chdtri
 
 from ...core.arrays import Floats, Ints, Rows
+from ...core.errors import InputError, did_you_mean, listing
 from ...design import Design
+from ...design.estimability import indicators, rank_beside
+from ...design.formula import spelling
+from ...design.pairing import design_factors
 from ...design.rank import independent_columns
+from ...design.variables import column_of, labels_of
+from ...statistics.least_squares import Regression
 from ...statistics.noise import Noise
-from ...statistics.regression import Regression
+from ...statistics.variance_prior import CovariatePrior, Residuals
 from .abundance import Abundance
-from .variance_prior import Scatter, VariancePrior
 
 # A block's variance never falls below this share of the samples', which keeps its precision finite.
 _LEAST_BLOCK_SHARE = 1e-6
@@ -51,10 +57,10 @@ class Strata:
         )
         return cls(overall, within, blocks)
 
-    def scatter(self, value: Floats, weights: Floats, terms: Floats) -> tuple[Scatter, Scatter, Floats]:
+    def residuals(self, value: Floats, weights: Floats, terms: Floats) -> tuple[Residuals, Residuals, Floats]:
         """Within blocks; between them (Henderson's third method); and the weight of a typical block."""
-        squares, freedom = _residuals(self.within, value, weights)
-        within = Scatter(squares, freedom, terms)
+        squares, df = _squares_and_df(self.within, value, weights)
+        within = Residuals(squares, df, terms)
         if not self.blocks.size:
             return within, within, np.ones(len(value))
         per_block = np.nan_to_num(weights) @ self.blocks
@@ -62,10 +68,10 @@ class Strata:
         typical = np.where(
             count > 1, (total - (per_block**2).sum(axis=1) / total) / np.maximum(count - 1, 1), total
         )
-        all_squares, all_freedom = _residuals(self.overall, value, weights)
-        extra = all_freedom - freedom
+        all_squares, all_df = _squares_and_df(self.overall, value, weights)
+        extra = all_df - df
         terms = np.column_stack([terms, np.log(typical)])
-        return within, Scatter(np.maximum(all_squares - squares, 0) * (extra > 0), extra, terms), typical
+        return within, Residuals(np.maximum(all_squares - squares, 0) * (extra > 0), extra, terms), typical
 
 
 @dataclass(frozen=True)
@@ -76,23 +82,23 @@ class Variation:
     noise: Noise
     shared: float
     """The variance between samples that more peptides do not average away."""
-    within: VariancePrior
-    between: VariancePrior
+    within: CovariatePrior
+    between: CovariatePrior
 
     @classmethod
     def learn(cls, abundance: Abundance, sizes: Ints, strata: Strata, noise: Noise) -> Self:
         shared = _shared_variance(abundance.select(sizes >= np.quantile(sizes, 0.75)), strata)
         weights = 1 / (abundance.variance + shared)
-        within, between, _ = strata.scatter(abundance.value, weights, _terms(abundance, sizes, noise))
-        prior = VariancePrior.learn(within)
+        within, between, _ = strata.residuals(abundance.value, weights, _covariates(abundance, sizes, noise))
+        prior = CovariatePrior.learn(within)
         return cls(
-            strata, noise, shared, prior, VariancePrior.learn(between) if strata.blocks.size else prior
+            strata, noise, shared, prior, CovariatePrior.learn(between) if strata.blocks.size else prior
         )
 
     def fit(self, abundance: Abundance, sizes: Ints) -> Variances:
         relative = abundance.variance + self.shared
-        terms = _terms(abundance, sizes, self.noise)
-        within, between, block_weight = self.strata.scatter(abundance.value, 1 / relative, terms)
+        terms = _covariates(abundance, sizes, self.noise)
+        within, between, block_weight = self.strata.residuals(abundance.value, 1 / relative, terms)
         factor, df = self.within.moderate(within)
         mean_square, block_df = self.between.moderate(between)
         block = np.maximum(mean_square - factor, _LEAST_BLOCK_SHARE * factor) / block_weight
@@ -103,24 +109,68 @@ class Variation:
             block_mean=block + factor / block_weight,
             block_df=block_df,
             own_squares=within.squares,
-            own_df=within.freedom,
+            own_df=within.df,
         )
 
 
-def _residuals(regression: Regression, value: Floats, weights: Floats) -> tuple[Floats, Floats]:
+def _squares_and_df(regression: Regression, value: Floats, weights: Floats) -> tuple[Floats, Floats]:
     fit = regression.fit(value, weights)
     return (fit.residuals**2).sum(axis=1), np.round(fit.freedom.sum(axis=1))
 
 
-def _terms(abundance: Abundance, sizes: Ints, noise: Noise) -> Floats:
+def _covariates(abundance: Abundance, sizes: Ints, noise: Noise) -> Floats:
     intensity = noise.powers(np.nanmean(abundance.value, axis=1))
     return np.column_stack([intensity, np.log(sizes), abundance.gap_share])
 
 
 def _shared_variance(best: Abundance, strata: Strata) -> float:
-    """From the quarter of units with most peptides: the median of their scatter, less what measurement explains."""
-    squares, freedom = _residuals(strata.within, best.value, np.ones_like(best.value))
-    if not (used := freedom > 0).any():
+    """From the quarter of units with most peptides: their median residual variance, less what measurement explains."""
+    squares, df = _squares_and_df(strata.within, best.value, np.ones_like(best.value))
+    if not (used := df > 0).any():
         return 0.0
-    excess = squares[used] / chdtri(freedom[used], 0.5) - np.nanmean(best.variance[used], axis=1)
+    excess = squares[used] / chdtri(df[used], 0.5) - np.nanmean(best.variance[used], axis=1)
     return max(float(np.median(excess)), 0.0)
+
+
+def block_indicators(design: Design, block: str | None) -> Floats:
+    """Samples × blocks: which samples come from one source, such as a patient."""
+    samples = design.samples
+    if block is None:
+        return np.empty((len(samples), 0))
+    names = [str(name) for name in samples.columns]
+    if (block := spelling(block, names)) not in names:
+        raise InputError(
+            f"The block {block!r} is no column of the sample sheet, which has {listing(names, 20)}."
+            f"{did_you_mean(block, names)}"
+        )
+    labels = _labels(design, block)
+    if (labels == "").any():
+        raise InputError(
+            f"The block {block!r} is blank for {listing(samples.index[labels == ''])}. Fill it in; a sample that "
+            "shares its source with no other gets a label of its own."
+        )
+    if (blocks := indicators(labels)).shape[1] == 1:
+        raise InputError(f"Every sample has the same {block!r}, so it is no block. Leave it out.")
+    rank = rank_beside(design, blocks)
+    if rank == len(design.columns):
+        raise InputError(
+            f"The design {design.formula!r} already accounts for every level of the block {block!r}. Name it in "
+            "the design or as the block, not in both. A block needs several levels within a condition."
+        )
+    if rank == len(samples):
+        raise InputError(
+            f"The block {block!r} leaves no replication within its levels, so their variance cannot be told from "
+            "the samples'. Leave the block out."
+        )
+    return blocks
+
+
+def batch_indicators(design: Design, blocks: Floats) -> list[Floats]:
+    """Samples × levels for each of the formula's factors outside the conditions, and then the blocks."""
+    later = [name for name in design_factors(design) if name not in design.factors]
+    found = [indicators(_labels(design, name)) for name in later]
+    return [*found, blocks] if blocks.size else found
+
+
+def _labels(design: Design, name: str) -> NDArray[np.str_]:
+    return np.array(labels_of(column_of(design.samples, name)))

@@ -14,8 +14,7 @@ from scipy.special import betaln, expit, logit, softmax
 
 from ....core.arrays import Floats
 from ....design import Design
-from ....statistics.detection_curve import Curve
-from ....statistics.normal import normal_cdf
+from ....statistics.detection_curve import Curve, normal_cdf
 from .bounds import CHANGES, STEP, Bound, Record, blurred, bounds
 from .evidence import Evidence
 from .observed import weighted_sums

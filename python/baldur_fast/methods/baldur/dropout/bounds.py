@@ -10,8 +10,7 @@ import numpy as np
 from ....core.arrays import Floats, Ints, Mask
 from ....design import Design
 from ....design.estimability import estimable, gap_patterns
-from ....statistics.detection_curve import Curve, Shift
-from ....statistics.normal import normal_cdf
+from ....statistics.detection_curve import Curve, Shift, normal_cdf
 from .evidence import Evidence
 from .observed import mean_where, variances, weighted_sums
 

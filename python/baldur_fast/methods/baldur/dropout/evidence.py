@@ -9,9 +9,10 @@ import numpy as np
 from ....core.arrays import Floats, Mask
 from ....design import Design
 from ....design.estimability import estimable
+from ....statistics.least_squares import Observed, Solution
 from ....statistics.noise import Noise
 from ..designs import regression_of
-from .observed import Observed, Solution, mean_where, variances, weighted_sums
+from .observed import mean_where, variances, weighted_sums
 
 
 @dataclass(frozen=True)

@@ -1,21 +1,29 @@
-"""An experiment's rows gathered by protein, with the levels of the random terms."""
+"""A linear mixed model for each protein: the levels of its random terms, and the compiled REML fit."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from ...core.arrays import Floats, Ints
-from ...core.errors import InputError, did_you_mean, listing
-from ...core.experiment import Experiment
-from ...core.remedies import argument, either
-from ...design import Design
-from ...design.rank import independent_columns
-from ...design.variables import labels_of
-from ...preprocess.hierarchy import NESTING, label_codes, units_at
+from .. import _mixed
+from ..core.arrays import Floats, Ints, Rows, Texts
+from ..core.errors import InputError, did_you_mean, listing
+from ..core.experiment import Experiment
+from ..core.notices import Notice, announce, notice
+from ..core.remedies import argument, either
+from ..design import Design
+from ..design.estimability import indicators, rank_beside
+from ..design.variables import labels_of
+from ..execution import Run, Tick
+from ..preprocess.hierarchy import NESTING, label_codes, units_at
+from .status import Status
+
+# In the order of Outcome in cpp/mixed/fit.hpp.
+_OUTCOMES = np.array([Status.OK, Status.NO_DF, Status.NO_VARIANCE, Status.NOT_CONVERGED], dtype=object)
+_BATCH_SIZE = 1024
 
 
 @dataclass(frozen=True)
@@ -28,7 +36,6 @@ class Proteins:
     feature_labels: Ints
     """Features × random terms. A term's level is the pair of a feature's label and a sample's."""
     sample_labels: Ints
-    warnings: tuple[str, ...]
 
     def counts(self) -> Ints:
         """Proteins × samples: the number of values."""
@@ -53,16 +60,10 @@ def gather_proteins(experiment: Experiment, design: Design, random: Sequence[str
     labels = [_labels_of_term(term, features, design) for term in random]
     feature_labels, sample_labels = (np.column_stack(side) for side in zip(*labels, strict=True))
 
+    announce(*_unmodelled_features(protein, feature_labels[:, ~sample_labels.any(axis=0)]))
     order, sizes = np.argsort(protein, kind="stable"), np.bincount(protein)
-    return Proteins(
-        annotation,
-        experiment.values.to_numpy()[order],
-        np.cumsum(sizes) - sizes,
-        sizes,
-        feature_labels[order],
-        sample_labels,
-        _warnings(protein, feature_labels[:, ~sample_labels.any(axis=0)]),
-    )
+    values = experiment.values.to_numpy()[order]
+    return Proteins(annotation, values, np.cumsum(sizes) - sizes, sizes, feature_labels[order], sample_labels)
 
 
 def _names(term: str, features: pd.DataFrame, samples: pd.DataFrame) -> tuple[list[str], list[str]]:
@@ -128,21 +129,69 @@ def _sample_codes(samples: pd.DataFrame, name: str) -> Ints:
 def _check_not_fixed(term: str, level: Ints, design: Design) -> None:
     if not level.any():
         raise InputError(f"Every sample has the same {term!r}. Take it out of random.")
-    indicators = level[:, None] == np.arange(level.max() + 1)
-    if independent_columns(np.column_stack([design.matrix, indicators])).sum() == len(design.columns):
+    if rank_beside(design, indicators(level)) == len(design.columns):
         raise InputError(
             f"The design {design.formula!r} already accounts for every level of the random term {term!r}, so "
             "its variance cannot be estimated. Take it out of the design, or out of random."
         )
 
 
-def _warnings(protein: Ints, labels: Ints) -> tuple[str, ...]:
+def _unmodelled_features(protein: Ints, labels: Ints) -> Iterator[Notice]:
     """``labels`` are those of the terms that describe features alone."""
-    alike = pd.DataFrame(np.column_stack([protein, labels])).duplicated(keep=False).sum()
-    if not alike:
-        return ()
-    return (
-        f"No random term tells {alike:,} features from others of their protein, so their differences in "
-        "intensity count as noise. Add the table's own level, such as 'peptide' or 'precursor', to "
-        + either("random, or aggregate first.", "--set random=..., or give --aggregate median_polish."),
+    if alike := pd.DataFrame(np.column_stack([protein, labels])).duplicated(keep=False).sum():
+        yield notice(
+            "features-without-random-term",
+            f"No random term tells {alike:,} features from others of their protein, so their differences in "
+            "intensity count as noise.",
+            "Add the table's own level, such as 'peptide' or 'precursor', to "
+            + either("random, or aggregate first.", "--set random=..., or give --aggregate median_polish."),
+            features=alike,
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class MixedFit(Rows):
+    """The first three are proteins × columns of weights."""
+
+    estimate: Floats
+    se: Floats
+    df: Floats
+    variances: Floats
+    outcome: Ints
+
+    def status(self) -> Texts:
+        status = _OUTCOMES[self.outcome][:, None]
+        return np.where((status == Status.OK) & np.isnan(self.se), Status.CONFOUNDED, status)
+
+
+@dataclass(frozen=True, eq=False)
+class Spans(Rows):
+    """Proteins differ in size, so a batch names their rows, and the values travel with the work."""
+
+    starts: Ints
+    sizes: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class RemlWork:
+    values: Floats
+    feature_labels: Ints
+    sample_labels: Ints
+    matrix: Floats
+    weights: Floats
+    tests: Ints
+
+    def __call__(self, batch: Spans, threads: int, tick: Tick) -> MixedFit:
+        return MixedFit(*_mixed.fit(self, batch, threads, tick))
+
+
+def fit_proteins(proteins: Proteins, matrix: Floats, weights: Floats, tests: Ints, run: Run) -> MixedFit:
+    """``tests`` cuts the columns of ``weights`` into joint tests, within which they are rotated to be uncorrelated.
+
+    Contrasts that a protein cannot estimate get meaningless numbers.
+    """
+    work = RemlWork(
+        proteins.values, proteins.feature_labels, proteins.sample_labels, matrix, weights.T, tests
     )
+    spans = Spans(proteins.starts, proteins.sizes)
+    return run.map_batches("Mixed models", work, spans, _BATCH_SIZE, MixedFit)

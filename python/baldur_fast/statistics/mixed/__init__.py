@@ -1,1 +1,0 @@
-"""A linear mixed model for each protein, on its peptides."""

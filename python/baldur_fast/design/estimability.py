@@ -36,8 +36,11 @@ class NullSpaces:
     def of(cls, matrix: Floats, observed: Mask) -> Self:
         basis, triangle = np.linalg.qr(matrix)
         patterns, pattern_of_feature = gap_patterns(observed)
-        values, vectors = np.linalg.eigh((basis.T * patterns[:, None, :]) @ basis)
-        undetermined = (vectors * (values < _NULL_EIGENVALUE)[:, None, :]) @ vectors.mT
+        gram = (basis.T * patterns[:, None, :]) @ basis
+        # No eigenvalue is below the determinant, which is several times cheaper.
+        doubtful, undetermined = np.linalg.det(gram) < _NULL_EIGENVALUE, np.zeros_like(gram)
+        values, vectors = np.linalg.eigh(gram[doubtful])
+        undetermined[doubtful] = (vectors * (values < _NULL_EIGENVALUE)[:, None, :]) @ vectors.mT
         return cls(basis, np.linalg.inv(triangle), patterns, pattern_of_feature, undetermined)
 
     @property

@@ -137,7 +137,11 @@ def _interference(task: Task, grouping: Grouping, blocks: Floats) -> Floats:
 
 
 def _columns(calls: Calls, estimates: UnitEstimates, units: Units, model: JointModel) -> Arrays:
-    status, own = model.open_ends(units, estimates.abundance).status, estimates.own_variance[:, None]
+    status, own = np.full(estimates.lfc.shape, Status.OK, dtype=object), estimates.own_variance[:, None]
+    if (undetermined := (np.isnan(estimates.lfc) | (estimates.open_end != 0)).any(axis=1)).any():
+        status[undetermined] = model.open_ends(
+            units.select(undetermined), estimates.abundance[undetermined]
+        ).status
     status[(status == Status.OK) & (own == 0)] = Status.NO_VARIANCE
     status[(status == Status.OK) & (np.isnan(own) | np.isnan(calls.p_value))] = Status.NO_DF
     observed, peptides = (

@@ -8,7 +8,6 @@ import numpy as np
 
 from ....core.arrays import Floats, Mask
 from ....design import Design
-from ....design.estimability import estimable
 from ....statistics.least_squares import Observed, Solution
 from ....statistics.noise import Noise
 from ..designs import regression_of
@@ -36,14 +35,14 @@ class Evidence:
         seen = ~np.isnan(y)
         observed = Observed.of(design.matrix, seen)
         fit = observed.solve(y, seen * 1.0)
-        determined = estimable(design, seen, design.matrix.T) & measured
+        determined = observed.determines(design.matrix.T) & measured
         return cls(
             seen=seen,
             observed=observed,
             fit=fit,
             intensity=np.where(determined, weighted_sums(fit.coefficients, design.matrix.T), np.nan),
             variance=_expected_variance(y, design, noise, measured),
-            tested=estimable(design, seen),
+            tested=observed.determines(design.weights),
             unit_variance=variances(fit.covariance, design.weights),
         )
 

@@ -1,23 +1,18 @@
 // The _exact module: quadrature for Baldur's posterior and for LGMR. Arrays in, arrays out, GIL released.
-#include <pybind11/numpy.h>
-#include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
-#include <algorithm>
 #include <cstdint>
-#include <limits>
 #include <optional>
 
-#include "bindings/python_poll.hpp"
+#include "common.hpp"
 #include "exact/dispatch.hpp"
 #include "exact/posterior.hpp"
 
-namespace py = pybind11;
+using namespace baldur::bindings;
 using namespace baldur::exact;
 
 namespace {
 
-using Array = py::array_t<double, py::array::c_style | py::array::forcecast>;
 using Isa = std::optional<std::string>;
 
 // A multiple of kBlock. It must not depend on the threads, as it sets the order of LGMR's sums.
@@ -30,24 +25,6 @@ const Kernels& kernels_for(const Isa& isa) {
   }
   if (isa) throw py::value_error("This CPU has no instruction set " + *isa);
   return *available.back().second;
-}
-
-std::size_t length(const py::array& array, py::ssize_t axis = 0) {
-  return static_cast<std::size_t>(array.shape(axis));
-}
-
-void check_shape(const py::array& array, std::vector<std::size_t> shape) {
-  if (!std::equal(
-          shape.begin(), shape.end(), array.shape(), array.shape() + array.ndim(),
-          [](std::size_t wanted, py::ssize_t found) { return wanted == static_cast<std::size_t>(found); })) {
-    throw py::value_error("The arrays' shapes do not fit together");
-  }
-}
-
-Array filled(std::vector<std::size_t> shape, double value = std::numeric_limits<double>::quiet_NaN()) {
-  Array array(shape);
-  std::fill_n(array.mutable_data(), array.size(), value);
-  return array;
 }
 
 Layout make_layout(const Array& x, const std::vector<bool>& centred, const Array& contrasts,
@@ -66,23 +43,20 @@ void for_each_posterior(const Layout& layout, const Array& y, const Array& u, co
   for (const Array* matrix : {&y, &u}) check_shape(*matrix, {count, n});
   for (const Array* column : {&alpha, &beta}) check_shape(*column, {count});
   const Kernels& kernels = kernels_for(isa);
-  const py::gil_scoped_release release;
-  baldur::parallel::for_each(
-      (count + kFeaturesPerTask - 1) / kFeaturesPerTask, threads, baldur::bindings::python_poll(),
-      [&](std::size_t task, baldur::parallel::Worker& worker) {
-        Posterior posterior(layout, kernels);
-        for (std::size_t i = task * kFeaturesPerTask; i < std::min(count, (task + 1) * kFeaturesPerTask);
-             ++i) {
-          worker.checkpoint();
-          if (posterior.fit(y.data() + i * n, u.data() + i * n, alpha.data()[i], beta.data()[i]))
-            use(posterior, i);
-        }
-      });
+  const std::size_t tasks = (count + kFeaturesPerTask - 1) / kFeaturesPerTask;
+  run_tasks(tasks, threads, {}, [&](std::size_t task, baldur::parallel::Worker& worker) {
+    Posterior posterior(layout, kernels);
+    for (std::size_t i = task * kFeaturesPerTask; i < std::min(count, (task + 1) * kFeaturesPerTask); ++i) {
+      worker.checkpoint();
+      if (posterior.fit(y.data() + i * n, u.data() + i * n, alpha.data()[i], beta.data()[i]))
+        use(posterior, i);
+    }
+  });
 }
 
 Array summarise(const Layout& layout, const Array& y, const Array& u, const Array& alpha, const Array& beta,
                 bool sigma_quantiles, std::size_t threads, const Isa& isa) {
-  Array result = filled({length(y), layout.n_contrasts(), sizeof(Summary) / sizeof(double)});
+  Array result = nan_array({length(y), layout.n_contrasts(), sizeof(Summary) / sizeof(double)});
   auto* summaries = reinterpret_cast<Summary*>(result.mutable_data());
   for_each_posterior(layout, y, u, alpha, beta, threads, isa, [&](Posterior& posterior, std::size_t i) {
     posterior.summarise(sigma_quantiles, summaries + i * layout.n_contrasts());
@@ -95,7 +69,7 @@ std::pair<Array, Array> draw(const Layout& layout, const Array& y, const Array& 
                              std::uint64_t seed, std::size_t threads, const Isa& isa) {
   check_shape(alpha, {keys.size()});
   const std::vector<std::size_t> shape = {keys.size(), layout.n_contrasts(), draws};
-  Array lfc = filled(shape), sigma = filled(shape);
+  Array lfc = nan_array(shape), sigma = nan_array(shape);
   double *lfcs = lfc.mutable_data(), *sigmas = sigma.mutable_data();
   for_each_posterior(layout, y, u, alpha, beta, threads, isa, [&](Posterior& posterior, std::size_t i) {
     baldur::nuts::Random random(seed, keys[i], 0);
@@ -115,7 +89,7 @@ std::pair<Array, Array> lgmr(const Array& points, const Array& point_weights, co
   for (const Array* column : {&x, &sd}) check_shape(*column, {count});
   for (const Array* column : {&nodes, &node_weights}) check_shape(*column, {n_nodes});
   const Kernels& kernels = kernels_for(isa);
-  Array sums = filled({tasks, n_points, kLgmrSums}), theta = filled({count});
+  Array sums = nan_array({tasks, n_points, kLgmrSums}), theta = nan_array({count});
   double *all_sums = sums.mutable_data(), *all_theta = theta.mutable_data();
   const auto task = [&](std::size_t index, baldur::parallel::Worker& worker) {
     const std::size_t first = index * kFeaturesPerTask, size = std::min(kFeaturesPerTask, count - first);
@@ -133,10 +107,7 @@ std::pair<Array, Array> lgmr(const Array& points, const Array& point_weights, co
     }
     std::copy_n(thetas, size, all_theta + first);
   };
-  {
-    const py::gil_scoped_release release;
-    baldur::parallel::for_each(tasks, threads, baldur::bindings::python_poll(), task);
-  }
+  run_tasks(tasks, threads, {}, task);
   return {sums, theta};
 }
 

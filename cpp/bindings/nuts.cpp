@@ -1,13 +1,11 @@
 // The sampler's Python module: JSON in, arrays out, with the GIL released in between.
 
-#include <pybind11/numpy.h>
-#include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
 #include "bridgestan/batch.hpp"
-#include "python_poll.hpp"
+#include "common.hpp"
 
-namespace py = pybind11;
+using namespace baldur::bindings;
 namespace bs = baldur::bridgestan;
 
 namespace {
@@ -49,7 +47,7 @@ py::list sample(const bs::Library& library, std::vector<std::string> datasets,
                             .seed = seed};
   std::vector<bs::Posterior> posteriors;
   {
-    const auto poll = baldur::bindings::python_poll(tick, request.tasks_per_dataset());
+    const auto poll = python_poll(tick, request.tasks_per_dataset());
     const py::gil_scoped_release released;
     posteriors = bs::sample_batch(library, request, poll);
   }

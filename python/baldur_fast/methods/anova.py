@@ -74,9 +74,8 @@ def anova(
 
 def _sequential_tests(y: Floats, design: Design, run: Run) -> FTests:
     blocks = [np.ones((len(design.matrix), 1)), *design.terms.values()]
-    fit = run.map_batches(
-        "ANOVA", partial(_nested_fits, blocks), Values(y), batch_size(design.matrix), LeastSquares
-    )
+    work, size = partial(_nested_fits, blocks), batch_size(design.matrix)
+    fit = run.map_batches("ANOVA", work, Values(y), size, LeastSquares)
     sum_sq = np.maximum(-np.diff(fit.squares, axis=1), 0)
     variance = residual_variance(fit.squares[:, -1], fit.df, y)[:, None]
     status = np.full(sum_sq.shape, Status.OK, dtype=object)
@@ -90,10 +89,8 @@ def _sequential_tests(y: Floats, design: Design, run: Run) -> FTests:
 
 def _nested_fits(blocks: list[Floats], batch: Values, threads: int, tick: Tick) -> LeastSquares:
     """The fit of all blocks, with the residual sum of squares after each."""
-    matrices = (np.column_stack(blocks[: count + 1]) for count in range(len(blocks)))
-    fits = [
-        Observed.of(x, ~np.isnan(batch.y)).contrasts(batch.y, np.empty((x.shape[1], 0))) for x in matrices
-    ]
+    seen, matrices = ~np.isnan(batch.y), (np.column_stack(blocks[: end + 1]) for end in range(len(blocks)))
+    fits = [Observed.of(x, seen).contrasts(batch.y, np.empty((x.shape[1], 0))) for x in matrices]
     return replace(fits[-1], squares=np.column_stack([fit.squares for fit in fits]))
 
 
@@ -102,13 +99,9 @@ def _lay_out(units: pd.DataFrame, design: Design, tests: FTests) -> pd.DataFrame
     if (status != Status.OK).all():
         raise InputError(f"No feature could be tested: {pd.Series(status.ravel()).mode()[0]}.")
     df = np.broadcast_to([block.shape[1] for block in design.terms.values()], status.shape)
-    sequential = (
-        {"df_residual": tests.df_residual, "sum_sq": tests.sum_sq} if tests.sum_sq is not None else {}
-    )
-    numbers = sequential | {"statistic": tests.statistic, "df_residual": tests.df_residual}
-    columns = {"df": df} | {
-        name: np.where(status == Status.OK, values, np.nan) for name, values in numbers.items()
-    }
+    order = ("statistic", "df_residual") if tests.sum_sq is None else ("df_residual", "sum_sq", "statistic")
+    numbers = {name: np.where(status == Status.OK, getattr(tests, name), np.nan) for name in order}
+    columns = {"df": df} | numbers
     columns["p_value"] = special.fdtrc(df, columns["df_residual"], columns["statistic"])
     columns["fdr"] = np.column_stack([benjamini_hochberg(term) for term in columns["p_value"].T])
     rows = np.repeat(np.arange(len(units)), len(design.terms))
@@ -148,9 +141,8 @@ def _marginal_tests(proteins: Proteins, design: Design, run: Run) -> FTests:
     df = np.where(least > 2, 2 + sizes / excess, least)
     status = fit.status()
     reason = status[np.arange(len(df)), (status != Status.OK).argmax(axis=1)]
-    return FTests(
-        statistic=statistic, df_residual=df, status=np.where(np.isnan(df), reason[:, None], Status.OK)
-    )
+    status = np.where(np.isnan(df), reason[:, None], Status.OK)
+    return FTests(statistic=statistic, df_residual=df, status=status)
 
 
 def _hypotheses(design: Design, matrix: Floats) -> Floats:

@@ -16,7 +16,7 @@ from ..core.notices import Notice, announce, notice
 from ..core.remedies import argument, either
 from ..design import Design
 from ..design.estimability import indicators, rank_beside
-from ..design.variables import labels_of
+from ..design.variables import column_of, labels_of
 from ..execution import Run, Tick
 from ..preprocess.hierarchy import NESTING, label_codes, units_at
 from .status import Status
@@ -117,7 +117,7 @@ def _feature_codes(features: pd.DataFrame, name: str) -> Ints:
 def _sample_codes(samples: pd.DataFrame, name: str) -> Ints:
     if name == "sample":
         return np.arange(len(samples))
-    labels = np.array(labels_of(samples.iloc[:, list(map(str, samples.columns)).index(name)]))
+    labels = np.array(labels_of(column_of(samples, name)))
     if (labels == "").any():
         raise InputError(
             f"Column {name!r} of the sample sheet is blank for {listing(samples.index[labels == ''])}. "

@@ -1,4 +1,4 @@
-"""One contrast's tests, odds and false discovery rates, under a prior that its units learn together: step 4."""
+"""One contrast's tests, odds and false discovery rates: step 4 of the model in docs/joint.md."""
 
 from __future__ import annotations
 
@@ -123,10 +123,8 @@ def log_odds(changes: Changes, min_lfc: float = 0.0) -> tuple[Floats, float]:
     ratios = np.column_stack([np.zeros(len(changes.size)), _log_likelihood_ratios(changes, means)])
     likelihood = np.exp(ratios - ratios.max(axis=1, keepdims=True))
     count = len(means) // 2
-    pseudo_counts, unchanged = (
-        np.r_[np.full(count, _PSEUDO_CHANGED / count), _PSEUDO_ABSENT],
-        np.zeros(count + 1, bool),
-    )
+    pseudo_counts = np.r_[np.full(count, _PSEUDO_CHANGED / count), _PSEUDO_ABSENT]
+    unchanged = np.zeros(count + 1, bool)
     if min_lfc:
         likelihood, pseudo_counts, unchanged = _split_at(min_lfc, changes, means, likelihood, pseudo_counts)
     unchanged = np.r_[True, unchanged, unchanged]
@@ -147,15 +145,13 @@ def log_odds(changes: Changes, min_lfc: float = 0.0) -> tuple[Floats, float]:
 def false_discovery_rates(odds: Floats, p: Floats, unchanged_share: float) -> Floats:
     """The expected false share of the list that ends at each unit, with two floors.
 
-    One is a share of the unit's local FDR, or many certain hits would carry a few unlikely
-    ones into the list. The other is Simes's p-value for no change anywhere: a few proteins that vary together
-    must not teach the prior that something happened.
+    One is a share of the unit's local FDR, or many certain hits would carry a few unlikely ones into the list. The
+    other is Simes's p-value for no change anywhere, so that a few correlated proteins cannot fake a set of changes.
     """
     strongest_first = np.sort(-odds)
     local = expit(strongest_first + max(logit(1 - unchanged_share) + _LEAST_LOG_FACTOR, 0))
-    rates = np.maximum(
-        np.cumsum(expit(strongest_first)) / np.arange(1, len(odds) + 1), _LOCAL_FDR_SHARE * local
-    )
+    running_mean = np.cumsum(expit(strongest_first)) / np.arange(1, len(odds) + 1)
+    rates = np.maximum(running_mean, _LOCAL_FDR_SHARE * local)
     last_of_ties = np.searchsorted(strongest_first, -odds, side="right") - 1
     return np.asarray(np.maximum(rates[last_of_ties], benjamini_hochberg(p).min()))
 
@@ -185,11 +181,8 @@ def _split_at(
     for side, own in zip(np.hsplit(likelihood[:, 1:], 2), (np.s_[:count], np.s_[count:]), strict=True):
         within, share = posterior_within[:, own], prior_within[own]
         sides += [side[:, :-1] * within / share, side[:, :-1] * (1 - within) / (1 - share), side[:, -1:]]
-    pseudo_counts = np.r_[
-        pseudo_counts[:-1] * prior_within[:count],
-        pseudo_counts[:-1] * (1 - prior_within[:count]),
-        pseudo_counts[-1],
-    ]
+    normal, share = pseudo_counts[:-1], prior_within[:count]
+    pseudo_counts = np.r_[normal * share, normal * (1 - share), pseudo_counts[-1]]
     return np.hstack([none, *sides]), pseudo_counts, np.arange(len(pseudo_counts)) < count
 
 

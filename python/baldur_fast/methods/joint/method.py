@@ -138,10 +138,9 @@ def _interference(task: Task, grouping: Grouping, blocks: Floats) -> Floats:
 
 def _columns(calls: Calls, estimates: UnitEstimates, units: Units, model: JointModel) -> Arrays:
     status, own = np.full(estimates.lfc.shape, Status.OK, dtype=object), estimates.own_variance[:, None]
-    if (undetermined := (np.isnan(estimates.lfc) | (estimates.open_end != 0)).any(axis=1)).any():
-        status[undetermined] = model.open_ends(
-            units.select(undetermined), estimates.abundance[undetermined]
-        ).status
+    # Only an estimate that is missing or one-sided has a reason in the unit's gaps.
+    if (rows := (np.isnan(estimates.lfc) | (estimates.open_end != 0)).any(axis=1)).any():
+        status[rows] = model.open_ends(units.select(rows), estimates.abundance[rows]).status
     status[(status == Status.OK) & (own == 0)] = Status.NO_VARIANCE
     status[(status == Status.OK) & (np.isnan(own) | np.isnan(calls.p_value))] = Status.NO_DF
     observed, peptides = (
@@ -182,10 +181,7 @@ class _RunSummary:
     def log(self) -> None:
         if self.centres:
             shifts = "; ".join(f"{name}: {centre:+.3f}" for name, centre in self.centres.items())
-            logger.info(
-                "The null was centred on the mode of the log2 fold changes, which was subtracted (%s).",
-                shifts,
-            )
+            logger.info("The null was centred by subtracting the mode of the log2 fold changes (%s).", shifts)
         if self.centred and (others := [name for name in self.decisions if name not in self.centres]):
             logger.info(
                 "The null was not centred in %s: the changes are too few, have no clear peak, or peak at the null.",

@@ -1,8 +1,4 @@
-"""What is learnt from the whole experiment, and each unit's estimates under it.
-
-What is shared is learnt from about 10,000 rows, chosen by a hash of their ids. With blocks, a block's empty samples
-together count as one.
-"""
+"""What is learnt from the whole experiment, and each unit's estimates under it."""
 
 from __future__ import annotations
 
@@ -11,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from ...core.arrays import Floats, Ints, Mask, Rows, samples_with_values
+from ...core.arrays import Floats, Mask, Rows, samples_with_values
 from ...design import Design
 from ...design.estimability import estimable
 from ...execution import Tick
@@ -89,13 +85,12 @@ class JointModel:
 
     def __call__(self, units: Units, threads: int, tick: Tick) -> UnitEstimates:
         abundance, additive = self.measurement.fit(units)
-        variances = self.variation.fit(abundance, units.sizes)
-        likelihood = self._likelihood(abundance, variances, units.peptides)
+        likelihood, variances = self._likelihood(units, abundance)
         mode, targets = likelihood.mode(), self._in_basis(self.design.weights)
         covariances = np.linalg.solve(likelihood.information(mode.curvature), targets[None])
         variance = (covariances * targets).sum(axis=1)
         influence = likelihood.weight[:, :, None] * (likelihood.x @ covariances)
-        df = self._satterthwaite_df(variances, influence, variance)
+        df = variances.satterthwaite_df(self.variation.strata.blocks.T @ influence, variance)
 
         _, open_end, patterns = self.open_ends(units, abundance.value)
         informed = ~np.isnan(open_end)
@@ -127,7 +122,7 @@ class JointModel:
             root=root,
             bound=bound,
             peptides=np.minimum(units.sums(weights) ** 2 / units.sums(weights**2), units.peptides),
-            own_variance=variances.own_squares / np.where(variances.own_df > 0, variances.own_df, np.nan),
+            own_variance=variances.unmoderated,
             abundance=abundance.value,
             abundance_se=np.sqrt(abundance.variance),
         )
@@ -139,40 +134,31 @@ class JointModel:
     def centres(self, units: Units) -> list[Centre | None]:
         weights = basic_contrasts(self.design)
         targets, estimates, errors = self._in_basis(weights), [], []
-        units = training_units(units).select(
-            slice(max(_CENTRING_NUMBERS // targets.shape[1], _UNITS_TO_LEARN_FROM))
-        )
+        most = max(_CENTRING_NUMBERS // targets.shape[1], _UNITS_TO_LEARN_FROM)
+        units = training_units(units).select(slice(most))
         for batch in units.in_batches(batch_size(units, max(targets.shape))):
             abundance = self.measurement.fit(batch)[0]
-            variances = self.variation.fit(abundance, batch.sizes)
-            likelihood = self._likelihood(abundance, variances, batch.peptides)
+            likelihood = self._likelihood(batch, abundance)[0]
             mode, known = likelihood.mode(), estimable(self.design, ~np.isnan(abundance.value), weights)
             covariances = np.linalg.inv(likelihood.information(mode.curvature)) @ targets
             estimates.append(np.where(known, mode.coefficients @ targets, np.nan))
             errors.append(np.sqrt(np.abs((covariances * targets).sum(axis=1))))
         return centres(self.design, np.concatenate(estimates), np.concatenate(errors))
 
-    def _likelihood(self, abundance: Abundance, variances: Variances, peptides: Ints) -> Likelihood:
+    def _likelihood(self, units: Units, abundance: Abundance) -> tuple[Likelihood, Variances]:
         """In an orthonormal basis of the design, followed by the blocks' random effects."""
-        basis = np.linalg.qr(self.design.matrix)[0]
-        blocks = self.variation.strata.blocks
+        basis, blocks = np.linalg.qr(self.design.matrix)[0], self.variation.strata.blocks
+        variances = self.variation.fit(abundance, units.sizes)
         precision = np.r_[np.zeros(basis.shape[1]), np.ones(blocks.shape[1])] / variances.block[:, None]
         x = np.column_stack([basis, blocks])
-        return Likelihood.of(x, precision, abundance, variances.sample, peptides, self.measurement, blocks)
+        fit = Likelihood.of(
+            x, precision, abundance, variances.sample, units.peptides, self.measurement, blocks
+        )
+        return fit, variances
 
     def _in_basis(self, weights: Floats) -> Floats:
         targets = np.linalg.solve(np.linalg.qr(self.design.matrix)[1].T, weights)
         return np.pad(targets, [(0, self.variation.strata.blocks.shape[1]), (0, 0)])
-
-    def _satterthwaite_df(self, variances: Variances, influence: Floats, variance: Floats) -> Floats:
-        """From the contrast's parts between and within blocks."""
-        between = ((self.variation.strata.blocks.T @ influence) ** 2).sum(axis=1) * variances.block_mean[
-            :, None
-        ]
-        share = np.minimum(between / variance, 1)
-        return np.asarray(
-            1 / (share**2 / variances.block_df[:, None] + (1 - share) ** 2 / variances.df[:, None])
-        )
 
     def batch_size(self, units: Units) -> int:
         columns = self.design.matrix.shape[1] + self.variation.strata.blocks.shape[1]

@@ -57,13 +57,10 @@ def centres(design: Design, estimates: Floats, errors: Floats) -> list[Centre | 
     chosen = order[independent_columns(basic_contrasts(design)[:, order])]
     basis, (modes, variances) = basic_contrasts(design)[:, chosen], found[chosen].T
     coefficients = np.linalg.lstsq(basis, design.weights)[0]
-    spanned = in_span(basis, design.weights)
-    return [
-        Centre(float(shift), float(variance)) if known else None
-        for shift, variance, known in zip(
-            modes @ coefficients, variances @ coefficients**2, spanned, strict=True
-        )
-    ]
+    combined = zip(
+        modes @ coefficients, variances @ coefficients**2, in_span(basis, design.weights), strict=True
+    )
+    return [Centre(float(shift), float(variance)) if known else None for shift, variance, known in combined]
 
 
 def interference(proteins: Units, design: Design, blocks: Floats) -> Floats:

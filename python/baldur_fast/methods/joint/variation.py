@@ -35,9 +35,13 @@ class Variances(Rows):
     block_mean: Floats
     """The variance of a typical block's mean, which is what ``block_df`` belongs to."""
     block_df: Floats
-    own_squares: Floats
-    """With ``own_df``, the unit's residuals before moderation."""
-    own_df: Floats
+    unmoderated: Floats
+    """The unit's own factor; NaN without degrees of freedom."""
+
+    def satterthwaite_df(self, block_influence: Floats, variance: Floats) -> Floats:
+        """From the parts of each contrast's ``variance`` between and within blocks."""
+        share = np.minimum((block_influence**2).sum(axis=1) * self.block_mean[:, None] / variance, 1)
+        return np.asarray(1 / (share**2 / self.block_df[:, None] + (1 - share) ** 2 / self.df[:, None]))
 
 
 @dataclass(frozen=True)
@@ -108,8 +112,7 @@ class Variation:
             block=block,
             block_mean=block + factor / block_weight,
             block_df=block_df,
-            own_squares=within.squares,
-            own_df=within.df,
+            unmoderated=within.squares / np.where(within.df > 0, within.df, np.nan),
         )
 
 

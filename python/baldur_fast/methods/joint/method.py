@@ -25,7 +25,7 @@ from ..base import DetailedFit, Fit, Method, SampleEstimates, Task, Traits
 from .evidence import Calls, Decision, decide
 from .model import JointModel, UnitEstimates, training_units
 from .null import Centre, interference
-from .units import LEVELS, Grouping, Units, chosen_level, group_rows, sibling_level
+from .units import LEVELS, Units, UnitTable, chosen_level, group_rows, sibling_level
 from .variation import block_indicators
 
 logger = logging.getLogger(__name__)
@@ -128,7 +128,7 @@ def _centres(model: JointModel, units: Units, task: Task) -> list[Centre | None]
     return [None if one and abs(one.shift - task.null) < abs(task.null) / 10 else one for one in centres]
 
 
-def _interference(task: Task, grouping: Grouping, blocks: Floats) -> Floats:
+def _interference(task: Task, grouping: UnitTable, blocks: Floats) -> Floats:
     level = grouping.level or sibling_level(task.experiment.features)
     if level is None:
         return np.zeros(len(task.design.contrast_names))
@@ -149,7 +149,7 @@ def _columns(calls: Calls, estimates: UnitEstimates, units: Units, model: JointM
     return calls.arrays() | {"status": status, "n_observed": observed, "n_peptides": peptides}
 
 
-def _abundance(estimates: UnitEstimates, grouping: Grouping) -> SampleEstimates | None:
+def _abundance(estimates: UnitEstimates, grouping: UnitTable) -> SampleEstimates | None:
     if grouping.level is None:
         return None
     values, errors = map(grouping.in_input_order, (estimates.abundance, estimates.abundance_se))

@@ -77,7 +77,7 @@ class Units(Groups, Rows):
 
 
 @dataclass(frozen=True)
-class Grouping:
+class UnitTable:
     """An experiment's rows as units, and the way back to the order of its table."""
 
     level: str | None
@@ -116,7 +116,7 @@ def _level_for(features: pd.DataFrame) -> tuple[str, str]:
     return "protein", "some proteins have several rows"
 
 
-def group_rows(experiment: Experiment, level: str | None) -> Grouping:
+def group_rows(experiment: Experiment, level: str | None) -> UnitTable:
     """Nothing in ``units`` depends on the order of the experiment's rows."""
     features, y = experiment.features, experiment.values.to_numpy()
     rows = np.flatnonzero(rows_with_values(y))
@@ -129,7 +129,7 @@ def group_rows(experiment: Experiment, level: str | None) -> Grouping:
     starts = np.flatnonzero(np.diff(unit[rows], prepend=-1))
     new = ~pd.DataFrame({"unit": unit, "peptide": peptide_codes(features)}).iloc[rows].duplicated().to_numpy()
     units = Units(np.diff(starts, append=len(rows)), np.add.reduceat(new, starts, dtype=np.intp), y[rows])
-    return Grouping(level, annotation, units, unit[rows[starts]], new)
+    return UnitTable(level, annotation, units, unit[rows[starts]], new)
 
 
 def sibling_level(features: pd.DataFrame) -> str | None:

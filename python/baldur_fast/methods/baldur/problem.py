@@ -19,7 +19,7 @@ from ...sampling.loading import BuiltinModel, ModelSource, load_model
 from ...sampling.model import mentions
 from ...sampling.sampler import SamplerSettings
 from ...sampling.summaries import FEWEST_DRAWS
-from ...statistics.regression import Regression
+from ...statistics.least_squares import Regression
 
 _CHOICES = {
     "trend": ("lgmr", "gamma"),

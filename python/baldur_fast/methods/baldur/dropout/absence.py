@@ -16,8 +16,7 @@ from scipy.special import betaln, expit, logit, softmax
 from ....core.arrays import Floats, Ints, Mask
 from ....design import Design
 from ....design.estimability import estimable, gap_patterns
-from ....statistics.detection_curve import Curve, Shift
-from ....statistics.normal import normal_cdf
+from ....statistics.detection_curve import Curve, Shift, normal_cdf
 from .evidence import Evidence, mean_where, variances, weighted_sums
 
 STEP = 0.125

@@ -22,7 +22,7 @@ import pandas as pd
 import baldur_fast as bf
 from baldur_fast.core.arrays import evenly
 from baldur_fast.design import build_design
-from baldur_fast.execution import Run
+from baldur_fast.execution import BatchRunner
 from baldur_fast.methods.baldur.dropout import dropout_posterior, learn_model
 from baldur_fast.methods.baldur.posterior import posterior
 from baldur_fast.methods.baldur.priors import fit_priors
@@ -98,7 +98,7 @@ def prepared(experiment, formula, count):
     design = build_design(experiment.samples, formula, None)
     design = replace(design, weights=design.weights[:, :1])
     y = bf.normalize(experiment).values.dropna(how="all").to_numpy()
-    priors, keys = fit_priors(EXACT, design, y, Run()), np.arange(len(y), dtype=np.uint64)
+    priors, keys = fit_priors(EXACT, design, y, BatchRunner()), np.arange(len(y), dtype=np.uint64)
     alpha = np.full(len(y), priors.trend.alpha)
     problem = Problem(design.matrix, design.weights, len(design.cells), y, priors.u, alpha, priors.beta, keys)
     gaps, answerable = np.isnan(y).any(axis=1), gap_status(design, ~np.isnan(y))[1][:, 0]
@@ -107,7 +107,7 @@ def prepared(experiment, formula, count):
 
 
 def gappy_posterior(model, problem, **settings):
-    return dropout_posterior(model, problem, bf.Baldur(**settings), Run())
+    return dropout_posterior(model, problem, bf.Baldur(**settings), BatchRunner())
 
 
 def approximation(count=30, draws=10_000):
@@ -172,7 +172,7 @@ def cost(p, count=200, rounds=3):
         ratios[f"gaps_over_complete_{name}"] = np.median(
             [
                 (cpu_seconds(gappy_posterior, model, gappy) / len(gappy.y))
-                / (cpu_seconds(posterior, complete, bf.Baldur(), Run()) / len(complete.y))
+                / (cpu_seconds(posterior, complete, bf.Baldur(), BatchRunner()) / len(complete.y))
                 for _ in range(rounds)
             ]
         )

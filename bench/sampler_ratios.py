@@ -9,7 +9,7 @@ import numpy as np
 import baldur_fast as bf
 import workloads
 from baldur_fast import benchmark
-from baldur_fast.execution import Run
+from baldur_fast.execution import BatchRunner
 from baldur_fast.methods.baldur.posterior import posterior
 from baldur_fast.sampling.sampler import SamplerSettings
 from peer_nutpie import nutpies
@@ -21,10 +21,10 @@ FEATURES = 400
 def built_in(p):
     """Features per P with the default settings and summaries, and how the gain over P divides."""
     problem, figures = yeast_problem(FEATURES), {}
-    posterior(problem.select(slice(2)), bf.Baldur(), Run())  # imports
+    posterior(problem.select(slice(2)), bf.Baldur(), BatchRunner())  # imports
     for prior, suffix in [("empirical_bayes", ""), ("weakly_informative", "_weak_prior")]:
         start = time.process_time()
-        columns, _ = posterior(problem, bf.Baldur(prior=prior), Run(seed=_fresh_seed()))
+        columns, _ = posterior(problem, bf.Baldur(prior=prior), BatchRunner(seed=_fresh_seed()))
         figures[f"sampled_features_per_p{suffix}"] = FEATURES * p / (time.process_time() - start)
         figures[f"median_ess_lfc{suffix}"] = np.median(columns.lfc_eff)
         figures[f"median_ess_sigma{suffix}"] = np.median(columns.sigma_eff)

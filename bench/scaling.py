@@ -8,7 +8,7 @@ import time
 from concurrent.futures import ProcessPoolExecutor
 
 import baldur_fast as bf
-from baldur_fast.execution import Run
+from baldur_fast.execution import BatchRunner
 from baldur_fast.methods.baldur.posterior import posterior
 from baldur_fast.methods.baldur.sampled import FEATURES_PER_BATCH
 from unit import yeast_problem
@@ -35,14 +35,14 @@ def two_threads(p):
     with _fresh_processes(2) as pool:
 
         def side_by_side(problems):
-            return [*pool.map(_sample, problems, [Run()] * 2)]
+            return [*pool.map(_sample, problems, [BatchRunner()] * 2)]
 
         side_by_side([few, few])
-        _sample(few, Run())
+        _sample(few, BatchRunner())
         processes = threads = 0
         for _ in range(2):
             processes += _wall_seconds(side_by_side, halves)
-            threads += _wall_seconds(_sample, problem, Run(threads=2))
+            threads += _wall_seconds(_sample, problem, BatchRunner(threads=2))
     return {"threads_over_processes": processes / threads}
 
 
@@ -54,12 +54,12 @@ def two_workers(p):
     problem = yeast_problem(batches * FEATURES_PER_BATCH)
     options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
     with LocalCluster(**options) as cluster, Client(cluster) as client:
-        remote = Run(executor=client.get_executor())
+        remote = BatchRunner(executor=client.get_executor())
         _sample(problem, remote, bf.Baldur(draws=20))  # the workers' imports
         start = time.process_time()
         workers = _wall_seconds(_sample, problem, remote)
         central = time.process_time() - start  # client and scheduler share this process
-        threads = _wall_seconds(_sample, problem, Run(threads=2))
+        threads = _wall_seconds(_sample, problem, BatchRunner(threads=2))
 
         # With next to no sampling, idle polling drops out and the cost of handling a batch remains.
         many = yeast_problem(10 * batches * FEATURES_PER_BATCH)

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import baldur_fast as bf
-from baldur_fast.core.spreadsheet import guard, unguard
+from baldur_fast.core.storage import guard, unguard
 from support.small_runs import EXACT, QUICK, assert_same_bits, experiment
 
 AWKWARD = [

@@ -17,8 +17,7 @@ from .core.notices import Notice, announce, not_among, notice
 from .core.remedies import argument, either
 from .core.selection import members
 from .design.contrasts import CONTROL_FIRST
-from .preprocess.hierarchy import NESTING
-from .preprocess.rows import RESIDUES
+from .preprocess.rows import NESTING, RESIDUES
 from .quality.checks import FLAGGED_HITS, MANY_UNTESTED, NOT_PROTEINS, SHARED_PEPTIDES, status_notices
 from .result import Result
 from .results.record import (

@@ -19,7 +19,7 @@ from .core.history import was_normalised
 from .core.notices import Notice, announce, as_record, collected, not_among, notice
 from .design import build_design
 from .design.build import refuse_slopes
-from .execution import Run
+from .execution import BatchRunner
 from .execution.checkpoint import Checkpoint
 from .execution.progress import Progress, check_progress
 from .execution.run import check_seed
@@ -122,7 +122,7 @@ def analyze(
                 "design_matrix": design_checksum(layout),
             }
             store = Checkpoint.open(Path(checkpoint), identity, released_checksums(experiment))
-        run = Run(seed, local_threads, progress, executor, store, worker_threads=threads or 1)
+        run = BatchRunner(seed, local_threads, progress, executor, store, worker_threads=threads or 1)
         task = Task(normalized, null, layout, run, min_lfc)
         fit = settings.fit(task)
 

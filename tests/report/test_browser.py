@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import baldur_fast as bf
-from baldur_fast.core.spreadsheet import guard
+from baldur_fast.core.storage import guard
 from baldur_fast.report import payload
 from support import studies
 from support.reporting import ODD_IDS, analysed, changed, experiment, with_table

@@ -39,7 +39,7 @@ def inspect(
 
     That is its format, quantity, samples, conditions and share of missing values.
     """
-    from ..core.spreadsheet import write_csv
+    from ..core.storage import write_csv
     from ..readers.options import make_options
     from ..readers.reading import read_table
     from ..readers.samples.exclusion import Exclusion

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .arrays import looks_logarithmic
 from .errors import InputError, import_extra, listing
 from .history import Remark, Step, as_records, from_records
-from .logarithms import looks_logarithmic
 from .notices import Notice, announce, as_record, notice
 from .released_history import released_steps
 

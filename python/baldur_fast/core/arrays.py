@@ -1,4 +1,4 @@
-"""Names for the array types in annotations, and the base of records of arrays."""
+"""Names for the array types, operations on matrices of intensities with gaps, and the base of records of arrays."""
 
 from __future__ import annotations
 
@@ -16,6 +16,8 @@ Keys = NDArray[np.uint64]
 Texts = NDArray[np.object_]
 Arrays = dict[str, NDArray[Any]]
 """Only where the names are data: a table's columns, a Stan program's variables, or a stored batch."""
+# No instrument reports 2^64, and no table of intensities stays below 64.
+LARGEST_LOG = 64.0
 
 
 def samples_with_values(y: Floats) -> Mask:
@@ -77,3 +79,22 @@ class Rows:
 class Values(Rows):
     y: Floats
     """Features × samples."""
+
+
+def looks_logarithmic(values: Floats) -> bool:
+    """Counts are whole, and ratios and shares lie about or below 1."""
+    if not np.fmax.reduce(values, axis=None) <= LARGEST_LOG:
+        return False
+    seen = values[~np.isnan(values)]
+    return bool(np.median(seen) > 3 and (seen != np.round(seen)).any())
+
+
+def sum_columns(matrix: Floats, groups: Sequence[tuple[int, ...]], scale: str) -> Floats:
+    """Intensities summed over each group of columns; missing only where all are."""
+    if list(groups) == [(position,) for position in range(matrix.shape[1])]:
+        return matrix
+    add, nothing = (np.add, 0.0) if scale == "linear" else (np.logaddexp2, -np.inf)
+    filled = np.where(np.isnan(matrix), nothing, matrix)
+    sums = np.column_stack([add.reduce(filled[:, list(group)], axis=1) for group in groups])
+    sums[sums == nothing] = np.nan
+    return sums

@@ -1,8 +1,9 @@
-"""Writing files so that a crash or a full disk leaves what was there before."""
+"""Writes files so that a crash or a full disk leaves what was there, and so that users' text stays text."""
 
 from __future__ import annotations
 
 import hashlib
+import io
 import math
 import os
 import re
@@ -17,6 +18,8 @@ import pandas as pd
 from .errors import InputError
 
 _DRAFT = re.compile(r"\.(.+)\.[0-9a-f]{8}\.unfinished", re.DOTALL)
+# A leading apostrophe is guarded too, so that taking one off always gives the original.
+_NEEDS_GUARD = re.compile(r"\s*[=+\-@＝＋－＠]|['\t\r\n]")
 
 
 def write_atomically(files: Mapping[Path, bytes], removing: Iterable[Path] = ()) -> None:
@@ -85,3 +88,34 @@ def plain(value: Any, describe: Callable[[object], object] = str) -> Any:
     if isinstance(value, float) and not math.isfinite(value):
         return None if math.isnan(value) else str(value)
     return value if value is None or isinstance(value, str | int | float) else describe(value)
+
+
+def guard(text: str) -> str:
+    """Keeps a spreadsheet from running the text as a formula."""
+    return f"'{text}" if _NEEDS_GUARD.match(text) else text
+
+
+def unguard(text: str) -> str:
+    return text[1:] if text.startswith("'") and _NEEDS_GUARD.match(text, 1) else text
+
+
+def csv_bytes(frame: pd.DataFrame) -> bytes:
+    """UTF-8 without the index. Numbers keep every bit; missing cells are empty, and all text is quoted."""
+    import pyarrow as pa
+    from pyarrow import csv
+
+    columns = []
+    for _, column in frame.items():
+        if pd.api.types.is_numeric_dtype(column):
+            columns.append(pa.array(column, from_pandas=True))
+        else:
+            codes, texts = pd.factorize(column)
+            guarded = pa.array([guard(str(text)) for text in texts], pa.large_string())
+            columns.append(guarded.take(pa.array(codes, mask=codes < 0)))
+    output = io.BytesIO()
+    csv.write_csv(pa.table(columns, names=[guard(str(name)) for name in frame.columns]), output)
+    return output.getvalue()
+
+
+def write_csv(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
+    write_atomically({Path(path): csv_bytes(frame)})

@@ -14,7 +14,7 @@ from ..core.notices import Notice, notice
 from ..core.remedies import argument, either, method_with
 from .contrasts import Contrast, Contrasts, build_contrasts, control_first_notices
 from .formula import parse_formula, spelling
-from .layout import Layout
+from .layout import ColumnLayout
 from .rank import RANK_TOLERANCE, independent_columns
 from .replication import replication_notices
 from .symbols import Symbols
@@ -93,7 +93,7 @@ def build_design(
             f"column and a {parsed.terms[0][0]!r} column; `baldur-fast inspect` can write one to fill in."
         )
     variables, notices = read_variables(samples, parsed)
-    layout = Layout(parsed.terms, variables)
+    layout = ColumnLayout(parsed.terms, variables)
     _check_cells_have_replicates(layout)
     symbols = Symbols(layout)
     built = build_contrasts(symbols, contrasts, control)
@@ -126,14 +126,14 @@ def build_design(
     )
 
 
-def _anova_blocks(layout: Layout) -> dict[str, Floats]:
+def _anova_blocks(layout: ColumnLayout) -> dict[str, Floats]:
     columns = layout.columns_of(layout.terms)
     matrix = layout.values(columns)
     kept = independent_columns(np.column_stack([np.ones(len(matrix)), matrix]))[1:]
     return {":".join(term): matrix[:, kept & [c.term == term for c in columns]] for term in layout.terms}
 
 
-def _check_cells_have_replicates(layout: Layout) -> None:
+def _check_cells_have_replicates(layout: ColumnLayout) -> None:
     if len(layout.cells) == len(layout.cell_of_sample):
         numeric = len(layout.cell_term) == 1 and layout.factors[layout.cell_term[0]].numeric
         advice = "Add replicates, or correct the sample sheet so that replicates share a label"
@@ -146,7 +146,7 @@ def _check_cells_have_replicates(layout: Layout) -> None:
         )
 
 
-def _check_residual_freedom(layout: Layout, kept: Mask) -> None:
+def _check_residual_freedom(layout: ColumnLayout, kept: Mask) -> None:
     if kept.sum() >= len(layout.matrix):
         raise InputError(
             f"The terms {listing(map(':'.join, layout.terms))} use up all {len(layout.matrix)} samples and "
@@ -154,7 +154,7 @@ def _check_residual_freedom(layout: Layout, kept: Mask) -> None:
         )
 
 
-def _check_confounding(layout: Layout, kept: Mask, contrasts: list[Contrast]) -> list[Notice]:
+def _check_confounding(layout: ColumnLayout, kept: Mask, contrasts: list[Contrast]) -> list[Notice]:
     """Refuse a term that adds nothing and a contrast that a term hides; warn of harmless overlap."""
     if kept.all():
         return []
@@ -192,7 +192,7 @@ def _check_confounding(layout: Layout, kept: Mask, contrasts: list[Contrast]) ->
     return [notice("terms-overlap", cause, terms=overlapping)]
 
 
-def _is_overlap(layout: Layout, position: int) -> bool:
+def _is_overlap(layout: ColumnLayout, position: int) -> bool:
     """Whether a column is redundant for another reason than being a reference level or an empty cell."""
     return 0 not in layout.columns[position].choice.values() and bool(layout.matrix[:, position].any())
 

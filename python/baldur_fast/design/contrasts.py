@@ -15,7 +15,7 @@ from ..core.errors import InputError, did_you_mean, listing
 from ..core.notices import Notice, notice
 from ..core.remedies import argument, either
 from .expression import CONSTANT, Linear, Part, parse_expression
-from .layout import Layout
+from .layout import ColumnLayout
 from .naming import CONTROL_WORDS, mentions
 from .symbols import Symbols
 from .tokens import quote, shown, unquote
@@ -129,12 +129,12 @@ def _checked(linear: Linear, what: str, symbols: Symbols) -> Linear:
     return linear
 
 
-def _of_levels(linear: Linear, layout: Layout) -> Linear:
+def _of_levels(linear: Linear, layout: ColumnLayout) -> Linear:
     """Without the slopes, each of which is a difference already."""
     return {symbol: c for symbol, c in linear.items() if not layout.slopes_in(dict(symbol))}
 
 
-def _weights(linear: Linear, what: str, layout: Layout) -> Floats:
+def _weights(linear: Linear, what: str, layout: ColumnLayout) -> Floats:
     shares = np.array([coefficient * layout.mean_of(dict(symbol)) for symbol, coefficient in linear.items()])
     weights: Floats = shares.sum(axis=0)
     # Estimability asks which weights are zero, so what is left of a cancellation must be exactly that.
@@ -144,7 +144,7 @@ def _weights(linear: Linear, what: str, layout: Layout) -> Floats:
     return weights
 
 
-def _mixed_effects(linear: Linear, name: str, layout: Layout) -> tuple[Notice, ...]:
+def _mixed_effects(linear: Linear, name: str, layout: ColumnLayout) -> tuple[Notice, ...]:
     """With an empty cell, two levels are averaged over different levels of another factor."""
     mixed = []
     for position, factor in enumerate(layout.cell_term):

@@ -29,7 +29,7 @@ class Column:
     choice: Choice
 
 
-class Layout:
+class ColumnLayout:
     """Every column that the terms could need, redundant ones included, so that any mean has weights."""
 
     def __init__(self, terms: tuple[Term, ...], variables: Mapping[str, Variable]) -> None:

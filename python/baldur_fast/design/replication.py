@@ -11,7 +11,7 @@ from ..core.arrays import Mask
 from ..core.errors import listing
 from ..core.notices import Notice, notice
 from ..core.remedies import either, flag, method_with
-from .layout import Layout
+from .layout import ColumnLayout
 from .naming import (
     FRACTION_WORDS,
     PART_WORDS,
@@ -38,7 +38,7 @@ def other_factors(sheet: pd.DataFrame, name: str) -> list[str]:
 
 
 def replication_notices(
-    samples: pd.DataFrame, layout: Layout, modelled: Sequence[list[str]], has_peptides: bool
+    samples: pd.DataFrame, layout: ColumnLayout, modelled: Sequence[list[str]], has_peptides: bool
 ) -> list[Notice]:
     """For samples that share a source and count as independent. ``modelled`` has the columns of each random term."""
     sheet = labelled(samples)
@@ -106,7 +106,7 @@ def _lies_within(sheet: pd.DataFrame, columns: list[str], groups: pd.Series) -> 
     return bool((groups.groupby([sheet[name] for name in columns]).nunique() == 1).all())
 
 
-def _telling_columns(sheet: pd.DataFrame, layout: Layout, real: Mask) -> Iterator[str]:
+def _telling_columns(sheet: pd.DataFrame, layout: ColumnLayout, real: Mask) -> Iterator[str]:
     if layout.cell_term:
         group = layout.combinations(layout.factors)[1]
     else:

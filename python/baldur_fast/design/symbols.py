@@ -9,12 +9,12 @@ from ..core.errors import InputError, did_you_mean, listing
 from ..core.remedies import either
 from .expression import Part, Symbol
 from .formula import spelling
-from .layout import Layout
+from .layout import ColumnLayout
 from .tokens import is_number, quote
 
 
 class Symbols:
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: ColumnLayout) -> None:
         self.layout = layout
         self.owners: dict[str, dict[str, int]] = {}
         """For each level's name, the factors that have it and its position in each."""

@@ -1,5 +1,5 @@
 """How per-feature work is carried out: threads, batches, progress, checkpoints and executors."""
 
-from .run import Run, Tick
+from .run import BatchRunner, Tick
 
-__all__ = ["Run", "Tick"]
+__all__ = ["BatchRunner", "Tick"]

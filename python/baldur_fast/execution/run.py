@@ -35,7 +35,7 @@ _POLL_SECONDS = 0.2
 
 
 @dataclass(frozen=True)
-class Run:
+class BatchRunner:
     seed: int = 0
     threads: int = 1
     progress: Progress = False
@@ -48,7 +48,7 @@ class Run:
     """Numbers for steps that have no label of their own."""
 
     @contextmanager
-    def counted_together(self, label: str, total: int) -> Iterator[Run]:
+    def counted_together(self, label: str, total: int) -> Iterator[BatchRunner]:
         """A run whose steps add to one count of ``total`` features, rather than each starting its own."""
         if self.tally is not None:
             yield self
@@ -97,7 +97,7 @@ class Run:
 
 
 @contextmanager
-def in_threads(run: Run) -> Iterator[Run]:
+def in_threads(run: BatchRunner) -> Iterator[BatchRunner]:
     """For work in NumPy, which starts no threads of its own: the batches are spread over the run's."""
     if run.executor is not None or run.threads == 1:
         yield run
@@ -147,7 +147,9 @@ class _Unnamed(Rows):
         return replace(self, by_place={name: change(array) for name, array in self.by_place.items()})
 
 
-def map_arrays(run: Run, function: Callable[..., Any], arrays: Sequence[ArrayLike], batch_size: int) -> Any:
+def map_arrays(
+    run: BatchRunner, function: Callable[..., Any], arrays: Sequence[ArrayLike], batch_size: int
+) -> Any:
     rows = _Unnamed({str(place): np.asarray(array) for place, array in enumerate(arrays)})
     shapes = [array.shape for array in rows.by_place.values()]
     if not all(shapes) or len({shape[0] for shape in shapes}) != 1:

@@ -19,7 +19,7 @@ from ..design.contrasts import CONTROL_FIRST
 from ..design.estimability import batch_size, estimable
 from ..design.formula import parse_formula
 from ..design.pairing import design_factors
-from ..execution import Run, Tick
+from ..execution import BatchRunner, Tick
 from ..execution.threads import resolve_threads, single_threaded_blas
 from ..preprocess.normalize import as_analysed
 from ..statistics.fdr import benjamini_hochberg
@@ -52,7 +52,7 @@ def anova(
     """
     check_experiment(experiment)
     terms = () if random is None else checked_terms(random)
-    run = Run(threads=resolve_threads(threads))
+    run = BatchRunner(threads=resolve_threads(threads))
     with single_threaded_blas():
         layout = build_design(experiment.samples, design, random=terms)
         experiment = as_analysed(experiment, normalize)
@@ -72,7 +72,7 @@ def anova(
     return _lay_out(units, layout, replace(tests, status=status))
 
 
-def _sequential_tests(y: Floats, design: Design, run: Run) -> FTests:
+def _sequential_tests(y: Floats, design: Design, run: BatchRunner) -> FTests:
     blocks = [np.ones((len(design.matrix), 1)), *design.terms.values()]
     work, size = partial(_nested_fits, blocks), batch_size(design.matrix)
     fit = run.map_batches("ANOVA", work, Values(y), size, LeastSquares)
@@ -126,7 +126,7 @@ class FTests:
     sum_sq: Floats | None = None
 
 
-def _marginal_tests(proteins: Proteins, design: Design, run: Run) -> FTests:
+def _marginal_tests(proteins: Proteins, design: Design, run: BatchRunner) -> FTests:
     """Type III tests in the mixed model, for proteins of full rank."""
     matrix = np.column_stack([np.ones(len(design.matrix)), *design.terms.values()])
     sizes = np.array([block.shape[1] for block in design.terms.values()])

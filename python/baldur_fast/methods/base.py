@@ -14,7 +14,7 @@ from ..core.arrays import Floats
 from ..core.experiment import Experiment
 from ..core.notices import Notice
 from ..design import Design
-from ..execution import Run
+from ..execution import BatchRunner
 from ..execution.run import map_arrays
 
 
@@ -31,7 +31,7 @@ class Task:
     experiment: Experiment
     null: float
     design: Design
-    run: Run
+    run: BatchRunner
     min_lfc: float = 0.0
 
     @property

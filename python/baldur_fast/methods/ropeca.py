@@ -10,7 +10,7 @@ from scipy import special
 
 from ..core.arrays import Floats, Ints
 from ..core.notices import announce, notice
-from ..preprocess.hierarchy import units_at
+from ..preprocess.rows import units_at
 from ..statistics.least_squares import estimate_contrasts
 from ..statistics.status import Status, explain_missing
 from ..statistics.student import WOLSKI, Moderation

@@ -20,9 +20,8 @@ from ..core.experiment import (
 from ..core.history import Aggregated
 from ..core.notices import notice
 from ..execution.threads import single_threaded_blas
-from .hierarchy import LEVELS, label_codes, units_at
 from .normalize import scale_notices
-from .rows import protein_details
+from .rows import LEVELS, label_codes, protein_details, units_at
 from .summaries import Summary, huber_regression, maxlfq, median_polish, summarise_units, top_features
 
 _ON_LOG2: dict[str, Summary] = {"median_polish": median_polish, "rlm": huber_regression, "maxlfq": maxlfq}

@@ -8,11 +8,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Floats, Ints, Mask
+from ..core.arrays import Floats, Ints, Mask, sum_columns
 from ..core.errors import InputError, check_choice, did_you_mean, listing
 from ..core.experiment import Experiment, check_experiment, derive, log2_values
 from ..core.history import SamplesCombined
-from ..core.logarithms import sum_columns
 from ..core.notices import Notice, notice
 from ..core.remedies import either
 from ..design.formula import spelling

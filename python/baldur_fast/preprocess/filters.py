@@ -13,8 +13,14 @@ from ..core.experiment import Experiment, annotation_of, check_experiment, deriv
 from ..core.history import Filtered
 from ..core.notices import notice
 from ..core.remedies import either
-from .hierarchy import label_codes
-from .rows import are_parts_of_proteins, kind_of_rows, peptides_of_protein, rows_with_siblings, shared_rows
+from .rows import (
+    are_parts_of_proteins,
+    kind_of_rows,
+    label_codes,
+    peptides_of_protein,
+    rows_with_siblings,
+    shared_rows,
+)
 
 
 def filter_features(

@@ -8,11 +8,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Floats, Mask, samples_with_values
+from ..core.arrays import Floats, Mask, looks_logarithmic, samples_with_values
 from ..core.errors import InputError, check_choice, counted, did_you_mean, listing
 from ..core.experiment import Experiment, check_experiment, derive, log2_values
 from ..core.history import Normalised
-from ..core.logarithms import looks_logarithmic
 from ..core.notices import Notice, notice
 from ..core.remedies import argument, either
 from ..core.selection import Selection, named_rows, names_or_mask

@@ -16,14 +16,13 @@ from ..design import Design
 from ..design.contrasts import CONTROL_FIRST
 from ..design.naming import POOL_WORDS, mentions
 from ..methods.base import Method, traits_of
-from ..preprocess.hierarchy import NESTING
-from ..preprocess.rows import are_parts_of_proteins, protein_details
+from ..preprocess.rows import NESTING, are_parts_of_proteins, protein_details
 from ..results.abundance import first_rows_of_features, number_features, sides_of, units_of
 from ..results.record import FDR, ResultRecord, design_of, experiment_of, level_of, presentation_of, unit_of
 from ..statistics.status import Status
-from .left_out import omitted_columns
 from .normalisation import lopsided_notices, normalisation_notices
-from .odd_samples import sample_notices
+from .omitted_columns import omitted_columns
+from .outliers import sample_notices
 from .samples import samples_of
 
 NOT_PROTEINS, SHARED_PEPTIDES = "rows-not-proteins", "shared-peptides"

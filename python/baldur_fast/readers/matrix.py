@@ -8,9 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Floats, Ints
+from ..core.arrays import LARGEST_LOG, Floats, Ints, looks_logarithmic
 from ..core.errors import InputError, counted
-from ..core.logarithms import LARGEST_LOG, looks_logarithmic
 from ..core.notices import notice
 from ..core.remedies import argument
 from .filtering import RowFilter

@@ -10,15 +10,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import missing_share
+from ..core.arrays import missing_share, sum_columns
 from ..core.errors import InputError, counted, listing
 from ..core.experiment import Experiment, assembled
 from ..core.history import InputFile, RunsSummed, TableRead
-from ..core.logarithms import sum_columns
 from ..core.notices import announce, notice
 from ..core.remedies import argument, either, flag
-from ..core.spreadsheet import unguard
-from ..core.storage import sha256_of
+from ..core.storage import sha256_of, unguard
 from ..design.replication import uneven_sums
 from .formats import KNOWN_SHEETS
 from .formats.description import Format

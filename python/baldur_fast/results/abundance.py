@@ -11,8 +11,7 @@ import pandas as pd
 from ..core.arrays import Floats, Ints, Mask, rows_with_values, whole_if_complete
 from ..core.experiment import Experiment, assembled, notices_of, plain_annotation
 from ..core.history import Remark
-from ..preprocess.hierarchy import units_at
-from ..preprocess.rows import are_parts_of_proteins, peptides_of_protein
+from ..preprocess.rows import are_parts_of_proteins, peptides_of_protein, units_at
 from ..statistics.groups import group_contrasts, mean_and_sd
 from .record import (
     ResultRecord,

@@ -14,8 +14,7 @@ from ..core.errors import InputError
 from ..core.experiment import Experiment
 from ..core.history import as_records, from_records
 from ..core.notices import Notice, as_record
-from ..core.spreadsheet import csv_bytes, guard, unguard
-from ..core.storage import check_format_version, draft_of, sha256_of
+from ..core.storage import check_format_version, csv_bytes, draft_of, guard, sha256_of, unguard
 from .abundance import abundance_of
 from .data_file import data_bytes, read_data
 from .output_folder import REPORT_FILE, RUN_FILE, TABLE_FILE, OutputFolder, run_id

@@ -10,8 +10,8 @@ import pandas as pd
 from scipy.special import ndtri
 
 from ..core.arrays import Floats, Ints, Texts
-from ..core.spreadsheet import guard
-from ..preprocess.hierarchy import NESTING
+from ..core.storage import guard
+from ..preprocess.rows import NESTING
 from .record import ResultRecord, unit_of
 from .table import evidence_column
 

@@ -14,7 +14,7 @@ from ..core.errors import InputError, listing
 from ..core.experiment import Experiment
 from ..core.notices import Notice, announce, notice
 from ..methods.base import Fit, Task
-from ..preprocess.hierarchy import NESTING
+from ..preprocess.rows import NESTING
 from ..statistics.fdr import benjamini_hochberg
 from ..statistics.status import Status
 from ..statistics.student import student_test, threshold_test

@@ -14,7 +14,7 @@ import numpy as np
 from ..core.arrays import Floats, Ints, Rows, Values
 from ..design import Design
 from ..design.estimability import NullSpaces, batch_size
-from ..execution import Run, Tick
+from ..execution import BatchRunner, Tick
 from .groups import ROUNDING, group_moments
 
 # Regression's ridge penalty, relative to a feature's total weight.
@@ -100,7 +100,7 @@ def _pseudo_inverse(x: Floats, undetermined: Floats) -> Floats:
     return np.asarray(np.linalg.inv(x.mT @ x + undetermined) - undetermined)
 
 
-def estimate_contrasts(y: Floats, design: Design, run: Run) -> Estimates:
+def estimate_contrasts(y: Floats, design: Design, run: BatchRunner) -> Estimates:
     """``lfc`` is NaN where the contrast is not estimable, and ``variance`` where ``df`` is zero."""
     work, size = partial(_fit_batch, design), batch_size(design.matrix)
     return run.map_batches("Linear models", work, Values(y), size, LeastSquares).estimates(y)

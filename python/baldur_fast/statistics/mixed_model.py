@@ -17,8 +17,8 @@ from ..core.remedies import argument, either
 from ..design import Design
 from ..design.estimability import indicators, rank_beside
 from ..design.variables import column_of, labels_of
-from ..execution import Run, Tick
-from ..preprocess.hierarchy import NESTING, label_codes, units_at
+from ..execution import BatchRunner, Tick
+from ..preprocess.rows import NESTING, label_codes, units_at
 from .status import Status
 
 # In the order of Outcome in cpp/mixed/fit.hpp.
@@ -185,7 +185,9 @@ class RemlWork:
         return MixedFit(*_mixed.fit(self, batch, threads, tick))
 
 
-def fit_proteins(proteins: Proteins, matrix: Floats, weights: Floats, tests: Ints, run: Run) -> MixedFit:
+def fit_proteins(
+    proteins: Proteins, matrix: Floats, weights: Floats, tests: Ints, run: BatchRunner
+) -> MixedFit:
     """``tests`` cuts the columns of ``weights`` into joint tests, within which they are rotated to be uncorrelated.
 
     Contrasts that a protein cannot estimate get meaningless numbers.

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from ..core.arrays import Floats, Texts
 from ..core.errors import InputError, check_integer, check_number, listing
-from ..execution import Run
+from ..execution import BatchRunner
 from ..execution.progress import Progress, check_progress
 from ..execution.run import check_seed, stream_keys
 from ..execution.threads import resolve_threads, single_threaded_blas
@@ -163,7 +163,7 @@ def infer_data_and_decision_model(
     ids = feature_ids(data, id_col)
     null = check_number("h_not", h_not)
     check_progress(progress)
-    run = Run(seed=check_seed(seed), threads=resolve_threads(clusters, "clusters"), progress=progress)
+    run = BatchRunner(seed=check_seed(seed), threads=resolve_threads(clusters, "clusters"), progress=progress)
     settings = _settings(stan_model, engine, chains, iter, warmup)
     if return_draws and engine != "exact":
         raise InputError("return_draws needs engine='exact'. For a sampler's chains, use baldur_fast.sample.")
@@ -242,7 +242,7 @@ def _table(
     )
 
 
-def _draws(problem: Problem, settings: Baldur, run: Run, lfc: Floats) -> dict[str, Floats]:
+def _draws(problem: Problem, settings: Baldur, run: BatchRunner, lfc: Floats) -> dict[str, Floats]:
     count = settings.chains * settings.draws
     draws = exact_draws(problem, settings.prior, count, run.seed, run.threads)
     for values in draws:

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..core.arrays import looks_logarithmic
 from ..core.errors import InputError, listing
-from ..core.logarithms import looks_logarithmic
 from ..core.notices import announce, notice
 from ..preprocess.psrn import log2_size_factors
 from ..statistics.groups import mean_and_sd

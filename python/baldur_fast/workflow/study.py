@@ -17,7 +17,7 @@ from ..analysis import analyze
 from ..core.errors import InputError, import_extra
 from ..core.experiment import Experiment
 from ..core.notices import Notice, collected, notice
-from ..core.spreadsheet import csv_bytes
+from ..core.storage import csv_bytes
 from ..design.build import build_design
 from ..execution.checkpoint import discard, has_batches
 from ..execution.progress import Progress

@@ -9,7 +9,7 @@ from scipy import stats
 
 import baldur_fast as bf
 from baldur_fast.design import build_design
-from baldur_fast.execution import Run
+from baldur_fast.execution import BatchRunner
 from baldur_fast.methods.baldur.dropout import dropout_posterior, learn_model
 from baldur_fast.methods.baldur.dropout.model import DropoutModel, Inputs
 from baldur_fast.methods.baldur.dropout.posterior import integrate
@@ -85,7 +85,7 @@ def expected(empirical_bayes=True):
 
 
 def posterior(model, y, u=U, threads=1, **settings):
-    run = Run(threads=threads)
+    run = BatchRunner(threads=threads)
     return dropout_posterior(model, problem(model.design, y, u), bf.Baldur(**settings), run).arrays()
 
 

@@ -15,7 +15,7 @@ from ...core.notices import announce, notice
 from ...core.remedies import argument
 from ...design import Design
 from ...design.build import has_later_terms
-from ...execution import Run
+from ...execution import BatchRunner
 from ...execution.run import stream_keys
 from ...preprocess.impute import impute
 from ...statistics.status import Status, both, gap_status
@@ -120,7 +120,9 @@ class Baldur(BaldurSettings, Method):
         )
 
 
-def _fit(settings: BaldurSettings, experiment: Experiment, design: Design, null: float, run: Run) -> Fit:
+def _fit(
+    settings: BaldurSettings, experiment: Experiment, design: Design, null: float, run: BatchRunner
+) -> Fit:
     sizes = _contrast_sizes(design)
     design = replace(design, weights=design.weights / sizes)
     observed = experiment.values.notna().to_numpy()
@@ -156,7 +158,7 @@ def _fit(settings: BaldurSettings, experiment: Experiment, design: Design, null:
     return Fit(experiment.features, columns, description, citations=_CITATIONS, details=details)
 
 
-def _values(settings: BaldurSettings, experiment: Experiment, run: Run) -> Floats:
+def _values(settings: BaldurSettings, experiment: Experiment, run: BatchRunner) -> Floats:
     y = experiment.values.to_numpy()
     if settings.missing == "impute" and np.isnan(y).any():
         empty = experiment.values.columns[~samples_with_values(y)]
@@ -198,7 +200,7 @@ def _contrast_sizes(design: Design) -> Floats:
 
 
 def _fit_features(
-    problem: Problem, design: Design, settings: BaldurSettings, run: Run
+    problem: Problem, design: Design, settings: BaldurSettings, run: BatchRunner
 ) -> tuple[Summaries, Texts, dict[str, Any] | None]:
     """The numbers, their status, and what the experiment showed about its gaps.
 

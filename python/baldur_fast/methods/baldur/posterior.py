@@ -17,7 +17,7 @@ from scipy.special import ndtr
 
 from ... import _exact
 from ...core.arrays import Floats, Mask, Texts
-from ...execution import Run, Tick
+from ...execution import BatchRunner, Tick
 from ...sampling.summaries import WORST_RHAT
 from ...statistics.status import Status
 from .problem import BaldurSettings, Problem, Summaries, own_program
@@ -29,7 +29,7 @@ _WEAK_PRIOR_VARIANCE = 100.0
 
 
 def posterior(
-    problem: Problem, settings: BaldurSettings, run: Run, *, full: bool = False
+    problem: Problem, settings: BaldurSettings, run: BatchRunner, *, full: bool = False
 ) -> tuple[Summaries, Texts]:
     """The numbers and their status. A feature that cannot be fitted has NaN."""
     status = np.full((len(problem.y), problem.contrasts.shape[1]), Status.OK, dtype=object)
@@ -71,7 +71,7 @@ def _fits_perfectly(problem: Problem, prior: str) -> Mask:
     return np.asarray(np.abs(residuals).max(axis=1) <= 1e-12 * np.abs(problem.y).max(axis=1))
 
 
-def _run_engine(problem: Problem, settings: BaldurSettings, run: Run, full: bool) -> Summaries:
+def _run_engine(problem: Problem, settings: BaldurSettings, run: BatchRunner, full: bool) -> Summaries:
     if settings.engine == "exact":
         integrate = partial(_integrate_batch, settings.prior, full)
         return run.map_batches("Integrating", integrate, problem, _EXACT_BATCH, Summaries)

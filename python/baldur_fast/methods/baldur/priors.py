@@ -11,7 +11,7 @@ from ...core.arrays import Floats, Mask, evenly, samples_with_values
 from ...core.notices import announce, notice
 from ...design import Design
 from ...design.build import has_later_terms
-from ...execution import Run
+from ...execution import BatchRunner
 from ...preprocess.psrn import ENOUGH_FEATURES
 from ...statistics.groups import group_moments, mean_and_sd
 from .problem import BaldurSettings, Replication, regression_of
@@ -33,7 +33,7 @@ class Priors(NamedTuple):
     """Whether the values are ratios, so that the trend has no slope."""
 
 
-def fit_priors(settings: BaldurSettings, design: Design, y: Floats, run: Run) -> Priors:
+def fit_priors(settings: BaldurSettings, design: Design, y: Floats, run: BatchRunner) -> Priors:
     mean, sd = means_and_sds(design, y)
     usable = has_spread(mean, sd)
     rows = _rows_for_trend(settings, y, usable)

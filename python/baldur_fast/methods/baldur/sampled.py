@@ -14,7 +14,7 @@ import numpy as np
 from ...core.arrays import Arrays, Floats, Mask
 from ...core.errors import InputError
 from ...design.rank import independent_columns
-from ...execution import Run, Tick
+from ...execution import BatchRunner, Tick
 from ...sampling import Model
 from ...sampling.loading import BuiltinModel, announce_if_interpreted
 from ...sampling.sampler import (
@@ -82,7 +82,12 @@ class FeatureSampler:
         sampler.usable_threads(threads)
 
     def in_batches(
-        self, label: str, data_of: Callable[[P], list[str]], problem: P, run: Run, xi: Floats | None = None
+        self,
+        label: str,
+        data_of: Callable[[P], list[str]],
+        problem: P,
+        run: BatchRunner,
+        xi: Floats | None = None,
     ) -> Summaries:
         if len(problem.y):
             self.check(data_of(problem.select(slice(FEATURES_PER_BATCH))), run.threads)
@@ -183,7 +188,7 @@ class _WithGaps(Problem):
 
 
 def observed_only_posterior(
-    problem: Problem, estimable: Mask, settings: BaldurSettings, run: Run
+    problem: Problem, estimable: Mask, settings: BaldurSettings, run: BatchRunner
 ) -> Summaries:
     """A program with the R package's data block gets the observed samples, and nothing about the gaps.
 

@@ -15,7 +15,7 @@ from ...core.arrays import Floats
 from ...design import Design
 from ...design.estimability import estimable_beside
 from ...design.rank import in_span, independent_columns
-from ...execution import Run
+from ...execution import BatchRunner
 from ...statistics.least_squares import estimate_contrasts
 from ...statistics.mode import estimate_mode
 from ...statistics.student import Moderation
@@ -72,7 +72,7 @@ def interference(proteins: Units, design: Design, blocks: Floats) -> Floats:
     found = np.zeros(len(design.contrast_names))
     if not proteins.sizes.size:
         return found
-    estimates = estimate_contrasts(proteins.y, _with_fixed_blocks(design, blocks), Run())
+    estimates = estimate_contrasts(proteins.y, _with_fixed_blocks(design, blocks), BatchRunner())
     test = Moderation.learn("trend", estimates, proteins.y).test(estimates, 0.0)
     for contrast in np.flatnonzero(estimable_beside(design, blocks)):
         rows = np.flatnonzero(~np.isnan(test.statistic[:, contrast]))

@@ -16,8 +16,7 @@ from ...core.arrays import Floats, Ints, Mask, Rows, rows_with_values
 from ...core.errors import InputError
 from ...core.experiment import Experiment
 from ...execution.run import stream_keys
-from ...preprocess.hierarchy import peptide_codes, units_at
-from ...preprocess.rows import are_sites, rows_with_siblings
+from ...preprocess.rows import are_sites, peptide_codes, rows_with_siblings, units_at
 from ...statistics.status import Status
 
 logger = logging.getLogger(__name__)

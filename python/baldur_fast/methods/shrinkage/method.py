@@ -16,7 +16,7 @@ from ...core.notices import Notice, announce, notice
 from ...core.remedies import either
 from ...design import Design
 from ...design.pairing import Difference, pair_samples
-from ...execution import Run, Tick
+from ...execution import BatchRunner, Tick
 from ...execution.run import stream_keys
 from ...statistics.status import Status
 from ..base import Fit, Method, Task, Traits
@@ -161,7 +161,7 @@ def _choose_d(
     return (setting,) * len(differences)
 
 
-def _test_all(precursors: Precursors, work: ShrinkageWork, run: Run) -> CountedRatios:
+def _test_all(precursors: Precursors, work: ShrinkageWork, run: BatchRunner) -> CountedRatios:
     # Precursors are padded to a common size, so any with unusually many fragments go separately.
     usual = max(12, 2 * int(np.median(precursors.sizes)))
     limits = usual * 4 ** np.ceil(np.log2(np.maximum(precursors.sizes / usual, 1)) / 2).astype(int)

@@ -14,7 +14,7 @@ from ...core.arrays import Floats, Ints
 from ...core.errors import InputError, listing
 from ...core.experiment import Experiment
 from ...core.remedies import argument
-from ...preprocess.hierarchy import label_codes, units_at
+from ...preprocess.rows import label_codes, units_at
 
 logger = logging.getLogger(__name__)
 

@@ -7,9 +7,8 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
-from ...core.arrays import Floats
+from ...core.arrays import LARGEST_LOG, Floats
 from ...core.errors import InputError, listing
-from ...core.logarithms import LARGEST_LOG
 from ...core.notices import notice
 from ...core.remedies import naming_columns
 from ...design.naming import CONTROL_WORDS, mentions

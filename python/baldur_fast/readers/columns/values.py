@@ -8,8 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.arrays import Floats, Mask
-from ...core.logarithms import LARGEST_LOG
+from ...core.arrays import LARGEST_LOG, Floats, Mask
 from ..names import positions_by, run_name, stem
 
 # Runs differ some tenfold in their typical intensity, and a blank some hundredfold.

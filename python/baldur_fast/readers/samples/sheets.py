@@ -11,7 +11,7 @@ import pandas as pd
 
 from ...core.errors import InputError, listing
 from ...core.notices import notice
-from ...core.spreadsheet import unguard
+from ...core.storage import unguard
 from ..names import header_key, is_run_file, run_name, tidy
 from ..notes import Notes
 from ..tables.decoding import refuse_undecoded

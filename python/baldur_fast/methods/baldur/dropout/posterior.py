@@ -18,7 +18,7 @@ import numpy as np
 from .... import _dropout
 from ....core.arrays import Floats, Ints, Mask
 from ....design.rank import independent_columns
-from ....execution import Run, Tick
+from ....execution import BatchRunner, Tick
 from ..problem import BaldurSettings, Problem, Summaries, own_program
 from ..sampled import FEATURES_PER_BATCH, FeatureSampler
 from .absence import bounds
@@ -30,7 +30,9 @@ _EXACT_BATCH = 2048
 _POOLED_WIDTH = 0.3
 
 
-def dropout_posterior(model: DropoutModel, problem: Problem, settings: BaldurSettings, run: Run) -> Summaries:
+def dropout_posterior(
+    model: DropoutModel, problem: Problem, settings: BaldurSettings, run: BatchRunner
+) -> Summaries:
     """For rows with at least one value. A contrast that neither values nor gaps bear on has no change."""
     if settings.engine == "exact":
         size = model.features_at_once(_EXACT_BATCH)

@@ -1,10 +1,15 @@
-"""Columns of the sample sheet that matter, and that the design leaves out."""
+"""Columns of the sample sheet that the design leaves out, though they name a batch or the intensities follow them."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import compress
+from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
+from scipy.special import fdtrc
 
 from ..core.arrays import Floats, Ints, evenly
 from ..core.errors import listing
@@ -12,6 +17,7 @@ from ..core.notices import Notice, notice
 from ..core.remedies import argument, method_with
 from ..design import Design
 from ..design.build import modelled_columns
+from ..design.estimability import estimable_beside, indicators, within_levels
 from ..design.naming import (
     BATCH_WORDS,
     LABEL_WORDS,
@@ -22,17 +28,71 @@ from ..design.naming import (
     is_replicate_label,
 )
 from ..design.pairing import design_factors
+from ..design.rank import span_basis
 from ..design.replication import FRACTIONS_NOT_SUMMED, TECHNICAL_REPLICATES, mixed_with, technical_notice
 from ..design.tokens import quote
 from ..design.variables import holds_measurements, joint_levels, labelled
 from ..methods.base import Traits
-from .added_factor import Span, hidden_contrasts
 from .samples import complete_rows
 
+_FEWEST_FEATURES = 30
+# A factor without effect has a mean p-value of a half. One that adds 1.5 times the noise's mean square has about this.
+_SIGNIFICANT_MEAN_P = 0.35
 # Replicates that are counted off in each condition, unlike P3 or mouse7, need not be the same source.
 _OFTEN_COUNTED_OFF = REPLICATE_WORDS | {"animal", "mouse", "prep", "preparation", "rat"}
 _MOST_NOTICES = 3
 _MOST_VALUES = 200_000
+
+
+@dataclass(frozen=True)
+class Span:
+    """A model's columns, as an orthonormal basis."""
+
+    basis: Floats
+
+    @classmethod
+    def of(cls, design: Design) -> Span:
+        return cls(span_basis(_scaled(design.matrix)))
+
+    def with_levels(self, levels: Ints) -> Span:
+        return Span(np.column_stack([self.basis, span_basis(self.residuals(_scaled(indicators(levels))))]))
+
+    def residuals(self, y: Floats) -> Floats:
+        return y - self.basis @ (self.basis.T @ y)
+
+    def adding(self, levels: Ints, y: Floats) -> Added:
+        """``y`` is complete features × samples. Whichever has fewer columns is decomposed: the model or the factor."""
+        y = y - y.mean(axis=1, keepdims=True)
+        # A sample's loading would move all features at once.
+        y = (y - np.median(y, axis=0) if len(y) else y).T
+        if (count := int(levels.max()) + 1) < self.basis.shape[1]:
+            wider = self.with_levels(levels)
+            rank, rest = wider.basis.shape[1], wider.residuals(y)
+        else:
+            members = indicators(levels)
+            within = Span(span_basis(within_levels(self.basis, members)))
+            rank, rest = count + within.basis.shape[1], within.residuals(within_levels(y, members))
+        added, left = rank - self.basis.shape[1], len(levels) - rank
+        if y.shape[1] < _FEWEST_FEATURES or not (added and left):
+            return Added(added, left, False)
+        before, after = ((part**2).sum(axis=0) for part in (self.residuals(y), rest))
+        p = fdtrc(added, left, np.maximum(before - after, 0) / added / np.maximum(after / left, 1e-12))
+        return Added(added, left, bool(p.mean() < min(_SIGNIFICANT_MEAN_P, 0.5 - 5 / np.sqrt(12 * len(p)))))
+
+
+class Added(NamedTuple):
+    freedom_taken: int
+    freedom_left: int
+    explains_variation: bool
+
+
+def hidden_contrasts(design: Design, levels: Ints) -> list[str]:
+    """Those that could no longer be estimated."""
+    return list(compress(design.contrast_names, ~estimable_beside(design, indicators(levels))))
+
+
+def _scaled(matrix: Floats) -> Floats:
+    return np.asarray(matrix / np.linalg.norm(matrix, axis=0))
 
 
 def omitted_columns(design: Design, values: Floats, traits: Traits, has_peptides: bool) -> list[Notice]:

@@ -139,7 +139,6 @@ def test_a_forked_child_fits_and_so_does_its_parent_afterwards():
     code = """
         import dataclasses, os, warnings
         warnings.simplefilter("ignore", DeprecationWarning)
-        warnings.simplefilter("ignore", bf.AnalysisWarning)  # that a program of one's own sees no gaps
         own = dataclasses.replace(QUICK, model=bf.load_model("empirical_bayes", backend="stanli"))
         fit = lambda: [bf.analyze(experiment(), method=m, threads=2) for m in (QUICK, EXACT, own)]
         before, child = fit(), os.fork()

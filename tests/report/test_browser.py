@@ -130,6 +130,10 @@ def test_a_contrast_in_which_nothing_was_tested_can_be_shown(visit, write_quickl
 
 def test_a_loaded_result_has_the_same_hits(visit, write_quickly, report, result, tmp_path):
     result.save(tmp_path)
+    assert visit(write_quickly(bf.load_result(tmp_path))).inner_text("#table") == visit(report).inner_text(
+        "#table"
+    )
+    (tmp_path / "data.npz").unlink()
     tab = visit(write_quickly(bf.load_result(tmp_path)))
     assert "made from a saved result" in tab.inner_text("#cautions")
     # It does not know how many samples each side has.

@@ -67,6 +67,13 @@ def test_a_notice_is_raised_once_and_is_gone_when_its_remedy_is_followed(notices
     assert bf.analyze(answered, method="linear").notices == ()
 
 
+def test_a_notice_names_no_sample_that_was_left_out():
+    source = study(groups(4), np.zeros((100, 8)))
+    read = bf.read(np.exp2(source.values).assign(s0=np.nan, s7=np.nan).reset_index(names="id"))
+    rest = read.with_samples(source.samples).select(read.samples.index != "s7")
+    assert {tuple(one.facts["samples"]) for one in bf.analyze(rest, method="linear").notices} == {("s0",)}
+
+
 def test_the_terminal_the_page_and_run_json_each_have_every_notice_once(command):
     source = swapped()
     values = np.exp2(source.values).assign(blank=np.nan)

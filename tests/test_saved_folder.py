@@ -166,6 +166,47 @@ def test_our_own_table_is_not_replaced_when_it_is_the_input_or_was_edited(comman
     assert contents(command.out) == before
 
 
+def test_a_note_in_run_json_is_not_lost(tmp_path):
+    analysed().save(tmp_path)
+    (tmp_path / "run.json").write_text(
+        json.dumps(json.loads((tmp_path / "run.json").read_bytes()) | {"note": 1})
+    )
+    with pytest.raises(bf.InputError, match=r"run\.json"):
+        analysed().save(tmp_path)
+    assert bf.load_result(tmp_path).info["note"] == 1
+
+
+def test_another_runs_table_loads_with_a_notice(tmp_path, notices):
+    analysed().save(tmp_path)
+    analysed("c - a").save(tmp_path / "other")
+    shutil.copy(tmp_path / "other" / "results.csv", tmp_path)
+    assert bf.load_result(tmp_path).notices[-1] == notices.one("table-changed")
+
+
+@pytest.mark.parametrize("method", ["joint", "linear"])
+@pytest.mark.parametrize(
+    "edit",
+    [
+        lambda table: table.assign(feature="gene " + table["feature"], fdr=1.0),
+        lambda table: table[["feature", "lfc"]],
+        lambda table: table[:0],
+    ],
+    ids=["relabelled", "few columns", "no rows"],
+)
+def test_an_edited_result_is_saved_with_its_abundances_and_without_the_old_page(tmp_path, edit, method):
+    result = analysed(method=method)
+    expected = result.abundance.values
+    result.save(tmp_path)
+    result.report(tmp_path / "report.html")
+    result.table = edit(result.table)
+    result.info["warnings"].append("My own note.")
+    result.save(tmp_path)
+    loaded = bf.load_result(tmp_path)
+    pd.testing.assert_frame_equal(loaded.abundance.values, expected)
+    assert loaded.table.shape == result.table.shape and not (tmp_path / "report.html").exists()
+    assert "My own note." in loaded.info["warnings"] and loaded.notices == result.notices
+
+
 def test_our_other_files_are_the_users_once_edited_or_read(tmp_path):
     first = analysed()
     first.save(tmp_path)
@@ -204,7 +245,8 @@ def test_save_keeps_the_page_and_f_tests_of_the_same_run(command):
     before = contents(command.out)
     bf.load_result(command.out).save(command.out)
     after = contents(command.out)
-    assert json.loads(after.pop("run.json")) == json.loads(before.pop("run.json")) and after == before
+    assert json.loads(after.pop("run.json"))["files"] == json.loads(before.pop("run.json"))["files"]
+    assert after == before
     bf.load_result(FOLDER / "linear").save(command.out)
     assert sorted(contents(command.out)) == ["results.csv", "run.json"]
 

@@ -12,8 +12,8 @@ from .core.experiment import Experiment
 from .core.history import InputFile, steps_of_kind
 from .core.notices import Notice
 from .core.storage import sha256_of
-from .quality.checks import released_notices
-from .results.abundance import abundance_of, feature_errors
+from .quality.checks import released_checks, with_stored_warnings
+from .results.abundance import abundance_of
 from .results.folder import read_folder, write_folder
 from .results.output_folder import OutputFolder, locked
 from .results.record import ResultRecord, steps_before
@@ -44,8 +44,8 @@ class Result(ResultRecord):
     def notices(self) -> tuple[Notice, ...]:
         """Every notice of the run: from reading, preparing, the design, the method, the samples and the table."""
         if self._notices is None:
-            self._notices = released_notices(self)
-        return self._notices
+            self._notices = released_checks(self)
+        return with_stored_warnings(self._notices, self.info)
 
     @property
     def abundance(self) -> Experiment | None:
@@ -54,15 +54,12 @@ class Result(ResultRecord):
         The values are log2, and missing where the unit was not seen. They are the joint method's estimates, or the
         mean profile of the unit's rows. No batch effect or centring is taken off them.
         """
-        return None if self.experiment is None else abundance_of(self)
+        return None if self.experiment is None else abundance_of(self)[0]
 
     @property
     def abundance_sd(self) -> pd.DataFrame | None:
         """The standard errors of `abundance`, or None if the method has none."""
-        if (errors := feature_errors(self)) is None:
-            return None
-        values = abundance_of(self).values
-        return pd.DataFrame(errors, values.index, values.columns).where(values.notna().to_numpy())
+        return None if self.experiment is None else abundance_of(self)[1]
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write the files that the command writes, but for the report. `load_result` gives everything back.

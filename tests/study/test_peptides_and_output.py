@@ -9,6 +9,7 @@ import pytest
 from scipy import stats
 
 import baldur_fast as bf
+from baldur_fast.results.output_folder import checksum
 from support.studies import changes, groups, study
 
 SOURCE = study(
@@ -170,7 +171,8 @@ def test_a_rerun_removes_our_stale_files_and_no_other(command):
         mine.write_text("mine")
     run = json.loads((command.out / "run.json").read_text("utf-8"))
     run["files"]["../outside.rnk"] = hashlib.sha256(b"mine").hexdigest()
-    (command.out / "run.json").write_text(json.dumps(run))
+    del run["checksum"]
+    (command.out / "run.json").write_text(json.dumps(run | {"checksum": checksum(run)}))
     command("--control c")
     names = ["a_vs_c.rnk", "b_vs_c.rnk", "data.npz", "intensities.csv", "mine.rnk", "results.csv", "run.json"]
     assert sorted(path.name for path in command.out.iterdir()) == names

@@ -121,8 +121,8 @@ class Experiment:
             steps.append(SamplesLeftOut(left_out))
         if not rows.all():
             steps.append(FeaturesKept(int(rows.sum()), len(rows)))
-        # A notice about some samples is answered once they are all left out.
-        notices = [one for one in self._notices if not {*one.facts.get("samples", [None])} <= {*left_out}]
+        # A notice that names a sample is out of date without it. The next step checks the others again.
+        notices = [one for one in self._notices if {*left_out}.isdisjoint(one.facts.get("samples", ()))]
         values, features = self.values.iloc[rows, columns], annotation_of(self)[rows]
         return assembled(values, self._samples[columns], features, self._scale, steps, notices, source=self)
 

@@ -18,7 +18,16 @@ from ..design.naming import POOL_WORDS, mentions
 from ..methods.base import Method, traits_of
 from ..preprocess.rows import NESTING, are_parts_of_proteins, protein_details
 from ..results.abundance import first_rows_of_features, number_features, sides_of, units_of
-from ..results.record import FDR, ResultRecord, design_of, experiment_of, level_of, presentation_of, unit_of
+from ..results.record import (
+    FDR,
+    ResultRecord,
+    RunInfo,
+    design_of,
+    experiment_of,
+    level_of,
+    presentation_of,
+    unit_of,
+)
 from ..statistics.status import Status
 from .normalisation import lopsided_notices, normalisation_notices
 from .omitted_columns import omitted_columns
@@ -48,20 +57,23 @@ def result_notices(result: ResultRecord, design: Design, method: Method) -> list
     ]
 
 
-def released_notices(result: ResultRecord) -> tuple[Notice, ...]:
-    """Releases 1 and 2 stored some warnings as sentences, and made their other checks whenever they reported."""
-    stored, settings = result.info.get("warnings", []), result.info["settings"]
+def released_checks(result: ResultRecord) -> tuple[Notice, ...]:
+    """The checks that releases 1 and 2 did not store, but made whenever they reported."""
+    settings = result.info["settings"]
     found = [*_sampler_trouble(result), *(() if result.experiment is None else _of_the_values(result))]
     # Release 1, which had no min_lfc, stored nothing on the normalisation.
     if "min_lfc" not in settings and settings["normalize"] != "none" and settings["null"] == 0:
         found += lopsided_notices(result)
-    found += status_notices(result)
+    return (*found, *status_notices(result))
 
-    def converted(text: str) -> Notice:
+
+def with_stored_warnings(notices: tuple[Notice, ...], info: RunInfo) -> tuple[Notice, ...]:
+    """``info`` has bare sentences if release 1 or 2 stored it, or if a program has added its own."""
+    known, converted = {one.message for one in notices}, []
+    for text in (text for text in info.get("warnings", ()) if text not in known):
         code = next((code for part, code in _RELEASED_CODES.items() if part in text), "stored-warning")
-        return notice(code, text, text=text)
-
-    return (*map(converted, stored), *(one for one in found if one.message not in stored))
+        converted.append(notice(code, text, text=text))
+    return (*converted, *notices)
 
 
 def _not_proteins(result: ResultRecord) -> Iterator[Notice]:

@@ -45,7 +45,7 @@ def write_report(result: ResultRecord, path: str | os.PathLike[str], fdr: float)
     if path.is_dir():
         raise InputError(f"{path} is a folder. Give the report's file name, such as {path / 'report.html'}.")
     check_folder(path.parent)
-    write_atomically({path: stamped(_page(result, fdr).encode(errors="replace"), result.info)})
+    write_atomically({path: stamped(_page(result, fdr).encode(errors="replace"), result)})
 
 
 def _page(result: ResultRecord, fdr: float) -> str:

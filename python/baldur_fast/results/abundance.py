@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Floats, Ints, Mask, rows_with_values, whole_if_complete
-from ..core.experiment import Experiment, assembled, notices_of, plain_annotation
+from ..core.experiment import Experiment, annotation_of, assembled, notices_of, plain_annotation
 from ..core.history import Remark
 from ..preprocess.rows import are_parts_of_proteins, peptides_of_protein, units_at
 from ..statistics.groups import group_contrasts, mean_and_sd
@@ -21,7 +21,6 @@ from .record import (
     level_of,
     presentation_of,
     steps_before,
-    unit_of,
 )
 
 
@@ -42,39 +41,45 @@ def mean_profiles(values: Floats, owners: Ints) -> Floats:
     return profiles.add(pd.Series(mean).groupby(owners, sort=False).mean(), axis=0).to_numpy()
 
 
-def feature_values(result: ResultRecord) -> Floats:
-    """Log2 values by ``number_features``' numbers.
+def _unit_values(result: ResultRecord) -> tuple[pd.Index, Floats]:
+    """A protein or precursor gets the method's estimate, or else the mean profile of its rows."""
+    experiment, level = experiment_of(result), level_of(result)
+    if (estimates := estimates_of(result)) is not None:
+        return estimates.ids, estimates.values
+    values, (unit, ids) = experiment.values.to_numpy(), units_of(experiment, level)
+    return ids, mean_profiles(values, unit) if level in experiment.features else values
 
-    A protein or precursor gets the method's estimate, or else the mean profile of its rows.
-    """
-    experiment = experiment_of(result)
-    if (abundance := estimates_of(result)) is not None:
-        return _by_number(result, abundance.ids, abundance.values)
-    values, level = experiment.values.to_numpy(), level_of(result)
-    unit, ids = units_of(experiment, level)
-    if level in experiment.features:
-        values = mean_profiles(values, unit)
-    return _by_number(result, ids, values)
+
+def feature_values(result: ResultRecord) -> Floats:
+    """Log2 values by ``number_features``' numbers."""
+    return _by_number(result, *_unit_values(result))
 
 
 def feature_errors(result: ResultRecord) -> Floats | None:
     """The standard errors of ``feature_values``, where the method gives them."""
-    abundance = estimates_of(result)
-    return None if abundance is None else _by_number(result, abundance.ids, abundance.errors)
+    estimates = estimates_of(result)
+    return None if estimates is None else _by_number(result, estimates.ids, estimates.errors)
 
 
-def abundance_of(result: ResultRecord) -> Experiment:
-    """``feature_values`` with the table's annotation, and with the steps that led to them."""
-    experiment, ids = experiment_of(result), _ids(result)
-    if level_of(result) is None and ids.equals(experiment.values.index):
-        return experiment
-    first = result.table.iloc[number_features(result.table)[1]]
-    features = first.filter(["protein", "gene", "description", "n_peptides"]).set_axis(ids)
-    values = pd.DataFrame(feature_values(result), ids, experiment.values.columns)
-    how = "the mean profile of its features" if estimates_of(result) is None else "the method's own estimate"
-    pooling = [Remark(f"Each {unit_of(result)}'s abundance is {how}.")] if level_of(result) else []
-    steps = (*steps_before(result), *pooling)
-    return assembled(values, experiment.samples, features, "log2", steps, notices_of(experiment))
+def abundance_of(result: ResultRecord) -> tuple[Experiment, pd.DataFrame | None]:
+    """With its standard errors. It has the table's units, or all units if the user has given the table other ids."""
+    experiment, level, estimates = experiment_of(result), level_of(result), estimates_of(result)
+    (ids, values), features, steps = _unit_values(result), annotation_of(experiment), steps_before(result)
+    if level is not None and level in features:
+        how = "the mean profile of its features" if estimates is None else "the method's own estimate"
+        features, steps = (
+            units_at(features, level)[1],
+            (*steps, Remark(f"Each {level}'s abundance is {how}.")),
+        )
+    rows = positions(ids, _ids(result)) if {"feature", "comparison"} <= {*result.table} else np.arange(0)
+    if not rows.size or rows.min() < 0:
+        rows = np.arange(len(ids))
+    frame = pd.DataFrame(values[rows], ids[rows], experiment.values.columns)
+    past = steps, notices_of(experiment)
+    abundance = assembled(frame, experiment.samples, features.iloc[rows], "log2", *past, source=experiment)
+    return abundance, None if estimates is None else pd.DataFrame(
+        estimates.errors[rows], frame.index, frame.columns
+    )
 
 
 def aligned_peptides(result: ResultRecord, numbers: Ints) -> tuple[Ints, Floats]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 import json
 from collections.abc import Mapping
 from pathlib import Path
@@ -13,11 +12,11 @@ import pandas as pd
 from ..core.errors import InputError
 from ..core.experiment import Experiment
 from ..core.history import as_records, from_records
-from ..core.notices import Notice, as_record
+from ..core.notices import Notice, announce, as_record, notice
 from ..core.storage import check_format_version, csv_bytes, draft_of, guard, sha256_of, unguard
 from .abundance import abundance_of
 from .data_file import data_bytes, read_data
-from .output_folder import REPORT_FILE, RUN_FILE, TABLE_FILE, OutputFolder, run_id
+from .output_folder import REPORT_FILE, RUN_FILE, TABLE_FILE, OutputFolder, checksum, page_id, run_id
 from .ranks import rank_files
 from .record import (
     ResultRecord,
@@ -33,7 +32,7 @@ FORMAT_VERSION = 2
 _DATA_FILE = "data.npz"
 _STORED_TYPES = {"f": "float64", "i": "int64", "u": "uint64", "b": "bool"}
 # A method's details may have one of these names, and then go under the last.
-_ADDED_KEYS = ("notices", "steps", "files", "data_file", "details")
+_ADDED_KEYS = ("notices", "steps", "files", "data_file", "checksum", "details")
 AnyResult = TypeVar("AnyResult", bound=ResultRecord)
 
 
@@ -49,10 +48,9 @@ def write_folder(
     further = {} if version == 1 else {**_values(result), **(extra or {}), **rank_files(result)}
     names = dict(zip(further, named := folder.with_free_names(further), strict=True))
     files = {TABLE_FILE: csv_bytes(table), **named}
-    same_run = (
-        path for path, run in folder.ours.items() if run == run_id(result.info) and not draft_of(path)
-    )
-    keep = list(same_run) if extra is None else []
+    checksums = {name: checksum(content) for name, content in files.items()}
+    same = (run_id(result.info, checksums[TABLE_FILE]), page_id(result)) if extra is None else ()
+    keep = [path for path, run in folder.ours.items() if run in same and not draft_of(path)]
     kept = [path for path in keep if path.name not in (*files, RUN_FILE, REPORT_FILE)]
 
     run: dict[str, Any] = {"format_version": version, **result.info}
@@ -63,16 +61,19 @@ def write_folder(
         run |= {"details": displaced} if displaced else {}
         run["notices"] = [as_record(one) for one in result.notices]
         run["steps"] = as_records(steps_before(result))
-        run["files"] = {name: hashlib.sha256(content).hexdigest() for name, content in files.items()}
-        run["files"] |= {path.name: sha256_of(path) for path in kept}
+        run["files"] = checksums | {path.name: sha256_of(path) for path in kept}
         run["data_file"] = names.get(_DATA_FILE)
     types = {str(name): _STORED_TYPES.get(dtype.kind, "text") for name, dtype in table.dtypes.items()}
-    text = json.dumps(
-        run | {"rows": len(table), "columns": types}, indent=2, ensure_ascii=False, allow_nan=False
-    )
-    files[RUN_FILE] = f"{text}\n".encode(errors="replace")
+    run |= {"rows": len(table), "columns": types}
+    if version > 1:
+        run["checksum"] = checksum(json.loads(_json_bytes(run)))
+    files[RUN_FILE] = _json_bytes(run)
     folder.replace(files, keep)
     return list(files)
+
+
+def _json_bytes(run: dict[str, Any]) -> bytes:
+    return (json.dumps(run, indent=2, ensure_ascii=False, allow_nan=False) + "\n").encode(errors="replace")
 
 
 def _values(result: ResultRecord) -> dict[str, bytes]:
@@ -80,7 +81,7 @@ def _values(result: ResultRecord) -> dict[str, bytes]:
         return {}
     files = {"intensities.csv": _values_csv(result.experiment, level_of(result))}
     if level_of(result):
-        files["abundance.csv"] = _values_csv(abundance_of(result), "gene")
+        files["abundance.csv"] = _values_csv(abundance_of(result)[0], "gene")
     return files | {_DATA_FILE: data_bytes(result)}
 
 
@@ -113,15 +114,16 @@ def _read(folder: Path, kind: type[AnyResult]) -> AnyResult:
         info.pop("files_of_the_command", None)
         return kind(table, info)
     notices, steps = tuple(Notice(**one) for one in info.pop("notices")), from_records(info.pop("steps"))
-    checksums, data_file = info.pop("files"), info.pop("data_file")
+    checksums, data_file, _ = (info.pop(key) for key in ("files", "data_file", "checksum"))
     info |= info.pop("details", {})
-    if (
-        RUN_FILE in map(draft_of, folder.iterdir())
-        and sha256_of(folder / TABLE_FILE) != checksums[TABLE_FILE]
-    ):
-        raise InputError(
-            f"A run has not finished writing to {folder}. Wait for it, or repeat it if it was stopped."
-        )
+    if sha256_of(folder / TABLE_FILE) != checksums[TABLE_FILE]:
+        if RUN_FILE in map(draft_of, folder.iterdir()):
+            raise InputError(
+                f"A run has not finished writing to {folder}. Wait for it, or repeat it if it was stopped."
+            )
+        cause = f"{TABLE_FILE} was changed after it was saved, so it may not belong with the folder's other files."
+        notices += (notice("table-changed", cause, "Repeat the analysis if you did not mean that."),)
+        announce(notices[-1])
     experiment = original = design = estimates = None
     if data_file and (path := folder / Path(data_file).name).is_file():
         if sha256_of(path) != checksums[data_file]:

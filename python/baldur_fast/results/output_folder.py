@@ -13,6 +13,7 @@ from typing import Any
 
 from ..core.errors import InputError, listing
 from ..core.storage import check_folder, draft_of, sha256_of, write_atomically
+from .record import ResultRecord
 
 TABLE_FILE, RUN_FILE, REPORT_FILE = "results.csv", "run.json", "report.html"
 _LOCK_FILE = ".baldur-fast.lock"
@@ -22,16 +23,25 @@ _RELEASED_PAGE = b'\n  <p class="maker">baldur-fast report</p>\n'
 _RUN_KEYS = ("package_version", "settings", "input_checksum", "seed", "history", "description")
 
 
-def run_id(info: Mapping[str, Any]) -> str:
-    """The same for a result, its folder and its page, and different for any other analysis."""
-    return hashlib.sha256(json.dumps([info.get(key) for key in _RUN_KEYS]).encode()).hexdigest()
+def checksum(content: object) -> str:
+    """Of bytes, or of what JSON holds, however it is laid out."""
+    return hashlib.sha256(content if isinstance(content, bytes) else json.dumps(content).encode()).hexdigest()
 
 
-def stamped(page: bytes, info: Mapping[str, Any]) -> bytes:
-    """A page is written apart from run.json, so it carries its own checksum, and the id of its run."""
-    stamp = (
-        f'<meta name="generator" content="baldur-fast {run_id(info)} {hashlib.sha256(page).hexdigest()}">\n'
-    )
+def run_id(info: Mapping[str, Any], table_checksum: str) -> str:
+    """Different for any other analysis, and for this one once its table was changed."""
+    return checksum([table_checksum, *(info.get(key) for key in _RUN_KEYS)])
+
+
+def page_id(result: ResultRecord) -> str:
+    """By the table's numbers, which are much quicker to take than its CSV."""
+    numbers = result.table.filter(["lfc", "fdr"]).select_dtypes("number").astype(float).fillna(-1)
+    return run_id(result.info, checksum(numbers.to_numpy().tobytes()))
+
+
+def stamped(page: bytes, result: ResultRecord) -> bytes:
+    """A page is written apart from run.json, so it carries its own checksum, and the id of its result."""
+    stamp = f'<meta name="generator" content="baldur-fast {page_id(result)} {checksum(page)}">\n'
     return page.replace(b"</head>", stamp.encode() + b"</head>", 1)
 
 
@@ -71,19 +81,18 @@ class OutputFolder:
     @classmethod
     def inspect(cls, folder: Path, inputs: Collection[Path] = ()) -> OutputFolder:
         files = {path.name: path for path in folder.iterdir() if path.is_file()}
-        ours = {}
+        ours: dict[Path, str] = {}
         # run.json is replaced last. After a kill, its draft accounts for the files that were replaced before it.
         for record in (path for name, path in files.items() if RUN_FILE in (name, draft_of(path))):
             if run := _run_record(record):
                 listed = run["files"] if run["format_version"] > 1 else _released_files(folder, run)
-                for name in listed:
-                    if name in files and listed[name] in (None, sha256_of(files[name])):
-                        ours[files[name]] = run_id(run)
-                ours[record] = run_id(run)
+                found = {name: sha256_of(files[name]) for name in listed if name in files}
+                unchanged = [files[name] for name in found if listed[name] in (None, found[name])]
+                ours |= dict.fromkeys([*unchanged, record], run_id(run, found.get(TABLE_FILE, "")))
         if REPORT_FILE in files:
             page = files[REPORT_FILE].read_bytes()
             if stamp := _STAMP.search(page):
-                if hashlib.sha256(page.replace(stamp[0], b"", 1)).hexdigest() == stamp[2].decode():
+                if checksum(page.replace(stamp[0], b"", 1)) == stamp[2].decode():
                     ours[files[REPORT_FILE]] = stamp[1].decode()
             elif _RELEASED_PAGE in page:
                 ours[files[REPORT_FILE]] = ours.get(folder / RUN_FILE, "")
@@ -124,11 +133,12 @@ def _same_file(one: Path, other: Path) -> bool:
 
 
 def _run_record(path: Path) -> dict[str, Any] | None:
-    """None for any other file of that name, such as a user's own."""
+    """None for any other file of that name, such as a user's own, and for ours once it was edited."""
     with suppress(ValueError, KeyError, TypeError):
         run: dict[str, Any] = json.loads(path.read_bytes())
-        if {"rows", "columns", *_RUN_KEYS} <= {*run} and (run["format_version"] == 1 or "files" in run):
-            return run
+        if run["format_version"] == 1:
+            return run if {"rows", "columns", *_RUN_KEYS} <= {*run} else None
+        return run if run.pop("checksum") == checksum(run) else None
     return None
 
 

@@ -22,6 +22,13 @@ _LONGEST_SIDE = 44
 def rank_files(result: ResultRecord) -> dict[str, bytes]:
     """By file name. Of a gene's proteins or sites the strongest counts, and of its peptides the median."""
     table = result.table
+    # A user may have cut the table down before saving it.
+    if (
+        table.empty
+        or {"feature", "comparison", "lfc", "lfc_sd"} - {*table}
+        or not {"err", "p_value"} & {*table}
+    ):
+        return {}
     gene, genes = _genes(table)
     rows = pd.DataFrame({"gene": gene, "score": _scores(result), "comparison": table["comparison"]})
     rows = rows[(gene >= 0) & np.isfinite(rows["score"])]

@@ -132,7 +132,7 @@ class ResultRecord:
 
 def set_notices(result: ResultRecord, notices: Iterable[Notice]) -> None:
     result._notices = tuple(notices)
-    result.info["warnings"] = [one.message for one in result.notices]
+    result.info["warnings"] = [one.message for one in result._notices]
 
 
 def set_steps(result: ResultRecord, steps: Iterable[Step]) -> None:

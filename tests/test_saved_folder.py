@@ -207,6 +207,15 @@ def test_an_edited_result_is_saved_with_its_abundances_and_without_the_old_page(
     assert "My own note." in loaded.info["warnings"] and loaded.notices == result.notices
 
 
+def test_a_program_may_edit_the_warnings_as_in_release_2(tmp_path):
+    result = bf.analyze(SOURCE.select(SAMPLES.index != "s0"), method="ropeca")
+    _, *kept = result.notices
+    result.info["warnings"] = [*result.info["warnings"][1:], "Mine."]
+    result.save(tmp_path)
+    assert bf.load_result(tmp_path).notices[:-1] == tuple(kept) != ()
+    assert bf.load_result(tmp_path).info["warnings"] == result.info["warnings"]
+
+
 def test_our_other_files_are_the_users_once_edited_or_read(tmp_path):
     first = analysed()
     first.save(tmp_path)

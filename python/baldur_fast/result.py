@@ -12,7 +12,7 @@ from .core.experiment import Experiment
 from .core.history import InputFile, steps_of_kind
 from .core.notices import Notice
 from .core.storage import sha256_of
-from .quality.checks import released_checks, with_stored_warnings
+from .quality.checks import as_listed, released_checks
 from .results.abundance import abundance_of
 from .results.folder import read_folder, write_folder
 from .results.output_folder import OutputFolder, locked
@@ -43,16 +43,19 @@ class Result(ResultRecord):
     @property
     def notices(self) -> tuple[Notice, ...]:
         """Every notice of the run: from reading, preparing, the design, the method, the samples and the table."""
-        if self._notices is None:
-            self._notices = released_checks(self)
-        return with_stored_warnings(self._notices, self.info)
+        stored = self.info.get("warnings", [])
+        if self._notices is not None:
+            return as_listed(self._notices, stored)
+        checks = released_checks(self)
+        return as_listed(checks, list(dict.fromkeys([*stored, *map(str, checks)])))
 
     @property
     def abundance(self) -> Experiment | None:
         """A row for each unit of the table: proteins, where the method pooled peptides. None without `experiment`.
 
         The values are log2, and missing where the unit was not seen. They are the joint method's estimates, or the
-        mean profile of the unit's rows. No batch effect or centring is taken off them.
+        mean profile of the unit's rows. No batch effect or centring is taken off them. If you have given the table
+        other ids, it has all units, under their own.
         """
         return None if self.experiment is None else abundance_of(self)[0]
 

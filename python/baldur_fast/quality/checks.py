@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -21,7 +21,6 @@ from ..results.abundance import first_rows_of_features, number_features, sides_o
 from ..results.record import (
     FDR,
     ResultRecord,
-    RunInfo,
     design_of,
     experiment_of,
     level_of,
@@ -67,13 +66,17 @@ def released_checks(result: ResultRecord) -> tuple[Notice, ...]:
     return (*found, *status_notices(result))
 
 
-def with_stored_warnings(notices: tuple[Notice, ...], info: RunInfo) -> tuple[Notice, ...]:
-    """``info`` has bare sentences if release 1 or 2 stored it, or if a program has added its own."""
-    known, converted = {one.message for one in notices}, []
-    for text in (text for text in info.get("warnings", ()) if text not in known):
+def as_listed(notices: tuple[Notice, ...], warnings: Sequence[str]) -> tuple[Notice, ...]:
+    """``info["warnings"]`` is all that releases 1 and 2 stored, and their users' programs may edit it."""
+    if list(warnings) == list(map(str, notices)):
+        return notices
+
+    def converted(text: str) -> Notice:
         code = next((code for part, code in _RELEASED_CODES.items() if part in text), "stored-warning")
-        converted.append(notice(code, text, text=text))
-    return (*converted, *notices)
+        return notice(code, text, text=text)
+
+    known = {one.message: one for one in notices}
+    return tuple(known.get(text) or converted(text) for text in map(str, warnings))
 
 
 def _not_proteins(result: ResultRecord) -> Iterator[Notice]:

@@ -59,7 +59,8 @@ def write_folder(
     else:
         displaced = {key: run.pop(key) for key in _ADDED_KEYS if key in run}
         run |= {"details": displaced} if displaced else {}
-        run["notices"] = [as_record(one) for one in result.notices]
+        run["warnings"] = list(map(str, notices := result.notices))
+        run["notices"] = list(map(as_record, notices))
         run["steps"] = as_records(steps_before(result))
         run["files"] = checksums | {path.name: sha256_of(path) for path in kept}
         run["data_file"] = names.get(_DATA_FILE)
@@ -123,6 +124,7 @@ def _read(folder: Path, kind: type[AnyResult]) -> AnyResult:
             )
         cause = f"{TABLE_FILE} was changed after it was saved, so it may not belong with the folder's other files."
         notices += (notice("table-changed", cause, "Repeat the analysis if you did not mean that."),)
+        info["warnings"].append(notices[-1].message)
         announce(notices[-1])
     experiment = original = design = estimates = None
     if data_file and (path := folder / Path(data_file).name).is_file():
@@ -132,7 +134,9 @@ def _read(folder: Path, kind: type[AnyResult]) -> AnyResult:
             )
         experiment, original, design, estimates = read_data(path, steps, notices)
     result = kind(table, info, experiment, original=original, design=design)
+    listed = info["warnings"]  # They differ from the notices if the user has edited run.json.
     set_notices(result, notices)
+    info["warnings"] = listed
     set_steps(result, steps)
     set_estimates(result, estimates)
     return result

@@ -108,7 +108,7 @@ class OutputFolder:
         if taken := [name for name in names if not self.is_free(name)]:
             raise InputError(
                 f"{self.path} holds {listing(taken)}, which this run would replace. That is an input, a file of your "
-                "own, or one that was changed after baldur-fast wrote it. Move it, or name another folder."
+                "own, or part of a result that was edited after baldur-fast wrote it. Move it, or name another folder."
             )
 
     def with_free_names(self, files: Mapping[str, bytes]) -> dict[str, bytes]:

@@ -94,6 +94,9 @@ def analyze(
         raise InputError(f"checkpoint must be the path of a folder, not {checkpoint!r}.")
     normalize = chosen_method(experiment, normalize)
 
+    features = plain_annotation(experiment)
+    has_peptides = are_parts_of_proteins(features)
+
     with single_threaded_blas(), collected() as found:
         layout = build_design(
             experiment.samples,
@@ -101,7 +104,7 @@ def analyze(
             contrasts,
             control=control,
             random=traits.modelled_terms,
-            has_peptides=are_parts_of_proteins(plain_annotation(experiment)),
+            has_peptides=has_peptides,
         )
         if not traits.tests_slopes:
             refuse_slopes(layout, f"The method {settings.name!r}")
@@ -109,10 +112,8 @@ def analyze(
             reason = "have been normalised" if was_normalised(steps_of(experiment)) else "are log2"
             logger.info("The values %s already, so they are not normalised for the test.", reason)
         normalized = as_analysed(experiment, normalize)
-        record, checksum = (
-            settings_record(settings, layout, normalize, null, min_lfc),
-            input_checksum(experiment),
-        )
+        record = settings_record(settings, layout, normalize, null, min_lfc)
+        checksum = input_checksum(experiment)
         store = None
         if checkpoint is not None:
             identity = {
@@ -126,20 +127,25 @@ def analyze(
         task = Task(normalized, null, layout, run, min_lfc)
         fit = settings.fit(task)
 
-        table, presentation = _table(fit, settings, task, experiment if normalize else None)
+        table, presentation = _table(
+            fit, settings, task, experiment if normalize else None, kind_of_rows(features)
+        )
         info = _info(fit, record, checksum, task, presentation)
         result = Result(table, info, normalized, original=experiment, design=layout)
         set_estimates(result, fit.abundance if isinstance(fit, DetailedFit) else None)
         result.table = with_context(result)
-        announce(*layout.notices, *map(_as_notice, fit.warnings), *result_notices(result, layout, settings))
+        announce(*layout.notices, *map(_as_notice, fit.warnings))
+        announce(*result_notices(result, layout, settings, has_peptides))
     new = not_among(notices_of(experiment), found)
     set_notices(result, [*notices_of(experiment), *new])
     announce(*new)
     return result
 
 
-def _table(fit: Fit, method: Method, task: Task, raw: Experiment | None) -> tuple[pd.DataFrame, Presentation]:
-    """``raw`` has the values before ``analyze`` normalised them, if it did."""
+def _table(
+    fit: Fit, method: Method, task: Task, raw: Experiment | None, kind: str
+) -> tuple[pd.DataFrame, Presentation]:
+    """``raw`` has the values before ``analyze`` normalised them, if it did. ``kind`` says what its rows are."""
     traits, contrasts = traits_of(method), task.design.contrast_names
     given = checked_columns(fit, method.name, len(contrasts))
     if task.min_lfc and not traits.tests_threshold:
@@ -154,7 +160,7 @@ def _table(fit: Fit, method: Method, task: Task, raw: Experiment | None) -> tupl
         level=level,
         own_fdr="fdr" in given,
         unused_settings=list(traits.unused_settings),
-        rows=kind_of_rows(plain_annotation(task.experiment)),
+        rows=kind,
         fdr_worth=traits.fdr_worth,
         wide_errors=traits.wide_errors,
         centres=recorded(fit.centres) if isinstance(fit, DetailedFit) else {},

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -124,7 +124,9 @@ class Experiment:
         # A notice that names a sample is out of date without it. The next step checks the others again.
         notices = [one for one in self._notices if {*left_out}.isdisjoint(one.facts.get("samples", ()))]
         values, features = self.values.iloc[rows, columns], annotation_of(self)[rows]
-        return assembled(values, self._samples[columns], features, self._scale, steps, notices, source=self)
+        return assembled(
+            values, self._samples[columns], features, self._scale, steps, notices, shown=self._features
+        )
 
     def with_samples(self, sheet: pd.DataFrame) -> Experiment:
         """The same values, annotation and past steps under another sample sheet, which must list the same samples.
@@ -185,7 +187,7 @@ def derive(
     logger.info("%s", step.sentence())
     announce(*new)
     past = (*experiment._steps, step), (*experiment._notices, *new)
-    return assembled(frame, samples, features, scale or experiment.scale, *past, source=experiment)
+    return assembled(frame, samples, features, scale or experiment.scale, *past, shown=experiment._features)
 
 
 def steps_of(experiment: Experiment) -> tuple[Step, ...]:
@@ -230,12 +232,10 @@ def assembled(
     scale: str,
     steps: Iterable[Step],
     notices: Iterable[Notice],
-    source: Experiment | None = None,
+    shown: Container[str] = (),
 ) -> Experiment:
-    """With the DETAILS out of sight, but for those that the user gave ``source`` as columns."""
-    unseen = [
-        name for name in DETAILS if name in features and (source is None or name not in source._features)
-    ]
+    """With the DETAILS out of sight, but for those among ``shown``, the columns that the user has had in sight."""
+    unseen = [name for name in DETAILS if name in features and name not in shown]
     details = {name: features[name].array for name in unseen}
     return _rebuilt(values, samples, features.drop(columns=unseen), scale, steps, notices, details)
 

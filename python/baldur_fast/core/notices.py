@@ -92,8 +92,13 @@ def announcing_to(listener: Callable[[Notice], object]) -> Iterator[None]:
 def collected() -> Iterator[list[Notice]]:
     """Holds back what is announced inside, each once. After a failure it is passed on, since it may say why."""
     found: list[Notice] = []
+
+    def hold(one: Notice) -> None:
+        if one not in found:
+            found.append(one)
+
     try:
-        with announcing_to(lambda one: found.extend([] if one in found else [one])):
+        with announcing_to(hold):
             yield found
     except Exception:
         announce(*found)

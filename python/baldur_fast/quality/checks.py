@@ -16,7 +16,7 @@ from ..design import Design
 from ..design.contrasts import CONTROL_FIRST
 from ..design.naming import POOL_WORDS, mentions
 from ..methods.base import Method, traits_of
-from ..preprocess.rows import NESTING, are_parts_of_proteins, protein_details
+from ..preprocess.rows import NESTING, protein_details
 from ..results.abundance import first_rows_of_features, number_features, sides_of, units_of
 from ..results.record import (
     FDR,
@@ -42,9 +42,8 @@ _RELEASED_CODES = {"These results are not proteins": NOT_PROTEINS, "looks like t
 
 
 @np.errstate(all="ignore")  # Extreme values cost at most a notice.
-def result_notices(result: ResultRecord, design: Design, method: Method) -> list[Notice]:
+def result_notices(result: ResultRecord, design: Design, method: Method, has_peptides: bool) -> list[Notice]:
     experiment, traits = experiment_of(result), traits_of(method)
-    has_peptides = are_parts_of_proteins(plain_annotation(experiment))
     return [
         *omitted_columns(design, experiment.values.to_numpy(), traits, has_peptides),
         *normalisation_notices(result, design),

@@ -76,7 +76,9 @@ def abundance_of(result: ResultRecord) -> tuple[Experiment, pd.DataFrame | None]
         rows = np.arange(len(ids))
     frame = pd.DataFrame(values[rows], ids[rows], experiment.values.columns)
     past = steps, notices_of(experiment)
-    abundance = assembled(frame, experiment.samples, features.iloc[rows], "log2", *past, source=experiment)
+    abundance = assembled(
+        frame, experiment.samples, features.iloc[rows], "log2", *past, shown=experiment.features
+    )
     return abundance, None if estimates is None else pd.DataFrame(
         estimates.errors[rows], frame.index, frame.columns
     )

@@ -58,7 +58,7 @@ def read_data(
     index = json.loads(arrays["index"].tobytes())
     samples, features = _frame(index["samples"]), _frame(index["features"])
     values = pd.DataFrame(arrays["values"], features.index, samples.index)
-    visible = Experiment(values, samples, features.iloc[:, : index["visible_columns"]], "log2")
+    visible = features.columns[: index["visible_columns"]]
     experiment = original = assembled(
         values, samples, features, "log2", steps, notices[: index["notices"]], visible
     )

@@ -22,8 +22,8 @@ from .record import (
     ResultRecord,
     is_from_version_1,
     level_of,
+    restore_notices,
     set_estimates,
-    set_notices,
     set_steps,
     steps_before,
 )
@@ -134,9 +134,7 @@ def _read(folder: Path, kind: type[AnyResult]) -> AnyResult:
             )
         experiment, original, design, estimates = read_data(path, steps, notices)
     result = kind(table, info, experiment, original=original, design=design)
-    listed = info["warnings"]  # They differ from the notices if the user has edited run.json.
-    set_notices(result, notices)
-    info["warnings"] = listed
+    restore_notices(result, notices)
     set_steps(result, steps)
     set_estimates(result, estimates)
     return result

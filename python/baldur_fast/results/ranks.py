@@ -13,7 +13,7 @@ from ..core.arrays import Floats, Ints, Texts
 from ..core.storage import guard
 from ..preprocess.rows import NESTING
 from .record import ResultRecord, unit_of
-from .table import evidence_column
+from .table import EVIDENCE_COLUMNS, evidence_column
 
 # In bytes, so that four sides fit any file system's name.
 _LONGEST_SIDE = 44
@@ -26,7 +26,7 @@ def rank_files(result: ResultRecord) -> dict[str, bytes]:
     if (
         table.empty
         or {"feature", "comparison", "lfc", "lfc_sd"} - {*table}
-        or not {"err", "p_value"} & {*table}
+        or not {*EVIDENCE_COLUMNS} & {*table}
     ):
         return {}
     gene, genes = _genes(table)

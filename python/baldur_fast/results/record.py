@@ -143,6 +143,11 @@ def set_estimates(result: ResultRecord, abundance: SampleEstimates | None) -> No
     result._abundance = abundance
 
 
+def restore_notices(result: ResultRecord, notices: Iterable[Notice]) -> None:
+    """``info["warnings"]`` stays as it was stored, since the user may have edited it."""
+    result._notices = tuple(notices)
+
+
 def is_from_version_1(result: ResultRecord) -> bool:
     """Whether it has no more than a folder of that format holds."""
     return result._steps is None and result.experiment is None

@@ -21,6 +21,7 @@ from ..statistics.student import student_test, threshold_test
 from .abundance import positions, units_of
 from .record import RESERVED_KEYS
 
+EVIDENCE_COLUMNS = ("err", "p_value")
 _COMMON = ("lfc", "lfc_sd", "lfc_025", "lfc_975", "fdr", "n_observed", "status")
 _ANNOTATION = ("protein", "gene")
 _NUMBERS = ("lfc", "lfc_sd", "lfc_025", "lfc_975", "df", "n_observed", "log_odds")
@@ -59,7 +60,7 @@ def lay_out(
 
 
 def evidence_column(columns: Container[str]) -> str:
-    for name in ("err", "p_value"):
+    for name in EVIDENCE_COLUMNS:
         if name in columns:
             return name
     raise InputError("The table has neither an 'err' nor a 'p_value' column.")

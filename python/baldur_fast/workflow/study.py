@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -80,7 +80,7 @@ class Outcome:
     """By file. The results are worth more than the F tests or the report, and are written if those fail."""
 
 
-def run_study(plan: StudyPlan, progress_for: ProgressFor = lambda method: nullcontext()) -> Outcome:
+def run_study(plan: StudyPlan, progress_for: ProgressFor) -> Outcome:
     """The notices of reading and preparing the main table are raised at once. The result has those and all others."""
     method, preparation = _for_sites(plan) if plan.proteins else (plan.method, plan.preparation)
     inputs = [existing_file(p) for p in (plan.table, plan.samples, plan.proteins, preparation.reference) if p]

@@ -7,7 +7,9 @@ import math
 import os
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
+from functools import partial
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -29,6 +31,7 @@ from .methods.registry import resolve_method
 from .preprocess.normalize import as_analysed, chosen_method
 from .preprocess.rows import are_parts_of_proteins, kind_of_rows
 from .quality.checks import result_notices
+from .quality.hidden_structure import HiddenStructure, check_hidden_factors
 from .result import Result
 from .results.abundance import positions, with_context
 from .results.provenance import (
@@ -60,6 +63,7 @@ def analyze(
     checkpoint: str | os.PathLike[str] | None = None,
     control: str | None = None,
     min_lfc: float = 0.0,
+    hidden_factors: int | Literal["auto"] = 0,
 ) -> Result:
     """Estimate each contrast's log2 fold change for each feature, and test it.
 
@@ -72,6 +76,8 @@ def analyze(
       for linear values, and nothing for log2 values.
     - `null`: the log2 fold change that counts as no change.
     - `min_lfc`: makes it a test for a change of more than this, in log2.
+    - `hidden_factors`: adjusts for so many factors that the sample sheet lacks, such as an unrecorded batch. `"auto"`
+      takes those that stand out from the noise. Their scores join the sample sheet of the result's `experiment`.
     - `seed`: decides any random numbers, so that a run repeats exactly.
 
     These never change the numbers:
@@ -86,6 +92,7 @@ def analyze(
     check_experiment(experiment)
     settings, null, seed = resolve_method(method), check_number("null", null), check_seed(seed)
     traits, min_lfc = traits_of(settings), check_between("min_lfc", min_lfc, 0, math.inf)
+    hidden_factors = check_hidden_factors(hidden_factors, settings)
     local_threads = resolve_threads(threads)
     check_progress(progress)
     if executor is not None and not callable(getattr(executor, "submit", None)):
@@ -98,21 +105,25 @@ def analyze(
     has_peptides = are_parts_of_proteins(features)
 
     with single_threaded_blas(), collected() as found:
-        layout = build_design(
-            experiment.samples,
-            design,
-            contrasts,
+        build = partial(
+            build_design,
+            contrasts=contrasts,
             control=control,
             random=traits.modelled_terms,
             has_peptides=has_peptides,
         )
+        stated = layout = build(experiment.samples, design)
         if not traits.tests_slopes:
             refuse_slopes(layout, f"The method {settings.name!r}")
         if normalize is None:
             reason = "have been normalised" if was_normalised(steps_of(experiment)) else "are log2"
             logger.info("The values %s already, so they are not normalised for the test.", reason)
         normalized = as_analysed(experiment, normalize)
-        record = settings_record(settings, layout, normalize, null, min_lfc)
+        record = settings_record(settings, stated, normalize, null, min_lfc, hidden_factors)
+        hidden = HiddenStructure.find(normalized, stated, traits, hidden_factors)
+        if hidden_factors and hidden and not hidden.adjusted.empty:
+            normalized, formula = hidden.added_to(normalized)
+            layout = build(normalized.samples, formula)
         checksum = input_checksum(experiment)
         store = None
         if checkpoint is not None:
@@ -120,7 +131,7 @@ def analyze(
                 "input_checksum": checksum,
                 "seed": seed,
                 **record,
-                "design_matrix": design_checksum(layout),
+                "design_matrix": design_checksum(stated),
             }
             store = Checkpoint.open(Path(checkpoint), identity, released_checksums(experiment))
         run = BatchRunner(seed, local_threads, progress, executor, store, worker_threads=threads or 1)
@@ -131,11 +142,14 @@ def analyze(
             fit, settings, task, experiment if normalize else None, kind_of_rows(features)
         )
         info = _info(fit, record, checksum, task, presentation)
+        if hidden_factors and hidden:
+            info["hidden_factors"] = recorded(hidden.details())
         result = Result(table, info, normalized, original=experiment, design=layout)
         set_estimates(result, fit.abundance if isinstance(fit, DetailedFit) else None)
         result.table = with_context(result)
-        announce(*layout.notices, *map(_as_notice, fit.warnings))
-        announce(*result_notices(result, layout, settings, has_peptides))
+        announce(*stated.notices, *map(_as_notice, fit.warnings))
+        announce(*result_notices(result, stated, settings, has_peptides))
+        announce(*(hidden.notices(result, traits, hidden_factors, found) if hidden else ()))
     new = not_among(notices_of(experiment), found)
     set_notices(result, [*notices_of(experiment), *new])
     announce(*new)

@@ -24,7 +24,7 @@ _PATH = click.Path(path_type=Path)
 _SETTING_FLAGS = ("trend", "prior", "missing", "engine", "model")
 _SECTIONS = {
     "Files": "--out --samples --no-report",
-    "What to compare": "--control --contrast --design --fdr --min-lfc --null --anova --proteins",
+    "What to compare": "--control --contrast --design --hidden-factors --fdr --min-lfc --null --anova --proteins",
     "The method": "--method --set",
     "Preparing the data": (
         "--exclude --sum --average --unique-peptides --min-peptides --normalize --reference --aggregate"
@@ -58,6 +58,12 @@ _EXAMPLES = {
     show_default=True,
     metavar="FORMULA",
     help="The sheet's columns: '~ condition + batch' adjusts for batches or pairs, '~ numeric(age)' tests a slope.",
+)
+@click.option(
+    "--hidden-factors",
+    default="0",
+    metavar="N",
+    help="Adjust for N factors that the sheet lacks, such as an unrecorded batch; 'auto' counts them.",
 )
 @click.option("--control", metavar="LEVEL", help="Compare every other condition with this one.")
 @click.option(
@@ -161,6 +167,7 @@ def run(
     tested, run.json, and for each contrast a .rnk file for GSEA.
     """
     # Imported here, so that --help and the other commands start without the readers.
+    from ..quality.hidden_structure import check_hidden_factors
     from ..workflow.preparation import Preparation
     from ..workflow.study import StudyPlan, run_study
 
@@ -170,8 +177,10 @@ def run(
     check_between("--fdr", flags["fdr"], 0, 1)
     check_between("--min-lfc", flags["min_lfc"], 0, math.inf)
     check_number("--null", flags["null"])
+    settings = _method_settings(method, {name: flags.pop(name) for name in _SETTING_FLAGS}, assignments)
     plan = StudyPlan(
-        method=_method_settings(method, {name: flags.pop(name) for name in _SETTING_FLAGS}, assignments),
+        method=settings,
+        hidden_factors=check_hidden_factors(_value(flags.pop("hidden_factors").strip().lower(), 0), settings),
         preparation=Preparation(**taken(Preparation)),
         contrasts=list(contrast) or None,
         report=not no_report,

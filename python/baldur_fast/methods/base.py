@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, fields, is_dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -127,6 +127,9 @@ class Traits:
     tests_slopes: bool = True
     tests_threshold: bool = False
     """Whether ``fit`` heeds ``Task.min_lfc``. For other methods, ``analyze`` tests the threshold afterwards."""
+    takes_covariates: bool = True
+    pools_variance: Literal["all", "compared"] | None = None
+    """The conditions that it takes to have one variance: all, or those of each contrast."""
     needs_fragments: bool = False
     always_pools_proteins: bool = False
     by_row: Method | None = None

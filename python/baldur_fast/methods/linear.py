@@ -10,10 +10,12 @@ from ..core.arrays import Floats, Ints
 from ..core.errors import check_choice, listing
 from ..core.notices import announce, notice
 from ..design import Design
+from ..statistics.group_variance import RITCHIE, VARIANCES
 from ..statistics.groups import NEGLIGIBLE_WEIGHT, GroupContrast, group_contrasts, group_moments
 from ..statistics.least_squares import Estimates, estimate_contrasts, residual_variance
 from ..statistics.status import statuses
 from ..statistics.student import MODERATIONS, WOLSKI, Moderation
+from ..statistics.weighted_model import WeightedModel
 from .base import Fit, Method, Task, Traits
 
 # The quantile of all values that is the detection limit if no value is alone in its cell.
@@ -42,6 +44,11 @@ class Linear(Method):
     `fdr` runs over all rows together. The limit, `result.info["detection_limit"]`, is the median of the values that
     are alone among their replicates, or else the first percentile of all values.
 
+    `variance="condition"` gives each condition a relative variance, as limma's `arrayWeights(var.group=)` does.
+    Use it if the study has pooled QC runs, unused channels or a noisy group. The residuals of a condition with quite
+    another variance then count only as far as they predict those of the conditions compared.
+    `result.info["relative_sd"]` has each condition's sd over the median one's.
+
     Differences from R:
 
     - limma's `contrasts.fit` approximates standard errors when values are missing. Here they are exact.
@@ -60,8 +67,10 @@ class Linear(Method):
 
     moderation: str = "plain"
     fallback: str | None = None
+    variance: str = "common"
 
     def __post_init__(self) -> None:
+        check_choice("variance", self.variance, VARIANCES)
         check_choice("moderation", self.moderation, MODERATIONS)
         if self.fallback is not None:
             check_choice("fallback", self.fallback, ("lod",))
@@ -69,17 +78,36 @@ class Linear(Method):
     def _traits(self) -> Traits:
         return Traits(
             fdr_worth="The FDR comes from a linear model's p-values, as in limma: it holds about as stated if the "
-            "samples are independent, the design is complete and the normalisation is right."
+            "samples are independent, the design is complete and the normalisation is right.",
+            pools_variance="all" if self.variance == "common" else None,
         )
 
     def fit(self, task: Task) -> Fit:
         y, design = task.experiment.values.to_numpy(), task.design
-        model = estimate_contrasts(y, design, task.run)
-        moderation = Moderation.learn(self.moderation, model, y)
+        weighted = None
+        if self.variance == "condition":
+            weighted = WeightedModel.fit(y, design, self.moderation, task.run)
+            moderation, test, own_variance = (
+                weighted.moderation,
+                weighted.test(task.null),
+                weighted.own_variance,
+            )
+        else:
+            model = estimate_contrasts(y, design, task.run)
+            moderation, own_variance = Moderation.learn(self.moderation, model, y), model.variance
+            test = moderation.test(model, task.null)
         announce(*moderation.notices())
-        test, details = moderation.test(model, task.null), moderation.details()
-        description, citations = moderation.describe()
-        columns = test.arrays() | {"status": statuses(~np.isnan(y), design, model.lfc, model.variance)}
+        details, (description, citations) = moderation.details(), moderation.describe()
+        if weighted:
+            details["relative_sd"] = dict(
+                zip(design.cells, np.exp(weighted.relative.levels / 2), strict=True)
+            )
+            description += (
+                " Each condition had a relative variance, estimated across features, and its values were weighted "
+                "by that (after Ritchie et al. 2006)."
+            )
+            citations = (*citations, RITCHIE)
+        columns = test.arrays() | {"status": statuses(~np.isnan(y), design, test.lfc, own_variance)}
         if self.fallback and not np.isnan(y).all():
             limit = details["detection_limit"] = detection_limit(y, design.cell_of_sample)
             fallback = moderation.test(estimate_at_limit(y, design, limit), task.null)

@@ -32,6 +32,7 @@ from .normalisation import lopsided_notices, normalisation_notices
 from .omitted_columns import omitted_columns
 from .outliers import sample_notices
 from .samples import samples_of
+from .unequal_variance import variance_notices
 
 NOT_PROTEINS, SHARED_PEPTIDES = "rows-not-proteins", "shared-peptides"
 FLAGGED_HITS, MANY_UNTESTED = "flagged-hits", "many-untested"
@@ -46,6 +47,7 @@ def result_notices(result: ResultRecord, design: Design, method: Method, has_pep
     experiment, traits = experiment_of(result), traits_of(method)
     return [
         *omitted_columns(design, experiment.values.to_numpy(), traits, has_peptides),
+        *variance_notices(result, design, method),
         *normalisation_notices(result, design),
         *_null_for_a_threshold(result),
         *(_not_proteins(result) if has_peptides and method != traits.by_row else ()),

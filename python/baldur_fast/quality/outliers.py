@@ -85,12 +85,16 @@ def _about_samples(
     ]
     if len(names) > _MOST_NAMED:
         sentences[_MOST_NAMED:] = [f"The same kind of fault shows in {listing(names[_MOST_NAMED:])}."]
-    leaving_out = either(
+    return notice(code, " ".join(sentences), f"{check}; {leaving_out(names)}.", samples=names, **facts)
+
+
+def leaving_out(names: list[str]) -> str:
+    """The end of a remedy."""
+    how = either(
         f"experiment.select(~experiment.samples.index.isin({names!r}))",
         " ".join(flag("exclude", name) for name in names),
     )
-    remedy = f"{check}; {leaving_out} leaves {'them' if len(names) > 1 else 'it'} out."
-    return notice(code, " ".join(sentences), remedy, samples=names, **facts)
+    return f"{how} leaves {'them' if len(names) > 1 else 'it'} out"
 
 
 def _with_batches(design: Design) -> Floats:

@@ -53,13 +53,18 @@ def design_checksum(design: Design) -> str:
 
 
 def settings_record(
-    method: Method, design: Design, normalization: str | None, null: float, min_lfc: float
+    method: Method,
+    design: Design,
+    normalization: str | None,
+    null: float,
+    min_lfc: float,
+    hidden_factors: int | str,
 ) -> Settings:
     contrasts = {
         name: {column: weight for column, weight in zip(design.columns, weights, strict=True) if weight}
         for name, weights in zip(design.contrast_names, design.weights.T, strict=True)
     }
-    return Settings(
+    settings = Settings(
         method=recorded({"name": method.name, **settings_of(method)}),
         design=design.formula,
         comparisons=list(design.contrast_names),
@@ -68,6 +73,9 @@ def settings_record(
         null=null,
         min_lfc=min_lfc,
     )
+    if hidden_factors:
+        settings["hidden_factors"] = hidden_factors
+    return settings
 
 
 def recorded(value: Any) -> Any:

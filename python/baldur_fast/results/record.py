@@ -28,6 +28,7 @@ class Settings(TypedDict):
     normalize: str | None
     null: float
     min_lfc: NotRequired[float]
+    hidden_factors: NotRequired[int | str]
 
 
 class Presentation(TypedDict):
@@ -65,6 +66,8 @@ class RunInfo(TypedDict):
     detection_limit: NotRequired[float]
     d: NotRequired[float | dict[str, float]]
     joint: NotRequired[dict[str, Any]]
+    relative_sd: NotRequired[dict[str, float]]
+    hidden_factors: NotRequired[dict[str, Any]]
     adjusted_for: NotRequired[dict[str, Any]]
     """From ``adjust``: the record of the proteins' analysis."""
 

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import itertools
+
 import numpy as np
 
 from ..core.arrays import Floats
+from ..design import Design
 
 FEWEST_UNITS = 50
 """With fewer, neither the centre nor the share of unchanged units can be told from the changes themselves."""
@@ -49,3 +52,10 @@ def _mean_shift(values: Floats, width: Floats, peak: float) -> tuple[float, floa
     if curvatures.sum() <= _LEAST_CURVATURE * np.linalg.norm(curvatures):
         return peak, np.inf
     return peak, float(((weights * (values - peak)) ** 2).sum() / curvatures.sum() ** 2)
+
+
+def basic_contrasts(design: Design) -> Floats:
+    """Columns × the contrasts whose modes are estimated: pairs of conditions, and any other effect that is tested."""
+    cells, unit = len(design.cells), np.eye(len(design.columns))
+    pairs = [unit[b] - unit[a] for a, b in itertools.combinations(range(cells), 2)]
+    return np.column_stack(pairs + [unit[k] for k in range(cells, len(unit)) if design.weights[k].any()])

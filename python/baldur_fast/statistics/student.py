@@ -89,21 +89,28 @@ class Moderation:
 
     @classmethod
     def learn(cls, kind: str, model: Estimates, y: Floats) -> Moderation:
-        return cls(kind, _variance_prior(kind, model.variance[:, 0], model.df[:, 0], y), model.df)
+        return cls.of_variances(kind, model.variance, model.df, y)
+
+    @classmethod
+    def of_variances(cls, kind: str, variance: Floats, df: Floats, y: Floats) -> Moderation:
+        return cls(kind, _variance_prior(kind, variance[:, 0], df[:, 0], y), df)
+
+    def moderate(self, variance: Floats, df: Floats) -> tuple[Floats, Floats]:
+        """The posterior variance and its degrees of freedom."""
+        if self.prior is None:
+            return variance, df
+        prior_df = self.prior.df[:, None]
+        prior = VariancePrior(self.prior.scale[:, None], prior_df)
+        variance = prior.posterior_variance(np.where(df > 0, variance * df, 0.0), df)
+        if self.kind == "prolfqua":
+            # Its finite stand-in for an infinite df leaves the variance fully shrunk.
+            stand_in = self.df[self.df > 1].mean() * len(self.df) / 10
+            return variance, np.where(df > 0, df + np.where(np.isinf(prior_df), stand_in, prior_df), np.nan)
+        # All features together know no more about a variance than their pooled residuals do.
+        return variance, np.minimum(df + prior_df, self.df.sum())
 
     def test(self, estimates: Estimates, null: float, min_lfc: float = 0.0) -> StudentTest:
-        variance, df = estimates.variance, estimates.df
-        if self.prior is not None:
-            prior_df = self.prior.df[:, None]
-            prior = VariancePrior(self.prior.scale[:, None], prior_df)
-            variance = prior.posterior_variance(np.where(df > 0, variance * df, 0.0), df)
-            if self.kind == "prolfqua":
-                # Its finite stand-in for an infinite df leaves the variance fully shrunk.
-                stand_in = self.df[self.df > 1].mean() * len(self.df) / 10
-                df = np.where(df > 0, df + np.where(np.isinf(prior_df), stand_in, prior_df), np.nan)
-            else:
-                # All features together know no more about a variance than their pooled residuals do.
-                df = np.minimum(df + prior_df, self.df.sum())
+        variance, df = self.moderate(estimates.variance, estimates.df)
         return student_test(estimates.lfc, estimates.unscaled_se * np.sqrt(variance), df, null, min_lfc)
 
     def details(self) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from concurrent.futures import Executor
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import pandas as pd
 
@@ -33,7 +33,7 @@ from ..readers.tables.opening import existing_file
 from ..result import Result
 from ..results.folder import write_folder
 from ..results.output_folder import REPORT_FILE, RUN_FILE, TABLE_FILE, OutputFolder, locked
-from ..results.record import FDR, experiment_of, level_of, set_notices
+from ..results.record import FDR, design_of, experiment_of, level_of, set_notices
 from .preparation import Preparation
 
 logger = logging.getLogger(__name__)
@@ -61,6 +61,7 @@ class StudyPlan:
     control: str | None
     null: float
     min_lfc: float
+    hidden_factors: int | Literal["auto"]
     anova: bool
     seed: int
     threads: int | None
@@ -91,6 +92,7 @@ def run_study(plan: StudyPlan, progress_for: ProgressFor) -> Outcome:
 
             def test(table: Experiment, method: Method, **arguments: Any) -> Result:
                 arguments |= {"design": plan.design, "seed": plan.seed, "threads": plan.threads}
+                arguments["hidden_factors"] = plan.hidden_factors
                 with progress_for(method) as progress:
                     return analyze(table, method=method, progress=progress, executor=executor, **arguments)
 
@@ -191,7 +193,7 @@ def _add_f_tests(outcome: Outcome, method: Method, threads: int | None) -> None:
     random = tuple(traits.modelled_terms)
     if level_of(result) == "protein" and not traits.lists_all_random_terms:
         random = ("peptide", "sample", *random)
-    design = result.info["settings"]["design"]
+    design = layout.formula if (layout := design_of(result)) else result.info["settings"]["design"]
     try:
         with collected() as found:
             outcome.f_tests = anova(

@@ -13,7 +13,8 @@ from typing import Self
 import numpy as np
 from scipy.special import fdtri
 
-from ...core.arrays import Floats, Ints, Rows
+from ...core.arrays import Floats, Ints, Mask, Rows
+from ...statistics.group_variance import GroupSquares, RelativeVariances
 from ...statistics.noise import Noise
 from ...statistics.variance_prior import CovariatePrior, Residuals
 from .detection import Detection
@@ -29,6 +30,8 @@ _BACKFITTING_STEPS = 4
 _TAIL_DF = 4
 # Iterations of reweighted least squares.
 _ROBUST_STEPS = 6
+# The groups' technical variances are learnt from about so many values.
+_VALUES_FOR_TECHNICAL = 50_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,10 +65,11 @@ class Additive:
         return self.units.sums(slopes**2 / precision[:, None])
 
 
-def _least_squares(units: Units, noise: Noise) -> Additive:
+def _least_squares(units: Units, noise: Noise, technical: Floats) -> Additive:
     """By conjugate gradients on the offsets. Alternating fits would crawl where peptides share few samples."""
-    y, offsets, owner = np.nan_to_num(units.y), np.nanmean(units.y, axis=1), units.owner
-    weights = ~np.isnan(units.y) / noise.sd_at(offsets)[:, None] ** 2
+    y, owner, relative = np.nan_to_num(units.y), units.owner, ~np.isnan(units.y) / technical
+    offsets = np.vecdot(relative, y) / relative.sum(axis=1)
+    weights = relative / noise.sd_at(offsets)[:, None] ** 2
     per_sample, per_peptide = _ratio(1.0, units.sums(weights)), weights.sum(axis=1)
 
     def sample_means(values: Floats) -> Floats:
@@ -99,11 +103,11 @@ class PeptideEffects:
     """As a multiple of the peptide's noise."""
 
     @classmethod
-    def learn(cls, fit: Additive, levels: Floats) -> PeptideEffects:
+    def learn(cls, fit: Additive, levels: Floats, technical: Floats) -> PeptideEffects:
         """Estimates the effects' variance from the median of the peptides' F statistics."""
-        residuals, counts = fit.residuals(), ((fit.weights > 0) & (fit.leverage() < 1)) @ levels
-        between = _ratio((residuals @ levels) ** 2, counts).sum(axis=1)
-        within = (residuals**2).sum(axis=1) - between
+        residuals, counted = fit.residuals(), (fit.weights > 0) & (fit.leverage() < 1)
+        between = _ratio((residuals / technical @ levels) ** 2, counted / technical @ levels).sum(axis=1)
+        within, counts = (residuals**2 / technical).sum(axis=1) - between, counted @ levels
         groups, values = (counts > 0).sum(axis=1), counts.sum(axis=1)
         if not (used := (groups > 1) & (values > groups) & (within > 1e-12)).any():
             return cls(levels, 0.0)
@@ -115,18 +119,20 @@ class PeptideEffects:
         return cls(levels, max(float(np.median(excess)), 0.0))
 
 
-def _remove_effects(fit: Additive, effects: Sequence[PeptideEffects]) -> tuple[Additive, Floats]:
+def _remove_effects(
+    fit: Additive, effects: Sequence[PeptideEffects], technical: Floats
+) -> tuple[Additive, Floats]:
     """The fit to values without those effects, and each peptide's effective number of parameters."""
     units, seen, model_df = fit.units, fit.weights > 0, np.ones(len(fit.offsets))
     effects = [one for one in effects if one.variance > 0]
     if not effects:
         return fit, model_df
     residuals, leverage, abundance = fit.residuals(), fit.leverage(), fit.abundance
-    counts = [seen @ one.levels for one in effects]
+    counts = [seen / technical @ one.levels for one in effects]
     estimates = [np.zeros_like(own) for own in counts]
     for _ in range(_BACKFITTING_STEPS):
         for one, count, own in zip(effects, counts, estimates, strict=True):
-            step = (residuals @ one.levels + count * own) / (count + 1 / one.variance) - own
+            step = (residuals / technical @ one.levels + count * own) / (count + 1 / one.variance) - own
             own += step
             residuals -= seen * (step @ one.levels.T)
         shift = units.sums(leverage * residuals)
@@ -160,23 +166,34 @@ class Measurement:
     effects: Sequence[PeptideEffects]
     factors: CovariatePrior
     """Of each peptide's multiple of the noise's trend."""
+    technical: Floats
+    """Each sample's multiple of it, which is that of its condition."""
 
     @classmethod
     def learn(
-        cls, units: Units, cells: Floats, batches: Sequence[Floats], noise: Noise, detection: Detection
+        cls,
+        units: Units,
+        cells: Floats,
+        batches: Sequence[Floats],
+        noise: Noise,
+        detection: Detection,
+        technical: Floats,
     ) -> Self:
         """``batches`` are the indicators of each factor that is no condition."""
-        fit = _least_squares(units.select(units.sizes > 1), noise)
+        fit = _least_squares(units.select(units.sizes > 1), noise, technical)
         effects: list[PeptideEffects] = []
         for levels in batches:
-            effects.append(PeptideEffects.learn(_remove_effects(fit, effects)[0], levels))
-        fit, model_df = _remove_effects(fit, effects)
-        factors = CovariatePrior.learn(_residuals(fit, _trend(fit, cells, noise), model_df))
-        return cls(cells, noise, detection, effects, factors)
+            effects.append(
+                PeptideEffects.learn(_remove_effects(fit, effects, technical)[0], levels, technical)
+            )
+        fit, model_df = _remove_effects(fit, effects, technical)
+        factors = CovariatePrior.learn(_residuals(fit, _trend(fit, cells, noise) * technical, model_df))
+        return cls(cells, noise, detection, effects, factors, technical)
 
     def fit(self, units: Units) -> tuple[Abundance, Additive]:
-        start, model_df = _remove_effects(_least_squares(units, self.noise), self.effects)
-        trend = _trend(start, self.cells, self.noise)
+        start = _least_squares(units, self.noise, self.technical)
+        start, model_df = _remove_effects(start, self.effects, self.technical)
+        trend = _trend(start, self.cells, self.noise) * self.technical
         fit = self._fit_robustly(start, trend * self._factors(start, trend, model_df))
         precision, level = units.sums(fit.weights), units.sums(fit.offsets) / units.sizes
         seen = precision > 0
@@ -237,6 +254,23 @@ class Measurement:
         gain = -(_TAIL_DF + 1) / 2 * units.sums(log_ratio * (fit.weights > 0))
         np.add.at(gain, place, np.log(there / here))
         return replace(fit, abundance=fit.abundance - drop * (gain > 0))
+
+
+def technical_variances(units: Units, cells: Floats, noise: Noise, groups: Floats, pools: Mask) -> Floats:
+    """Each group's relative variance between the peptides of a sample, in which a protein's biology has no part."""
+    units = units.select(units.sizes > 1)
+    units = units.select(slice(int(np.searchsorted(units.edges, _VALUES_FOR_TECHNICAL // len(groups))) + 1))
+
+    def refit(relative: Floats) -> GroupSquares:
+        technical = groups @ relative[0]
+        fit = _least_squares(units, noise, technical)
+        squares = fit.residuals() ** 2 / _trend(fit, cells, noise) / technical
+        df = np.maximum((fit.weights > 0) - fit.leverage(), 0).round(9)
+        df *= 1 - _ratio(df / technical, (df / technical).sum(axis=1, keepdims=True))
+        return GroupSquares(squares @ groups, df @ groups)
+
+    # At one intensity for all, since the noise's trend has the slope.
+    return np.exp(RelativeVariances.learn(refit, np.zeros(len(units.y)), pools).levels)
 
 
 def _trend(fit: Additive, cells: Floats, noise: Noise) -> Floats:

@@ -18,6 +18,7 @@ from ...core.remedies import either
 from ...execution.run import in_threads
 from ...preprocess.rows import peptides_of_protein
 from ...statistics.fdr import BENJAMINI
+from ...statistics.group_variance import RITCHIE, VARIANCES
 from ...statistics.mode import FEWEST_UNITS
 from ...statistics.status import Status
 from ...statistics.student import SMYTH
@@ -26,7 +27,7 @@ from .evidence import Calls, Decision, decide
 from .model import JointModel, UnitEstimates, training_units
 from .null import Centre, interference
 from .units import LEVELS, Units, UnitTable, chosen_level, group_rows, sibling_level
-from .variation import block_indicators
+from .variation import Strata, block_indicators
 
 logger = logging.getLogger(__name__)
 
@@ -44,6 +45,8 @@ class Joint(Method):
     - `block`: a column of the sample sheet whose samples are correlated, such as the patient, or the preparation of
       technical replicates. Contrasts within and between blocks each get their own variance. Do not put it in the
       design too.
+    - `variance`: with `"condition"`, each condition has its own technical and biological variance, so that pooled
+      QC runs, unused channels or a noisy group do not decide the other contrasts. `"common"` has one for all.
 
     The table gains `log_odds`, `p_value`, `statistic`, `df` and `n_peptides`. The last counts the peptides that
     have a value, or precursors or rows where peptides are not named; a table of proteins gives its own count, if it
@@ -62,8 +65,10 @@ class Joint(Method):
 
     level: str = "auto"
     block: str | None = None
+    variance: str = "condition"
 
     def __post_init__(self) -> None:
+        check_choice("variance", self.variance, VARIANCES)
         check_choice("level", self.level, LEVELS)
         if self.block is not None and not (isinstance(self.block, str) and self.block):
             raise InputError(
@@ -74,6 +79,7 @@ class Joint(Method):
         return Traits(
             modelled_terms=[self.block] if self.block else [],
             tests_threshold=True,
+            pools_variance="all" if self.variance == "common" else None,
             always_pools_proteins=self.level == "protein",
             by_row=replace(self, level="feature"),
             by_protein=replace(self, level="protein"),
@@ -86,12 +92,16 @@ class Joint(Method):
         blocks = block_indicators(design, self.block)
         grouping = group_rows(experiment, chosen_level(experiment.features, self.level))
         units = grouping.units
-        model = JointModel.learn(units, design, blocks, task.null, task.min_lfc)
+        model = JointModel.learn(
+            units, design, Strata.of(design, blocks, self.variance), task.null, task.min_lfc
+        )
+        # A checkpoint of release 2 does not name the variance, so the label keeps its batches apart.
+        label = "Joint model" if self.variance == "common" else "Joint fit"
         with in_threads(task.run) as run:
-            estimates = run.map_batches("Joint model", model, units, model.batch_size(units), UnitEstimates)
+            estimates = run.map_batches(label, model, units, model.batch_size(units), UnitEstimates)
 
         centred = not baseline_was_chosen(steps_of(experiment))
-        spreads = _interference(task, grouping, blocks)
+        spreads = _interference(task, grouping, blocks, self.variance)
         centres = _centres(model, units, task) if centred else [None] * len(spreads)
         decisions = {
             name: decide(estimates, number, float(spreads[number]), task.null, centres[number], task.min_lfc)
@@ -128,12 +138,12 @@ def _centres(model: JointModel, units: Units, task: Task) -> list[Centre | None]
     return [None if one and abs(one.shift - task.null) < abs(task.null) / 10 else one for one in centres]
 
 
-def _interference(task: Task, grouping: UnitTable, blocks: Floats) -> Floats:
+def _interference(task: Task, grouping: UnitTable, blocks: Floats, variance: str) -> Floats:
     level = grouping.level or sibling_level(task.experiment.features)
     if level is None:
         return np.zeros(len(task.design.contrast_names))
     proteins = grouping if grouping.level else group_rows(task.experiment, level)
-    return interference(training_units(proteins.one_row_per_peptide()), task.design, blocks)
+    return interference(training_units(proteins.one_row_per_peptide()), task.design, blocks, variance)
 
 
 def _columns(calls: Calls, estimates: UnitEstimates, units: Units, model: JointModel) -> Arrays:
@@ -171,6 +181,10 @@ class _RunSummary:
         return self.level or "feature"
 
     @property
+    def _by_condition(self) -> bool:
+        return self.model.variation.strata.groups.shape[1] > 1
+
+    @property
     def centres(self) -> dict[str, float]:
         return {name: one.centre for name, one in self.decisions.items() if one.centre is not None}
 
@@ -201,6 +215,8 @@ class _RunSummary:
             + (f", with a random effect for each {self.block}" if self.block else "")
             + ", and its variance was moderated by empirical Bayes (after Smyth 2004)."
         )
+        if self._by_condition:
+            yield "Each condition had its own variances, estimated across features (after Ritchie et al. 2006)."
         if self.model.measurement.detection.informative.any():
             yield (
                 "Missing values were not imputed, but entered the likelihood through a probability of detection "
@@ -222,7 +238,7 @@ class _RunSummary:
             )
 
     def citations(self) -> list[str]:
-        return [SMYTH, _STEPHENS, BENJAMINI] if self._too_small else [SMYTH, _STEPHENS]
+        return [SMYTH, _STEPHENS] + [RITCHIE] * self._by_condition + [BENJAMINI] * bool(self._too_small)
 
     def notices(self) -> Iterator[Notice]:
         if self._too_small:
@@ -259,8 +275,9 @@ class _RunSummary:
                 }
                 for name, one in self.decisions.items()
             },
-            "between_samples_sd": variation.shared**0.5,
-            "prior_df": variation.within.df,
+            "between_samples_sd": np.median(variation.shared) ** 0.5,
+            "prior_df": np.median([prior.df for prior in variation.within.priors]),
+            "conditions": self._conditions() if self._by_condition else None,
             "detection": {
                 "slope": curve.slope,
                 "feature_sd": curve.feature_sd,
@@ -269,4 +286,16 @@ class _RunSummary:
             }
             if detection.informative.any()
             else None,
+        }
+
+    def _conditions(self) -> dict[str, dict[str, float]]:
+        variation = self.model.variation
+        technical = self.model.measurement.technical[variation.strata.groups.argmax(axis=0)]
+        return {
+            cell: {
+                "relative_sd": np.exp((variation.levels[number] - np.median(variation.levels)) / 2),
+                "relative_technical_sd": technical[number] ** 0.5,
+                "between_samples_sd": variation.shared[number] ** 0.5,
+            }
+            for number, cell in enumerate(self.model.design.cells)
         }

@@ -12,11 +12,12 @@ from ...design import Design
 from ...design.estimability import estimable
 from ...execution import Tick
 from ...statistics.detection_curve import learn_curve
+from ...statistics.mode import basic_contrasts
 from ...statistics.noise import fit_noise
-from .abundance import Abundance, Measurement
+from .abundance import Abundance, Measurement, technical_variances
 from .detection import Detection
 from .likelihood import Likelihood, OpenEnds, Profile, open_ends
-from .null import Centre, basic_contrasts, centres
+from .null import Centre, centres
 from .units import Units
 from .variation import Strata, Variances, Variation, batch_indicators
 
@@ -62,23 +63,24 @@ class JointModel:
     min_lfc: float = 0.0
 
     @classmethod
-    def learn(cls, units: Units, design: Design, blocks: Floats, null: float, min_lfc: float = 0.0) -> Self:
+    def learn(cls, units: Units, design: Design, strata: Strata, null: float, min_lfc: float = 0.0) -> Self:
         measured, has_gaps = samples_with_values(units.y), np.isnan(units.y).any(axis=0)
         units = training_units(units)
-        strata = Strata.of(design, blocks)
-        regression, missing = strata.within, np.isnan(units.y)
+        regression, blocks, missing = strata.within, strata.blocks, np.isnan(units.y)
         fit = regression.fit(units.y)
         noise = fit_noise(regression, fit, missing[:, measured])
+        by_group = technical_variances(units, regression.cells, noise, strata.groups, strata.pools)
+        technical = strata.groups @ by_group
         detection = Detection.without_gaps(len(measured))
         if (has_gaps & measured).any():
             overall = strata.overall.fit(units.y) if blocks.size else fit
             detection = Detection(learn_curve(strata.overall, overall, missing, measured, _VALUES_FOR_CURVE))
         factors = batch_indicators(design, blocks)
-        measurement = Measurement.learn(units, regression.cells, factors, noise, detection)
+        measurement = Measurement.learn(units, regression.cells, factors, noise, detection, technical)
         batches = units.in_batches(batch_size(units, 1))
         abundance = Abundance.joined([measurement.fit(batch)[0] for batch in batches])
         variation = Variation.learn(abundance, units.sizes, strata, noise)
-        variance = np.nanmean(abundance.variance, axis=1) + variation.shared
+        variance = np.nanmean(abundance.variance + strata.groups @ variation.shared, axis=1)
         totals = abundance.value + abundance.detection_offset[:, None]
         detection = detection.with_whole_loss(totals, variance, units.peptides, regression.cells)
         return cls(design, null, replace(measurement, detection=detection), variation, min_lfc)
@@ -90,7 +92,7 @@ class JointModel:
         covariances = np.linalg.solve(likelihood.information(mode.curvature), targets[None])
         variance = (covariances * targets).sum(axis=1)
         influence = likelihood.weight[:, :, None] * (likelihood.x @ covariances)
-        df = variances.satterthwaite_df(self.variation.strata.blocks.T @ influence, variance)
+        df = self.variation.contrast_df(variances, influence, variance)
 
         _, open_end, patterns = self.open_ends(units, abundance.value)
         informed = ~np.isnan(open_end)
@@ -149,7 +151,7 @@ class JointModel:
         """In an orthonormal basis of the design, followed by the blocks' random effects."""
         basis, blocks = np.linalg.qr(self.design.matrix)[0], self.variation.strata.blocks
         variances = self.variation.fit(abundance, units.sizes)
-        precision = np.r_[np.zeros(basis.shape[1]), np.ones(blocks.shape[1])] / variances.block[:, None]
+        precision = np.pad(1 / variances.block, [(0, 0), (basis.shape[1], 0)])
         x = np.column_stack([basis, blocks])
         fit = Likelihood.of(
             x, precision, abundance, variances.sample, units.peptides, self.measurement, blocks

@@ -5,7 +5,6 @@ When many units change one way, normalisation leaves the others off zero.
 
 from __future__ import annotations
 
-import itertools
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,8 +16,9 @@ from ...design.estimability import estimable_beside
 from ...design.rank import in_span, independent_columns
 from ...execution import BatchRunner
 from ...statistics.least_squares import estimate_contrasts
-from ...statistics.mode import estimate_mode
+from ...statistics.mode import basic_contrasts, estimate_mode
 from ...statistics.student import Moderation
+from ...statistics.weighted_model import WeightedModel
 from .units import Units
 
 # The interference variance τ² is chosen so that this share of the differences between a protein's peptides lies
@@ -35,13 +35,6 @@ class Centre:
 
     shift: float
     variance: float
-
-
-def basic_contrasts(design: Design) -> Floats:
-    """Columns × the contrasts whose modes are estimated: pairs of conditions, and any other effect that is tested."""
-    cells, unit = len(design.cells), np.eye(len(design.columns))
-    pairs = [unit[b] - unit[a] for a, b in itertools.combinations(range(cells), 2)]
-    return np.column_stack(pairs + [unit[k] for k in range(cells, len(unit)) if design.weights[k].any()])
 
 
 def centres(design: Design, estimates: Floats, errors: Floats) -> list[Centre | None]:
@@ -63,7 +56,7 @@ def centres(design: Design, estimates: Floats, errors: Floats) -> list[Centre | 
     return [Centre(float(shift), float(variance)) if known else None for shift, variance, known in combined]
 
 
-def interference(proteins: Units, design: Design, blocks: Floats) -> Floats:
+def interference(proteins: Units, design: Design, blocks: Floats, variance: str) -> Floats:
     """For each contrast, the variance by which peptides of one protein disagree beyond their noise.
 
     One row stands for each peptide. It is 0 for a contrast between blocks, whose variance includes it already.
@@ -72,8 +65,12 @@ def interference(proteins: Units, design: Design, blocks: Floats) -> Floats:
     found = np.zeros(len(design.contrast_names))
     if not proteins.sizes.size:
         return found
-    estimates = estimate_contrasts(proteins.y, _with_fixed_blocks(design, blocks), BatchRunner())
-    test = Moderation.learn("trend", estimates, proteins.y).test(estimates, 0.0)
+    y, fixed = proteins.y, _with_fixed_blocks(design, blocks)
+    if variance == "condition":
+        test = WeightedModel.fit(y, fixed, "trend", BatchRunner()).test(0.0)
+    else:
+        estimates = estimate_contrasts(y, fixed, BatchRunner())
+        test = Moderation.learn("trend", estimates, y).test(estimates, 0.0)
     for contrast in np.flatnonzero(estimable_beside(design, blocks)):
         rows = np.flatnonzero(~np.isnan(test.statistic[:, contrast]))
         siblings = np.diff(proteins.owner[rows]) == 0

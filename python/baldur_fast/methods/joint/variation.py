@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import chdtri
 
-from ...core.arrays import Floats, Ints, Rows
+from ...core.arrays import Floats, Ints, Mask
 from ...core.errors import InputError, did_you_mean, listing
 from ...design import Design
 from ...design.estimability import indicators, rank_beside
@@ -17,6 +19,14 @@ from ...design.formula import spelling
 from ...design.pairing import design_factors
 from ...design.rank import independent_columns
 from ...design.variables import column_of, labels_of
+from ...statistics.group_variance import (
+    GroupDf,
+    GroupSquares,
+    Pooling,
+    RelativeVariances,
+    are_pools,
+    variance_groups,
+)
 from ...statistics.least_squares import Regression
 from ...statistics.noise import Noise
 from ...statistics.variance_prior import CovariatePrior, Residuals
@@ -27,98 +37,170 @@ _LEAST_BLOCK_SHARE = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
-class Variances(Rows):
+class Variances:
     sample: Floats
     """Units × samples; NaN where the unit was not seen."""
-    df: Floats
+    df: GroupDf
     block: Floats
+    """Units × blocks."""
     block_mean: Floats
-    """The variance of a typical block's mean, which is what ``block_df`` belongs to."""
-    block_df: Floats
+    """Units × groups of blocks: the variance of a typical block's mean, which is what ``block_df`` belongs to."""
+    block_df: GroupDf
     unmoderated: Floats
     """The unit's own factor; NaN without degrees of freedom."""
-
-    def satterthwaite_df(self, block_influence: Floats, variance: Floats) -> Floats:
-        """From the parts of each contrast's ``variance`` between and within blocks."""
-        share = np.minimum((block_influence**2).sum(axis=1) * self.block_mean[:, None] / variance, 1)
-        return np.asarray(1 / (share**2 / self.block_df[:, None] + (1 - share) ** 2 / self.df[:, None]))
 
 
 @dataclass(frozen=True)
 class Strata:
-    """The design with and without a fixed effect for each block."""
+    """The design with and without a fixed effect for each block, and the samples that share a variance in each."""
 
     overall: Regression
     within: Regression
     blocks: Floats
     """Samples × blocks, with no columns if the samples are independent."""
+    groups: Floats
+    """Samples × groups: the conditions, or one for all."""
+    block_groups: Floats
+    """Samples × groups of blocks. Conditions that share a block have one variance between blocks."""
+    pools: Mask
+    """The ``groups`` that are named as pooled samples."""
 
     @classmethod
-    def of(cls, design: Design, blocks: Floats) -> Self:
+    def of(cls, design: Design, blocks: Floats, variance: str) -> Self:
+        from scipy.sparse.csgraph import connected_components
+
         both = np.column_stack([design.matrix, blocks])
         overall, within = (
             Regression.of(x, len(design.cells)) for x in (design.matrix, both[:, independent_columns(both)])
         )
-        return cls(overall, within, blocks)
+        groups = variance_groups(design, variance)
+        shared = groups.T @ blocks
+        linked = indicators(connected_components(shared @ shared.T)[1])
+        return cls(overall, within, blocks, groups, groups @ linked, are_pools(design, groups))
 
-    def residuals(self, value: Floats, weights: Floats, terms: Floats) -> tuple[Residuals, Residuals, Floats]:
-        """Within blocks; between them (Henderson's third method); and the weight of a typical block."""
-        squares, df = _squares_and_df(self.within, value, weights)
-        within = Residuals(squares, df, terms)
-        if not self.blocks.size:
-            return within, within, np.ones(len(value))
-        per_block = np.nan_to_num(weights) @ self.blocks
-        total, count = per_block.sum(axis=1), (per_block > 0).sum(axis=1)
-        typical = np.where(
-            count > 1, (total - (per_block**2).sum(axis=1) / total) / np.maximum(count - 1, 1), total
+    @property
+    def group_of_block(self) -> Ints:
+        return np.asarray((self.blocks.T @ self.block_groups).argmax(axis=1))
+
+    def between(self, value: Floats, weights: Floats, within: GroupSquares) -> tuple[GroupSquares, Floats]:
+        """The residuals between blocks (Henderson's third method), and the weight of a typical block."""
+        per_block, members = np.nan_to_num(weights) @ self.blocks, indicators(self.group_of_block)
+        total, count, squared = (part @ members for part in (per_block, (per_block > 0) * 1.0, per_block**2))
+        total = np.where(count > 0, total, per_block.max(axis=1, keepdims=True))
+        typical = np.where(count > 1, (total - squared / total) / np.maximum(count - 1, 1), total)
+        overall = GroupSquares.of(self.overall, value, weights, self.block_groups)
+        linked = self.groups.T @ self.block_groups > 0
+        extra = np.maximum(overall.df - within.df @ linked, 0).round(3)
+        squares = np.maximum(overall.squares - within.squares @ linked, 0) * (extra > 0)
+        return GroupSquares(squares, extra), typical
+
+
+@dataclass(frozen=True)
+class GroupPriors:
+    """Each group's prior for the units' factors, and what the groups' residuals say about each other's."""
+
+    pooling: Pooling
+    priors: Sequence[CovariatePrior]
+
+    @classmethod
+    def learn(
+        cls, residuals: GroupSquares, levels: Floats, intensity: Floats, terms: Sequence[Floats]
+    ) -> Self:
+        pooling = Pooling.learn(residuals, levels, intensity)
+        return cls(pooling, [*map(CovariatePrior.learn, _by_group(pooling.for_priors(residuals), terms))])
+
+    def moderate(self, residuals: GroupSquares, terms: Sequence[Floats]) -> tuple[Floats, GroupDf]:
+        moderated = map(
+            CovariatePrior.moderate, self.priors, _by_group(self.pooling.pooled(residuals), terms)
         )
-        all_squares, all_df = _squares_and_df(self.overall, value, weights)
-        extra = all_df - df
-        terms = np.column_stack([terms, np.log(typical)])
-        return within, Residuals(np.maximum(all_squares - squares, 0) * (extra > 0), extra, terms), typical
+        factors, df = map(np.column_stack, zip(*moderated, strict=True))
+        return factors, GroupDf(residuals.df, df)
+
+
+def _by_group(residuals: GroupSquares, terms: Sequence[Floats]) -> Iterator[Residuals]:
+    return map(Residuals, residuals.squares.T, residuals.df.T, terms)
 
 
 @dataclass(frozen=True)
 class Variation:
-    """A sample's variance is the unit's own factor times the sum of its measurement's variance and ``shared``."""
+    """A sample's variance is the sum of its measurement's and ``shared``, times its group's and its unit's factor."""
 
     strata: Strata
     noise: Noise
-    shared: float
-    """The variance between samples that more peptides do not average away."""
-    within: CovariatePrior
-    between: CovariatePrior
+    shared: Floats
+    """For each group, the variance between samples that more peptides do not average away."""
+    relative: RelativeVariances
+    levels: Floats
+    """The log of each group's variance in a typical unit, up to a constant."""
+    within: GroupPriors
+    between: tuple[RelativeVariances, GroupPriors] | None
 
     @classmethod
     def learn(cls, abundance: Abundance, sizes: Ints, strata: Strata, noise: Noise) -> Self:
+        value, groups, intensity = abundance.value, strata.groups, np.nanmean(abundance.value, axis=1)
         shared = _shared_variance(abundance.select(sizes >= np.quantile(sizes, 0.75)), strata)
-        weights = 1 / (abundance.variance + shared)
-        within, between, _ = strata.residuals(abundance.value, weights, _covariates(abundance, sizes, noise))
-        prior = CovariatePrior.learn(within)
-        return cls(
-            strata, noise, shared, prior, CovariatePrior.learn(between) if strata.blocks.size else prior
-        )
+        variance = abundance.variance + groups @ shared
+        relative = RelativeVariances.about(strata.within, value, variance, groups, strata.pools)
+        variance = variance * (relative.at(intensity) @ groups.T)
+        levels, terms = _typical_logs(variance, groups), _covariates(abundance, sizes, noise)
+        residuals = GroupSquares.of(strata.within, value, 1 / variance, groups)
+        within = GroupPriors.learn(residuals, levels, intensity, [terms] * len(levels))
+        model = cls(strata, noise, shared, relative, levels, within, None)
+        if not strata.blocks.size:
+            return model
+        residuals, block_weight = strata.between(value, 1 / variance, residuals)
+        pools = ~strata.pools @ groups.T @ strata.block_groups == 0
+        relative = RelativeVariances.learn(residuals.relative_to, intensity, pools)
+        levels = relative.levels + _typical_logs(variance, strata.block_groups)
+        residuals = residuals.relative_to(relative.at(intensity))
+        priors = GroupPriors.learn(residuals, levels, intensity, _with_weights(terms, block_weight))
+        return replace(model, between=(relative, priors))
 
     def fit(self, abundance: Abundance, sizes: Ints) -> Variances:
-        relative = abundance.variance + self.shared
-        terms = _covariates(abundance, sizes, self.noise)
-        within, between, block_weight = self.strata.residuals(abundance.value, 1 / relative, terms)
-        factor, df = self.within.moderate(within)
-        mean_square, block_df = self.between.moderate(between)
-        block = np.maximum(mean_square - factor, _LEAST_BLOCK_SHARE * factor) / block_weight
-        return Variances(
-            sample=factor[:, None] * relative,
-            df=df,
-            block=block,
-            block_mean=block + factor / block_weight,
-            block_df=block_df,
-            unmoderated=within.squares / np.where(within.df > 0, within.df, np.nan),
+        strata, value, intensity = self.strata, abundance.value, np.nanmean(abundance.value, axis=1)
+        groups, terms = strata.groups, _covariates(abundance, sizes, self.noise)
+        variance = (abundance.variance + groups @ self.shared) * (self.relative.at(intensity) @ groups.T)
+        within = GroupSquares.of(strata.within, value, 1 / variance, groups)
+        factors, df = self.within.moderate(within, [terms] * groups.shape[1])
+        own = within.squares.sum(axis=1) / np.where(within.df.any(axis=1), within.df.sum(axis=1), np.nan)
+        by_sample = factors @ groups.T
+        if self.between is None:
+            return Variances(by_sample * variance, df, by_sample[:, :0], by_sample[:, :0], df, own)
+        between, block_weight = strata.between(value, 1 / variance, within)
+        scale, priors = self.between[0].at(intensity), self.between[1]
+        mean_square, block_df = priors.moderate(
+            between.relative_to(scale), _with_weights(terms, block_weight)
         )
+        factor = by_sample @ (strata.block_groups / strata.block_groups.sum(axis=0))
+        block = np.maximum(mean_square * scale - factor, _LEAST_BLOCK_SHARE * factor) / block_weight
+        block_mean = block + factor / block_weight
+        return Variances(by_sample * variance, df, block[:, strata.group_of_block], block_mean, block_df, own)
+
+    def contrast_df(self, variances: Variances, influence: Floats, variance: Floats) -> Floats:
+        """Satterthwaite's, from the parts of each contrast's ``variance`` in each group, between and within blocks.
+
+        ``influence`` is the derivative of each contrast by each abundance: units × samples × contrasts.
+        """
+        parts = self.strata.groups.T @ (np.nan_to_num(variances.sample)[..., None] * influence**2)
+        df = self.within.pooling.contrast_df(parts, variances.df)
+        if self.between is None:
+            return df
+        parts = indicators(self.strata.group_of_block).T @ (self.strata.blocks.T @ influence) ** 2
+        parts *= variances.block_mean[..., None]
+        share = np.minimum(parts.sum(axis=1) / variance, 1)
+        block_df = self.between[1].pooling.contrast_df(parts, variances.block_df)
+        return np.asarray(1 / (share**2 / block_df + (1 - share) ** 2 / df))
 
 
-def _squares_and_df(regression: Regression, value: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    fit = regression.fit(value, weights)
-    return (fit.residuals**2).sum(axis=1), np.round(fit.freedom.sum(axis=1))
+def _typical_logs(variance: Floats, groups: Floats) -> Floats:
+    """Each value is compared with its unit's others, since a group that sees only bright units is no less noisy."""
+    logs = np.log(variance)
+    sums = np.nansum(logs - np.nanmean(logs, axis=1, keepdims=True), axis=0)
+    return np.asarray(sums @ groups / np.maximum((~np.isnan(logs)).sum(axis=0) @ groups, 1))
+
+
+def _with_weights(terms: Floats, block_weight: Floats) -> list[Floats]:
+    return [np.column_stack([terms, np.log(own)]) for own in block_weight.T]
 
 
 def _covariates(abundance: Abundance, sizes: Ints, noise: Noise) -> Floats:
@@ -126,13 +208,17 @@ def _covariates(abundance: Abundance, sizes: Ints, noise: Noise) -> Floats:
     return np.column_stack([intensity, np.log(sizes), abundance.gap_share])
 
 
-def _shared_variance(best: Abundance, strata: Strata) -> float:
+def _shared_variance(best: Abundance, strata: Strata) -> Floats:
     """From the quarter of units with most peptides: their median residual variance, less what measurement explains."""
-    squares, df = _squares_and_df(strata.within, best.value, np.ones_like(best.value))
-    if not (used := df > 0).any():
-        return 0.0
-    excess = squares[used] / chdtri(df[used], 0.5) - np.nanmean(best.variance[used], axis=1)
-    return max(float(np.median(excess)), 0.0)
+    residuals = GroupSquares.of(strata.within, best.value, np.ones_like(best.value), strata.groups)
+    counts = ~np.isnan(best.value) @ strata.groups
+    measurement = np.nan_to_num(best.variance) @ strata.groups / np.maximum(counts, 1)
+    excess = (
+        residuals.squares / chdtri(np.where(residuals.df > 0.25, residuals.df, np.nan), 0.5) - measurement
+    )
+    shared = pd.DataFrame(excess).median().clip(lower=0)
+    # A group without replicates is taken to vary as the others do.
+    return np.asarray(shared.fillna(shared[~strata.pools].dropna().median()).fillna(0))
 
 
 def block_indicators(design: Design, block: str | None) -> Floats:

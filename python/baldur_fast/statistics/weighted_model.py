@@ -1,0 +1,102 @@
+"""The linear model with a variance for each condition, fitted by weighted least squares and moderated."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Self
+
+import numpy as np
+
+from ..core.arrays import Floats, Rows, rows_with_values
+from ..design import Design
+from ..design.estimability import batch_size
+from ..execution import BatchRunner, Tick
+from .group_variance import (
+    GroupDf,
+    GroupSquares,
+    Pooling,
+    RelativeVariances,
+    are_pools,
+    variance_groups,
+)
+from .least_squares import Estimates, Observed, Regression
+from .student import Moderation, StudentTest, student_test
+
+
+@dataclass(frozen=True, eq=False)
+class _Batch(Rows):
+    y: Floats
+    variance: Floats
+    """Features × conditions, like the next two. NaN or 0 where it is unknown."""
+    own_df: Floats
+    total_df: Floats
+
+
+@dataclass(frozen=True)
+class WeightedModel:
+    estimates: Estimates
+    """Already moderated: ``variance`` is 1, or NaN where there is no test."""
+    own_variance: Floats
+    """Features × 1, before moderation."""
+    relative: RelativeVariances
+    moderation: Moderation
+    """That of the condition with the median variance."""
+
+    @classmethod
+    def fit(cls, y: Floats, design: Design, moderation: str, run: BatchRunner) -> Self:
+        groups, seen = variance_groups(design, "condition"), rows_with_values(y)
+        regression, intensity = Regression.of(design.matrix, len(design.cells)), np.nanmean(y[seen], axis=1)
+        relative = relative_variances(y, design)
+        scale = np.ones((len(y), groups.shape[1]))
+        scale[seen] = relative.at(intensity)
+        residuals = GroupSquares(*np.zeros((2, *scale.shape)))
+        residuals.put(seen, GroupSquares.of(regression, y[seen], 1 / (scale[seen] @ groups.T), groups))
+        pooling = Pooling.learn(residuals.select(seen), relative.levels, intensity)
+
+        pooled, for_priors = pooling.pooled(residuals), pooling.for_priors(residuals)
+        columns = [np.s_[:, [group]] for group in range(groups.shape[1])]
+        # The rounding keeps a whole number of degrees of freedom whole, for the rules that count them.
+        moderations = [
+            Moderation.of_variances(moderation, for_priors.mean_square[own], for_priors.df[own].round(9), y)
+            for own in columns
+        ]
+        moderated = [
+            one.moderate(pooled.mean_square[own], pooled.df[own])
+            for one, own in zip(moderations, columns, strict=True)
+        ]
+        variance, df = map(np.hstack, zip(*moderated, strict=True))
+        rows = _Batch(y, variance * scale, residuals.df, np.nan_to_num(df))
+        work, size = partial(_fit_batch, design, pooling), batch_size(design.matrix, design.weights.shape[1])
+        estimates = run.map_batches("Weighted linear models", work, rows, size, Estimates)
+        whole = GroupSquares(*(part.sum(axis=1, keepdims=True) for part in (residuals.squares, residuals.df)))
+        return cls(estimates, whole.mean_square, relative, moderations[np.abs(relative.levels).argmin()])
+
+    def test(self, null: float) -> StudentTest:
+        found = self.estimates
+        return student_test(found.lfc, found.unscaled_se * found.variance, found.df, null)
+
+
+def relative_variances(y: Floats, design: Design) -> RelativeVariances:
+    """Of the design's conditions."""
+    y, groups = y[rows_with_values(y)], variance_groups(design, "condition")
+    regression = Regression.of(design.matrix, len(design.cells))
+    return RelativeVariances.about(regression, y, np.ones((len(y), 1)), groups, are_pools(design, groups))
+
+
+def _fit_batch(design: Design, pooling: Pooling, batch: _Batch, threads: int, tick: Tick) -> Estimates:
+    seen, groups = ~np.isnan(batch.y), variance_groups(design, "condition")
+    known = (batch.variance > 0).all(axis=1, keepdims=True)
+    variance = np.where(known, batch.variance, 1.0)
+    # Near 1, as ``Observed`` needs.
+    typical = np.median(variance, axis=1, keepdims=True)
+    weights = seen * (typical / variance)[:, design.cell_of_sample]
+    observed = Observed.of(design.matrix, seen)
+    solution, determined = observed.solve(batch.y, weights), observed.determines(design.weights)
+    parts = groups.T @ (weights[..., None] * (design.matrix @ (solution.covariance @ design.weights)) ** 2)
+    return Estimates(
+        lfc=np.where(determined, (solution.coefficients[:, None] @ design.weights)[:, 0], np.nan),
+        unscaled_se=np.sqrt(np.where(determined, parts.sum(axis=1) * typical, np.nan)),
+        variance=np.where(known, 1.0, np.nan),
+        df=pooling.contrast_df(parts, GroupDf(batch.own_df, batch.total_df)),
+    )

@@ -13,12 +13,15 @@ import pandas as pd
 from .arrays import looks_logarithmic
 from .errors import InputError, import_extra, listing
 from .history import Remark, Step, as_records, from_records
+from .marks import Marks
 from .notices import Notice, announce, as_record, notice
 from .released_history import released_steps
 
 logger = logging.getLogger(__name__)
 
 _KEY = "baldur_fast"
+# A layer, so that the marks follow the cells when the AnnData is subset or reordered.
+_MARKS = "baldur_fast_marks"
 
 
 def to_anndata(
@@ -28,6 +31,7 @@ def to_anndata(
     scale: str,
     steps: Sequence[Step],
     notices: Sequence[Notice],
+    marks: Marks | None,
 ) -> Any:
     recorded = {
         "scale": scale,
@@ -42,6 +46,7 @@ def to_anndata(
         obs=_with_plain_text(samples),
         var=_with_plain_text(features),
         uns={_KEY: recorded},
+        layers=None if marks is None else {_MARKS: marks.T.copy()},
     )
 
 
@@ -53,7 +58,7 @@ def _with_plain_text(frame: pd.DataFrame) -> pd.DataFrame:
 
 def from_anndata(
     data: Any, layer: str | None, scale: str | None
-) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame, str, list[Step], list[Notice]]:
+) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame, str, list[Step], list[Notice], Marks | None]:
     from scipy import sparse
 
     if not isinstance(data, import_extra("anndata", "anndata").AnnData):
@@ -95,4 +100,7 @@ def from_anndata(
     values = pd.DataFrame(matrix, index=data.var_names, columns=data.obs_names)
     # A column called "sample" would be taken for the samples' names.
     samples = data.obs.rename(columns={"sample": "sample_label"})
-    return values, samples, data.var, scale or "linear", steps, earlier + notices
+    if (marks := data.layers.get(_MARKS)) is not None:
+        # Joining AnnDatas pads a layer with NaN.
+        marks = np.nan_to_num(marks.toarray() if sparse.issparse(marks) else marks).astype(np.int32).T
+    return values, samples, data.var, scale or "linear", steps, earlier + notices, marks

@@ -15,6 +15,7 @@ from .arrays import Floats, Mask, missing_share
 from .errors import InputError, check_choice, counted, did_you_mean, listing
 from .history import FeaturesKept, Remark, SamplesLeftOut, Step
 from .html import summary_html
+from .marks import Marks, settled
 from .notices import Notice, announce, not_among
 from .released_history import released_steps
 from .remedies import argument
@@ -44,10 +45,11 @@ class Experiment:
     - `scale`: `"linear"` or `"log2"`.
     - `history`: free text for the methods paragraph, with no effect on any number.
 
-    A new Experiment does not know how its values were normalised. `select` and `with_samples` keep that knowledge.
+    A new Experiment does not know how its values were normalised, which gaps were detected but not quantified, or
+    which samples share no peptide. `select` and `with_samples` keep that knowledge.
     """
 
-    __slots__ = ("_details", "_features", "_matrix", "_notices", "_samples", "_scale", "_steps")
+    __slots__ = ("_details", "_features", "_marks", "_matrix", "_notices", "_samples", "_scale", "_steps")
 
     def __init__(
         self,
@@ -67,6 +69,7 @@ class Experiment:
         self._samples = _aligned_samples(samples, values.columns)
         self._features = _aligned_features(features, values.index)
         self._details: dict[str, Any] = {}
+        self._marks: Marks | None = None
         self._scale = scale
         self._steps: tuple[Step, ...] = tuple(map(Remark, history))
         self._notices: tuple[Notice, ...] = ()
@@ -104,11 +107,13 @@ class Experiment:
         Without ``scale``, it is the one that ``to_anndata`` recorded; else scanpy's ``log1p`` is undone; else it
         is noticed from the values. In data from other tools, zero is missing on either scale.
         """
-        return _rebuilt(*from_anndata(data, layer, scale))
+        contents = from_anndata(data, layer, scale)
+        return _rebuilt(*contents[:-1], marks=contents[-1])
 
     def to_anndata(self) -> Any:
         """An AnnData of samples × features, with the scale and history in ``uns["baldur_fast"]``."""
-        return to_anndata(self.values, self.samples, self.features, self._scale, self._steps, self._notices)
+        past = self._steps, self._notices
+        return to_anndata(self.values, self.samples, self.features, self._scale, *past, self._marks)
 
     def select(self, samples: Selection | None = None, features: Selection | None = None) -> Experiment:
         """A subset, in the experiment's own order. Each argument is names or a boolean mask; None keeps all.
@@ -124,8 +129,9 @@ class Experiment:
         # A notice that names a sample is out of date without it. The next step checks the others again.
         notices = [one for one in self._notices if {*left_out}.isdisjoint(one.facts.get("samples", ()))]
         values, features = self.values.iloc[rows, columns], annotation_of(self)[rows]
+        marks = None if self._marks is None else self._marks[rows][:, columns]
         return assembled(
-            values, self._samples[columns], features, self._scale, steps, notices, shown=self._features
+            values, self._samples[columns], features, self._scale, steps, notices, self._features, marks
         )
 
     def with_samples(self, sheet: pd.DataFrame) -> Experiment:
@@ -138,12 +144,13 @@ class Experiment:
                 f"sheet must be a DataFrame indexed by sample name, not a {type(sheet).__name__}."
             )
         notices = [one for one in self._notices if one.code not in _OF_THE_SHEET]
-        return _rebuilt(self.values, sheet, self._features, self._scale, self._steps, notices, self._details)
+        unseen = self._details, self._marks
+        return _rebuilt(self.values, sheet, self._features, self._scale, self._steps, notices, *unseen)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Through the constructor, because unpickled arrays come back writable.
         contents = (self.values, self._samples, self._features, self._scale)
-        return _rebuilt, (*contents, self._steps, self._notices, self._details)
+        return _rebuilt, (*contents, self._steps, self._notices, self._details, self._marks)
 
     def _repr_html_(self) -> str:
         rows = [["Scale", self._scale], ["Missing", f"{missing_share(self._matrix):.1%}"]]
@@ -175,11 +182,13 @@ def derive(
     samples: pd.DataFrame | None = None,
     features: pd.DataFrame | None = None,
     scale: str | None = None,
+    marks: Marks | None = None,
 ) -> Experiment:
     """The experiment after one more step, which is logged; its notices are raised unless an earlier step had them.
 
-    When the rows have changed, ``features`` is from ``annotation_of``.
+    When the rows have changed, ``features`` is from ``annotation_of``. When rows or samples have, give ``marks``.
     """
+    marks = experiment._marks if marks is None else marks
     features = annotation_of(experiment) if features is None else features
     samples = experiment._samples if samples is None else samples
     frame = pd.DataFrame(values, index=features.index, columns=samples.index, copy=False)
@@ -187,7 +196,7 @@ def derive(
     logger.info("%s", step.sentence())
     announce(*new)
     past = (*experiment._steps, step), (*experiment._notices, *new)
-    return assembled(frame, samples, features, scale or experiment.scale, *past, shown=experiment._features)
+    return assembled(frame, samples, features, scale or experiment.scale, *past, experiment._features, marks)
 
 
 def steps_of(experiment: Experiment) -> tuple[Step, ...]:
@@ -197,6 +206,18 @@ def steps_of(experiment: Experiment) -> tuple[Step, ...]:
 def notices_of(experiment: Experiment) -> tuple[Notice, ...]:
     """Those that reading and the later steps have raised."""
     return experiment._notices
+
+
+def marks_of(experiment: Experiment) -> Marks:
+    """Read-only, and all zero in most experiments."""
+    marks = experiment._marks
+    return np.broadcast_to(np.int32(0), experiment._matrix.shape) if marks is None else marks
+
+
+def random_gaps(experiment: Experiment) -> Mask | None:
+    """The gaps that are no sign of low abundance, or None if there is none."""
+    gaps = marks_of(experiment) < 0
+    return gaps if gaps.any() else None
 
 
 def log2_values(experiment: Experiment) -> Floats:
@@ -233,11 +254,12 @@ def assembled(
     steps: Iterable[Step],
     notices: Iterable[Notice],
     shown: Container[str] = (),
+    marks: Marks | None = None,
 ) -> Experiment:
     """With the DETAILS out of sight, but for those among ``shown``, the columns that the user has had in sight."""
     unseen = [name for name in DETAILS if name in features and name not in shown]
     details = {name: features[name].array for name in unseen}
-    return _rebuilt(values, samples, features.drop(columns=unseen), scale, steps, notices, details)
+    return _rebuilt(values, samples, features.drop(columns=unseen), scale, steps, notices, details, marks)
 
 
 def check_experiment(experiment: object) -> None:
@@ -286,9 +308,11 @@ def _rebuilt(
     steps: Iterable[Step],
     notices: Iterable[Notice],
     details: dict[str, Any] | None = None,
+    marks: Marks | None = None,
 ) -> Experiment:
     experiment = Experiment(values, samples, features, scale)
     experiment._steps, experiment._notices, experiment._details = tuple(steps), tuple(notices), details or {}
+    experiment._marks = settled(marks, experiment._matrix)
     return experiment
 
 

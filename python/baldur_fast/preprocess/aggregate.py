@@ -15,14 +15,24 @@ from ..core.experiment import (
     derive,
     linear_values,
     log2_values,
+    marks_of,
     plain_annotation,
 )
 from ..core.history import Aggregated
+from ..core.marks import gap_marks, linked_sets
 from ..core.notices import notice
 from ..execution.threads import single_threaded_blas
 from .normalize import scale_notices
 from .rows import LEVELS, label_codes, protein_details, units_at
-from .summaries import Summary, huber_regression, maxlfq, median_polish, summarise_units, top_features
+from .summaries import (
+    Summary,
+    huber_regression,
+    maxlfq,
+    median_polish,
+    sum_features,
+    summarise_units,
+    top_features,
+)
 
 _ON_LOG2: dict[str, Summary] = {"median_polish": median_polish, "rlm": huber_regression, "maxlfq": maxlfq}
 METHODS = (*_ON_LOG2, "top_n", "sum")
@@ -46,9 +56,10 @@ def aggregate(
 
     - A protein with one feature passes through. A sample with no value for a protein stays missing, where prolfqua's
       sum gives 0.
-    - Samples that share no feature, even through other samples, have no measured ratio. `rlm` and `maxlfq` summarise
-      each linked set of samples by itself, so a difference between sets rests on different features. (prolfqua's
-      `rlm` sets aliased feature effects to zero, which depends on the order of the rows.)
+    - Samples that share no feature, even through other samples, have no measured ratio. They keep their values, but
+      the result knows its linked sets of samples, and `analyze` gives no fold change between them. `rlm` and `maxlfq`
+      summarise each set by itself. (prolfqua's `rlm` sets aliased feature effects to zero, which depends on the order
+      of the rows.)
     - A feature with no label at that level stays as a row, under its own id, and is named in a notice.
     - A protein group such as `P1;P2` is one protein. A peptide listed under two proteins stays two rows.
     - Higher-level annotation is kept, and differing genes are joined by semicolons. Your own columns stay if they
@@ -71,6 +82,7 @@ def aggregate(
             **{name: details[name] for name in details if name not in experiment.features}
         )
 
+    used = ~np.isnan(experiment.values.to_numpy())
     if method in _ON_LOG2:
         with single_threaded_blas():
             values = summarise_units(log2_values(experiment), unit, _ON_LOG2[method])
@@ -78,7 +90,10 @@ def aggregate(
     else:
         average = method == "top_n"
         n = 3 if average and n is None else n
-        values = summarise_units(linear_values(experiment), unit, partial(top_features, n=n, average=average))
+        values = linear_values(experiment)
+        if n is not None:
+            used &= top_features(values, unit, n)[:, None]
+        values = summarise_units(np.where(used, values, np.nan), unit, partial(sum_features, average=average))
         values = values if experiment.scale == "linear" else np.log2(values)
 
     loose = features.index[label_codes(features, to) < 0]
@@ -87,4 +102,6 @@ def aggregate(
         cause = f"{len(loose)} features have no {to}, and stay as rows of their own: {listing(loose)}."
         notices.append(notice("not-aggregated", cause, level=to, features=len(loose)))
     step = Aggregated(to, method, n, len(unit) - len(loose), len(values) - len(loose), len(loose))
-    return derive(experiment, values, step, notices, features=annotation)
+    marks = marks_of(experiment)
+    marks = np.where(np.isnan(values), gap_marks(marks, unit), linked_sets(used, marks, unit))
+    return derive(experiment, values, step, notices, features=annotation, marks=marks)

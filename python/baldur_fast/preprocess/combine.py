@@ -10,8 +10,9 @@ import pandas as pd
 
 from ..core.arrays import Floats, Ints, Mask, sum_columns
 from ..core.errors import InputError, check_choice, did_you_mean, listing
-from ..core.experiment import Experiment, check_experiment, derive, log2_values
+from ..core.experiment import Experiment, check_experiment, derive, log2_values, marks_of
 from ..core.history import SamplesCombined
+from ..core.marks import Marks, gap_marks, linked_sets
 from ..core.notices import Notice, notice
 from ..core.remedies import either
 from ..design.formula import spelling
@@ -61,7 +62,8 @@ def combine_samples(experiment: Experiment, by: str | Sequence[str], how: str = 
     kept.index = pd.Index(_names(sheet, keys, whole, alone), name="sample")
     step = SamplesCombined(how, list(keys), len(sheet), len(groups))
     notices = _notices(experiment, groups, varying, how)
-    combined = derive(experiment, _combined(experiment, groups, how), step, notices, samples=kept)
+    values, marks = _combined(experiment, groups, whole, how)
+    combined = derive(experiment, values, step, notices, samples=kept, marks=marks)
     if varying:
         logger.info(
             "Left out %s of the sample sheet, which the combined runs do not share.", listing(varying)
@@ -169,9 +171,31 @@ def _names(sheet: pd.DataFrame, keys: list[str], whole: Ints, alone: Mask) -> li
     return list(sheet.index[first])
 
 
-def _combined(experiment: Experiment, groups: list[tuple[int, ...]], how: str) -> Floats:
+def _combined(
+    experiment: Experiment, groups: list[tuple[int, ...]], whole: Ints, how: str
+) -> tuple[Floats, Marks]:
+    marks, seen = marks_of(experiment), ~np.isnan(experiment.values.to_numpy())
     if how == "sum":
-        return sum_columns(experiment.values.to_numpy(), groups, experiment.scale)
-    logs = pd.DataFrame(log2_values(experiment))
-    means = np.column_stack([logs[list(group)].mean(axis=1) for group in groups])
-    return means if experiment.scale == "log2" else np.exp2(means)
+        values = sum_columns(experiment.values.to_numpy(), groups, experiment.scale)
+        sets = _sets_of_sums(seen, marks, whole)
+    else:
+        # Runs that share no peptide have no meaningful mean, so only those of the feature's largest set count.
+        numbers = np.where(seen, marks, np.iinfo(np.int32).max)
+        sets = np.column_stack([numbers[:, group].min(axis=1) for group in map(list, groups)])
+        logs = pd.DataFrame(np.where(marks == sets[:, whole], log2_values(experiment), np.nan))
+        values = np.column_stack([logs[list(group)].mean(axis=1) for group in groups])
+        values = values if experiment.scale == "log2" else np.exp2(values)
+    return values, np.where(np.isnan(values), gap_marks(marks.T, whole).T, sets)
+
+
+def _sets_of_sums(seen: Mask, marks: Marks, whole: Ints) -> Marks:
+    """Two sums are linked if they have parts in one set, as when a peptide is in the same fraction of both."""
+    sets = np.zeros((len(seen), whole.max() + 1), np.int32)
+    if (rows := np.flatnonzero((marks > 0).any(axis=1))).size:
+        (row, run), marks = np.nonzero(seen[rows]), marks[rows]
+        count = int(marks.max()) + 1
+        parts, part = np.unique(row * count + marks[row, run], return_inverse=True)
+        members = np.zeros((len(parts), sets.shape[1]), dtype=bool)
+        members[part, whole[run]] = True
+        sets[rows] = linked_sets(members, np.zeros(members.shape, np.int32), parts // count)
+    return sets

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..core.arrays import Floats, Mask
 from ..core.errors import InputError, check_flag, check_integer, check_number, did_you_mean, listing
-from ..core.experiment import Experiment, annotation_of, check_experiment, derive
+from ..core.experiment import Experiment, annotation_of, check_experiment, derive, marks_of
 from ..core.history import Filtered
 from ..core.notices import notice
 from ..core.remedies import either
@@ -93,7 +93,9 @@ def filter_features(
     )
     if not keep.any():
         raise InputError(f"The filters leave no feature{step.reasons()}. Loosen them.")
-    return derive(experiment, values[keep], step, notices, features=features[keep])
+    return derive(
+        experiment, values[keep], step, notices, features=features[keep], marks=marks_of(experiment)[keep]
+    )
 
 
 def _shared(features: pd.DataFrame) -> Mask:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..core.arrays import Floats, Mask, rows_with_values, samples_with_values
 from ..core.errors import InputError, check_choice, import_extra
-from ..core.experiment import Experiment, check_experiment, derive, log2_values
+from ..core.experiment import Experiment, check_experiment, derive, log2_values, marks_of
 from ..core.history import Imputed
 from ..execution.run import check_seed
 from ..execution.threads import resolve_threads
@@ -34,7 +34,8 @@ def impute(
     - `random_forest`: predicts each sample from the others with 100 trees, in rounds, after missForest (Stekhoven
       and Bühlmann 2012). To keep large tables practical, each tree draws at most 1,000 features, and it stops once a
       round's change is not a tenth below the last one's. Needs the `impute` extra.
-    - `low_value`: draws from a normal 1.8 standard deviations below the sample's mean, and 0.3 as wide.
+    - `low_value`: draws from a normal 1.8 standard deviations below the sample's mean, and 0.3 as wide. Where the
+      export shows that the feature was detected, the draw is centred on the feature's own mean instead.
 
     Observed values stay as they are, and a feature or sample with no value at all stays empty. The result depends
     on `seed` and the order of the rows, and not on `threads`.
@@ -48,24 +49,30 @@ def impute(
         raise InputError("The experiment has no values to impute from.")
     known = np.ix_(seen, samples_with_values(given))
 
-    filled = logs.copy()
+    filled, marks = logs.copy(), marks_of(experiment)
     if method == "random_forest":
         filled[known] = _random_forests(logs[known], seed, threads)
     else:
-        filled[known] = _low_values(logs[known], seed)
+        filled[known] = _low_values(logs[known], marks[known] < 0, seed)
     gaps = np.isnan(given) & ~np.isnan(filled)
     values = np.where(gaps, filled if experiment.scale == "log2" else np.exp2(filled), given)
 
     step = Imputed(method, seed, int(gaps.sum()), float(gaps.mean()), int((~seen).sum()))
-    return derive(experiment, values, step, [*scale_notices(experiment), *empty_sample_notices(experiment)])
+    # In a row of several linked sets, a filled value belongs to none of them.
+    last_set = marks.max(axis=1, keepdims=True)
+    marks = np.where(gaps & (last_set > 0), last_set + gaps.cumsum(axis=1), marks)
+    notices = [*scale_notices(experiment), *empty_sample_notices(experiment)]
+    return derive(experiment, values, step, notices, marks=marks)
 
 
-def _low_values(values: Floats, seed: int) -> Floats:
+def _low_values(values: Floats, detected: Mask, seed: int) -> Floats:
     gaps = np.isnan(values)
     # A sample with a single value has no spread of its own.
     spread = np.where((~gaps).sum(axis=0) > 1, np.nanstd(values, axis=0), np.nanstd(values))
     noise = np.random.default_rng(seed).standard_normal(values.shape)
-    return np.where(gaps, np.nanmean(values, axis=0) + spread * (_WIDTH * noise - _DOWN_SHIFT), values)
+    low = np.nanmean(values, axis=0) + spread * (_WIDTH * noise - _DOWN_SHIFT)
+    usual = np.nanmean(values, axis=1, keepdims=True) + spread * _WIDTH * noise
+    return np.where(gaps, np.where(detected, usual, low), values)
 
 
 def _random_forests(values: Floats, seed: int, threads: int) -> Floats:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import numpy as np
+import pandas as pd
 
 from ..core.arrays import Floats, Ints, Mask
 
@@ -173,13 +174,13 @@ def maxlfq(stack: Floats) -> Floats:
     return np.asarray((profile + level)[:, :, 0])
 
 
-def top_features(stack: Floats, n: int | None, average: bool) -> Floats:
-    """Features are ranked by their mean observed value, and those tied for the last place all count."""
-    seen = ~np.isnan(stack)
-    values = np.where(seen, stack, 0.0)
-    if n is not None and n < stack.shape[1]:
-        means = values.sum(axis=2, keepdims=True) / np.maximum(seen.sum(axis=2, keepdims=True), 1)
-        seen &= means >= np.sort(means, axis=1)[:, -n, None]
-    counts = seen.sum(axis=1)
-    totals = np.where(counts > 0, (values * seen).sum(axis=1), np.nan)
+def top_features(values: Floats, unit: Ints, n: int) -> Mask:
+    """Rows are ranked by their mean observed value, and those tied for the last place all count."""
+    means = np.nansum(values, axis=1) / np.maximum((~np.isnan(values)).sum(axis=1), 1)
+    return np.asarray(pd.Series(means).groupby(unit).rank(method="min", ascending=False) <= n)
+
+
+def sum_features(stack: Floats, average: bool) -> Floats:
+    counts = (~np.isnan(stack)).sum(axis=1)
+    totals = np.where(counts > 0, np.nansum(stack, axis=1), np.nan)
     return totals / np.maximum(counts, 1) if average else totals

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..core.experiment import Experiment, annotation_of, assembled, notices_of
+from ..core.experiment import Experiment, annotation_of, assembled, marks_of, notices_of
 from ..core.history import Step
 from ..core.notices import Notice
 from ..core.storage import plain
@@ -36,6 +36,9 @@ def data_bytes(result: ResultRecord) -> bytes:
     }
     if original is not None and original is not experiment:
         arrays["original"], index["original_scale"] = original.values.to_numpy(), original.scale
+    for name, one in (("marks", experiment), ("original_marks", original if "original" in arrays else None)):
+        if one is not None and (marks := marks_of(one)).any():
+            arrays[name] = marks
     if (estimates := estimates_of(result)) is not None:
         arrays |= {"abundance": estimates.values, "abundance_sd": estimates.errors}
         index["units"] = _column_record(estimates.ids)
@@ -60,11 +63,12 @@ def read_data(
     values = pd.DataFrame(arrays["values"], features.index, samples.index)
     visible = features.columns[: index["visible_columns"]]
     experiment = original = assembled(
-        values, samples, features, "log2", steps, notices[: index["notices"]], visible
+        values, samples, features, "log2", steps, notices[: index["notices"]], visible, arrays.get("marks")
     )
     if "original" in arrays:
         values = pd.DataFrame(arrays["original"], features.index, samples.index)
-        original = Experiment(values, samples, experiment.features, index["original_scale"])
+        shown, scale = experiment.features, index["original_scale"]
+        original = assembled(values, samples, shown, scale, (), (), shown, arrays.get("original_marks"))
     design = estimates = None
     if "units" in index:
         estimates = SampleEstimates(_index(index["units"]), arrays["abundance"], arrays["abundance_sd"])

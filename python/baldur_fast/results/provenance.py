@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.experiment import Experiment
+from ..core.experiment import Experiment, marks_of
 from ..core.storage import plain
 from ..design import Design
 from ..methods.base import Method, settings_of
@@ -26,7 +26,7 @@ def versions() -> dict[str, str]:
 
 
 def input_checksum(experiment: Experiment) -> str:
-    """SHA-256 of the values, ids, annotation and sample sheet, whatever file they came from."""
+    """SHA-256 of the values, their marks, ids, annotation and sample sheet, whatever file they came from."""
     values = experiment.values.to_numpy()
     digest = hashlib.sha256(np.where(np.isnan(values), np.nan, values).astype("<f8").tobytes())
     for frame in (experiment.samples, experiment.features):
@@ -34,11 +34,20 @@ def input_checksum(experiment: Experiment) -> str:
         columns = [[name, column.tolist()] for name, column in cells.items()]
         digest.update(json.dumps([frame.index.tolist(), columns], default=str).encode())
     digest.update(experiment.scale.encode())
+    if (marks := marks_of(experiment)).any():
+        digest.update(marks.astype("<i4").tobytes())
     return digest.hexdigest()
 
 
 def released_checksums(experiment: Experiment) -> Iterator[str]:
-    """What release 1 recorded for the same input, if that differs: it did not read an export's mixtures."""
+    """What earlier releases recorded for the same input, if that differs.
+
+    They had no marks, and release 1 did not read an export's mixtures. A batch that the marks change is computed again.
+    """
+    if marks_of(experiment).any():
+        yield input_checksum(
+            Experiment(experiment.values, experiment.samples, experiment.features, experiment.scale)
+        )
     if "mixture" in (samples := experiment.samples):
         bare = Experiment(
             experiment.values, samples.drop(columns="mixture"), experiment.features, experiment.scale

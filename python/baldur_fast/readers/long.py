@@ -13,6 +13,7 @@ from ..core.arrays import Floats, Ints, Mask
 from ..core.errors import InputError, counted
 from ..core.notices import notice
 from ..core.remedies import naming_columns
+from .detection import Detections
 from .features import (
     Names,
     blank_names,
@@ -46,7 +47,7 @@ def read_long(mapping: ColumnMapping) -> RunMatrix | None:
     keys = identifying(mapping.feature_roles, mapping.quantity.level)
     by_feature = _Grouping(mapping, mapping.feature_roles | mapping.details, keys)
     by_run = _Grouping(mapping, mapping.run_roles, list(mapping.run_roles))
-    values = _gather(mapping, row_filter, by_feature, by_run)
+    values, with_signal = _gather(mapping, row_filter, by_feature, by_run)
     (feature, names), (run, run_names) = by_feature.finish(), by_run.finish()
     details = {name: names.pop(name) for name in mapping.details}
     if "id" in names and len(names["id"]) == len(values) > 3 and run.any():
@@ -86,12 +87,22 @@ def read_long(mapping: ColumnMapping) -> RunMatrix | None:
     cells = (renumbered * n_runs).take(feature)
     cells += (np.cumsum(~nameless) - 1).take(run) if nameless.any() else run
     values = pivot(mapping, cells, values, len(features) * n_runs, scale, expected=isotopes)
-    matrix = RunMatrix(values.reshape(len(features), -1), features, runs, scale)
+    values, detected = values.reshape(len(features), -1), None
+    if with_signal is not None:
+        detected = np.zeros(values.shape, dtype=bool)
+        detected.ravel()[cells[with_signal & kept]] = True
+    matrix = RunMatrix(values, features, runs, scale, detected)
     return _as_proteins(mapping, matrix) if mapping.quantity.or_protein else matrix
 
 
-def _gather(mapping: ColumnMapping, row_filter: RowFilter, *groupings: _Grouping) -> Floats:
-    """The values as rows × channels. The text goes to the groupings, which are quicker on large batches."""
+def _gather(
+    mapping: ColumnMapping, row_filter: RowFilter, *groupings: _Grouping
+) -> tuple[Floats, Mask | None]:
+    """The values as rows × channels, and the rows in which another column shows a signal, if there is such a column.
+
+    The text goes to the groupings, which are quicker on large batches.
+    """
+    detections, signals = Detections(mapping), []
     parts: list[Floats] = []
     waiting: list[RowBatch] = []
 
@@ -102,13 +113,15 @@ def _gather(mapping: ColumnMapping, row_filter: RowFilter, *groupings: _Grouping
             grouping.add(batch)
 
     text = {at for grouping in groupings for at in grouping.roles.values()}
-    for batch, part in value_batches(mapping, row_filter, text):
+    for batch, part in value_batches(mapping, row_filter, text | detections.positions):
         if sum(map(batch_length, waiting)) >= _BATCH_ROWS:
             flush()
         parts.append(part)
         waiting.append(batch)
+        if detections.positions:
+            signals.append(detections.of(batch)[:, 0])
     flush()
-    return np.concatenate(parts)
+    return np.concatenate(parts), np.concatenate(signals) if signals else None
 
 
 def _read_without_id(mapping: ColumnMapping) -> RunMatrix | None:

@@ -8,8 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import LARGEST_LOG, Floats, Ints, looks_logarithmic
+from ..core.arrays import LARGEST_LOG, Floats, Ints, Mask, looks_logarithmic
 from ..core.errors import InputError, counted
+from ..core.marks import UNQUANTIFIED, Marks
 from ..core.notices import notice
 from ..core.remedies import argument
 from .filtering import RowFilter
@@ -30,6 +31,20 @@ class RunMatrix:
     features: pd.DataFrame
     runs: Sequence[MsRun]
     scale: str
+    detected: Mask | None = None
+    """Where another of the table's columns shows a signal, if it has such columns."""
+
+    def marks(self, groups: Sequence[tuple[int, ...]], missing: Mask, notes: Notes) -> Marks | None:
+        """For the samples that these ``groups`` of runs make, whose gaps are ``missing``."""
+        if self.detected is None:
+            return None
+        cells = missing & np.column_stack([self.detected[:, list(group)].any(axis=1) for group in groups])
+        if count := int(cells.sum()):
+            gaps = counted(int(missing.sum()), "gap")
+            notes.say(
+                f"Other columns show a signal in {count:,} of the {gaps}, which count as missing at random."
+            )
+        return np.where(cells, UNQUANTIFIED, 0).astype(np.int32)
 
 
 def value_batches(

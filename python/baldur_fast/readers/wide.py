@@ -13,6 +13,7 @@ from ..core.arrays import Floats, Ints, Mask
 from ..core.errors import counted, listing
 from ..core.notices import notice
 from ..core.remedies import naming_columns
+from .detection import Detections
 from .features import (
     Names,
     blank_names,
@@ -39,7 +40,8 @@ _SUMMARY_ROW = re.compile(
 def read_wide(mapping: ColumnMapping) -> RunMatrix | None:
     table, layout, notes, row_filter = mapping.table, mapping.format, mapping.notes, RowFilter(mapping)
     first = set() if 0 in mapping.values else {0}
-    wanted = {*mapping.feature_roles.values(), *first, *mapping.details.values()}
+    detections = Detections(mapping)
+    wanted = {*mapping.feature_roles.values(), *first, *mapping.details.values(), *detections.positions}
     batches, parts = zip(*value_batches(mapping, row_filter, wanted), strict=True)
     values, text = np.concatenate(parts), join_batches(list(batches))
     names = {role: tidy_names(role, text[at], layout.rewrites) for role, at in mapping.feature_roles.items()}
@@ -66,10 +68,12 @@ def read_wide(mapping: ColumnMapping) -> RunMatrix | None:
     names, firsts = merge(mapping, take_rows(names, rows), values, rows)
     if len(firsts) < len(rows):
         values, rows = values[firsts], rows[firsts]
+    detected = detections.of(text)[rows] if detections.positions else None
     names, isotopes = without_isotopes(names, notes)
     if mapping.quantity.once or isotopes or (layout.repeats and mapping.quantity.level != "protein"):
         groups, firsts = number_features(mapping, names)
         values = pivot(mapping, groups, values, len(firsts), scale, expected=isotopes)
+        detected = None if detected is None else pd.DataFrame(detected).groupby(groups).any().to_numpy()
         names, rows = take_rows(names, firsts), rows[firsts]
     details = {name: text[at].take(rows) for name, at in mapping.details.items()}
     features = feature_table(mapping, names, details)
@@ -82,7 +86,7 @@ def read_wide(mapping: ColumnMapping) -> RunMatrix | None:
         ids = np.where(unnamed, by_number, features.index.to_numpy(object))
         features.index = pd.Index(ids.tolist(), name=features.index.name)
     _warn_of_repeated_ids(mapping, features)
-    return RunMatrix(values, features, mapping.runs, scale)
+    return RunMatrix(values, features, mapping.runs, scale, detected)
 
 
 def _drop_summary_rows(labels: list[pa.Array], values: Floats, blank: Mask, real: Mask, notes: Notes) -> None:

@@ -12,6 +12,7 @@ from ..tables.table import Table
 YES = r"\+|true|wahr|vrai|yes|1|1\.0"
 NO = r"0|0[.,]0|no|false|falsch|faux|-"
 SEVERAL = r"([2-9]|[1-9]\d+)([.,]0)?"
+POSITIVE = r"\+?[\d.,]*[1-9]"
 DECOYS, CONTAMINANTS = "decoys", "contaminants"
 
 PROTEIN_ROLES = ("protein", "gene")
@@ -58,6 +59,11 @@ class Quantity:
     """Each sample's name is a channel's number, and then its mixture."""
     or_protein: bool = False
     """Some versions give the protein's value under this name. All its features then have the same value."""
+    detected_in: Mapping[str, str] = field(default_factory=dict)
+    """Columns or templates, each with a pattern for the start of a cell which shows that the run had a signal.
+
+    A gap in this quantity is then the tool's refusal to give a number, and no absence.
+    """
 
     @property
     def label(self) -> str:

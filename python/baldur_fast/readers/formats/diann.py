@@ -2,10 +2,11 @@
 
 from dataclasses import replace
 
-from .description import DECOYS, NO, Flag, Format, Quantity, QValue
+from .description import DECOYS, NO, POSITIVE, Flag, Format, Quantity, QValue
 
 _PROTEIN = {"protein": ("Protein.Group",), "gene": ("Genes",)}
 _PRECURSOR = {**_PROTEIN, "peptide": ("Stripped.Sequence",), "precursor": ("Precursor.Id",)}
+_BY_PRECURSORS = dict.fromkeys(("Precursor.Quantity", "Precursor.Normalised"), POSITIVE)
 
 REPORT = Format(
     "diann_report",
@@ -17,11 +18,14 @@ REPORT = Format(
         *(Quantity(name, "precursor") for name in ("Precursor.Normalised", "Precursor.Quantity")),
         *(Quantity(name, "precursor") for name in ("Ms1.Normalised", "Ms1.Area")),
         *(
-            Quantity(f"PG.{name}", "protein", once=True)
+            Quantity(f"PG.{name}", "protein", once=True, detected_in=_BY_PRECURSORS)
             for name in ("MaxLFQ", "Normalised", "Quantity", "TopN")
         ),
         *(
-            Quantity(f"Genes.{name}", "gene", once=True)
+            # A precursor that other genes share does not show that this one was there.
+            Quantity(
+                f"Genes.{name}", "gene", once=True, detected_in={} if "Unique" in name else _BY_PRECURSORS
+            )
             for name in ("MaxLFQ", "MaxLFQ.Unique", "Normalised", "Quantity", "TopN")
         ),
     ),

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from ..samples.runs import MsRun
 from ..tables.table import Table
-from .description import CONTAMINANTS, DECOYS, NO, Candidate, Flag, Format, Quantity
+from .description import CONTAMINANTS, DECOYS, NO, POSITIVE, Candidate, Flag, Format, Quantity
 from .recognition import candidate_of, named_candidates
 
 
@@ -24,6 +24,13 @@ def _runs(names: Sequence[str]) -> list[MsRun | None]:
 _PROTEIN = {"protein": ("Protein",), "gene": ("Gene", "Gene Names")}
 _KINDS = ("MaxLFQ ", "MaxLFQ Razor ", "", "Razor ", "MaxLFQ Total ", "Total ", "MaxLFQ Unique ", "Unique ")
 
+
+def _quantity(kind: str, level: str) -> Quantity:
+    """MaxLFQ needs ions that other runs have too, and the plain intensity of the same peptides does not."""
+    plain = {f"{{}} {kind.removeprefix('MaxLFQ ')}Intensity": POSITIVE} if "MaxLFQ" in kind else {}
+    return Quantity(f"{{}} {kind}Intensity", level, detected_in=plain)
+
+
 PROTEINS = Format(
     "fragpipe_protein",
     "FragPipe combined_protein",
@@ -31,7 +38,7 @@ PROTEINS = Format(
     hints=("{} Spectral Count", "Prev AA", "Protein Probability"),
     # The site tables have this layout too, with the site in Index.
     roles={**_PROTEIN, "id": ("Index",)},
-    quantities=tuple(Quantity(f"{{}} {kind}Intensity", "protein") for kind in _KINDS),
+    quantities=tuple(_quantity(kind, "protein") for kind in _KINDS),
     runs_of=_runs,
     descriptions=("Protein Description", "Description"),
     peptide_counts=("Combined Total Peptides", "Unique Stripped Peptides", "Total Peptides"),
@@ -47,7 +54,7 @@ PEPTIDES = replace(
         "peptide": ("Peptide Sequence", "Sequence", "Peptide"),
         "modified": ("Modified Sequence",),
     },
-    quantities=(Quantity("{} Intensity", "peptide"), Quantity("{} MaxLFQ Intensity", "peptide")),
+    quantities=(_quantity("", "peptide"), _quantity("MaxLFQ ", "peptide")),
 )
 IONS = replace(
     PEPTIDES,

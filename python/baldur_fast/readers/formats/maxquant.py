@@ -7,7 +7,17 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ..samples.runs import MsRun
-from .description import BY_LEADING_PROTEIN, CONTAMINANTS, DECOYS, NO, Flag, Format, Quantity, QValue
+from .description import (
+    BY_LEADING_PROTEIN,
+    CONTAMINANTS,
+    DECOYS,
+    NO,
+    POSITIVE,
+    Flag,
+    Format,
+    Quantity,
+    QValue,
+)
 
 FLAGS = (
     Flag(DECOYS, ("Reverse", "Decoy")),
@@ -15,6 +25,10 @@ FLAGS = (
     Flag("only identified by site", ("Only identified by site",)),
 )
 REPORTERS = ("Reporter intensity corrected {}", "Reporter intensity {}")
+# LFQ needs enough peptide ratios to other samples, and Top3 enough peptides. A summed intensity needs one peak.
+_DETECTED_IN = dict.fromkeys(
+    ("LFQ intensity {}", "Top3 {}"), dict.fromkeys(("Intensity {}", "iBAQ {}"), POSITIVE)
+)
 
 
 def _runs(names: Sequence[str]) -> list[MsRun | None]:
@@ -35,7 +49,10 @@ def _runs(names: Sequence[str]) -> list[MsRun | None]:
 
 def _quantities(level: str, *templates: str) -> tuple[Quantity, ...]:
     return tuple(
-        Quantity(template, level, by_channel=template in REPORTERS) for template in (*REPORTERS, *templates)
+        Quantity(
+            template, level, by_channel=template in REPORTERS, detected_in=_DETECTED_IN.get(template, {})
+        )
+        for template in (*REPORTERS, *templates)
     )
 
 

@@ -13,6 +13,7 @@ from .description import (
     DECOYS,
     NO,
     OF_TRANSITIONS,
+    POSITIVE,
     SEVERAL,
     Flag,
     Format,
@@ -41,7 +42,7 @@ ALPHADIA_PRECURSORS = Format(
     quantities=(
         Quantity("precursor.intensity", "precursor"),
         Quantity("peptide.intensity", "peptide", once=True),
-        Quantity("pg.intensity", "protein", once=True),
+        Quantity("pg.intensity", "protein", once=True, detected_in={"precursor.intensity": POSITIVE}),
         Quantity("intensity", "precursor", or_protein=True),
     ),
     # Without labels, every precursor is in channel 0.
@@ -90,7 +91,8 @@ FLASHLFQ_PEPTIDES = Format(
     signature=("Detection Type_{}",),
     needs=("Base Sequence", "Sequence"),
     roles={**_FLASHLFQ_PROTEIN, "peptide": ("Base Sequence",), "modified": ("Sequence",)},
-    quantities=(Quantity("Intensity_{}", "peptide"),),
+    # FlashLFQ writes 0 for a peak that it cannot assign to one peptide.
+    quantities=(Quantity("Intensity_{}", "peptide", detected_in={"Detection Type_{}": "MSMSAmbiguous"}),),
     shared={"Protein Groups": ".*;.*"},
 )
 FLASHLFQ_PEAKS = replace(

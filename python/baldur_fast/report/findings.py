@@ -8,7 +8,7 @@ import numpy as np
 
 from ..core.errors import counted, percent
 from ..core.html import summary_html
-from ..results.abundance import number_features, on_one_side_only
+from ..results.abundance import number_features, on_one_side_only, unquantified_on_one_side
 from ..results.record import FDR, ResultRecord, hypothesis, method_name, unit_of
 
 # All pairs of ten groups. More would bury the notices.
@@ -41,15 +41,26 @@ def findings(result: ResultRecord, fdr: float = FDR) -> list[Finding]:
 
 def one_sided_note(result: ResultRecord) -> str:
     """An absence is no fault, so this is no notice."""
-    table = result.table
-    if not (one_sided := on_one_side_only(table)).any():
+    table, unit, sentences = result.table, unit_of(result), []
+    one_sided, detected = on_one_side_only(table), unquantified_on_one_side(table)
+    if not (one_sided | detected).any():
         return ""
     numbers = number_features(table)[0]
-    found, untested = (len(np.unique(numbers[rows])) for rows in (one_sided, one_sided & table["fdr"].isna()))
-    sentence = f"Present on one side of a contrast only: {counted(found, unit_of(result))}."
+    found, untested, unquantified = (
+        len(np.unique(numbers[rows])) for rows in (one_sided, one_sided & table["fdr"].isna(), detected)
+    )
+    if found:
+        sentences.append(f"Present on one side of a contrast only: {counted(found, unit)}.")
     if untested:
-        sentence += f" No test was made for {untested:,} of them, and the largest changes can be among those."
-    return sentence
+        sentences.append(
+            f"No test was made for {untested:,} of them, and the largest changes can be among those."
+        )
+    if unquantified:
+        sentences.append(
+            f"Detected on both sides but quantified on one, and so not counted as on/off: "
+            f"{counted(unquantified, unit)}. The export's plain intensities can compare those."
+        )
+    return " ".join(sentences)
 
 
 def closing_lines(result: ResultRecord, fdr: float = FDR) -> list[str]:

@@ -9,10 +9,12 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Floats, Ints, Mask, rows_with_values, whole_if_complete
-from ..core.experiment import Experiment, annotation_of, assembled, notices_of, plain_annotation
+from ..core.experiment import Experiment, annotation_of, assembled, marks_of, notices_of, plain_annotation
 from ..core.history import Remark
+from ..core.marks import gap_marks
 from ..preprocess.rows import are_parts_of_proteins, peptides_of_protein, units_at
 from ..statistics.groups import group_contrasts, mean_and_sd
+from ..statistics.status import Status
 from .record import (
     ResultRecord,
     design_of,
@@ -65,7 +67,9 @@ def abundance_of(result: ResultRecord) -> tuple[Experiment, pd.DataFrame | None]
     """With its standard errors. It has the table's units, or all units if the user has given the table other ids."""
     experiment, level, estimates = experiment_of(result), level_of(result), estimates_of(result)
     (ids, values), features, steps = _unit_values(result), annotation_of(experiment), steps_before(result)
+    marks, (unit, known) = marks_of(experiment), units_of(experiment, level)
     if level is not None and level in features:
+        marks = gap_marks(marks, unit)[positions(known, ids)]
         how = "the mean profile of its features" if estimates is None else "the method's own estimate"
         features, steps = (
             units_at(features, level)[1],
@@ -77,7 +81,7 @@ def abundance_of(result: ResultRecord) -> tuple[Experiment, pd.DataFrame | None]
     frame = pd.DataFrame(values[rows], ids[rows], experiment.values.columns)
     past = steps, notices_of(experiment)
     abundance = assembled(
-        frame, experiment.samples, features.iloc[rows], "log2", *past, shown=experiment.features
+        frame, experiment.samples, features.iloc[rows], "log2", *past, experiment.features, marks[rows]
     )
     return abundance, None if estimates is None else pd.DataFrame(
         estimates.errors[rows], frame.index, frame.columns
@@ -186,7 +190,22 @@ def _by_side(result: ResultRecord, numbers: Ints) -> dict[str, Any]:
 
 
 def on_one_side_only(table: pd.DataFrame) -> Mask:
-    """Rows with two values or more on one side of their contrast, and none on the other."""
+    """Rows with two values or more on one side of their contrast, and no sign of the feature on the other."""
+    return _values_on_one_side(table) & ~_has(table, Status.NOT_QUANTIFIED_IN) & ~_has(table, Status.UNLINKED)
+
+
+def unquantified_on_one_side(table: pd.DataFrame) -> Mask:
+    """Rows that would be ``on_one_side_only``, had the feature not been detected on the other side."""
+    return _values_on_one_side(table) & _has(table, Status.NOT_QUANTIFIED_IN)
+
+
+def _has(table: pd.DataFrame, status: Status) -> Mask:
+    return (
+        status.marks(table["status"].astype(str)) if "status" in table else np.zeros(len(table), dtype=bool)
+    )
+
+
+def _values_on_one_side(table: pd.DataFrame) -> Mask:
     if not {"n_first", "n_second"} <= {*table}:
         return np.zeros(len(table), dtype=bool)
     counts = table[["n_first", "n_second"]].to_numpy(dtype=float)

@@ -20,6 +20,7 @@ from ..statistics.status import Status
 from ..statistics.student import student_test, threshold_test
 from .abundance import positions, units_of
 from .record import RESERVED_KEYS
+from .withheld import as_supported, without_numbers
 
 EVIDENCE_COLUMNS = ("err", "p_value")
 _COMMON = ("lfc", "lfc_sd", "lfc_025", "lfc_975", "fdr", "n_observed", "status")
@@ -37,10 +38,7 @@ def lay_out(
     columns = dict(columns)
     if constant is not None and constant.any():
         blank = constant[:, None] & ~np.isnan(columns["lfc"])
-        columns = {
-            n: np.where(blank, np.nan, v) if v.dtype.kind == "f" and n != "n_observed" else v
-            for n, v in columns.items()
-        }
+        columns = without_numbers(columns, blank)
         columns["status"] = np.where(blank, Status.CONSTANT, columns["status"].astype(object))
     check_some_row_is_fitted(columns["lfc"], columns["status"])
     if "fdr" not in columns:
@@ -168,7 +166,7 @@ def level_of_fit(fit: Fit, experiment: Experiment) -> str | None:
 
 
 def with_common_columns(columns: Arrays, task: Task, ids: pd.Index, level: str | None) -> Arrays:
-    """All but ``fdr``, which waits until the table knows which rows count."""
+    """All but ``fdr``, which waits until the table knows which rows count. What the data cannot support is withheld."""
     columns, shape = dict(columns), columns["lfc"].shape
     if not {"lfc_025", "lfc_975"} <= columns.keys():
         test = student_test(columns["lfc"], columns["lfc_sd"], columns.get("df", np.full(shape, np.inf)), 0)
@@ -186,7 +184,7 @@ def with_common_columns(columns: Arrays, task: Task, ids: pd.Index, level: str |
         columns["status"] = np.select(
             [tested, columns["n_observed"] == 0], [Status.OK, Status.NO_VALUES], Status.NOT_TESTED
         )
-    return columns
+    return as_supported(columns, task.experiment, task.design, ids, level)
 
 
 def against_threshold(columns: Arrays, null: float, min_lfc: float) -> Arrays:

@@ -72,19 +72,28 @@ class Curve:
 
 
 def learn_curve(
-    regression: Regression, fit: RegressionFit, missing: Mask, measured: Mask, values: int
+    regression: Regression,
+    fit: RegressionFit,
+    missing: Mask,
+    measured: Mask,
+    values: int,
+    at_random: Mask | None = None,
 ) -> Curve:
-    """From evenly spaced rows of a large table, with about so many ``values`` in all."""
+    """From evenly spaced rows of a large table, with about so many ``values`` in all.
+
+    The gaps that are known to be ``at_random`` are left out.
+    """
     rows = evenly(np.arange(len(missing)), max(values // missing.shape[1], _FEWEST_FEATURES))
-    return fit_curve(regression.cells, regression.fitted(fit.select(rows)), missing[rows], measured)
+    counted = True if at_random is None else ~at_random[rows]
+    return fit_curve(regression.cells, regression.fitted(fit.select(rows)), missing[rows], measured, counted)
 
 
-def fit_curve(cells: Floats, intensity: Floats, missing: Mask, measured: Mask) -> Curve:
+def fit_curve(cells: Floats, intensity: Floats, missing: Mask, measured: Mask, counted: Mask | bool) -> Curve:
     """``intensity`` is each sample's fitted value, and ``measured`` marks the samples that have any value."""
     from scipy.optimize import minimize
 
     centre = float(intensity[~missing].mean())
-    posterior = _Posterior(cells, intensity - centre, missing, measured)
+    posterior = _Posterior(cells, intensity - centre, missing, measured & counted)
     # In units of rough standard errors, so that the search takes few steps.
     gaps = (missing & posterior.used).sum() + 1.0
     errors = np.r_[
@@ -112,13 +121,13 @@ class _Posterior:
     empty. So proteins that are absent in a condition do not flatten the curve.
     """
 
-    def __init__(self, cells: Floats, intensity: Floats, missing: Mask, measured: Mask) -> None:
+    def __init__(self, cells: Floats, intensity: Floats, missing: Mask, counted: Mask) -> None:
         self.cells, self.intensity, self.missing = cells, intensity, missing
         self.has_value = ~missing @ self.cells > 0
-        self.used = (self.has_value @ self.cells.T > 0) & measured
+        self.used = (self.has_value @ self.cells.T > 0) & counted
         self.nodes, weights = np.polynomial.hermite_e.hermegauss(_FITTING_NODES)
         self.log_weights = np.log(weights)[:, None]
-        priors = np.array([*_PRIORS.values(), *[(0.0, _SAMPLE_SD)] * len(measured)])
+        priors = np.array([*_PRIORS.values(), *[(0.0, _SAMPLE_SD)] * missing.shape[1]])
         self.prior_mean, self.prior_sd = priors.T
         self.faintest = np.quantile(intensity[~missing], 0.005)
 

@@ -28,6 +28,8 @@ class Status(StrEnum):
     EMPTY_GROUP = "a group never observed"
     NEVER_OBSERVED_IN = "never observed in"
     NEVER_OBSERVED = "never observed in either condition"
+    NOT_QUANTIFIED_IN = "detected but not quantified in"
+    UNLINKED = "no peptide in common"
     NOT_ESTIMABLE = "not estimable"
     NO_DF = "no residual degrees of freedom"
     ONE_DF = "fewer than two residual degrees of freedom"
@@ -69,13 +71,15 @@ def both(first: Texts, second: Texts | Status) -> Texts:
     return first + ", " + second
 
 
-def _in_empty_group(observed: Mask, design: Design) -> Mask:
-    """Features × contrasts: whether one of the compared groups has no value."""
+def in_empty_group(observed: Mask, design: Design, marked: Mask | None = None) -> Mask:
+    """Features × contrasts: whether a compared group has no value, and a ``marked`` gap if those are given."""
+    marked = ~observed if marked is None else marked
     empty = np.zeros((len(observed), len(design.contrast_names)), dtype=bool)
     for position, contrast in enumerate(group_contrasts(design)):
         if contrast is not None:
             for group in np.flatnonzero(contrast.weights):
-                empty[:, position] |= ~observed[:, contrast.group_of_sample == group].any(axis=1)
+                members = contrast.group_of_sample == group
+                empty[:, position] |= ~observed[:, members].any(axis=1) & marked[:, members].any(axis=1)
     return empty
 
 
@@ -91,7 +95,7 @@ def explain_missing(status: Texts, observed: Mask, design: Design, lfc: Floats) 
     """``status``, with the reason in each row that has no ``lfc``."""
     status = status.copy()
     status[np.isnan(lfc)] = Status.NOT_ESTIMABLE
-    status[np.isnan(lfc) & _in_empty_group(observed, design)] = Status.EMPTY_GROUP
+    status[np.isnan(lfc) & in_empty_group(observed, design)] = Status.EMPTY_GROUP
     status[~observed.any(axis=1)] = Status.NO_VALUES
     return status
 
@@ -126,6 +130,21 @@ def compared_groups(design: Design) -> Iterator[Compared]:
             yield Compared(np.array([number]), names, np.eye(len(names))[group], contrast.weights[:, None])
 
 
+def mostly_absent(absent: Mask, detected: Mask, groups: Compared) -> Mask:
+    """Rows × groups: where gaps may bound a group's mean. A stray absence among detections is no sign of a fall."""
+    return np.asarray(absent @ groups.members > detected @ groups.members)
+
+
+def naming_groups(status: Status, named: Mask, groups: Compared, otherwise: str) -> Texts:
+    """Rows × contrasts: the status with those of a row's ``named`` groups that the contrast involves, if any."""
+    involved, (patterns, pattern_of_row) = groups.weights != 0, gap_patterns(named)
+    words = np.full((len(patterns), involved.shape[1]), otherwise, dtype=object)
+    for pattern, contrast in np.argwhere(patterns @ involved):
+        chosen = np.flatnonzero(involved[:, contrast] & patterns[pattern])
+        words[pattern, contrast] = status.naming(", ".join(groups.names[k] for k in chosen.tolist()))
+    return words[pattern_of_row]
+
+
 def gap_status(design: Design, observed: Mask) -> tuple[Texts, Mask]:
     """Each (feature, contrast)'s status, and whether the observed values say anything about it."""
     determined = estimable(design, observed)
@@ -136,12 +155,7 @@ def gap_status(design: Design, observed: Mask) -> tuple[Texts, Mask]:
     for groups in compared_groups(design):
         involved = groups.weights != 0
         patterns, pattern_of_feature = gap_patterns(observed @ groups.members > 0)
-        words = np.full((len(patterns), involved.shape[1]), Status.NOT_ESTIMABLE, dtype=object)
-        for pattern, contrast in np.argwhere(~patterns @ involved):
-            empty = np.flatnonzero(involved[:, contrast] & ~patterns[pattern])
-            words[pattern, contrast] = Status.NEVER_OBSERVED_IN.naming(
-                ", ".join(groups.names[k] for k in empty.tolist())
-            )
+        words = naming_groups(Status.NEVER_OBSERVED_IN, ~patterns, groups, Status.NOT_ESTIMABLE)
         words[~(patterns @ involved)] = Status.NEVER_OBSERVED
         status[:, groups.contrasts] = words[pattern_of_feature]
         informed[:, groups.contrasts] = ((patterns @ involved) & (~patterns @ involved))[pattern_of_feature]

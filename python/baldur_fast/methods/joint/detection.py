@@ -14,6 +14,7 @@ from scipy.special import ndtr, softmax
 
 from ...core.arrays import Floats, Ints, Mask
 from ...statistics.detection_curve import NORMAL_PEAK, Curve
+from .units import Units
 
 # Quadrature nodes and weights for ν, which says how readily a feature is seen. It has Student's tails here, so that
 # an unusual feature's gaps do not pass for a change.
@@ -76,14 +77,18 @@ class Detection:
         rate = self.curve.slope / scale
         return np.log(chance), score * rate, curvature * rate**2
 
-    def with_whole_loss(self, totals: Floats, variance: Floats, peptides: Ints, cells: Floats) -> Detection:
+    def with_whole_loss(self, totals: Floats, variance: Floats, units: Units, cells: Floats) -> Detection:
         """Learn ``lost_whole`` from units with several peptides. ``totals`` is NaN where a sample lacks the unit.
 
         A sample counts if another of its condition has the unit, so that true absence does not.
         """
         seen, together = ~np.isnan(totals), cells @ cells.T - np.eye(len(cells))
-        others = seen @ together
-        unit, sample = np.nonzero((others > 0) & self.informative & (peptides > 1)[:, None])
+        others, peptides, counted = (
+            seen @ together,
+            units.peptides,
+            self.informative & (seen | units.absent()),
+        )
+        unit, sample = np.nonzero((others > 0) & counted & (peptides > 1)[:, None])
         expected = (np.nan_to_num(totals) @ together)[unit, sample] / others[unit, sample]
         empty = ~seen[unit, sample]
         log_chances = self.empty(

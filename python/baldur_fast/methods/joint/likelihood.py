@@ -10,10 +10,10 @@ from scipy.special import binom, ndtri
 
 from ...core.arrays import Floats, Ints, Mask, Rows, Texts
 from ...design import Design
-from ...statistics.status import Status, compared_groups, gap_status
+from ...statistics.status import Status, compared_groups, gap_status, mostly_absent
 from .abundance import Abundance, Measurement
 from .detection import SHIFT_WEIGHTS, Detection
-from .units import Groups
+from .units import Groups, Units
 
 EMPTY_SD = 4.0
 """Of an empty condition's mean about the unit's level, in log2. It keeps the estimate finite, and is no evidence."""
@@ -74,13 +74,13 @@ class Likelihood(Rows):
         precision: Floats,
         abundance: Abundance,
         variance: Floats,
-        peptides: Ints,
+        units: Units,
         measurement: Measurement,
         blocks: Floats,
     ) -> Likelihood:
         value, detection, cells = abundance.value, measurement.detection, measurement.cells
         seen, level, weight = ~np.isnan(value), np.nanmean(value, axis=1), np.nan_to_num(1 / variance)
-        empty = ~seen & detection.informative
+        empty = units.absent() & detection.informative
         counted = seen & empty.any(axis=1, keepdims=True)
         unit, sample = np.nonzero(counted)
         chances = detection.seen(sample, value[counted] + abundance.detection_offset[unit])
@@ -95,7 +95,7 @@ class Likelihood(Rows):
             empty_precision=empty / (EMPTY_SD**2 * (cells @ cells.sum(axis=0))),
             total=level + abundance.detection_offset,
             variance=np.nanmean(variance, axis=1),
-            peptides=peptides,
+            peptides=units.peptides,
             log_weights=np.log(SHIFT_WEIGHTS) + Groups(counted.sum(axis=1)).sums(chances),
         )
 
@@ -181,14 +181,15 @@ class OpenEnds(NamedTuple):
     """In how many ways as many conditions could be empty on that side of the contrast."""
 
 
-def open_ends(design: Design, seen: Mask, informative: Mask, lone: Mask) -> OpenEnds:
-    """A unit with a ``lone`` value may be a false identification, so its absence elsewhere says nothing."""
+def open_ends(design: Design, seen: Mask, informative: Mask, units: Units) -> OpenEnds:
+    """A unit with a lone value may be a false identification, so its absence elsewhere says nothing."""
+    lone, absent = units.counts() == 1, units.absent()
     status, informed = gap_status(design, seen)
     ends, patterns = np.full(status.shape, np.nan), np.ones(status.shape)
     for groups in compared_groups(design):
         empty = seen @ groups.members == 0
         upper, lower = empty @ (groups.weights < 0), empty @ (groups.weights > 0)
-        unmeasured = (empty & (informative @ groups.members == 0)) @ (groups.weights != 0)
+        unmeasured = (empty & ~mostly_absent(absent & informative, ~absent, groups)) @ (groups.weights != 0)
         ends[:, groups.contrasts] = np.where((upper & lower) | unmeasured, np.nan, upper * 1.0 - lower)
         for side in (groups.weights < 0, groups.weights > 0):
             patterns[:, groups.contrasts] *= binom(side.sum(axis=0), (empty * 1.0) @ side)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -14,7 +14,8 @@ from scipy import sparse
 
 from ...core.arrays import Floats, Ints, Mask, Rows, rows_with_values
 from ...core.errors import InputError
-from ...core.experiment import Experiment
+from ...core.experiment import Experiment, marks_of
+from ...core.marks import gap_marks
 from ...execution.run import stream_keys
 from ...preprocess.rows import are_sites, peptide_codes, rows_with_siblings, units_at
 from ...statistics.status import Status
@@ -55,17 +56,29 @@ class Units(Groups, Rows):
     """How many each unit has. The precursors and fragments of one tend to vanish, and to go wrong, together."""
     y: Floats
     """Features × samples. Every unit has a row, and every row a value."""
+    at_random: Mask | None = None
+    """The gaps that are no sign of low abundance, if the experiment has any."""
 
     def select(self, rows: Mask | Ints | slice) -> Self:
         """The units keep their order."""
         if isinstance(rows, slice):  # A view, so that the batches do not copy the table.
             start, stop, _ = rows.indices(len(self.sizes))
-            return type(self)(
-                self.sizes[rows], self.peptides[rows], self.y[self.edges[start] : self.edges[stop]]
-            )
+            return self._part(rows, slice(self.edges[start], self.edges[stop]))
         chosen = np.zeros(len(self.sizes), dtype=bool)
         chosen[rows] = True
-        return type(self)(self.sizes[chosen], self.peptides[chosen], self.y[chosen[self.owner]])
+        return self._part(chosen, chosen[self.owner])
+
+    def _part(self, units: Mask | slice, rows: Mask | slice) -> Self:
+        at_random = None if self.at_random is None else self.at_random[rows]
+        return type(self)(self.sizes[units], self.peptides[units], self.y[rows], at_random)
+
+    def undetected(self) -> Mask:
+        """Features × samples: the gaps that are evidence of low abundance."""
+        return np.isnan(self.y) if self.at_random is None else np.isnan(self.y) & ~self.at_random
+
+    def absent(self) -> Mask:
+        """Units × samples: where none of a unit's rows was detected."""
+        return np.asarray(np.logical_and.reduceat(self.undetected(), self.edges[:-1]))
 
     def counts(self) -> Ints:
         """The number of each unit's values."""
@@ -128,6 +141,10 @@ def group_rows(experiment: Experiment, level: str | None) -> UnitTable:
     starts = np.flatnonzero(np.diff(unit[rows], prepend=-1))
     new = ~pd.DataFrame({"unit": unit, "peptide": peptide_codes(features)}).iloc[rows].duplicated().to_numpy()
     units = Units(np.diff(starts, append=len(rows)), np.add.reduceat(new, starts, dtype=np.intp), y[rows])
+    if ((marks := marks_of(experiment)) < 0).any():
+        # A row without any value is left out, but may still show that its unit was detected in a sample.
+        by_unit = units.absent()[units.owner] & (gap_marks(marks, unit) < 0)[unit[rows]]
+        units = replace(units, at_random=(marks[rows] < 0) | by_unit)
     return UnitTable(level, annotation, units, unit[rows[starts]], new)
 
 

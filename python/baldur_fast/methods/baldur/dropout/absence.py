@@ -86,7 +86,9 @@ def bounds(
             np.r_[~pattern, np.ones(len(weights) - cells)] * (design.matrix[samples] - weights / lost.sum())
         ).T
         rows = np.flatnonzero(pattern_of_row == number)
-        informative = estimable(design, evidence.seen[rows], unchanged)
+        informative = (
+            estimable(design, evidence.seen[rows], unchanged) & evidence.undetected[rows][:, samples]
+        )
         rows, informative = rows[informative.any(axis=1)], informative[informative.any(axis=1)]
         if not rows.size:
             continue

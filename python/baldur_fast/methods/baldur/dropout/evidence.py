@@ -18,10 +18,12 @@ class Evidence:
     """Each array has a row for each feature."""
 
     seen: Mask
+    undetected: Mask
+    """The gaps that are evidence of low abundance."""
     observed: Observed
     fit: Solution
     intensity: Floats
-    """Each sample's fitted value; NaN where the values leave it open, or the sample has none for any feature."""
+    """Each sample's fitted value; NaN where the values leave it open, or a gap says nothing."""
     variance: Floats
     """Of each sample's noise, as the other features and the feature's own residuals lead one to expect."""
     tested: Mask
@@ -30,13 +32,17 @@ class Evidence:
     """Of each contrast's estimate, for noise with a variance of 1."""
 
     @classmethod
-    def of(cls, y: Floats, design: Design, noise: Noise, measured: Mask) -> Evidence:
+    def of(
+        cls, y: Floats, design: Design, noise: Noise, measured: Mask, at_random: Mask | None = None
+    ) -> Evidence:
         seen = ~np.isnan(y)
+        undetected = ~seen if at_random is None else ~seen & ~at_random
         observed = Observed.of(design.matrix, seen)
         fit = observed.solve(y, seen * 1.0)
-        determined = observed.determines(design.matrix.T) & measured
+        determined = observed.determines(design.matrix.T) & measured & (seen | undetected)
         return cls(
             seen=seen,
+            undetected=undetected,
             observed=observed,
             fit=fit,
             intensity=np.where(determined, weighted_sums(fit.coefficients, design.matrix.T), np.nan),

@@ -12,7 +12,6 @@ from ....core.arrays import (
     Ints,
     Mask,
     evenly,
-    evenly_by_intensity,
     rows_with_values,
     samples_with_values,
 )
@@ -72,20 +71,24 @@ class DropoutModel:
         }
 
 
-def learn_model(design: Design, y: Floats, empirical_bayes: bool, *, with_gaps: bool) -> DropoutModel:
+def learn_model(
+    design: Design, y: Floats, empirical_bayes: bool, *, with_gaps: bool, at_random: Mask | None = None
+) -> DropoutModel:
     """From all features that have a value, complete or not."""
-    y = y[rows_with_values(y)]
-    measured = samples_with_values(y)
-    y = evenly_by_intensity(y, _FEATURES_FOR_NOISE)
+    measured, rows = samples_with_values(y), np.flatnonzero(rows_with_values(y))
+    # Even steps through the intensities give a fair subset, whatever the order of the rows.
+    rows = evenly(rows[np.argsort(np.nanmean(y[rows], axis=1), kind="stable")], _FEATURES_FOR_NOISE)
+    y = y[rows]
+    at_random = np.zeros(y.shape, dtype=bool) if at_random is None else at_random[rows]
     regression, missing = regression_of(design), np.isnan(y)
     fit = regression.fit(y)
     model = DropoutModel(design, empirical_bayes, measured, fit_noise(regression, fit, missing[:, measured]))
     if not with_gaps:
         return model
-    curve = learn_curve(regression, fit, missing, measured, _VALUES_FOR_CURVE)
+    curve = learn_curve(regression, fit, missing, measured, _VALUES_FOR_CURVE, at_random)
     faintest = float(np.nanquantile(y, _FAINTEST_SHARE))
-    y = evenly(y, max(_FEWEST_FOR_ABSENCE, model.features_at_once(_FEATURES_FOR_ABSENCE)))
-    evidence = Evidence.of(y, design, model.noise, measured)
+    most = max(_FEWEST_FOR_ABSENCE, model.features_at_once(_FEATURES_FOR_ABSENCE))
+    evidence = Evidence.of(evenly(y, most), design, model.noise, measured, evenly(at_random, most))
     return replace(model, curve=curve, absence=learn_absence(design, curve, faintest, evidence))
 
 
@@ -122,7 +125,7 @@ class Inputs:
     @classmethod
     def of(cls, model: DropoutModel, batch: Problem) -> Inputs:
         design, curve = model.design, model.curve
-        evidence = Evidence.of(batch.y, design, model.noise, model.measured)
+        evidence = Evidence.of(batch.y, design, model.noise, model.measured, batch.at_random)
         members = design.matrix[:, : len(design.cells)].T * evidence.seen[:, None, :]
         counts = members.sum(axis=2)
         detection = np.full(batch.y.shape, np.nan)

@@ -44,6 +44,7 @@ from .results.provenance import (
 )
 from .results.record import Presentation, RunInfo, Settings, set_estimates, set_notices
 from .results.table import against_threshold, checked_columns, lay_out, level_of_fit, with_common_columns
+from .statistics.linkage import comparable_values
 
 logger = logging.getLogger(__name__)
 
@@ -118,7 +119,7 @@ def analyze(
         if normalize is None:
             reason = "have been normalised" if was_normalised(steps_of(experiment)) else "are log2"
             logger.info("The values %s already, so they are not normalised for the test.", reason)
-        normalized = as_analysed(experiment, normalize)
+        normalized = comparable_values(as_analysed(experiment, normalize), stated, traits.modelled_terms)
         record = settings_record(settings, stated, normalize, null, min_lfc, hidden_factors)
         hidden = HiddenStructure.find(normalized, stated, traits, hidden_factors)
         if hidden_factors and hidden and not hidden.adjusted.empty:

@@ -24,6 +24,7 @@ from ..execution.threads import resolve_threads, single_threaded_blas
 from ..preprocess.normalize import as_analysed
 from ..statistics.fdr import benjamini_hochberg
 from ..statistics.least_squares import LeastSquares, Observed, residual_variance
+from ..statistics.linkage import comparable_values, unlinked_terms
 from ..statistics.mixed_model import Proteins, checked_terms, fit_proteins, gather_proteins
 from ..statistics.status import Status
 
@@ -55,7 +56,7 @@ def anova(
     run = BatchRunner(threads=resolve_threads(threads))
     with single_threaded_blas():
         layout = build_design(experiment.samples, design, random=terms)
-        experiment = as_analysed(experiment, normalize)
+        experiment = comparable_values(as_analysed(experiment, normalize), layout, terms)
         # An F test has no direction.
         announce(*(one for one in layout.notices if one.code != CONTROL_FIRST))
         if random is None:
@@ -68,6 +69,8 @@ def anova(
         # With a coefficient lost, a term's test would mean something else than for the other features.
         full_rank = estimable(layout, observed, np.eye(len(layout.columns))).all(axis=1, keepdims=True)
         status = np.where(full_rank, tests.status, Status.NOT_ESTIMABLE)
+        if random is None:
+            status[unlinked_terms(experiment, layout)] = Status.UNLINKED
     status[~observed.any(axis=1)] = Status.NO_VALUES
     return _lay_out(units, layout, replace(tests, status=status))
 

@@ -6,14 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.arrays import Floats, Ints
+from ..core.arrays import Floats, Ints, Mask
 from ..core.errors import check_choice, listing
+from ..core.experiment import random_gaps
 from ..core.notices import announce, notice
 from ..design import Design
 from ..statistics.group_variance import RITCHIE, VARIANCES
 from ..statistics.groups import NEGLIGIBLE_WEIGHT, GroupContrast, group_contrasts, group_moments
 from ..statistics.least_squares import Estimates, estimate_contrasts, residual_variance
-from ..statistics.status import statuses
+from ..statistics.status import in_empty_group, statuses
 from ..statistics.student import MODERATIONS, WOLSKI, Moderation
 from ..statistics.weighted_model import WeightedModel
 from .base import Fit, Method, Task, Traits
@@ -109,10 +110,13 @@ class Linear(Method):
             citations = (*citations, RITCHIE)
         columns = test.arrays() | {"status": statuses(~np.isnan(y), design, test.lfc, own_variance)}
         if self.fallback and not np.isnan(y).all():
-            limit = details["detection_limit"] = detection_limit(y, design.cell_of_sample)
+            at_random = random_gaps(task.experiment)
+            limit = details["detection_limit"] = detection_limit(y, design.cell_of_sample, at_random)
             fallback = moderation.test(estimate_at_limit(y, design, limit), task.null)
             # The status keeps the model's reason.
             replaced = np.isnan(test.statistic) & ~np.isnan(fallback.statistic)
+            if at_random is not None:  # A group in which the feature was detected is not at the limit.
+                replaced &= ~in_empty_group(~np.isnan(y), design, at_random)
             columns |= {
                 name: np.where(replaced, own, columns[name]) for name, own in fallback.arrays().items()
             }
@@ -129,11 +133,13 @@ class Linear(Method):
         return Fit(task.experiment.features, columns, description, citations=citations, details=details)
 
 
-def detection_limit(y: Floats, cell_of_sample: Ints) -> float:
+def detection_limit(y: Floats, cell_of_sample: Ints, at_random: Mask | None = None) -> float:
     """The median of the values that are alone in their cell; if none is, a low quantile of all values."""
     cells = group_moments(y, cell_of_sample)
     # A cell of one sample holds a lone value at any intensity.
     alone = (cells.count == 1) & (np.bincount(cell_of_sample) > 1)
+    if at_random is not None:
+        alone &= ~(at_random @ (cell_of_sample[:, None] == np.arange(alone.shape[1])))
     return float(np.median(cells.mean[alone]) if alone.any() else np.nanquantile(y, _LOW_QUANTILE))
 
 

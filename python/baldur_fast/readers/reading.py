@@ -191,7 +191,8 @@ def _experiment(matrix: RunMatrix, samples: list[Sample], factors: pd.DataFrame,
         + (f", not counting {counted(blank, 'feature')} without any." if blank else ".")
     )
     frame = pd.DataFrame(values, index=matrix.features.index, columns=factors.index, copy=False)
-    return assembled(frame, factors, matrix.features, matrix.scale, notes.steps, notes.notices)
+    marks = matrix.marks(groups, missing, notes)
+    return assembled(frame, factors, matrix.features, matrix.scale, notes.steps, notes.notices, marks=marks)
 
 
 def read_names(source: str | os.PathLike[str]) -> list[str]:

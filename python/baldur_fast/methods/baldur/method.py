@@ -10,7 +10,7 @@ import numpy as np
 
 from ...core.arrays import Floats, Mask, Texts, rows_with_values, samples_with_values
 from ...core.errors import InputError
-from ...core.experiment import Experiment
+from ...core.experiment import Experiment, random_gaps
 from ...core.notices import announce, notice
 from ...core.remedies import argument
 from ...design import Design
@@ -137,6 +137,7 @@ def _fit(
         alpha=np.full(len(y), priors.trend.alpha),
         beta=priors.beta,
         keys=stream_keys(experiment.values.index),
+        at_random=random_gaps(experiment),
     )
     numbers, status, dropout = _fit_features(problem, design, settings, run)
     if settings.missing == "impute":
@@ -229,7 +230,10 @@ def _fit_features(
             if (rows & has_gaps).any():
                 logger.info("%d features have gaps to model.", (rows & has_gaps).sum())
             empirical_bayes = settings.prior == "empirical_bayes"
-            model = learn_model(design, problem.y, empirical_bayes, with_gaps=bool((rows & has_gaps).any()))
+            with_gaps = bool((rows & has_gaps).any())
+            model = learn_model(
+                design, problem.y, empirical_bayes, with_gaps=with_gaps, at_random=problem.at_random
+            )
             found, dropout = dropout_posterior(model, problem.select(rows), settings, run), model.details()
         found, status[rows] = _diagnosed(found, settings, status[rows], informed[rows])
         numbers.put(rows, found)

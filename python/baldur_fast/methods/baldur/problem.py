@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -128,6 +128,8 @@ class Problem(Rows):
     beta: Floats
     keys: Keys
     """Each feature's random stream."""
+    at_random: Mask | None = field(default=None, kw_only=True)
+    """F × N: the gaps that are no sign of low abundance, if the experiment has any."""
 
     def has_usable_prior(self) -> Mask:
         priors = np.column_stack([self.u, self.alpha, self.beta])

@@ -221,7 +221,7 @@ class Measurement:
         if (units.sizes == 1).all():
             return replace(fit, weights=seen / variance)
         row, sample = np.nonzero(
-            ~seen & (units.sums(seen * 1.0) > 0)[units.owner] & self.detection.informative
+            units.undetected() & (units.sums(seen * 1.0) > 0)[units.owner] & self.detection.informative
         )
         fit = self._restart_outliers(fit, variance, row, sample)
         y, gap_variance = np.nan_to_num(units.y), variance[row, sample]

@@ -19,6 +19,7 @@ from ...execution.run import in_threads
 from ...preprocess.rows import peptides_of_protein
 from ...statistics.fdr import BENJAMINI
 from ...statistics.group_variance import RITCHIE, VARIANCES
+from ...statistics.linkage import unlinked_contrasts
 from ...statistics.mode import FEWEST_UNITS
 from ...statistics.status import Status
 from ...statistics.student import SMYTH
@@ -99,6 +100,9 @@ class Joint(Method):
         label = "Joint model" if self.variance == "common" else "Joint fit"
         with in_threads(task.run) as run:
             estimates = run.map_batches(label, model, units, model.batch_size(units), UnitEstimates)
+        # A ratio that was never measured must not shape the prior, nor count in the FDR.
+        if grouping.level is None:
+            estimates.lfc[unlinked_contrasts(experiment, design)[grouping.places]] = np.nan
 
         centred = not baseline_was_chosen(steps_of(experiment))
         spreads = _interference(task, grouping, blocks, self.variance)

@@ -74,7 +74,10 @@ class JointModel:
         detection = Detection.without_gaps(len(measured))
         if (has_gaps & measured).any():
             overall = strata.overall.fit(units.y) if blocks.size else fit
-            detection = Detection(learn_curve(strata.overall, overall, missing, measured, _VALUES_FOR_CURVE))
+            curve = learn_curve(
+                strata.overall, overall, missing, measured, _VALUES_FOR_CURVE, units.at_random
+            )
+            detection = Detection(curve)
         factors = batch_indicators(design, blocks)
         measurement = Measurement.learn(units, regression.cells, factors, noise, detection, technical)
         batches = units.in_batches(batch_size(units, 1))
@@ -82,7 +85,7 @@ class JointModel:
         variation = Variation.learn(abundance, units.sizes, strata, noise)
         variance = np.nanmean(abundance.variance + strata.groups @ variation.shared, axis=1)
         totals = abundance.value + abundance.detection_offset[:, None]
-        detection = detection.with_whole_loss(totals, variance, units.peptides, regression.cells)
+        detection = detection.with_whole_loss(totals, variance, units, regression.cells)
         return cls(design, null, replace(measurement, detection=detection), variation, min_lfc)
 
     def __call__(self, units: Units, threads: int, tick: Tick) -> UnitEstimates:
@@ -131,7 +134,7 @@ class JointModel:
 
     def open_ends(self, units: Units, abundance: Floats) -> OpenEnds:
         informative = self.measurement.detection.informative
-        return open_ends(self.design, ~np.isnan(abundance), informative, units.counts() == 1)
+        return open_ends(self.design, ~np.isnan(abundance), informative, units)
 
     def centres(self, units: Units) -> list[Centre | None]:
         weights = basic_contrasts(self.design)
@@ -153,9 +156,7 @@ class JointModel:
         variances = self.variation.fit(abundance, units.sizes)
         precision = np.pad(1 / variances.block, [(0, 0), (basis.shape[1], 0)])
         x = np.column_stack([basis, blocks])
-        fit = Likelihood.of(
-            x, precision, abundance, variances.sample, units.peptides, self.measurement, blocks
-        )
+        fit = Likelihood.of(x, precision, abundance, variances.sample, units, self.measurement, blocks)
         return fit, variances
 
     def _in_basis(self, weights: Floats) -> Floats:

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .core.arrays import Floats, Ints, Mask
-from .core.errors import InputError, listing
+from .core.arrays import Arrays, Floats, Ints, Mask
+from .core.errors import InputError, counted, listing
 from .core.history import as_records
 from .core.notices import Notice, announce, not_among, notice
 from .core.remedies import argument, either
@@ -20,7 +20,9 @@ from .design.contrasts import CONTROL_FIRST
 from .preprocess.rows import NESTING, RESIDUES
 from .quality.checks import FLAGGED_HITS, MANY_UNTESTED, NOT_PROTEINS, SHARED_PEPTIDES, status_notices
 from .result import Result
+from .results.protein_support import support_of
 from .results.record import (
+    FDR,
     ResultRecord,
     RunInfo,
     design_of,
@@ -28,6 +30,7 @@ from .results.record import (
     original_of,
     presentation_of,
     set_notices,
+    set_protein_result,
     set_steps,
     steps_before,
     unit_of,
@@ -57,54 +60,59 @@ def adjust(sites: Result, proteins: Result) -> Result:
       or the only group that holds it. An id such as `P1_S15` serves without a `protein` annotation.
     - A site whose protein has no number, or only a bound, keeps its own numbers and gets the status
       `not adjusted: its protein has no number`.
+    - A site that falls or vanishes where its protein is absent has no test, and the status
+      `only went with its protein`.
+    - A site that did not move while its protein did is a hit with the status `from its protein alone`. If the
+      protein was poorly measured, the status is `from its protein alone: a doubtful change`, and the p-value is the
+      site's own.
     - The table gains `lfc_unadjusted` and `lfc_protein`, and loses the method's own columns. Each side's mean and
       the plots of values stay the sites' own.
+    - `save` writes `proteins` too, into a folder of that name inside the result's.
     """
     _check(sites, proteins)
-    table, settings = sites.table, sites.info["settings"]
-    rows, signs = _protein_rows(sites, proteins)
-    protein_lfc, protein_sd, protein_df = (
-        np.append(column, np.nan)[rows]
-        for column in (proteins.table["lfc"], _bounded_error(proteins.table), _df(proteins.table))
-    )
-    site_sd = _error(sites)
-    adjusted = np.isfinite(table["lfc"].to_numpy() + protein_lfc + protein_sd)
-    variance = site_sd**2 + protein_sd**2
-    with np.errstate(divide="ignore", invalid="ignore"):
-        df = variance**2 / (site_sd**4 / _df(table) + protein_sd**4 / protein_df)
-    lfc = table["lfc"].to_numpy() - signs * protein_lfc
-    test = student_test(lfc, np.sqrt(variance), df, settings["null"], settings.get("min_lfc", 0))
-
-    evidence = evidence_column(table)
-    own: dict[str, Any] = {
-        "p_value": table[evidence],
-        "df": np.where(table[evidence].isna(), np.nan, _df(table)),
-    }
-    own["statistic"] = table.get("statistic", (table["lfc"] - settings["null"]) / table["lfc_sd"])
+    table, theirs = sites.table, _beside_sites(proteins, *_protein_rows(sites, proteins))
+    null, evidence = sites.info["settings"]["null"], evidence_column(table)
+    went = _went_with_protein(table, theirs)
+    has_protein = np.isfinite(theirs["lfc"] + theirs["sd"]).to_numpy()
+    adjusted = np.isfinite(table["lfc"].to_numpy()) & has_protein & ~went
     columns = {
-        name: np.where(adjusted, new, own[name] if name in own else table[name])
-        for name, new in test.arrays().items()
+        name: np.where(went, np.nan, values) for name, values in _tests(sites, theirs, adjusted).items()
     }
-    for end in ("lfc_025", "lfc_975"):
-        columns[end] = np.where(np.isinf(table[end]), table[end], columns[end])
-    fdr = (
-        pd.Series(columns["p_value"])
-        .groupby(table["comparison"].to_numpy())
-        .transform(lambda p: benjamini_hochberg(p.to_numpy()))
-    )
-    without_protein = table["lfc"].notna().to_numpy() & ~np.isfinite(protein_lfc + protein_sd)
+
+    # A doubtful protein may take a hit away but not make one, so the site must pass its own test as well. The larger
+    # of two p-values is that of the intersection-union test.
+    own = student_test(table["lfc"].to_numpy(), _error(sites), _df(table), null)
+    direction = np.sign(columns["lfc"] - null)
+    mostly_protein = adjusted & (-direction * theirs["lfc"].to_numpy() > direction * (own.lfc - null))
+    agrees = direction * own.statistic > 0
+    supported = agrees & (_fdr(own.p_value, table) <= FDR)
+    doubtful = mostly_protein & theirs["doubtful"].to_numpy() & ~supported & ~_is_filled(table)
+    doubtful &= columns["p_value"] <= FDR
+    weaker = doubtful & ~(agrees & (own.p_value <= columns["p_value"]))
+    columns["p_value"][weaker] = np.where(agrees, own.p_value, 1)[weaker]
+    columns["statistic"][weaker] = np.where(agrees, own.statistic, 0)[weaker]
+    columns["df"][weaker] = np.where(agrees, own.df, columns["df"])[weaker]
+
+    fdr = _fdr(columns["p_value"], table)
+    flat = (own.p_value > FDR) & (support_of(table).absence == 0)
+    reasons = {
+        Status.WENT_WITH_PROTEIN: went,
+        Status.NOT_ADJUSTED: table["lfc"].notna().to_numpy() & ~has_protein,
+        Status.DOUBTFUL_PROTEIN: doubtful,
+        Status.PROTEIN_ALONE: mostly_protein & flat & (fdr <= FDR),
+    }
     laid_out = pd.DataFrame(
         {
             **{name: table[name].array for name in ("feature", "comparison")},
             **{name: columns.pop(name) for name in ("lfc", "lfc_sd", "lfc_025", "lfc_975")},
-            "fdr": fdr.to_numpy(),
+            "fdr": fdr,
             "n_observed": table["n_observed"].array,
-            "status": _statuses(table["status"], without_protein),
+            "status": _statuses(table["status"], reasons),
             evidence: columns.pop("p_value"),
             **columns,
             **{name: table[name].array for name in _KEPT if name in table},
             "lfc_unadjusted": table["lfc"].array,
-            "lfc_protein": np.where(adjusted, signs * protein_lfc, np.nan),
+            "lfc_protein": np.where(adjusted | went, theirs["lfc"], np.nan),
         }
     )
     logger.info(
@@ -113,12 +121,69 @@ def adjust(sites: Result, proteins: Result) -> Result:
         table["lfc"].count(),
     )
     info = _info(sites, proteins)
+    for rows, sentence in (
+        (went, "Left untested for having only gone with an absent or fallen protein: {}."),
+        (doubtful, "Held to their own unadjusted test too, as their protein's change is doubtful: {}."),
+    ):
+        if rows.any():
+            logger.info("%s", said := sentence.format(counted(int(rows.sum()), "row")))
+            info["description"] += f" {said}"
     result = Result(laid_out, info, sites.experiment, original=original_of(sites), design=design_of(sites))
     set_steps(result, steps_before(sites))
+    set_protein_result(result, proteins)
     own_notices = [*_wide_errors(sites), *status_notices(result)]
     set_notices(result, [*_inherited_notices(sites, proteins), *own_notices])
     announce(*not_among(sites.notices, own_notices))
     return result
+
+
+def _beside_sites(proteins: ResultRecord, rows: Ints, signs: Floats) -> pd.DataFrame:
+    """For each site's row: its protein's numbers and ``Support``, in the direction of the sites' contrast."""
+    table = proteins.table
+    own = {"lfc": table["lfc"].to_numpy(), "sd": _bounded_error(table), "df": _df(table)}
+    found = pd.DataFrame(own | support_of(table).arrays(), dtype=float).reindex(rows).reset_index(drop=True)
+    found[["lfc", "absence", "change"]] *= signs[:, None]
+    return found.assign(doubtful=found["doubtful"] == 1)
+
+
+def _tests(sites: ResultRecord, theirs: pd.DataFrame, adjusted: Mask) -> Arrays:
+    """Of the difference in the ``adjusted`` rows; the others keep the site's own."""
+    table, settings = sites.table, sites.info["settings"]
+    protein_lfc, protein_sd, protein_df = theirs[["lfc", "sd", "df"]].to_numpy().T
+    site_sd = _error(sites)
+    variance = site_sd**2 + protein_sd**2
+    with np.errstate(divide="ignore", invalid="ignore"):
+        df = variance**2 / (site_sd**4 / _df(table) + protein_sd**4 / protein_df)
+    lfc = table["lfc"].to_numpy() - protein_lfc
+    test = student_test(lfc, np.sqrt(variance), df, settings["null"], settings.get("min_lfc", 0))
+
+    evidence = table[evidence_column(table)]
+    own: dict[str, Any] = {"p_value": evidence, "df": np.where(evidence.isna(), np.nan, _df(table))}
+    own["statistic"] = table.get("statistic", (table["lfc"] - settings["null"]) / table["lfc_sd"])
+    columns = {
+        name: np.where(adjusted, new, own[name] if name in own else table[name])
+        for name, new in test.arrays().items()
+    }
+    for end in ("lfc_025", "lfc_975"):
+        columns[end] = np.where(np.isinf(table[end]), table[end], columns[end])
+    return columns
+
+
+def _went_with_protein(table: pd.DataFrame, theirs: pd.DataFrame) -> Mask:
+    """An absence bounds a change on one side only, so these sites may have changed exactly as their protein did."""
+    own, lfc = support_of(table), table["lfc"].to_numpy()
+    protein_lfc, sd, absence, change = theirs[["lfc", "sd", "absence", "change"]].to_numpy().T
+    # A filled side counts as measured, as the user chose, unless an absent protein's number would be subtracted.
+    vanished = np.where(_is_filled(table) & ((absence == 0) | np.isnan(sd)), 0, own.absence)
+    both_absent = vanished * absence > 0
+    fell_with_it = (own.change * absence > 0) & (change == absence)
+    pulled_under = (vanished * change > 0) & (vanished * (protein_lfc - lfc) > 0)
+    return np.asarray(both_absent | fell_with_it | pulled_under)
+
+
+def _fdr(p_value: Floats, table: pd.DataFrame) -> Floats:
+    by_contrast = pd.Series(p_value).groupby(table["comparison"].to_numpy())
+    return by_contrast.transform(lambda p: benjamini_hochberg(p.to_numpy())).to_numpy()
 
 
 def _check(sites: ResultRecord, proteins: ResultRecord) -> None:
@@ -218,6 +283,11 @@ def _is_open(table: pd.DataFrame) -> Mask:
     return np.asarray(np.isinf(table[["lfc_025", "lfc_975"]].to_numpy(dtype=float)).any(axis=1))
 
 
+def _is_filled(table: pd.DataFrame) -> Mask:
+    """Rows in which the linear model put the detection limit in place of an empty side."""
+    return np.asarray(Status.EMPTY_GROUP.marks(table["status"]) & table["lfc"].notna())
+
+
 def _bounded_error(table: pd.DataFrame) -> Floats:
     """A protein that is absent on one side has changed by at least something, which cannot be subtracted."""
     return np.where(_is_open(table), np.nan, table["lfc_sd"])
@@ -234,10 +304,11 @@ def _error(sites: ResultRecord) -> Floats:
     return np.where(_is_open(table), np.maximum(sd, implied), sd)
 
 
-def _statuses(own: pd.Series, without_protein: Mask) -> Any:
+def _statuses(own: pd.Series, reasons: dict[Status, Mask]) -> Any:
+    """A row gets the first reason that it has, after any status of its own."""
     texts = own.to_numpy(dtype=object)
-    joined = np.where(texts == Status.OK, str(Status.NOT_ADJUSTED), both(texts, Status.NOT_ADJUSTED))
-    return own.where(~without_protein, joined).array
+    added = np.select(list(reasons.values()), list(map(str, reasons)), "").astype(object)
+    return own.where(added == "", np.where(texts == Status.OK, added, both(texts, added))).array
 
 
 def _inherited_notices(sites: ResultRecord, proteins: ResultRecord) -> list[Notice]:

@@ -68,7 +68,8 @@ class Result(ResultRecord):
         """Write the files that the command writes, but for the report. `load_result` gives everything back.
 
         The files of an earlier result are replaced only once all the new ones are written, and its others, such as
-        its page, are removed. No other file is touched: see the manual's page on results.
+        its page, are removed. No other file is touched: see the manual's page on results. After `adjust`, the
+        proteins' result goes into the subfolder `proteins`, which `load_result` opens too.
 
         results.csv is UTF-8, with every digit kept and missing cells empty. Text that a spreadsheet would run as a
         formula (it starts with `=`, `+`, `-` or `@`) gets a leading apostrophe, as does text that starts with one;

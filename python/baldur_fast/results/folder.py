@@ -16,14 +16,25 @@ from ..core.notices import Notice, announce, as_record, notice
 from ..core.storage import check_format_version, csv_bytes, draft_of, guard, sha256_of, unguard
 from .abundance import abundance_of
 from .data_file import data_bytes, read_data
-from .output_folder import REPORT_FILE, RUN_FILE, TABLE_FILE, OutputFolder, checksum, page_id, run_id
+from .output_folder import (
+    REPORT_FILE,
+    RUN_FILE,
+    TABLE_FILE,
+    OutputFolder,
+    checksum,
+    page_id,
+    protein_folders,
+    run_id,
+)
 from .ranks import rank_files
 from .record import (
     ResultRecord,
     is_from_version_1,
     level_of,
+    protein_result_of,
     restore_notices,
     set_estimates,
+    set_protein_result,
     set_steps,
     steps_before,
 )
@@ -39,38 +50,61 @@ AnyResult = TypeVar("AnyResult", bound=ResultRecord)
 def write_folder(
     result: ResultRecord, folder: OutputFolder, extra: Mapping[str, bytes] | None = None
 ) -> list[str]:
-    """Gives the names of the files. Our files of other runs are removed.
+    """Gives the names of the files, and of the proteins' subfolder. Our files of other runs are removed.
 
     Those of this run stay, such as its page, unless the caller states with ``extra`` all that there should be.
     """
     folder.check_free(TABLE_FILE, RUN_FILE)
-    table, version = result.table, 1 if is_from_version_1(result) else FORMAT_VERSION
-    further = {} if version == 1 else {**_values(result), **(extra or {}), **rank_files(result)}
+    further = _further_files(result, extra or {})
     names = dict(zip(further, named := folder.with_free_names(further), strict=True))
-    files = {TABLE_FILE: csv_bytes(table), **named}
+    files = {TABLE_FILE: csv_bytes(result.table), **named}
+    if (proteins := protein_result_of(result)) is not None:
+        files |= folder.in_protein_folder(_all_files(proteins))
     checksums = {name: checksum(content) for name, content in files.items()}
     same = (run_id(result.info, checksums[TABLE_FILE]), page_id(result)) if extra is None else ()
-    keep = [path for path, run in folder.ours.items() if run in same and not draft_of(path)]
-    kept = [path for path in keep if path.name not in (*files, RUN_FILE, REPORT_FILE)]
+    keep = {
+        folder.name_of(path): path for path, run in folder.ours.items() if run in same and not draft_of(path)
+    }
+    kept = {
+        name: sha256_of(path) for name, path in keep.items() if name not in (*files, RUN_FILE, REPORT_FILE)
+    }
+    files[RUN_FILE] = _run_bytes(result, checksums, kept, names.get(_DATA_FILE))
+    folder.replace(files, keep.values())
+    return list(dict.fromkeys("".join(name.partition("/")[:2]) for name in files))
 
+
+def _further_files(result: ResultRecord, extra: Mapping[str, bytes]) -> dict[str, bytes]:
+    return {} if is_from_version_1(result) else {**_values(result), **extra, **rank_files(result)}
+
+
+def _all_files(result: ResultRecord) -> dict[str, bytes]:
+    """As they would be in an empty folder."""
+    files = {TABLE_FILE: csv_bytes(result.table), **_further_files(result, {})}
+    checksums = {name: checksum(content) for name, content in files.items()}
+    return files | {RUN_FILE: _run_bytes(result, checksums, {}, _DATA_FILE if _DATA_FILE in files else None)}
+
+
+def _run_bytes(
+    result: ResultRecord, written: dict[str, str], kept: dict[str, str], data_file: str | None
+) -> bytes:
+    """``written`` and ``kept`` have the checksums of the folder's other files, by name."""
+    table, version = result.table, 1 if is_from_version_1(result) else FORMAT_VERSION
     run: dict[str, Any] = {"format_version": version, **result.info}
     if version == 1:
-        run |= {"files_of_the_command": [path.name for path in kept]} if kept else {}
+        run |= {"files_of_the_command": list(kept)} if kept else {}
     else:
         displaced = {key: run.pop(key) for key in _ADDED_KEYS if key in run}
         run |= {"details": displaced} if displaced else {}
         run["warnings"] = list(map(str, notices := result.notices))
         run["notices"] = list(map(as_record, notices))
         run["steps"] = as_records(steps_before(result))
-        run["files"] = checksums | {path.name: sha256_of(path) for path in kept}
-        run["data_file"] = names.get(_DATA_FILE)
+        run["files"] = written | kept
+        run["data_file"] = data_file
     types = {str(name): _STORED_TYPES.get(dtype.kind, "text") for name, dtype in table.dtypes.items()}
     run |= {"rows": len(table), "columns": types}
     if version > 1:
         run["checksum"] = checksum(json.loads(_json_bytes(run)))
-    files[RUN_FILE] = _json_bytes(run)
-    folder.replace(files, keep)
-    return list(files)
+    return _json_bytes(run)
 
 
 def _json_bytes(run: dict[str, Any]) -> bytes:
@@ -137,7 +171,22 @@ def _read(folder: Path, kind: type[AnyResult]) -> AnyResult:
     restore_notices(result, notices)
     set_steps(result, steps)
     set_estimates(result, estimates)
+    if inner := _intact_subfolder(folder, checksums):
+        set_protein_result(result, read_folder(inner, kind))
     return result
+
+
+def _intact_subfolder(folder: Path, checksums: Mapping[str, str]) -> Path | None:
+    """That of the proteins' result, unless it was changed or removed. The sites' result loads without it."""
+    for inner in protein_folders(folder):
+        listed = {
+            inner / file: checksums.get(f"{inner.name}/{file}") for file in (RUN_FILE, TABLE_FILE, _DATA_FILE)
+        }
+        if listed[inner / RUN_FILE] and all(
+            digest == (sha256_of(path) if path.is_file() else None) for path, digest in listed.items()
+        ):
+            return inner
+    return None
 
 
 def _read_table(path: Path, types: dict[str, str]) -> pd.DataFrame:

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import hashlib
 import json
+import os
 import re
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from itertools import chain, count
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +18,7 @@ from ..core.storage import check_folder, draft_of, sha256_of, write_atomically
 from .record import ResultRecord
 
 TABLE_FILE, RUN_FILE, REPORT_FILE = "results.csv", "run.json", "report.html"
+_PROTEIN_FOLDER = "proteins"
 _LOCK_FILE = ".baldur-fast.lock"
 _STAMP = re.compile(rb'<meta name="generator" content="baldur-fast (\w{64}) (\w{64})">\n')
 # The pages of releases 1 and 2 have no stamp.
@@ -81,14 +84,21 @@ class OutputFolder:
     @classmethod
     def inspect(cls, folder: Path, inputs: Collection[Path] = ()) -> OutputFolder:
         files = {path.name: path for path in folder.iterdir() if path.is_file()}
+        nested = {
+            f"{inner.name}/{path.name}": path for inner in protein_folders(folder) for path in inner.iterdir()
+        }
+        known = files | {name: path for name, path in nested.items() if path.is_file()}
         ours: dict[Path, str] = {}
         # run.json is replaced last. After a kill, its draft accounts for the files that were replaced before it.
         for record in (path for name, path in files.items() if RUN_FILE in (name, draft_of(path))):
             if run := _run_record(record):
                 listed = run["files"] if run["format_version"] > 1 else _released_files(folder, run)
-                found = {name: sha256_of(files[name]) for name in listed if name in files}
-                unchanged = [files[name] for name in found if listed[name] in (None, found[name])]
+                found = {name: sha256_of(known[name]) for name in listed if name in known}
+                unchanged = [known[name] for name in found if listed[name] in (None, found[name])]
                 ours |= dict.fromkeys([*unchanged, record], run_id(run, found.get(TABLE_FILE, "")))
+        # Once the user has saved another result in the proteins' folder, files that are the same belong to that.
+        theirs = {path.parent for path in nested.values() if path.name == RUN_FILE and path not in ours}
+        ours = {path: run for path, run in ours.items() if path.parent not in theirs}
         if REPORT_FILE in files:
             page = files[REPORT_FILE].read_bytes()
             if stamp := _STAMP.search(page):
@@ -121,11 +131,39 @@ class OutputFolder:
             named[name] = content
         return named
 
+    def in_protein_folder(self, files: Mapping[str, bytes]) -> dict[str, bytes]:
+        """Under the name of a subfolder, which gets a number if it is the user's or a file in it is in the way."""
+
+        def can_take(name: str) -> bool:
+            path = self.path / name
+            if path.is_symlink() or not path.is_dir():
+                return not path.is_symlink() and not path.exists()
+            is_ours = any(one.parent == path for one in self.ours) or all(map(draft_of, path.iterdir()))
+            return is_ours and all(self.is_free(f"{name}/{file}") for file in (*files, REPORT_FILE))
+
+        numbered = (f"{_PROTEIN_FOLDER}_{number}" for number in count(2))
+        name = next(filter(can_take, chain([_PROTEIN_FOLDER], numbered)))
+        return {f"{name}/{file}": content for file, content in files.items()}
+
+    def name_of(self, path: Path) -> str:
+        return path.relative_to(self.path).as_posix()
+
     def replace(self, files: Mapping[str, bytes], keep: Collection[Path]) -> None:
         """Write ``files``, and remove our others but for ``keep``, with any draft that a killed run left."""
-        stale = {*self.ours, *filter(draft_of, self.path.iterdir())} - {*keep}
+        inner = {path.parent for path in (*self.ours, *map(self.path.joinpath, files))} - {self.path}
+        drafts = [path for one in (self.path, *inner) for path in one.glob(".*") if draft_of(path)]
+        stale = {*self.ours, *drafts} - {*keep}
         stale -= {path for path in stale for name in files if _same_file(path, self.path / name)}
         write_atomically({self.path / name: content for name, content in files.items()}, removing=stale)
+        for emptied in inner:
+            with suppress(OSError):
+                emptied.rmdir()
+
+
+def protein_folders(folder: Path) -> list[Path]:
+    """A link may lead anywhere, so nothing behind one is ours."""
+    named = folder.glob(f"{_PROTEIN_FOLDER}*")
+    return [path for path in named if path.is_dir() and not path.is_symlink() and os.access(path, os.R_OK)]
 
 
 def _same_file(one: Path, other: Path) -> bool:

@@ -106,6 +106,7 @@ class ResultRecord:
     _notices: tuple[Notice, ...] | None = None
     _abundance: SampleEstimates | None = None
     _steps: tuple[Step, ...] | None = None
+    _proteins: ResultRecord | None = None
 
     def __init__(
         self,
@@ -141,6 +142,15 @@ def set_steps(result: ResultRecord, steps: Iterable[Step]) -> None:
 
 def set_estimates(result: ResultRecord, abundance: SampleEstimates | None) -> None:
     result._abundance = abundance
+
+
+def set_protein_result(result: ResultRecord, proteins: ResultRecord) -> None:
+    result._proteins = proteins
+
+
+def protein_result_of(result: ResultRecord) -> ResultRecord | None:
+    """The result that these sites were adjusted for, if it is at hand."""
+    return result._proteins
 
 
 def restore_notices(result: ResultRecord, notices: Iterable[Notice]) -> None:

@@ -60,7 +60,7 @@ def replication_notices(
             f"The fractions in the sample sheet's {fractions[0]!r} were not summed. They count as replicates, which "
             "overstates the evidence."
         )
-        remedy = f"Sum them {_how_to_combine(whole, 'sum')}."
+        remedy = f"Sum them {how_to_combine(whole, 'sum')}."
         return [notice(FRACTIONS_NOT_SUMMED, cause, remedy, columns=fractions[:1], combine_by=whole)]
     # Repeated bridge channels and injections of a pool are no slip.
     real = [not mentions(layout.cells[cell], POOL_WORDS) for cell in cells]
@@ -72,7 +72,7 @@ def technical_notice(
     sheet: pd.DataFrame, factors: Sequence[str], telling: Sequence[str], has_peptides: bool
 ) -> Notice:
     whole = _whole(sheet, factors, telling)
-    advice = f"Average them {_how_to_combine(whole, 'mean')}"
+    advice = f"Average them {how_to_combine(whole, 'mean')}"
     advice += f"; or use the mixed method, {mixed_with(':'.join(whole) or 'COLUMN', has_peptides)}"
     # One block for every condition's mouse 1 would make matters worse.
     advice += f"; or give {method_with('joint', 'block', whole[0])}" if len(whole) == 1 else ""
@@ -145,7 +145,7 @@ def _whole(sheet: pd.DataFrame, factors: Sequence[str], telling: Sequence[str]) 
     return []
 
 
-def _how_to_combine(whole: list[str], how: str) -> str:
+def how_to_combine(whole: list[str], how: str) -> str:
     by = whole or ["COLUMN"]
     if by[:-1] == ["condition"] and is_named(by[-1], REPLICATE_WORDS):
         by = by[1:]

@@ -18,18 +18,27 @@ from ..core.remedies import argument, method_with
 from ..design import Design
 from ..design.build import modelled_columns
 from ..design.estimability import estimable_beside, indicators, within_levels
+from ..design.injections import BY_NAMES, sources_by_name
 from ..design.naming import (
     BATCH_WORDS,
     LABEL_WORDS,
     PART_WORDS,
+    POOL_WORDS,
     REPLICATE_WORDS,
     SUBJECT_WORDS,
     is_named,
     is_replicate_label,
+    mentions,
 )
 from ..design.pairing import design_factors
 from ..design.rank import span_basis
-from ..design.replication import FRACTIONS_NOT_SUMMED, TECHNICAL_REPLICATES, mixed_with, technical_notice
+from ..design.replication import (
+    FRACTIONS_NOT_SUMMED,
+    TECHNICAL_REPLICATES,
+    how_to_combine,
+    mixed_with,
+    technical_notice,
+)
 from ..design.tokens import quote
 from ..design.variables import holds_measurements, joint_levels, labelled
 from ..methods.base import Traits
@@ -95,7 +104,9 @@ def _scaled(matrix: Floats) -> Floats:
     return np.asarray(matrix / np.linalg.norm(matrix, axis=0))
 
 
-def omitted_columns(design: Design, values: Floats, traits: Traits, has_peptides: bool) -> list[Notice]:
+def omitted_columns(
+    design: Design, values: Floats, traits: Traits, has_peptides: bool, averaged: bool = False
+) -> list[Notice]:
     """A batch or subject by its name, and any other column if the intensities follow it."""
     sheet, terms = labelled(design.samples), modelled_columns(design.samples, traits.modelled_terms)
     if traits.pairs_samples:
@@ -108,6 +119,8 @@ def omitted_columns(design: Design, values: Floats, traits: Traits, has_peptides
     if repeats := next(_repeats_within_groups(design, sheet, y, model, has_peptides), None):
         name, levels, found = repeats
         notices, covered, model = [found], [*covered, name], model.with_levels(levels)
+    elif not _sheet_shows_repeats(design):
+        notices += _repeats_by_name(design, sheet, y, model, averaged)
     for name in _candidates(design, sheet, covered):
         levels = _levels(sheet, [name])
         added = model.adding(levels, y)
@@ -150,11 +163,61 @@ def _candidates(design: Design, sheet: pd.DataFrame, covered: list[str]) -> Iter
             yield name
 
 
+def _sheet_shows_repeats(design: Design) -> bool:
+    return any(one.code in (FRACTIONS_NOT_SUMMED, TECHNICAL_REPLICATES) for one in design.notices)
+
+
+def _repeats_by_name(
+    design: Design, sheet: pd.DataFrame, y: Floats, model: Span, averaged: bool
+) -> Iterator[Notice]:
+    """Injections that only the runs' names reveal. Where the names merely allow it, the intensities decide."""
+    labels, marked = sources_by_name(design.samples)
+    cells = pd.Series(design.cell_of_sample, labels.index)
+    # Repeated injections of a pool are no slip.
+    pools = np.array([mentions(design.cells[cell], POOL_WORDS) for cell in cells])
+    pools |= [mentions(label, POOL_WORDS) for label in labels]
+    repeated = (labels != "") & ~pools
+    if not repeated.any() or (cells[repeated].groupby(labels[repeated]).nunique() > 1).any():
+        return
+    runs = pd.DataFrame({"cell": cells, "label": labels.where(repeated, "")})
+    levels = joint_levels(runs, ["cell", "label"], alone=~(repeated | pools).to_numpy())
+    example = labels.index[labels == labels[repeated].iloc[0]]
+    cause = f"By their names, runs such as {listing(example, 3)} look like injections of one sample"
+    facts = {"runs": int(repeated.sum()), "sources": labels[repeated].nunique()}
+    sources = pd.Series(levels, labels.index).groupby(cells).transform("nunique")
+    if not (repeated & (sources > 1)).any():
+        # In one condition alone, such a marker may as well mean "treated" or "injured".
+        if marked and design.factors and (repeated | pools).all():
+            cause += ". No condition has a second sample, so the hits hold for these samples and not for their kind."
+            yield notice("only-injections", cause, **facts)
+        return
+    added = model.adding(levels, y[:0] if marked else y)
+    varying = [
+        name for name in sheet if (sheet[name][repeated].groupby(labels[repeated]).nunique() > 1).any()
+    ]
+    if not added.freedom_taken:
+        return
+    if not marked:
+        # A column of the sheet that says as much has its own notices.
+        in_sheet = any(
+            np.array_equal(_levels(runs.assign(label=sheet[name]), ["cell", "label"]), levels)
+            for name in sheet
+        )
+        if averaged or in_sheet or not added.explains_variation or {*varying} & {*design.variables}:
+            return
+        cause += ": they are far closer to each other than to the rest of their condition"
+    cause += ". The design counts every run as independent, which gives false hits."
+    needed = [name for name in design.variables if name in varying]
+    remedy = f"Average them {how_to_combine([BY_NAMES], 'mean')}"
+    remedy += f", and take {listing(needed)} out of the design." if needed else "."
+    yield notice("repeated-injections", cause, remedy, **facts)
+
+
 def _repeats_within_groups(
     design: Design, sheet: pd.DataFrame, y: Floats, model: Span, has_peptides: bool
 ) -> Iterator[tuple[str, Ints, Notice]]:
     """Where only the intensities tell what a recurring label means: the column, the sources, and the notice."""
-    if any(one.code in (FRACTIONS_NOT_SUMMED, TECHNICAL_REPLICATES) for one in design.notices):
+    if _sheet_shows_repeats(design):
         return
     for name in (name for name in sheet.columns if is_named(name, REPLICATE_WORDS | SUBJECT_WORDS)):
         factors = [factor for factor in design_factors(design) if factor != name]

@@ -9,6 +9,7 @@ from pathlib import Path
 from ..core.errors import InputError, check_choice, check_integer, counted, listing
 from ..core.experiment import Experiment, annotation_of
 from ..design.formula import parse_formula, spelling
+from ..design.injections import BY_NAMES, with_sources_by_name
 from ..design.naming import REPLICATE_WORDS, is_named
 from ..design.replication import combining_flag
 from ..preprocess.aggregate import METHODS as AGGREGATIONS
@@ -44,10 +45,19 @@ class Preparation:
         if self.reference and self.normalize in ("quantile", "none"):
             raise InputError(f"--normalize {self.normalize} takes no --reference. Leave one of them out.")
 
-    def combined(self, table: Experiment, remaining: Exclusion, design: str) -> Experiment:
+    def combined(
+        self, table: Experiment, remaining: Exclusion, design: str, one_of_two: bool = False
+    ) -> Experiment:
         """With its runs summed and averaged. A name that no run had may exclude a sample that those have made."""
         for how, columns in (("sum", self.sum_by), ("mean", self.average)):
-            if columns is not None:
+            # Sites and their proteins need not both have been injected twice.
+            if (
+                one_of_two
+                and columns == BY_NAMES
+                and (with_sources_by_name(table.samples)[BY_NAMES] == "").all()
+            ):
+                logger.info("In one of the two tables, no name shows a repeated injection.")
+            elif columns is not None:
                 table = _combined(table, columns, how, design)
                 if (left_out := remaining.among([[name] for name in table.samples.index])).any():
                     table = table.select(~left_out)
@@ -86,8 +96,9 @@ def _combined(table: Experiment, columns: str, how: str, design: str) -> Experim
         by = [*dict.fromkeys(name for name in within if name in sheet and name != by[0]), *by]
     combined = combine_samples(table, by, how)
     if lost := list(dict.fromkeys(name for name in needed if name not in combined.samples)):
+        remedy = f"Give {combining_flag(how, [*lost, *by])}, or take" if {*by} <= {*sheet} else "Take"
         raise InputError(
             f"{combining_flag(how, [columns])} would combine samples that differ in {listing(lost)}, which the "
-            f"design needs. Give {combining_flag(how, [*lost, *by])}, or take that out of the design."
+            f"design needs. {remedy} that out of the design."
         )
     return combined

@@ -247,3 +247,16 @@ def test_a_small_slope_keeps_its_digits(visit, write_quickly):
         list(result.table.nsmallest(20, "p_value")["lfc"]), rel=0.03
     )
     assert "Slope" in tab.inner_text("#chosen") and not tab.locator("#one-sided").count()
+
+
+def test_an_adjusted_change_has_its_two_parts_beside_it(visit, write_quickly):
+    source = experiment()
+    proteins = bf.Experiment(
+        source.values.iloc[::-1].set_axis(source.values.index), source.samples, scale=source.scale
+    )
+    sites = bf.Experiment(source.values, source.samples, scale=source.scale)
+    adjusted = bf.adjust(analysed(sites), analysed(proteins))
+    tab = visit(write_quickly(adjusted))
+    rows = adjusted.table.set_index("feature").loc[column(tab, "Feature")]
+    for title, name in (("Unadjusted", "lfc_unadjusted"), ("Protein’s", "lfc_protein")):
+        assert numbers(tab, title) == [round(value, 2) for value in rows[name]] != []

@@ -100,7 +100,9 @@ _EXAMPLES = {
     "--sum", "sum_by", metavar="COLUMN", help="Sum fractions: runs that agree in this column of the sheet."
 )
 @click.option(
-    "--average", metavar="COLUMN", help="Average technical replicates: runs that agree in this column."
+    "--average",
+    metavar="COLUMN",
+    help="Average technical replicates: runs that agree in this column, or with 'names' those named as a_inj1, a_inj2.",
 )
 @click.option("--unique-peptides", is_flag=True, help="Leave out peptides that protein groups share.")
 @click.option("--min-peptides", type=int, metavar="N", help="Leave out proteins with fewer peptides.")

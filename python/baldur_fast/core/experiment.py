@@ -25,7 +25,7 @@ logger = logging.getLogger(__name__)
 
 SCALES = ("linear", "log2")
 ANNOTATIONS = ("protein", "peptide", "precursor", "fragment", "gene")
-DETAILS = ("description", "n_peptides", "shared")
+DETAILS = ("description", "n_peptides", "shared", "peptidoform")
 """What reading and aggregating learn beyond the annotation. It travels unseen, so ``features`` stays as released."""
 # The notices of reading that another sample sheet answers.
 _OF_THE_SHEET = (

@@ -22,6 +22,7 @@ from ..core.history import Aggregated
 from ..core.marks import gap_marks, linked_sets
 from ..core.notices import notice
 from ..execution.threads import single_threaded_blas
+from .modifications import pooling_notices
 from .normalize import scale_notices
 from .rows import LEVELS, label_codes, protein_details, units_at
 from .summaries import (
@@ -98,6 +99,7 @@ def aggregate(
 
     loose = features.index[label_codes(features, to) < 0]
     notices = list(scale_notices(experiment) if method in _ON_LOG2 else ())
+    notices += pooling_notices(experiment, aggregated=True) if to in ("protein", "gene") else ()
     if len(loose):
         cause = f"{len(loose)} features have no {to}, and stay as rows of their own: {listing(loose)}."
         notices.append(notice("not-aggregated", cause, level=to, features=len(loose)))

@@ -16,6 +16,7 @@ from ..core.marks import Marks, gap_marks, linked_sets
 from ..core.notices import Notice, notice
 from ..core.remedies import either
 from ..design.formula import spelling
+from ..design.injections import BY_NAMES, with_sources_by_name
 from ..design.naming import PART_WORDS, PLEX_WORDS, REPLICATE_WORDS, TECHNICAL_WORDS, is_named, mentions
 from ..design.replication import combining_flag, is_fraction, other_factors, uneven_sums
 from ..design.variables import joint_levels, labelled
@@ -37,12 +38,15 @@ def combine_samples(experiment: Experiment, by: str | Sequence[str], how: str = 
       parts differ are dropped.
     - A column called `replicate` counts within `condition` and the plex, so replicate 1 of two conditions stays two
       samples. Without a `condition`, it counts within the sheet's other factors.
+    - `by="names"` needs no column. It averages runs whose names differ only in a marker such as `_tech2`, `-inj3` or
+      `.rerun`; or, if none has one, in the last label, as `m1_1` and `m1_2` do beside `m2_1` and `m2_2`.
     - Any other column that would join conditions is refused. Name both, as in `by=["condition", "patient"]`.
     - A notice says when averaged runs have gaps and differ in loading by over a factor of two.
     """
     check_experiment(experiment)
     check_choice("how", how, ("mean", "sum"))
-    samples = experiment.samples
+    by_names = how == "mean" and isinstance(by, str | list) and by in (BY_NAMES, [BY_NAMES])
+    samples = with_sources_by_name(experiment.samples) if by_names else experiment.samples
     sheet = labelled(samples)
     names = _columns(by, sheet, how)
     keys = names

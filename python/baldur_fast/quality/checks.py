@@ -9,13 +9,14 @@ import numpy as np
 from ..core.arrays import missing_share, rows_with_values
 from ..core.errors import counted, listing
 from ..core.experiment import plain_annotation, steps_of
-from ..core.history import TableRead, steps_of_kind
+from ..core.history import SamplesCombined, TableRead, steps_of_kind
 from ..core.notices import Notice, notice
 from ..core.remedies import argument, either
 from ..design import Design
 from ..design.contrasts import CONTROL_FIRST
 from ..design.naming import POOL_WORDS, mentions
 from ..methods.base import Method, traits_of
+from ..preprocess.modifications import are_modified_peptides, pooling_notices
 from ..preprocess.rows import NESTING, protein_details
 from ..results.abundance import first_rows_of_features, number_features, sides_of, units_of
 from ..results.record import (
@@ -45,8 +46,10 @@ _RELEASED_CODES = {"These results are not proteins": NOT_PROTEINS, "looks like t
 @np.errstate(all="ignore")  # Extreme values cost at most a notice.
 def result_notices(result: ResultRecord, design: Design, method: Method, has_peptides: bool) -> list[Notice]:
     experiment, traits = experiment_of(result), traits_of(method)
+    averaged = any(step.how == "mean" for step in steps_of_kind(steps_of(experiment), SamplesCombined))
     return [
-        *omitted_columns(design, experiment.values.to_numpy(), traits, has_peptides),
+        *omitted_columns(design, experiment.values.to_numpy(), traits, has_peptides, averaged),
+        *(pooling_notices(experiment) if level_of(result) in ("protein", "gene") else ()),
         *variance_notices(result, design, method),
         *normalisation_notices(result, design),
         *_null_for_a_threshold(result),
@@ -84,6 +87,8 @@ def _not_proteins(result: ResultRecord) -> Iterator[Notice]:
     """Only for a table that was read: whoever builds an Experiment of peptides knows it."""
     rows, experiment = presentation_of(result.info).get("rows"), experiment_of(result)
     if level_of(result) or rows == "site" or not steps_of_kind(steps_of(experiment), TableRead):
+        return
+    if are_modified_peptides(experiment):
         return
     if (proteins := experiment.features["protein"].nunique()) < (count := len(experiment.features)):
         cause = (
@@ -171,9 +176,10 @@ def status_notices(result: ResultRecord) -> Iterator[Notice]:
     """Where many hits need care, or many rows have no test."""
     table = result.table
     hits = table.loc[table["fdr"] <= FDR, "status"]
-    # The sampler's trouble has its own notices, and an absence is a finding, which has its own list.
+    # The sampler's trouble has its own notices, and an absence is a finding, which has its own list. So is a
+    # site that stayed while its protein surely changed.
     expected = hits.isin(
-        [Status.OK, Status.NOT_CONVERGED, Status.DIVERGENCES]
+        [Status.OK, Status.NOT_CONVERGED, Status.DIVERGENCES, Status.PROTEIN_ALONE]
     ) | Status.NEVER_OBSERVED_IN.marks(hits)
     if (flagged := hits[~expected].value_counts()).sum() > _FLAGGED_SHARE * len(hits):
         cause = (

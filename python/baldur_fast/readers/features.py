@@ -167,8 +167,12 @@ def _without_redundant_roles(names: Names, mapping: ColumnMapping) -> Names:
 
 def feature_table(mapping: ColumnMapping, names: Names, details: Mapping[str, Cells]) -> pd.DataFrame:
     """``details`` has the cells of the mapping's detail columns, one for each feature."""
-    names = _without_redundant_roles(names, mapping)
+    written, names = names, _without_redundant_roles(names, mapping)
     features = _annotation(names, mapping.quantity.level, mapping.table.name)
+    # Where the ids leave the modifications out, those must still show that the peptides were enriched.
+    forms = {"modified", "form", "modifications"} & {*written}
+    if forms and ("id" in names or forms - {*names}) and (sequence := _sequence(written)) is not None:
+        features["peptidoform"] = sequence.to_pandas().array
     if "variant" in names:
         column = mapping.table.header[mapping.feature_roles["variant"]]
         if count := count_groups(names.values()) - count_groups(without_roles(names, "variant").values()):

@@ -68,6 +68,9 @@ def pack(result: ResultRecord, fdr: float) -> dict[str, Any]:
         and rows["n_peptides"].max() > 1
     ):
         columns["peptideCount"] = (floats(rows, "n_peptides"), 1)
+    for name, key in (("lfc_unadjusted", "ownLfc"), ("lfc_protein", "proteinLfc")):
+        if name in rows:
+            columns[key] = (floats(rows, name) * 10.0 ** (digits[contrast[kept]] - 2), 100)
     if "log_odds" in rows:
         columns["odds"] = (floats(rows, "log_odds"), 10_000)
     text = {

@@ -53,6 +53,9 @@ class Status(StrEnum):
     NOT_COMPUTED = "could not be computed"
     SAMPLING_FAILED = "sampling failed:"
     NOT_ADJUSTED = "not adjusted: its protein has no number"
+    WENT_WITH_PROTEIN = "only went with its protein"
+    PROTEIN_ALONE = "from its protein alone"
+    DOUBTFUL_PROTEIN = "from its protein alone: a doubtful change"
     NO_FOLD_CHANGE = "no fold change"
     STANDARDISED = "intensities are standardised"
 

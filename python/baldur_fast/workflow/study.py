@@ -134,10 +134,10 @@ def _read(plan: StudyPlan) -> tuple[Experiment, Experiment | None]:
         with collected():
             proteins = read(plan.proteins, {**plan.reading, **_NOT_FOR_PROTEINS})
     remaining = exclusion.unmatched()
-    experiment = plan.preparation.combined(experiment, remaining, plan.design)
+    experiment = plan.preparation.combined(experiment, remaining, plan.design, proteins is not None)
     if proteins is not None:
         with collected():
-            proteins = plan.preparation.combined(proteins, remaining, plan.design)
+            proteins = plan.preparation.combined(proteins, remaining, plan.design, one_of_two=True)
     remaining.check_all_were_found()
     return experiment, proteins
 

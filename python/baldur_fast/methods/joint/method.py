@@ -16,6 +16,7 @@ from ...core.history import baseline_was_chosen, was_normalised
 from ...core.notices import Notice, announce, notice
 from ...core.remedies import either
 from ...execution.run import in_threads
+from ...preprocess.modifications import are_modified_peptides
 from ...preprocess.rows import peptides_of_protein
 from ...statistics.fdr import BENJAMINI
 from ...statistics.group_variance import RITCHIE, VARIANCES
@@ -144,7 +145,7 @@ def _centres(model: JointModel, units: Units, task: Task) -> list[Centre | None]
 
 def _interference(task: Task, grouping: UnitTable, blocks: Floats, variance: str) -> Floats:
     level = grouping.level or sibling_level(task.experiment.features)
-    if level is None:
+    if level is None or (grouping.level is None and are_modified_peptides(task.experiment)):
         return np.zeros(len(task.design.contrast_names))
     proteins = grouping if grouping.level else group_rows(task.experiment, level)
     return interference(training_units(proteins.one_row_per_peptide()), task.design, blocks, variance)

@@ -12,6 +12,7 @@ import pandas as pd
 
 from ...core.errors import listing
 from ...core.notices import notice
+from ...design.injections import without_markers
 from ...design.naming import NAMING_SCHEMES, REPLICATE_PREFIX, SEPARATOR
 from ..names import lookalikes, run_name
 from ..notes import Notes
@@ -97,6 +98,10 @@ def _summary(conditions: Sequence[str]) -> str:
 
 def guess_conditions(names: Sequence[str]) -> list[str] | None:
     """What is left of each name without its replicate, as in ``ng50_1``, ``a1``, ``WT rep2`` or ``1_ctrl``."""
+    # The injections of a1_inj1 and a1_inj2 are no replicates of a condition a1_inj.
+    distinct = list(dict.fromkeys(samples := without_markers(list(names))))
+    if len(distinct) < len(names) and (conditions := guess_conditions(distinct)):
+        return [conditions[distinct.index(sample)] for sample in samples]
     for scheme in NAMING_SCHEMES:
         matches = takewhile(bool, map(scheme.fullmatch, names))
         stems = [match[1].rstrip(" ._-") for match in matches if match]

@@ -24,7 +24,7 @@ async function unpack() {
     start += 4 * length;
   }
   // An infinite end is packed as the largest number that fits, and a small slope as a multiple of itself.
-  for (const name of ["lfc", "low", "high"]) {
+  for (const name of ["lfc", "low", "high", "ownLfc", "proteinLfc"].filter((name) => columns[name])) {
     columns[name] = columns[name].map((value, row) => (Math.abs(value) >= 1e7 ? value * Infinity : value / 10 ** (text.digits[columns.contrast[row]] - 2)));
   }
   let feature = 0;

@@ -8,6 +8,8 @@ const downloadColumns = Object.entries({
   ...Object.fromEntries(["gene", "protein", "description"].map((name) => [name, text[name] && ((row) => quoted(annotation(name, row)))])),
   comparison: (row) => quoted(text.contrasts[column.contrast[row]]),
   lfc: (row) => plainNumber(column.lfc[row], digitsOf(row)),
+  lfc_unadjusted: column.ownLfc && ((row) => plainNumber(column.ownLfc[row], digitsOf(row))),
+  lfc_protein: column.proteinLfc && ((row) => plainNumber(column.proteinLfc[row], digitsOf(row))),
   lfc_025: (row) => plainNumber(column.low[row], digitsOf(row)),
   lfc_975: (row) => plainNumber(column.high[row], digitsOf(row)),
   [text.evidence === "p" ? "p_value" : "err"]: (row) => probability(column.score[row]),

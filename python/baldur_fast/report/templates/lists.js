@@ -28,6 +28,7 @@ const changeField = {
   heading: () => (!showsAll() && text.slopes?.[chosenContrast()] ? "Slope" : "Log₂ FC"),
   colour: direction,
 };
+const partField = (title, values) => values && numberField(title, (row) => decimal(values[row], digitsOf(row)), (row) => values[row], "wide");
 
 let hiddenByTick = 0;
 const hitsTable = new PagedTable(
@@ -36,6 +37,8 @@ const hitsTable = new PagedTable(
     ...nameFields,
     { ...textField("Contrast", text.contrasts, column.contrast, "text wide"), wanted: showsAll },
     changeField,
+    partField("Unadjusted", column.ownLfc),
+    partField("Protein’s", column.proteinLfc),
     numberField("95% interval", interval, (row) => column.low[row], "wide"),
     evidenceField,
     oddsField,

@@ -4,6 +4,7 @@ import hashlib
 import json
 import pickle
 import shutil
+from dataclasses import replace
 
 import anndata
 import numpy as np
@@ -17,6 +18,7 @@ from support.released import FOLDER, METHODS, STORED, fragments
 from support.small_runs import output_of
 
 RELEASE_2 = STORED / "release-2"
+RELEASED_JOINT = bf.Joint(variance="common")
 BALDURS = ("exact", "weak")
 HEADINGS = {
     "exact": "Baldur: features",
@@ -170,6 +172,7 @@ def assert_as_released(table, name):
 @pytest.mark.parametrize("name", [*METHODS, "joint", "rots"])
 def test_each_method_gives_release_2s_table_afresh_and_from_its_checkpoint(name, tmp_path, monkeypatch):
     methods = METHODS | pickle.loads((RELEASE_2 / "objects.pickle").read_bytes())["methods"]
+    methods["joint"] = RELEASED_JOINT
     source = fragments() if name in ("shrinkage", "fragments") else pull_down()
     # On another processor a sampler's draws may part in the last bit, and then wholly.
     if name != "weak":
@@ -177,6 +180,17 @@ def test_each_method_gives_release_2s_table_afresh_and_from_its_checkpoint(name,
     shutil.copytree(RELEASE_2 / name / "checkpoint", tmp_path, dirs_exist_ok=True)
     monkeypatch.setattr(Checkpoint, "store", lambda *given: pytest.fail("A batch was computed again."))
     assert_as_released(bf.analyze(source, method=methods[name], checkpoint=tmp_path).table, name)
+
+
+@pytest.mark.parametrize("name", ["joint", "linear"])
+def test_release_2s_checkpoint_opens_but_its_common_variances_are_not_used_by_condition(name, tmp_path):
+    stored = (METHODS | pickle.loads((RELEASE_2 / "objects.pickle").read_bytes())["methods"])[name]
+    method = replace(stored, variance="condition")
+    shutil.copytree(RELEASE_2 / name / "checkpoint", tmp_path, dirs_exist_ok=True)
+    resumed, fresh = (
+        bf.analyze(pull_down(), method=method, checkpoint=one).table for one in (tmp_path, None)
+    )
+    pd.testing.assert_frame_equal(resumed, fresh)
 
 
 @pytest.mark.parametrize("name", [*METHODS, "joint", "rots", "adjusted", "command"])
@@ -210,13 +224,15 @@ def test_an_experiment_that_release_2_stored_still_knows_its_reference(kept_as):
     released = bf.load_result(RELEASE_2 / "joint")
     assert list(stored.history) == released.info["history"]
     np.testing.assert_allclose(
-        bf.analyze(stored, method="joint", control="bait").table["lfc"], released.table["lfc"], rtol=1e-9
+        bf.analyze(stored, method=RELEASED_JOINT, control="bait").table["lfc"],
+        released.table["lfc"],
+        rtol=1e-9,
     )
 
 
 def test_a_result_that_release_2_pickled_gains_its_abundances_and_notices(tmp_path):
     stored = pickle.loads((RELEASE_2 / "objects.pickle").read_bytes())["joint"]
-    fresh = bf.analyze(pull_down(), method="joint")
+    fresh = bf.analyze(pull_down(), method=RELEASED_JOINT)
     stored.save(tmp_path)
     for result in (stored, bf.load_result(tmp_path)):
         pd.testing.assert_frame_equal(result.abundance.values, fresh.abundance.values, rtol=1e-9)

@@ -49,6 +49,7 @@ _NAMED_CAUSES = {
     "column-omitted",
     "block-omitted",
     "labels-reused",
+    "repeated-injections",
     TECHNICAL_REPLICATES,
     FRACTIONS_NOT_SUMMED,
 }

@@ -7,7 +7,8 @@ from baldur_fast.design import build_design
 from baldur_fast.methods.joint.likelihood import EMPTY_SD
 from baldur_fast.methods.joint.model import JointModel
 from baldur_fast.methods.joint.units import group_rows
-from support.studies import changes, groups, joint, study
+from baldur_fast.methods.joint.variation import Strata
+from support.studies import changes, groups, study
 
 PROTEINS = 40
 
@@ -39,8 +40,8 @@ def stan_data(y, model):
         **{name: getattr(curve, name) for name in ("intercepts", "slope", "feature_sd", "at_random")},
         "factor_scale": np.exp(factors.coefficients[0] + factors.coefficients[1] * (1 - seen.mean(axis=1))),
         "factor_df": factors.df,
-        "sample_scale": variation.shared * np.exp(terms @ variation.within.coefficients),
-        "sample_df": variation.within.df,
+        "sample_scale": variation.shared[0] * np.exp(terms @ variation.within.priors[0].coefficients),
+        "sample_df": variation.within.priors[0].df,
     }
 
 
@@ -49,10 +50,10 @@ def test_the_approximation_is_close_to_the_full_posterior():
     effects = np.outer(changes(800, 20, 2.0), samples["condition"] == "b")
     effects[:5, :4] = -9
     experiment = study(samples, effects, peptides=sizes, limit=20, lost=0.02, shared=0.3)
-    fast = joint(experiment, normalize="none").table[:PROTEINS].dropna(subset="lfc")
-    model = JointModel.learn(
-        group_rows(experiment, "protein").units, build_design(samples, "~ condition"), np.empty((8, 0)), 0
-    )
+    method, design = bf.Joint(variance="common"), build_design(samples, "~ condition")
+    fast = bf.analyze(experiment, method=method, normalize="none").table[:PROTEINS].dropna(subset="lfc")
+    strata = Strata.of(design, np.empty((8, 0)), "common")
+    model = JointModel.learn(group_rows(experiment, "protein").units, design, strata, 0)
     rows = experiment.values.groupby(experiment.features["protein"])
     datasets = [stan_data(rows.get_group(name).to_numpy(), model) for name in fast["feature"]]
     draws = bf.sample(

@@ -14,6 +14,7 @@ import numpy as np
 from scipy.special import fdtri
 
 from ...core.arrays import Floats, Ints, Mask, Rows
+from ...core.marks import linked_sets
 from ...statistics.group_variance import GroupSquares, RelativeVariances
 from ...statistics.noise import Noise
 from ...statistics.variance_prior import CovariatePrior, Residuals
@@ -62,7 +63,21 @@ class Additive:
         leverage, owner = self.leverage(), self.units.owner
         precision = (self.weights * (1 - leverage)).sum(axis=1) + _UNLINKED_PRECISION
         slopes = np.column_stack([np.vecdot(leverage, one[owner]) for one in np.moveaxis(influence, 2, 0)])
-        return self.units.sums(slopes**2 / precision[:, None])
+        return self.units.sums(slopes**2 / precision[:, None]) + self._unlinked_variance(influence)
+
+    def _unlinked_variance(self, influence: Floats) -> Floats:
+        """Peptides that link each other can still share no sample with the rest, and then move together."""
+        seen, owner = ~np.isnan(self.units.y), self.units.owner
+        sets, added = linked_sets(seen, np.zeros(seen.shape, np.int32), owner), np.zeros(influence.shape[::2])
+        of_peptide = sets[owner, seen.argmax(axis=1)]
+        for number in range(sets.max() + 1 if sets.any() else 0):
+            members, samples = of_peptide == number, sets == number
+            count = self.units.sums(members * 1.0)
+            # Only the gaps' weights tie one set to another.
+            ties = self.units.sums((self.weights * (members[:, None] != samples[owner])).sum(axis=1))
+            variance = _ratio(1.0 * ((count > 1) & sets.any(axis=1)), ties + count * _UNLINKED_PRECISION)
+            added += variance[:, None] * (influence * samples[..., None]).sum(axis=1) ** 2
+        return added
 
 
 def _least_squares(units: Units, noise: Noise, technical: Floats) -> Additive:

@@ -62,7 +62,7 @@ class Likelihood(Rows):
     total: Floats
     """The unit's level plus its ``detection_offset``."""
     variance: Floats
-    """What an empty sample's variance would be, had it been seen."""
+    """Units × samples. For an empty one, what it would be had the unit been seen."""
     peptides: Ints
     log_weights: Floats
     """Of the quadrature nodes for ν, given the samples that have the unit."""
@@ -79,7 +79,8 @@ class Likelihood(Rows):
         blocks: Floats,
     ) -> Likelihood:
         value, detection, cells = abundance.value, measurement.detection, measurement.cells
-        seen, level, weight = ~np.isnan(value), np.nanmean(value, axis=1), np.nan_to_num(1 / variance)
+        seen, level = ~np.isnan(value), np.nanmean(value, axis=1)
+        weight = seen / variance
         empty = units.absent() & detection.informative
         counted = seen & empty.any(axis=1, keepdims=True)
         unit, sample = np.nonzero(counted)
@@ -94,7 +95,7 @@ class Likelihood(Rows):
             gap_weight=1 / np.maximum(empty @ blocks @ blocks.T, 1),
             empty_precision=empty / (EMPTY_SD**2 * (cells @ cells.sum(axis=0))),
             total=level + abundance.detection_offset,
-            variance=np.nanmean(variance, axis=1),
+            variance=variance,
             peptides=units.peptides,
             log_weights=np.log(SHIFT_WEIGHTS) + Groups(counted.sum(axis=1)).sums(chances),
         )
@@ -149,7 +150,7 @@ class Likelihood(Rows):
         fitted = coefficients @ self.x.T
         residuals, (unit, sample) = self.value - fitted, np.nonzero(self.empty)
         log_chance, gap_score, gap_curvature = self.detection.empty(
-            sample, self.total[unit] + fitted[self.empty], self.variance[unit], self.peptides[unit]
+            sample, self.total[unit] + fitted[self.empty], self.variance[self.empty], self.peptides[unit]
         )
         gap_weight = self.gap_weight[self.empty][:, None]
         joint = self.log_weights + Groups(self.empty.sum(axis=1)).sums(gap_weight * log_chance)

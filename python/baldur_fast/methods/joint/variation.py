@@ -39,7 +39,7 @@ _LEAST_BLOCK_SHARE = 1e-6
 @dataclass(frozen=True, eq=False)
 class Variances:
     sample: Floats
-    """Units × samples; NaN where the unit was not seen."""
+    """Units × samples. Where the unit was not seen, it is what the variance would have been."""
     df: GroupDf
     block: Floats
     """Units × blocks."""
@@ -163,9 +163,11 @@ class Variation:
         within = GroupSquares.of(strata.within, value, 1 / variance, groups)
         factors, df = self.within.moderate(within, [terms] * groups.shape[1])
         own = within.squares.sum(axis=1) / np.where(within.df.any(axis=1), within.df.sum(axis=1), np.nan)
-        by_sample = factors @ groups.T
+        by_sample, usual = factors @ groups.T, np.exp(groups @ self.levels)
+        unseen = np.nanmean(by_sample * variance / usual, axis=1, keepdims=True) * usual
+        sample = np.where(np.isnan(value), unseen, by_sample * variance)
         if self.between is None:
-            return Variances(by_sample * variance, df, by_sample[:, :0], by_sample[:, :0], df, own)
+            return Variances(sample, df, by_sample[:, :0], by_sample[:, :0], df, own)
         between, block_weight = strata.between(value, 1 / variance, within)
         scale, priors = self.between[0].at(intensity), self.between[1]
         mean_square, block_df = priors.moderate(
@@ -174,14 +176,14 @@ class Variation:
         factor = by_sample @ (strata.block_groups / strata.block_groups.sum(axis=0))
         block = np.maximum(mean_square * scale - factor, _LEAST_BLOCK_SHARE * factor) / block_weight
         block_mean = block + factor / block_weight
-        return Variances(by_sample * variance, df, block[:, strata.group_of_block], block_mean, block_df, own)
+        return Variances(sample, df, block[:, strata.group_of_block], block_mean, block_df, own)
 
     def contrast_df(self, variances: Variances, influence: Floats, variance: Floats) -> Floats:
         """Satterthwaite's, from the parts of each contrast's ``variance`` in each group, between and within blocks.
 
         ``influence`` is the derivative of each contrast by each abundance: units × samples × contrasts.
         """
-        parts = self.strata.groups.T @ (np.nan_to_num(variances.sample)[..., None] * influence**2)
+        parts = self.strata.groups.T @ (variances.sample[..., None] * influence**2)
         df = self.within.pooling.contrast_df(parts, variances.df)
         if self.between is None:
             return df

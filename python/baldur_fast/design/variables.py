@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import re
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -13,14 +14,17 @@ import pandas as pd
 from ..core.arrays import Floats, Ints, Mask
 from ..core.errors import InputError, did_you_mean, listing
 from ..core.notices import Notice, notice
-from ..core.remedies import argument
+from ..core.remedies import argument, either, flag
 from .formula import COVARIATE, FACTOR, Formula
-from .naming import LABEL_WORDS, MEASURE_WORDS, is_named, words_of
+from .naming import CONTROL_WORDS, LABEL_WORDS, MEASURE_WORDS, POOL_WORDS, is_named, mentions, words_of
 from .tokens import NUMBER, quote
 
 logger = logging.getLogger(__name__)
 
 _MISSING_MARKS = frozenset({"na", "n/a", "#n/a", "nan", "null", "?", "not available"})
+# A number with a qualifier or a unit, as in >89, 90+ or 45 y. The group is the number.
+_QUALIFIED = re.compile(rf"[<>≤≥~≈=\s]*([+-]?{NUMBER})\s*(?:[+*?%°]|[^\W\d_].*)?")
+_MOST_CELLS_NAMED = 5
 
 
 @dataclass(frozen=True)
@@ -44,7 +48,7 @@ Variable = Factor | Covariate
 
 def read_variables(samples: pd.DataFrame, formula: Formula) -> tuple[dict[str, Variable], list[Notice]]:
     """The formula's columns by name, and a notice for whatever in them had to be guessed."""
-    first = formula.terms[0][0]
+    first = formula.terms[0][0] if formula.terms else ""
     variables: dict[str, Variable] = {}
     notices = []
     for name in dict.fromkeys(name for term in formula.terms for name in term):
@@ -56,8 +60,12 @@ def read_variables(samples: pd.DataFrame, formula: Formula) -> tuple[dict[str, V
                 "Fill it in, or leave those samples out."
             )
         kind = formula.declared.get(name)
-        if kind is None and name != first and _holds_numbers(column, labels):
-            crossed = any(first in term and name in term for term in formula.terms)
+        crossed = any(first in term and name in term for term in formula.terms)
+        numeric = _holds_numbers(column, labels)
+        with_text = kind is None and not numeric and _measured_with_text(name, column, crossed)
+        if with_text and name != first:
+            kind = COVARIATE  # The text is then refused.
+        elif kind is None and name != first and numeric:
             kind, certain = _kind_of_numbers(name, labels, crossed)
             taken, remedy = _decision(name, kind)
             if certain:
@@ -66,7 +74,7 @@ def read_variables(samples: pd.DataFrame, formula: Formula) -> tuple[dict[str, V
                 notices.append(
                     notice("column-type-guessed", taken, remedy, column=name, as_factor=kind == FACTOR)
                 )
-        elif kind is None and _holds_numbers(column, labels) and _look_measured(name, labels):
+        elif kind is None and (numeric or with_text) and _look_measured(name, labels):
             cause = (
                 f"The numbers in {name!r} were taken as {len(set(labels))} separate groups of very few samples, "
                 "which is almost surely not what you want: do not rely on these hits."
@@ -90,7 +98,9 @@ def slope_remedy(name: str) -> str:
 def holds_measurements(name: str, column: pd.Series) -> bool:
     """Whether, as a later term of a formula, the column would be a covariate."""
     labels = labels_of(column)
-    return _holds_numbers(column, labels) and _kind_of_numbers(name, labels, False)[0] == COVARIATE
+    if _holds_numbers(column, labels):
+        return _kind_of_numbers(name, labels, False)[0] == COVARIATE
+    return _measured_with_text(name, column, False)
 
 
 def numbers_of(column: pd.Series) -> Floats:
@@ -147,6 +157,30 @@ def _holds_numbers(column: pd.Series, labels: list[str]) -> bool:
     if isinstance(column.dtype, pd.CategoricalDtype) or not given:
         return False
     return not np.isnan(_numbers(given)).any()
+
+
+def _measured_with_text(name: str, column: pd.Series, crossed_with_first: bool) -> bool:
+    """Whether only text, such as ">89" or "n.d.", keeps the column from being a covariate.
+
+    Doses of 0.5, 1, 2 and "ctrl" are a factor: the numbers are replicated levels, and so is the text.
+    """
+    labels = np.array(labels_of(column), dtype=object)
+    numbers = np.array([_unqualified(label) for label in labels], dtype=object)
+    if isinstance(column.dtype, pd.CategoricalDtype) or not (has_number := numbers != "").any():
+        return False
+    kind, certain = _kind_of_numbers(name, list(numbers[has_number]), crossed_with_first)
+    text = labels[np.isnan(_numbers(list(labels)))]
+    if kind == FACTOR or (not certain and len(text) > len(labels) / 2):
+        return False
+    replicated = np.median(np.unique(labels[has_number], return_counts=True)[1]) > 1
+    lone = (label for label, count in Counter(text).items() if count == 1)
+    stray = any(not mentions(label, CONTROL_WORDS | POOL_WORDS) for label in lone)
+    return stray or not replicated or _look_measured(name, list(labels[has_number]))
+
+
+def _unqualified(label: str) -> str:
+    match = _QUALIFIED.fullmatch(label.replace(",", "."))
+    return match[1] if match else ""
 
 
 def _kind_of_numbers(name: str, labels: list[str], crossed_with_first: bool) -> tuple[str, bool]:
@@ -224,10 +258,35 @@ def _covariate(name: str, labels: list[str], samples: pd.Index) -> Covariate:
     numbers = _numbers(labels)
     # Beyond this size the squares that a fit needs overflow.
     if (faulty := np.flatnonzero(~(np.abs(numbers) < 1e100))).size:
-        raise InputError(
-            f"The covariate {name!r} needs a number for sample {str(samples[faulty[0]])!r}, not "
-            f"{labels[faulty[0]]!r}. Fill it in, or write C({quote(name)}) if the column holds labels."
-        )
+        raise InputError(_needs_numbers(name, {str(samples[at]): labels[at] for at in faulty.tolist()}))
+    _check_commas(name, labels, samples)
     if np.ptp(numbers) == 0:
         raise InputError(f"Every sample has the same {name!r} ({labels[0]}). Take it out of the design.")
     return Covariate(name, numbers - numbers.mean())
+
+
+def _needs_numbers(name: str, text_by_sample: dict[str, str]) -> str:
+    cells = [f"for sample {sample!r}, not {text!r}" for sample, text in text_by_sample.items()]
+    leave_out = ""
+    if (others := len(cells) - _MOST_CELLS_NAMED) > 0:
+        cells[_MOST_CELLS_NAMED:] = [f"and for {others} more"]
+    else:
+        selection = f"experiment.select(~experiment.samples.index.isin({list(text_by_sample)!r}))"
+        flags = " ".join(flag("exclude", sample) for sample in text_by_sample)
+        leave_out = f", or leave {'them' if len(cells) > 1 else 'it'} out with {either(selection, flags)}"
+    return (
+        f"The covariate {name!r} needs a number {'; '.join(cells)}. Write a plain number in the sample sheet, "
+        f"with no unit or qualifier{leave_out}. If the column holds labels, write C({quote(name)}) in the design."
+    )
+
+
+def _check_commas(name: str, labels: list[str], samples: pd.Index) -> None:
+    """Beside 987, the comma of 1,234 may separate thousands. Any other use of a comma shows that it does not."""
+    commas = [at for at, label in enumerate(labels) if "," in label]
+    hundreds = [label for label in labels if re.fullmatch(r"[+-]?\d{3}(\.\d+)?", label)]
+    if commas and hundreds and all(re.fullmatch(r"[+-]?[1-9]\d{0,2},\d{3}", labels[at]) for at in commas):
+        text = labels[commas[0]]
+        raise InputError(
+            f"The covariate {name!r} has {text!r} for sample {str(samples[commas[0]])!r}, beside {hundreds[0]!r}. "
+            f"That may be {text.replace(',', '')} or {text.replace(',', '.')}: write the column without commas."
+        )

@@ -164,7 +164,7 @@ def test_a_column_named_like_code_is_only_a_name():
     [
         ("~ genotyp", "Did you mean 'genotype'"),
         ("~ cell line", "backticks"),
-        ("~ 1", "names no column"),
+        ("~ 0", "names no column"),
         ("", "names no column"),
         (None, "must be a formula"),
         ("y ~ genotype", "nothing before"),

@@ -56,6 +56,24 @@ def has_later_terms(design: Design) -> bool:
     return design.matrix.shape[1] > len(design.cells)
 
 
+def ratio_contrasts(design: Design) -> Mask:
+    """Those that are no difference of the values, and so take each value for a log ratio."""
+    on_cells = design.weights[: len(design.cells)]
+    return np.asarray(np.abs(on_cells.sum(axis=0)) > RANK_TOLERANCE * np.abs(on_cells).sum(axis=0))
+
+
+def tests_ratios(design: Design | None) -> bool:
+    return design is not None and bool(ratio_contrasts(design).any())
+
+
+def refuse_ratios(design: Design, method: str) -> None:
+    if tests_ratios(design):
+        raise InputError(
+            f"{method} needs the intensities of two conditions, and cannot test the mean of log ratios. Use "
+            f"{argument('method', 'joint')}, or {argument('method', 'linear')} with its defaults."
+        )
+
+
 def refuse_slopes(design: Design, method: str) -> None:
     if design.slopes:
         raise InputError(
@@ -79,24 +97,26 @@ def build_design(
     control: object = None,
     random: Sequence[str] = (),
     has_peptides: bool = False,
+    by_term: bool = False,
 ) -> Design:
     """``contrasts`` is an expression, a list or dict of them, or None for the default ones or those to ``control``.
 
     ``random`` names the terms that the method models itself, so that they need no warning. ``has_peptides`` only
-    words one.
+    words one. ``by_term`` is for F tests of each term given the others: the design then has no contrasts to be
+    refused for, and its ``terms`` keep their redundant columns.
     """
     sheet = [str(column) for column in samples.columns]
     parsed = parse_formula(formula).spelled_as(sheet)
-    if samples.empty:
+    if samples.empty and parsed.terms:
         raise InputError(
             f"The samples have no conditions. Give a sample sheet ({either('samples=', '--samples')}) with a 'sample' "
             f"column and a {parsed.terms[0][0]!r} column; `baldur-fast inspect` can write one to fill in."
         )
     variables, notices = read_variables(samples, parsed)
-    layout = ColumnLayout(parsed.terms, variables)
+    layout = ColumnLayout(parsed.terms, variables, len(samples))
     _check_cells_have_replicates(layout)
     symbols = Symbols(layout)
-    built = build_contrasts(symbols, contrasts, control)
+    built = [] if by_term else build_contrasts(symbols, contrasts, control)
     kept = independent_columns(layout.matrix)
     notices += _check_confounding(layout, kept, built)
     _check_residual_freedom(layout, kept)
@@ -107,7 +127,7 @@ def build_design(
 
     names = [*layout.cells, *map(layout.name_of, layout.auxiliary)]
     # An estimable contrast has the same value whichever redundant coefficients are set to zero.
-    weights = np.column_stack([contrast.weights[kept] for contrast in built])
+    weights = np.column_stack([np.empty((kept.sum(), 0)), *(contrast.weights[kept] for contrast in built)])
     return Design(
         formula=formula,
         samples=samples.copy(),
@@ -118,7 +138,7 @@ def build_design(
         columns=tuple(name for name, keep in zip(names, kept, strict=True) if keep),
         contrast_names=tuple(contrast.name for contrast in built),
         weights=weights,
-        terms=_anova_blocks(layout),
+        terms=_anova_blocks(layout, by_term),
         notices=tuple(notices),
         redundant=layout.matrix[:, ~kept],
         variables=tuple(variables),
@@ -126,15 +146,17 @@ def build_design(
     )
 
 
-def _anova_blocks(layout: ColumnLayout) -> dict[str, Floats]:
+def _anova_blocks(layout: ColumnLayout, redundant_too: bool) -> dict[str, Floats]:
     columns = layout.columns_of(layout.terms)
     matrix = layout.values(columns)
-    kept = independent_columns(np.column_stack([np.ones(len(matrix)), matrix]))[1:]
+    kept = independent_columns(np.column_stack([np.ones(len(matrix)), matrix]))[1:] | redundant_too
     return {":".join(term): matrix[:, kept & [c.term == term for c in columns]] for term in layout.terms}
 
 
 def _check_cells_have_replicates(layout: ColumnLayout) -> None:
-    if len(layout.cells) == len(layout.cell_of_sample):
+    if layout.samples == 1 and not layout.terms:
+        raise InputError("There is only one sample, and the noise cannot be estimated without replicates.")
+    if len(layout.cells) == layout.samples:
         numeric = len(layout.cell_term) == 1 and layout.factors[layout.cell_term[0]].numeric
         advice = "Add replicates, or correct the sample sheet so that replicates share a label"
         if len(layout.cell_term) > 1:

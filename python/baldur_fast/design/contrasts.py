@@ -17,7 +17,7 @@ from ..core.remedies import argument, either
 from .expression import CONSTANT, Linear, Part, parse_expression
 from .layout import ColumnLayout
 from .naming import CONTROL_WORDS, mentions
-from .symbols import Symbols
+from .symbols import MEAN, OVERALL_MEAN, Symbols
 from .tokens import quote, shown, unquote
 from .variables import label_of
 
@@ -45,6 +45,11 @@ def build_contrasts(symbols: Symbols, contrasts: Contrasts, control: object = No
         raise InputError(
             f"{either('control and contrasts', '--control and --contrast')} both say what to compare. Give one of them."
         )
+    if control is not None and not layout.terms:
+        raise InputError(
+            f"The design '~ 1' has no groups: each ratio has its control in it. "
+            f"Leave {either('control', '--control')} out."
+        )
     if contrasts is None:
         contrasts = _default_contrasts(symbols) if control is None else _against_control(symbols, control)
     named: dict[str, Linear] = {}
@@ -54,7 +59,8 @@ def build_contrasts(symbols: Symbols, contrasts: Contrasts, control: object = No
             raise InputError(f"The contrast {shown(name)} is given twice. Each needs a name of its own.")
         what = f"The contrast {shown(text)}"
         linear = named[name] = _parse(text, what, symbols, named)
-        covariate = min(layout.slopes_in(part for symbol in linear for part, _ in symbol), default="")
+        parts = (part for symbol in linear if symbol != OVERALL_MEAN for part, _ in symbol)
+        covariate = min(layout.slopes_in(parts), default="")
         notices = _mixed_effects(_of_levels(linear, layout), name, layout)
         built.append(Contrast(name, _weights(linear, what, layout), notices, covariate))
     return built
@@ -130,12 +136,12 @@ def _checked(linear: Linear, what: str, symbols: Symbols) -> Linear:
 
 
 def _of_levels(linear: Linear, layout: ColumnLayout) -> Linear:
-    """Without the slopes, each of which is a difference already."""
-    return {symbol: c for symbol, c in linear.items() if not layout.slopes_in(dict(symbol))}
+    """Without the slopes and the mean of log ratios, each of which is a difference already."""
+    return {s: c for s, c in linear.items() if s != OVERALL_MEAN and not layout.slopes_in(dict(s))}
 
 
 def _weights(linear: Linear, what: str, layout: ColumnLayout) -> Floats:
-    shares = np.array([coefficient * layout.mean_of(dict(symbol)) for symbol, coefficient in linear.items()])
+    shares = np.array([c * layout.mean_of({} if s == OVERALL_MEAN else dict(s)) for s, c in linear.items()])
     weights: Floats = shares.sum(axis=0)
     # Estimability asks which weights are zero, so what is left of a cancellation must be exactly that.
     weights[np.abs(weights) <= _TOLERANCE * np.abs(shares).sum(axis=0).max()] = 0.0
@@ -167,8 +173,10 @@ def _mixed_effects(linear: Linear, name: str, layout: ColumnLayout) -> tuple[Not
 
 
 def _default_contrasts(symbols: Symbols) -> Iterator[str]:
-    """All pairs of the first factor's levels, later minus earlier; or the slope that the formula starts with."""
+    """All pairs of the first factor's levels, later minus earlier; the slope that comes first; or the mean."""
     layout = symbols.layout
+    if not layout.terms:
+        return iter([MEAN])
     if not layout.cell_term:
         return iter([":".join(quote(name) for name in layout.first_term if name in layout.covariates)])
     first = layout.factors[layout.cell_term[0]]

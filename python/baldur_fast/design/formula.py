@@ -24,7 +24,7 @@ Term = tuple[str, ...]
 @dataclass(frozen=True)
 class Formula:
     terms: tuple[Term, ...]
-    """In the order written, without the intercept. A term is the columns that it multiplies."""
+    """In the order written, without the intercept. A term is the columns that it multiplies; ``~ 1`` has none."""
     declared: dict[str, str]
     """FACTOR or COVARIATE, for the columns that were written inside ``C()`` or ``numeric()``."""
 
@@ -48,6 +48,8 @@ def parse_formula(text: object) -> Formula:
     what = f"The formula {shown(text)}"
     tokens, declared = _without_declarations(_right_side(tokenize(text, what), what), what)
     _check_order(tokens, what)
+    if tokens == [Token("number", "1")]:
+        return Formula((), {})
     names = [token.text for token in tokens if token.kind == "name"]
     if len(names) > MAX_NAMES:
         raise InputError(f"{what} has {len(names)} names; the limit is {MAX_NAMES}.")
@@ -59,7 +61,10 @@ def parse_formula(text: object) -> Formula:
         tuple(name for name, stand_in in stand_ins.items() if stand_in in t) for t in _expand(safe, what)
     ]
     if not any(terms):
-        raise InputError(f"{what} names no column. Start it with the factor to compare, as in '~ condition'.")
+        raise InputError(
+            f"{what} names no column. Start it with the factor to compare, as in '~ condition', or test log ratios "
+            "with '~ 1'."
+        )
     return Formula(tuple(dict.fromkeys(term for term in terms if term)), declared)
 
 

@@ -32,12 +32,12 @@ class Column:
 class ColumnLayout:
     """Every column that the terms could need, redundant ones included, so that any mean has weights."""
 
-    def __init__(self, terms: tuple[Term, ...], variables: Mapping[str, Variable]) -> None:
-        self.variables = variables
+    def __init__(self, terms: tuple[Term, ...], variables: Mapping[str, Variable], samples: int) -> None:
+        self.variables, self.samples = variables, samples
         self.factors = {name: found for name, found in variables.items() if isinstance(found, Factor)}
         self.covariates = [name for name in variables if name not in self.factors]
-        self.first_term = terms[0]
-        self.cell_term = _cell_term(terms, set(self.covariates))
+        self.first_term = terms[0] if terms else ()
+        self.cell_term = _cell_term(terms, set(self.covariates)) if terms else ()
         self.cell_codes, self.cell_of_sample = self.combinations(self.cell_term)
 
         # Main effects before interactions, as in R, so that a term only adds what its margins lack.
@@ -56,9 +56,7 @@ class ColumnLayout:
 
     def combinations(self, factors: Iterable[str]) -> tuple[Ints, Ints]:
         """The combinations of levels that occur, and each sample's position among them."""
-        any_variable = next(iter(self.variables.values()))
-        samples = len(any_variable.codes if isinstance(any_variable, Factor) else any_variable.centred)
-        codes = np.column_stack([np.zeros(samples, np.intp), *(self.factors[name].codes for name in factors)])
+        codes = np.column_stack([np.zeros(self.samples, np.intp), *(self.factors[n].codes for n in factors)])
         found, inverse = np.unique(codes, axis=0, return_inverse=True)
         return found[:, 1:], inverse.reshape(-1)
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..core.arrays import Floats, Ints, Mask
 from ..core.errors import InputError, listing
-from .build import Design
+from .build import Design, refuse_ratios
 from .variables import labelled
 
 logger = logging.getLogger(__name__)
@@ -87,6 +87,7 @@ class Difference:
 
 def differences(design: Design, remedy: str) -> list[Difference]:
     """``remedy`` completes the advice for any other contrast."""
+    refuse_ratios(design, "This test")
     found = []
     for name, weights in zip(design.contrast_names, design.weights.T, strict=True):
         used = np.flatnonzero(np.abs(weights) > 1e-12 * np.abs(weights).max())

@@ -12,6 +12,10 @@ from .formula import spelling
 from .layout import ColumnLayout
 from .tokens import is_number, quote
 
+MEAN = "mean"
+OVERALL_MEAN: Symbol = (("", 0),)
+"""What ``MEAN`` refers to: the unweighted mean of all cells, which is a fold change if the values are log ratios."""
+
 
 class Symbols:
     def __init__(self, layout: ColumnLayout) -> None:
@@ -44,7 +48,8 @@ class Symbols:
         factors = [self.layout.factors[name] for name in self.layout.cell_term or self.layout.factors]
         levels = (self.spell(factor.name, code) for factor in factors for code in range(len(factor.levels)))
         known = {"levels": listing(levels, 12), "slopes": listing(map(quote, self.layout.covariates))}
-        return "".join(f" The {kind} are {names}." for kind, names in known.items() if names)
+        sentences = (f" The {kind} are {names}." for kind, names in known.items() if names)
+        return "".join(sentences) or f" The design '~ 1' has only {MEAN!r}."
 
     def factor_with(self, level: str, what: str) -> str:
         return self._factor_of(Part(None, level), what, ())
@@ -57,6 +62,8 @@ class Symbols:
 
     def resolve(self, parts: list[Part], what: str, named: Iterable[str]) -> Symbol:
         """``named`` are the earlier contrasts, which a misspelt name may have meant."""
+        if parts == [Part(None, MEAN)] and MEAN not in self.owners and not self._variable(parts[0]):
+            return OVERALL_MEAN
         slopes = {name: 0 for name in map(self._variable, parts) if name in self.layout.covariates}
         parts = [part for part in parts if self._variable(part) not in slopes]
         if parts and all(part.factor is None for part in parts):

@@ -12,6 +12,7 @@ from ..core.errors import InputError, check_flag, listing
 from ..core.notices import announce, notice
 from ..core.remedies import argument, either
 from ..design import Design
+from ..design.build import refuse_ratios, tests_ratios
 from ..design.pairing import Pairing, pair_means, pair_samples
 from ..execution import Tick
 from ..statistics.groups import GroupContrast, group_contrasts
@@ -55,6 +56,8 @@ class TTest(Method):
 
     def fit(self, task: Task) -> Fit:
         experiment, design = task.experiment, task.design
+        if self.paired:
+            refuse_ratios(design, "The paired t test")
         contrasts = _contrasts_of_groups(design)
         pairings = _pairings(design, contrasts) if self.paired else []
         y = experiment.values.to_numpy()
@@ -67,7 +70,9 @@ class TTest(Method):
         if not self.paired:
             _announce_ignored_terms(design, contrasts)
             description = (
-                "Each feature was tested with Student's t test, on the compared groups' pooled variance."
+                "Each feature's log ratios were tested with Student's t test."
+                if tests_ratios(design)
+                else "Each feature was tested with Student's t test, on the compared groups' pooled variance."
             )
             return Fit(experiment.features, columns, description)
 

@@ -11,8 +11,9 @@ from matplotlib.axes import Axes
 
 from ..core.arrays import Floats, Mask
 from ..core.errors import InputError, check_between, check_integer, check_number
+from ..design.build import tests_ratios
 from ..results.abundance import feature_values, number_features
-from ..results.record import ResultRecord
+from ..results.record import ResultRecord, design_of
 from ..statistics.groups import mean_and_sd
 from ..statistics.status import Status
 from .lettering import shortened
@@ -118,6 +119,8 @@ def plot_ma(
     """Fold change against the mean log2 intensity over all samples."""
     if not isinstance(result, ResultRecord):
         raise InputError(f"plot_ma needs a Result, not a {type(result).__name__}. Make one with analyze().")
+    if tests_ratios(design_of(result)):
+        raise InputError("An MA plot needs intensities, and these values are log ratios. Use plot_volcano.")
     mean = mean_and_sd(feature_values(result))[0][number_features(result.table)[0]]
     rows = rows_of(result.table.assign(mean=mean), contrast)
     hit, null = _hits(rows, alpha), null_of(result)

@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from ..core.arrays import Floats, Ints
 from ..core.errors import InputError, check_integer, did_you_mean, listing
 from ..core.experiment import Experiment
+from ..design.build import ratio_contrasts, tests_ratios
 from ..quality.samples import samples_of
 from ..results.abundance import (
     aligned_peptides,
@@ -20,7 +21,7 @@ from ..results.abundance import (
     number_features,
     sides_of,
 )
-from ..results.record import ResultRecord, estimates_of, experiment_of
+from ..results.record import ResultRecord, design_of, estimates_of, experiment_of
 from ..statistics.groups import mean_and_sd
 from .lettering import as_typed, shortened, shortened_together
 from .sample_axis import frame_heatmap, group_borders, label_samples
@@ -37,7 +38,7 @@ from .style import (
     prepare,
     show_message,
 )
-from .tables import names_of, rows_of, strongest_first
+from .tables import names_of, rows_of, strongest_first, value_label
 
 # The next colour is too like that of the mean profile.
 _MOST_NAMED_LINES = 6
@@ -51,7 +52,10 @@ def plot_heatmap(
     by: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Z-scores of a Result's ``top`` strongest changes, or of an Experiment's most variable features."""
+    """Z-scores of a Result's ``top`` strongest changes, or of an Experiment's most variable features.
+
+    Log ratios are shown as they are, since a z-score would take out the change itself.
+    """
     top, samples = check_integer("top", top, 1), samples_of(source, by)
     if isinstance(source, ResultRecord):
         rows = _numbered_rows(source, contrast).dropna(subset="fdr")
@@ -68,11 +72,14 @@ def plot_heatmap(
         return show_message(ax, "No feature to show")
     mean, sd = mean_and_sd(values)
     scores = (values - mean[:, None]) / np.where(sd > 0, sd, 1)[:, None]
+    label, limit = "Z-score of log₂ intensity", 2.5
+    if tests_ratios(design_of(source)):
+        scores, label, limit = values, value_label(source), float(np.nanquantile(np.abs(values), 0.95))
     order = _similar_together(scores)
     colours = colormaps["RdBu_r"].with_extremes(bad=FAINT)
     shown = scores[np.ix_(order, samples.order)]
-    image = ax.imshow(shown, cmap=colours, vmin=-2.5, vmax=2.5, aspect="auto", interpolation="nearest")
-    colour_bar(ax, image, "Z-score of log₂ intensity (grey: missing)", extend="both")
+    image = ax.imshow(shown, cmap=colours, vmin=-limit, vmax=limit, aspect="auto", interpolation="nearest")
+    colour_bar(ax, image, f"{label} (grey: missing)", extend="both")
     if len(names) <= 60:
         name_ticks(ax.yaxis, range(len(order)), [shortened(names[row], 24) for row in order])
     else:
@@ -110,7 +117,7 @@ def plot_feature(
             )
     else:
         values = samples.values[_find(source.features, feature, np.arange(len(samples.values)))]
-    ax = prepare(ax, "Group (values present)", "Intensity (log₂)")
+    ax = prepare(ax, "Group (values present)", value_label(source))
     names, means = shortened_together(samples.groups, 16), np.full(len(samples.groups), np.nan)
     for group in range(len(names)):
         members = samples.group_of == group
@@ -153,7 +160,7 @@ def plot_peptides(
     owners = pd.factorize(features["protein"])[0]
     own = owners == _find(features.set_index("protein"), protein, owners)
     values = samples.values[own][:, samples.order]
-    ax = prepare(ax, "Sample", "Intensity (log₂)")
+    ax = prepare(ax, "Sample", value_label(source))
     few = len(values) <= _MOST_NAMED_LINES
     entries: list[tuple[Artist, str]] = []
     for number, name in enumerate(shortened_together([str(name) for name in features.index[own]], 22)):
@@ -205,6 +212,9 @@ def _similar_together(scores: Floats) -> Ints:
 
 def _baseline(result: ResultRecord, row: pd.Series, values: Floats) -> float:
     """The intensity at which the fold change's axis has its zero: that of the side which is subtracted."""
+    design = design_of(result)
+    if design and row["comparison"] in np.array(design.contrast_names)[ratio_contrasts(design)]:
+        return 0.0
     signs = sides_of(result).get(row["comparison"], np.zeros(len(values)))
     for members, shift in ((signs < 0, 0.0), (signs > 0, row["lfc"])):
         if (seen := members & ~np.isnan(values)).any():

@@ -16,6 +16,7 @@ from ..results.record import ResultRecord
 from ..statistics.groups import mean_and_sd
 from .sample_axis import frame_heatmap
 from .style import CURVE, DOWN, FAINT, colour_bar, heading, prepare, show_message
+from .tables import value_label, value_name
 
 
 def plot_missing_by_sample(
@@ -24,7 +25,7 @@ def plot_missing_by_sample(
     """The share of values that each sample lacks, from the faintest features to the most intense."""
     samples = samples_of(source, by)
     bands = _bands(mean_and_sd(samples.values)[0], 20)
-    ax = prepare(ax, "Sample", "Features by mean intensity (percentile)")
+    ax = prepare(ax, "Sample", f"Features by mean {value_name(source)} (percentile)")
     if not bands:
         return show_message(ax, "Every value is missing")
     missing = np.isnan(samples.values[:, samples.order])
@@ -49,7 +50,7 @@ def plot_missing_by_intensity(source: Experiment | ResultRecord, *, ax: Axes | N
     values = samples_of(source).values
     mean = mean_and_sd(values)[0]
     bands = _bands(mean, 40)
-    ax = prepare(ax, "Intensity (log₂)", "Missing values (%)")
+    ax = prepare(ax, value_label(source), "Missing values (%)")
     if not bands:
         return show_message(ax, "Every value is missing")
     shares = [100 * np.isnan(values[rows]).mean() for rows in bands]

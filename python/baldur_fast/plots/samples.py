@@ -29,6 +29,7 @@ from .style import (
     prepare,
     show_message,
 )
+from .tables import value_label, value_plural
 
 _FEWEST_COMPLETE = 50
 _MOST_NAMED_POINTS = 12
@@ -52,7 +53,7 @@ def plot_intensities(
     values = samples.values
     if normalized is False and (original := original_of(source)) is not None:
         values = log2_values(original)
-    ax = prepare(ax, "Sample", "Intensity (log₂)")
+    ax = prepare(ax, "Sample", value_label(source))
     if not _boxes(ax, [values[:, sample] for sample in samples.order], sample_colours(samples)):
         return show_message(ax, "Every value is missing")
     label_samples(ax.xaxis, samples)
@@ -88,7 +89,7 @@ def plot_correlation(
         return show_message(ax, "No two samples share enough features")
     colours = colormaps["viridis"].with_extremes(bad="#eef0f2")
     image = ax.imshow(matrix, cmap=colours, interpolation="nearest", aspect="auto")
-    colour_bar(ax, image, "Pearson correlation of log₂ intensities")
+    colour_bar(ax, image, f"Pearson correlation of log₂ {value_plural(source)}")
     label_samples(ax.yaxis, samples)
     frame_heatmap(ax, samples)
     for border in group_borders(samples):

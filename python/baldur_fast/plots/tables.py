@@ -7,7 +7,8 @@ import pandas as pd
 
 from ..core.arrays import Floats, Ints
 from ..core.errors import InputError, check_choice, listing
-from ..results.record import ResultRecord
+from ..design.build import tests_ratios
+from ..results.record import ResultRecord, design_of
 from ..results.table import evidence_column
 
 
@@ -62,6 +63,18 @@ def _name(own: str, gene: object, protein: object) -> str:
 def title_of(rows: pd.DataFrame) -> str:
     contrasts = rows["comparison"].unique()
     return str(contrasts[0]) if len(contrasts) == 1 else f"All {len(contrasts)} contrasts"
+
+
+def value_name(source: object) -> str:
+    return "ratio" if tests_ratios(design_of(source)) else "intensity"
+
+
+def value_plural(source: object) -> str:
+    return "ratios" if tests_ratios(design_of(source)) else "intensities"
+
+
+def value_label(source: object) -> str:
+    return f"{value_name(source).capitalize()} (log₂)"
 
 
 def null_of(results: ResultRecord | pd.DataFrame) -> float:

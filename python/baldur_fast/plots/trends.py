@@ -22,8 +22,9 @@ from ..steps.inputs import check_table, column, numbers, standard_deviations
 from ..steps.lgmr import LgmrRegression, fitted_trend
 from ..steps.preparation import calculate_mean_sd_trends
 from .style import CURVE, DOWN, colour_bar, dots, heading, plain_log_axis, prepare
+from .tables import value_name
 
-_MEAN, _SD = "Mean intensity (log₂)", "Standard deviation (log₂)"
+_SD = "Standard deviation (log₂)"
 
 
 def plot_gamma(data: pd.DataFrame | Experiment | ResultRecord, *, ax: Axes | None = None) -> Axes:
@@ -38,7 +39,7 @@ def plot_gamma(data: pd.DataFrame | Experiment | ResultRecord, *, ax: Axes | Non
         curve = np.exp(fitted["coefficients"]["intercept"] + fitted["coefficients"]["slope"] * grid)
     else:
         curve = fit_trend("gamma", mean, sd).expected_sd(grid)
-    ax = prepare(ax, _MEAN, _SD)
+    ax = prepare(ax, _mean_label(data), _SD)
     ax.scatter(mean, sd, color=DOWN, **dots(len(mean)))
     line = ax.plot(grid, curve, **CURVE)[0]
     _scale_to(ax, sd)
@@ -71,7 +72,7 @@ def plot_lgmr_regression(
     Experiment or a Result.
     """
     mean, sd, trend = _lgmr(model)
-    ax = prepare(ax, _MEAN, _SD)
+    ax = prepare(ax, _mean_label(model), _SD)
     points = ax.scatter(mean, sd, c=trend.theta, cmap="viridis", vmin=0, vmax=1, **dots(len(mean)))
     bar = colour_bar(ax, points, "Share of the latent trend (θ)")
     if bar.solids:
@@ -99,7 +100,7 @@ def plot_regression_field(
     x = mean[:, None] + np.ptp(mean) / (10 * rng) * np.linspace(-0.5, 0.5, n)
     step = 1e-5 * np.ptp(mean)
     slope = (trend.expected_sd(mean + step) - trend.expected_sd(mean - step)) / (2 * step)
-    ax = prepare(ax, _MEAN, "Expected standard deviation (log₂)")
+    ax = prepare(ax, _mean_label(model), "Expected standard deviation (log₂)")
     curves = list(np.stack([x, trend.expected_sd(x)], axis=-1))
     field = LineCollection(curves, array=slope, cmap="viridis_r", linewidths=1.1, rasterized=len(mean) > 2000)
     # The few steep curves of the faintest features would take up the whole colour scale.
@@ -109,6 +110,10 @@ def plot_regression_field(
     plain_log_axis(ax)
     colour_bar(ax, field, "Slope at the feature's mean", extend="min")
     return ax
+
+
+def _mean_label(source: object) -> str:
+    return f"Mean {value_name(source)} (log₂)"
 
 
 def _scale_to(ax: Axes, sd: Floats) -> None:

@@ -17,12 +17,13 @@ from matplotlib.text import Text
 from .. import plots
 from ..core.errors import InputError
 from ..core.experiment import log2_values
+from ..design.build import tests_ratios
 from ..plots.missingness import detection_curves
 from ..plots.style import FIGURE_SIZE, INK, MUTED
-from ..plots.tables import strongest_first
+from ..plots.tables import strongest_first, value_plural
 from ..plots.trends import trend_kind
 from ..quality.samples import samples_of
-from ..results.record import ResultRecord, experiment_of, original_of, unit_of
+from ..results.record import ResultRecord, design_of, experiment_of, original_of, unit_of
 
 logger = logging.getLogger(__name__)
 
@@ -87,13 +88,13 @@ def _ink_on_paper(figure: Figure) -> None:
 
 def _strongest(result: ResultRecord) -> Iterator[FigureSpec]:
     unit = unit_of(result)
-    yield FigureSpec(
-        f"The {unit}s with the strongest evidence",
-        "In any contrast, whether or not they are hits. They were chosen for differing between groups, so the "
-        "groups separate here even by chance.",
-        plots.plot_heatmap,
-        _TALL,
+    caption = (
+        "Their log₂ ratios, whether or not they are hits. A real change has one colour in all samples."
+        if tests_ratios(design_of(result))
+        else "In any contrast, whether or not they are hits. They were chosen for differing between groups, so the "
+        "groups separate here even by chance."
     )
+    yield FigureSpec(f"The {unit}s with the strongest evidence", caption, plots.plot_heatmap, _TALL)
     features = experiment_of(result).features
     if "protein" not in features:
         return
@@ -111,22 +112,22 @@ def _strongest(result: ResultRecord) -> Iterator[FigureSpec]:
 
 
 def _samples(result: ResultRecord) -> Iterator[FigureSpec]:
-    boxes = "Median, quartiles and central 95%"
+    boxes, values = "Median, quartiles and central 95%", value_plural(result).capitalize()
     given, seen = original_of(result), samples_of(result).values
     if given is not None and not np.array_equal(log2_values(given), seen, equal_nan=True):
         yield FigureSpec(
-            "Intensities before normalisation",
+            f"{values} before normalisation",
             f"{boxes} of each sample. Differences in height mostly come from the amount that was loaded.",
             partial(plots.plot_intensities, normalized=False),
         )
         yield FigureSpec(
-            "Intensities after normalisation",
+            f"{values} after normalisation",
             "The boxes should now be about level. A sample that lacks many faint values sits higher.",
             plots.plot_intensities,
         )
     else:
         yield FigureSpec(
-            "Intensities as analysed", f"{boxes}. They should be about level.", plots.plot_intensities
+            f"{values} as analysed", f"{boxes}. They should be about level.", plots.plot_intensities
         )
     yield FigureSpec(
         "Principal components",
@@ -152,6 +153,10 @@ def _samples(result: ResultRecord) -> Iterator[FigureSpec]:
 def _missing(result: ResultRecord) -> Iterator[FigureSpec]:
     if not np.isnan(samples_of(result).values).any():
         return
+    if tests_ratios(design_of(result)):
+        caption = "A dark column is a weak run. A missing ratio was not taken for a low one."
+        yield FigureSpec("Missing values by sample", caption, plots.plot_missing_by_sample)
+        return
     yield FigureSpec(
         "Missing values by sample",
         "Faint features, at the bottom, usually go missing most. A dark column is a weak run.",
@@ -174,9 +179,10 @@ def _fit(result: ResultRecord) -> Iterator[FigureSpec]:
     if result.experiment is not None:
         kind = trend_kind(result)
         use = "Baldur takes its priors from this trend." if kind else "The curve only describes the data."
+        faint = "" if tests_ratios(design_of(result)) else "Faint ones are usually noisier. "
         yield FigureSpec(
             "Mean-variance trend",
-            f"Each point is a feature, over all samples. Faint ones are usually noisier. {use}",
+            f"Each point is a feature, over all samples. {faint}{use}",
             plots.plot_lgmr_regression if kind == "lgmr" else plots.plot_gamma,
         )
     if "lfc_rhat" in result.table and result.table["lfc_rhat"].notna().any():

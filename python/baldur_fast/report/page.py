@@ -16,6 +16,7 @@ from ..core.errors import InputError, check_between, counted
 from ..core.history import TableRead, steps_of_kind
 from ..core.html import render
 from ..core.storage import check_folder, write_atomically
+from ..design.build import tests_ratios
 from ..plots import plot_volcano, style
 from ..plots.tables import evidence_name, names_of, strongest_first
 from ..quality.samples import samples_of
@@ -70,6 +71,7 @@ def _page(result: ResultRecord, fdr: float) -> str:
         has_sides="n_first" in table and bool(table["n_first"].notna().any()),
         groups=_groups(result),
         slopes=[name for name, _ in design.slopes] if (design := design_of(result)) else [],
+        ratios=tests_ratios(design),
         adjusted="adjusted_for" in result.info,
         fdr=fdr,
         null=result.info["settings"]["null"],

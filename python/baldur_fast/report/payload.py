@@ -13,7 +13,7 @@ import pandas as pd
 from ..core.arrays import Floats, Ints, Mask
 from ..design.variables import column_of, numbers_of
 from ..plots import style
-from ..plots.tables import evidence_column, evidence_name, floats, strongest_first
+from ..plots.tables import evidence_column, evidence_name, floats, strongest_first, value_label
 from ..quality.samples import samples_of
 from ..results.abundance import (
     aligned_peptides,
@@ -93,6 +93,7 @@ def pack(result: ResultRecord, fdr: float) -> dict[str, Any]:
     if result.experiment is not None:
         samples, values = samples_of(result), feature_values(result)[present]
         text |= {"samples": samples.names, "groups": samples.groups, "groupOf": samples.group_of.tolist()}
+        text["valueLabel"] = value_label(result)
         text |= _about_contrasts(result, _texts(contrasts))
         strongest = pd.unique(feature[_most_wanted_first(rows)])[: MOST_VALUES // values.shape[1]]
         if (errors := feature_errors(result)) is not None:

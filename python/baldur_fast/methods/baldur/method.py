@@ -14,7 +14,7 @@ from ...core.experiment import Experiment
 from ...core.notices import announce, notice
 from ...core.remedies import argument
 from ...design import Design
-from ...design.build import has_later_terms
+from ...design.build import has_later_terms, ratio_contrasts, tests_ratios
 from ...execution import BatchRunner
 from ...execution.run import stream_keys
 from ...preprocess.impute import impute
@@ -152,9 +152,7 @@ def _fit(
     details = {"trend": priors.trend.details()}
     if dropout:
         details["dropout"] = {"samples": list(experiment.values.columns), **dropout}
-    description = _describe(
-        settings, has_gaps=not observed.all(), has_later_terms=has_later_terms(design), flat=priors.flat
-    )
+    description = _describe(settings, design, has_gaps=not observed.all(), flat=priors.flat)
     return Fit(experiment.features, columns, description, citations=_CITATIONS, details=details)
 
 
@@ -188,7 +186,10 @@ def _mark_imputed(numbers: Summaries, status: Texts, design: Design, observed: M
 
 
 def _contrast_sizes(design: Design) -> Floats:
-    """The model takes contrasts whose absolute weights sum to 2; each of ours is this multiple of one."""
+    """The model takes contrasts whose absolute weights sum to 2; each of ours is this multiple of one.
+
+    A log ratio is such a contrast already, so the weights on log ratios sum to 1.
+    """
     on_auxiliary = (design.weights[len(design.cells) :] != 0).any(axis=0)
     if on_auxiliary.any():
         raise InputError(
@@ -196,7 +197,7 @@ def _contrast_sizes(design: Design) -> Floats:
             f"contrast {design.contrast_names[on_auxiliary.argmax()]!r} involves a later one. Put that factor "
             f"first, join the two with *, or use {argument('method', 'linear')}."
         )
-    return np.asarray(np.abs(design.weights).sum(axis=0) / 2)
+    return np.asarray(np.abs(design.weights).sum(axis=0) / np.where(ratio_contrasts(design), 1, 2))
 
 
 def _fit_features(
@@ -229,7 +230,9 @@ def _fit_features(
             if (rows & has_gaps).any():
                 logger.info("%d features have gaps to model.", (rows & has_gaps).sum())
             empirical_bayes = settings.prior == "empirical_bayes"
-            model = learn_model(design, problem.y, empirical_bayes, with_gaps=bool((rows & has_gaps).any()))
+            # A missing ratio is not a low one, so ratios have no detection curve.
+            with_gaps = bool((rows & has_gaps).any()) and not tests_ratios(design)
+            model = learn_model(design, problem.y, empirical_bayes, with_gaps=with_gaps)
             found, dropout = dropout_posterior(model, problem.select(rows), settings, run), model.details()
         found, status[rows] = _diagnosed(found, settings, status[rows], informed[rows])
         numbers.put(rows, found)
@@ -289,9 +292,11 @@ def _diagnosed(
     return found.only_where(informed), diagnosed
 
 
-def _describe(settings: BaldurSettings, *, has_gaps: bool, has_later_terms: bool, flat: bool) -> str:
+def _describe(settings: BaldurSettings, design: Design, *, has_gaps: bool, flat: bool) -> str:
     program = own_program(settings)
-    observed_only = settings.missing == "model" and program and not reads_gaps(program)
+    observed_only = settings.missing == "model" and (
+        tests_ratios(design) or (program and not reads_gaps(program))
+    )
     missing = _OBSERVED_ONLY if observed_only else _MISSING[settings.missing]
     using = f"the Stan program {program.name}" if program else _PRIORS[settings.prior]
     computed = (
@@ -302,5 +307,5 @@ def _describe(settings: BaldurSettings, *, has_gaps: bool, has_later_terms: bool
     return (
         "Fold changes were estimated with Baldur's hierarchical Bayesian model (Berg and Popescu 2023), using "
         f"{using} and {_TRENDS[settings.trend]} for the mean-variance trend{_FLAT if flat else ''}. "
-        f"{_LATER_TERMS if has_later_terms else ''}{missing if has_gaps else ''}Posteriors were {computed}."
+        f"{_LATER_TERMS if has_later_terms(design) else ''}{missing if has_gaps else ''}Posteriors were {computed}."
     )

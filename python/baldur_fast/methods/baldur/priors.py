@@ -10,7 +10,7 @@ import numpy as np
 from ...core.arrays import Floats, Mask, evenly, samples_with_values
 from ...core.notices import announce, notice
 from ...design import Design
-from ...design.build import has_later_terms
+from ...design.build import has_later_terms, tests_ratios
 from ...execution import BatchRunner
 from ...preprocess.psrn import ENOUGH_FEATURES
 from ...statistics.groups import group_moments, mean_and_sd
@@ -37,7 +37,7 @@ def fit_priors(settings: BaldurSettings, design: Design, y: Floats, run: BatchRu
     mean, sd = means_and_sds(design, y)
     usable = has_spread(mean, sd)
     rows = _rows_for_trend(settings, y, usable)
-    flat = _look_like_ratios(design, y[rows])
+    flat = tests_ratios(design) or _look_like_ratios(design, y[rows])
     logger.info(
         "Learning how noise depends on intensity (the %s trend) from %d features.", settings.trend, rows.sum()
     )
@@ -51,7 +51,7 @@ def fit_priors(settings: BaldurSettings, design: Design, y: Floats, run: BatchRu
     # Weights that depended on the values would let an offset move the fold change.
     at = np.broadcast_to(mean[:, None], y.shape) if has_later_terms(design) else _filled(design, y, mean)
     announce(*trend.notices)
-    if flat:
+    if flat and not tests_ratios(design):
         cause = (
             "The features' means hardly differ more than replicates do, so these look like ratios or centred values "
             "rather than intensities. Baldur's trend was therefore fitted without a slope."

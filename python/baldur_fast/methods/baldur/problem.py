@@ -12,7 +12,7 @@ from ...core.arrays import Floats, Ints, Keys, Mask, Rows, rows_with_values
 from ...core.errors import InputError, check_choice, check_integer
 from ...core.remedies import argument
 from ...design import Design
-from ...design.build import has_later_terms
+from ...design.build import has_later_terms, tests_ratios
 from ...design.rank import independent_columns
 from ...sampling import Model
 from ...sampling.loading import BuiltinModel, ModelSource, load_model
@@ -87,13 +87,14 @@ class Replication(NamedTuple):
     residual_df: int
     """At least 1."""
     as_in_the_paper: bool
-    """Conditions alone, each with replicates."""
+    """Intensities in conditions alone, each with replicates."""
 
     @classmethod
     def of(cls, design: Design, measured: Mask) -> Replication:
         sizes = np.bincount(design.cell_of_sample[measured], minlength=len(design.cells))
         residual_df = max(int(measured.sum() - independent_columns(design.matrix[measured]).sum()), 1)
-        return cls(sizes, residual_df, not has_later_terms(design) and bool((sizes != 1).all()))
+        plain = not has_later_terms(design) and not tests_ratios(design)
+        return cls(sizes, residual_df, plain and bool((sizes != 1).all()))
 
 
 def regression_of(design: Design) -> Regression:

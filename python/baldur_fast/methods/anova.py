@@ -2,23 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from ..core.arrays import Floats, Ints, Texts, Values
-from ..core.errors import InputError
+from ..core.arrays import Floats, Ints, Texts, Values, samples_with_values
+from ..core.errors import InputError, check_flag, listing
 from ..core.experiment import Experiment, check_experiment
-from ..core.notices import announce
+from ..core.notices import Notice, announce, notice
+from ..core.remedies import either, flag
 from ..design import Design, build_design
 from ..design.contrasts import CONTROL_FIRST
 from ..design.estimability import batch_size, estimable
 from ..design.formula import parse_formula
+from ..design.naming import POOL_WORDS, mentions
 from ..design.pairing import design_factors
+from ..design.rank import independent_columns
+from ..design.variables import labelled
 from ..execution import BatchRunner, Tick
 from ..execution.threads import resolve_threads, single_threaded_blas
 from ..preprocess.normalize import as_analysed
@@ -28,6 +32,8 @@ from ..statistics.mixed_model import Proteins, checked_terms, fit_proteins, gath
 from ..statistics.status import Status
 
 _FEWEST_DF = 2
+# A level named "reference" or "empty vector" is often a real control, so those words do not count.
+_NO_CONDITION = (POOL_WORDS - {"ref", "reference"}) | {"blank", "unused"}
 
 
 def anova(
@@ -37,68 +43,131 @@ def anova(
     random: Sequence[str] | None = None,
     normalize: str | None = None,
     threads: int | None = None,
+    sequential: bool = True,
 ) -> pd.DataFrame:
     """An unmoderated F test for each feature and each term of the design.
 
     The table has `feature`, `term`, `df`, `df_residual`, `statistic`, `p_value`, `fdr` (within the term) and
-    `status`. A feature is tested only if its samples determine every coefficient.
+    `status`.
 
     - With `random=None`, each feature gets a linear model, which needs two residual degrees of freedom. The tests
       are sequential (type I), main effects first, and the table gains `sum_sq`.
+    - With `sequential=False`, as for `--anova`, each term is tested given all others that do not contain it
+      (type II), so their order changes nothing. A term is tested if a feature's gaps cost it no degree of freedom.
+      The other tests need the feature's samples to determine every coefficient.
     - With `random` terms as for `Mixed`, each protein gets a mixed model. The tests are type III, with
       Satterthwaite's degrees of freedom and covariates at their means.
 
     The other arguments are those of `analyze`.
     """
     check_experiment(experiment)
+    check_flag("sequential", sequential)
+    if not parse_formula(design).terms:
+        raise InputError("The design '~ 1' has no term for an F test. Its one contrast tests the log ratios.")
+    by_term = random is None and not sequential
     terms = () if random is None else checked_terms(random)
     run = BatchRunner(threads=resolve_threads(threads))
     with single_threaded_blas():
-        layout = build_design(experiment.samples, design, random=terms)
+        layout = build_design(experiment.samples, design, random=terms, by_term=by_term)
         experiment = as_analysed(experiment, normalize)
         # An F test has no direction.
-        announce(*(one for one in layout.notices if one.code != CONTROL_FIRST))
+        announce(*(one for one in layout.notices if one.code != CONTROL_FIRST), *_pool_notices(layout))
         if random is None:
             units, y = experiment.features, experiment.values.to_numpy()
-            observed, tests = ~np.isnan(y), _sequential_tests(y, layout, run)
+            observed, tests = ~np.isnan(y), _linear_tests(y, layout, by_term, run)
         else:
             proteins = gather_proteins(experiment, layout, terms)
             units, observed = proteins.annotation, proteins.counts() > 0
             tests = _marginal_tests(proteins, layout, run)
         # With a coefficient lost, a term's test would mean something else than for the other features.
-        full_rank = estimable(layout, observed, np.eye(len(layout.columns))).all(axis=1, keepdims=True)
-        status = np.where(full_rank, tests.status, Status.NOT_ESTIMABLE)
-    status[~observed.any(axis=1)] = Status.NO_VALUES
-    return _lay_out(units, layout, replace(tests, status=status))
+        if not by_term:
+            full_rank = estimable(layout, observed, np.eye(len(layout.columns))).all(axis=1)
+            tests.status[~full_rank] = Status.NOT_ESTIMABLE
+    tests.status[~observed.any(axis=1)] = Status.NO_VALUES
+    return _lay_out(units, layout, tests)
 
 
-def _sequential_tests(y: Floats, design: Design, run: BatchRunner) -> FTests:
-    blocks = [np.ones((len(design.matrix), 1)), *design.terms.values()]
-    work, size = partial(_nested_fits, blocks), batch_size(design.matrix)
-    fit = run.map_batches("ANOVA", work, Values(y), size, LeastSquares)
-    sum_sq = np.maximum(-np.diff(fit.squares, axis=1), 0)
-    variance = residual_variance(fit.squares[:, -1], fit.df, y)[:, None]
+def _pool_notices(design: Design) -> Iterator[Notice]:
+    """A contrast names its groups, but an F test takes every level of a factor."""
+    sheet = labelled(design.samples)
+    for factor in design.factors:
+        levels = sheet[factor].unique().tolist()
+        pools = [level for level in levels if mentions(level, _NO_CONDITION) or level.casefold() == "empty"]
+        if pools and len(levels) - len(pools) > 1:
+            samples = sheet.index[sheet[factor].isin(pools)].tolist()
+            cause = (
+                f"The F test of {factor!r} takes {listing(pools)} for a condition. Pools and unused channels differ "
+                "from real samples in level and in noise, which gives false hits."
+            )
+            leaving_out = either(
+                f"experiment.select(~experiment.samples[{factor!r}].isin({pools!r}))",
+                " ".join(flag("exclude", name) for name in samples),
+            )
+            remedy = f"Leave those samples out with {leaving_out}."
+            yield notice("f-test-includes-pools", cause, remedy, column=factor, levels=pools, samples=samples)
+            return
+
+
+def _variables_by_term(design: Design) -> dict[str, set[str]]:
+    return {
+        ":".join(term): set(term) for term in parse_formula(design.formula).spelled_as(design.variables).terms
+    }
+
+
+def _linear_tests(y: Floats, design: Design, by_term: bool, run: BatchRunner) -> FTests:
+    """Each term's sum of squares is what it explains beyond the terms that it is given."""
+    terms, variables = list(design.terms), _variables_by_term(design)
+    given = [
+        frozenset(
+            (other for other in terms if not variables[term] <= variables[other])
+            if by_term
+            else terms[:position]
+        )
+        for position, term in enumerate(terms)
+    ]
+    with_own = [others | {term} for others, term in zip(given, terms, strict=True)]
+    models = list(dict.fromkeys([frozenset(terms), *given, *with_own]))
+    matrices = [_model_matrix(design, model) for model in models]
+    smaller, larger = ([models.index(model) for model in side] for side in (given, with_own))
+    fit = run.map_batches(
+        "ANOVA", partial(_fits, matrices), Values(y), batch_size(design.matrix), LeastSquares
+    )
+
+    # A level whose samples have no value at all, such as an unused channel, is no part of a type II test.
+    measured = samples_with_values(y) | (not by_term)
+    ranks = np.array([independent_columns(x[measured]).sum() for x in matrices])
+    df, sum_sq = (
+        ranks[larger] - ranks[smaller],
+        np.maximum(fit.squares[:, smaller] - fit.squares[:, larger], 0),
+    )
+    variance = residual_variance(fit.squares[:, 0], fit.df[:, 0], y)[:, None]
     status = np.full(sum_sq.shape, Status.OK, dtype=object)
     status[variance[:, 0] == 0] = Status.NO_VARIANCE
-    status[fit.df < _FEWEST_DF] = Status.ONE_DF
-    mean_sq = sum_sq / [block.shape[1] for block in blocks[1:]]
-    statistic = mean_sq / np.where(variance > 0, variance, np.nan)
-    df = np.broadcast_to(fit.df[:, None], sum_sq.shape)
-    return FTests(statistic=statistic, df_residual=df, status=status, sum_sq=sum_sq)
+    status[fit.df[:, 0] < _FEWEST_DF] = Status.ONE_DF
+    status[(df == 0) | (fit.df[:, smaller] - fit.df[:, larger] < df)] = Status.NOT_ESTIMABLE
+    statistic = sum_sq / np.maximum(df, 1) / np.where(variance > 0, variance, np.nan)
+    df_residual = np.broadcast_to(fit.df[:, :1], sum_sq.shape)
+    return FTests(df=df, statistic=statistic, df_residual=df_residual, status=status, sum_sq=sum_sq)
 
 
-def _nested_fits(blocks: list[Floats], batch: Values, threads: int, tick: Tick) -> LeastSquares:
-    """The fit of all blocks, with the residual sum of squares after each."""
-    seen, matrices = ~np.isnan(batch.y), (np.column_stack(blocks[: end + 1]) for end in range(len(blocks)))
+def _model_matrix(design: Design, terms: frozenset[str]) -> Floats:
+    blocks = (block for term, block in design.terms.items() if term in terms)
+    matrix = np.column_stack([np.ones(len(design.matrix)), *blocks])
+    return np.ascontiguousarray(matrix[:, independent_columns(matrix)])
+
+
+def _fits(matrices: list[Floats], batch: Values, threads: int, tick: Tick) -> LeastSquares:
+    """With a column of ``squares`` and of ``df`` for each model."""
+    seen = ~np.isnan(batch.y)
     fits = [Observed.of(x, seen).contrasts(batch.y, np.empty((x.shape[1], 0))) for x in matrices]
-    return replace(fits[-1], squares=np.column_stack([fit.squares for fit in fits]))
+    return LeastSquares.joined(fits, np.column_stack)
 
 
 def _lay_out(units: pd.DataFrame, design: Design, tests: FTests) -> pd.DataFrame:
     status = tests.status
     if (status != Status.OK).all():
         raise InputError(f"No feature could be tested: {pd.Series(status.ravel()).mode()[0]}.")
-    df = np.broadcast_to([block.shape[1] for block in design.terms.values()], status.shape)
+    df = np.broadcast_to(tests.df, status.shape)
     order = ("statistic", "df_residual") if tests.sum_sq is None else ("df_residual", "sum_sq", "statistic")
     numbers = {name: np.where(status == Status.OK, getattr(tests, name), np.nan) for name in order}
     columns = {"df": df} | numbers
@@ -118,8 +187,8 @@ def _lay_out(units: pd.DataFrame, design: Design, tests: FTests) -> pd.DataFrame
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class FTests:
-    """Each array is units × terms."""
-
+    df: Ints
+    """Of each term. The other arrays are units × terms."""
     statistic: Floats
     df_residual: Floats | Ints
     status: Texts
@@ -142,7 +211,7 @@ def _marginal_tests(proteins: Proteins, design: Design, run: BatchRunner) -> FTe
     status = fit.status()
     reason = status[np.arange(len(df)), (status != Status.OK).argmax(axis=1)]
     status = np.where(np.isnan(df), reason[:, None], Status.OK)
-    return FTests(statistic=statistic, df_residual=df, status=status)
+    return FTests(df=sizes, statistic=statistic, df_residual=df, status=status)
 
 
 def _hypotheses(design: Design, matrix: Floats) -> Floats:
@@ -151,7 +220,7 @@ def _hypotheses(design: Design, matrix: Floats) -> Floats:
     That is the term's least-squares effect in a table with one row for each combination of those factors.
     """
     factors = set(design_factors(design))
-    variables = {":".join(term): set(term) for term in parse_formula(design.formula).terms}
+    variables = _variables_by_term(design)
     owners = [set[str](), *(variables[name] for name, block in design.terms.items() for _ in block.T)]
     hypotheses = np.eye(len(owners))
     for term in variables.values():

@@ -4,9 +4,13 @@ import numpy as np
 
 import baldur_fast as bf
 
-from . import hidden, sites_and_injections, unmeasured_ratios, variance
+from . import designs, hidden, sites_and_injections, unmeasured_ratios, variance
 
-KINDS = [kind for part in (variance, hidden, unmeasured_ratios, sites_and_injections) for kind in part.KINDS]
+KINDS = [
+    kind
+    for part in (variance, hidden, designs, unmeasured_ratios, sites_and_injections)
+    for kind in part.KINDS
+]
 
 
 def score(result, changed):

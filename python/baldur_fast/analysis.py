@@ -20,7 +20,7 @@ from .core.experiment import Experiment, check_experiment, notices_of, plain_ann
 from .core.history import was_normalised
 from .core.notices import Notice, announce, as_record, collected, not_among, notice
 from .design import build_design
-from .design.build import refuse_slopes
+from .design.build import refuse_slopes, tests_ratios
 from .execution import BatchRunner
 from .execution.checkpoint import Checkpoint
 from .execution.progress import Progress, check_progress
@@ -29,6 +29,7 @@ from .execution.threads import resolve_threads, single_threaded_blas
 from .methods.base import DetailedFit, Fit, Method, Task, traits_of
 from .methods.registry import resolve_method
 from .preprocess.normalize import as_analysed, chosen_method
+from .preprocess.ratios import as_ratios
 from .preprocess.rows import are_parts_of_proteins, kind_of_rows
 from .quality.checks import result_notices
 from .quality.hidden_structure import HiddenStructure, check_hidden_factors
@@ -120,6 +121,8 @@ def analyze(
             reason = "have been normalised" if was_normalised(steps_of(experiment)) else "are log2"
             logger.info("The values %s already, so they are not normalised for the test.", reason)
         normalized = comparable_values(as_analysed(experiment, normalize), stated, traits.modelled_terms)
+        if tests_ratios(stated):
+            normalized = as_ratios(normalized, null)
         record = settings_record(settings, stated, normalize, null, min_lfc, hidden_factors)
         hidden = HiddenStructure.find(normalized, stated, traits, hidden_factors)
         if hidden_factors and hidden and not hidden.adjusted.empty:

@@ -57,7 +57,8 @@ _EXAMPLES = {
     default="~ condition",
     show_default=True,
     metavar="FORMULA",
-    help="The sheet's columns: '~ condition + batch' adjusts for batches or pairs, '~ numeric(age)' tests a slope.",
+    help="The sheet's columns: '~ condition + batch' adjusts for batches or pairs, '~ numeric(age)' tests a slope, "
+    "and '~ 1' tests a table of ratios.",
 )
 @click.option(
     "--hidden-factors",
@@ -89,7 +90,7 @@ _EXAMPLES = {
 )
 @click.option("--min-lfc", default=0.0, metavar="X", help="Test for a change of more than X, in log2.")
 @click.option("--null", default=0.0, metavar="X", help="Test against exactly this log2 fold change, not 0.")
-@click.option("--anova", is_flag=True, help="Also write anova.csv: an F test of each term of the design.")
+@click.option("--anova", is_flag=True, help="Also write anova.csv: an F test of each term, given the others.")
 @click.option(
     "--proteins",
     type=_PATH,

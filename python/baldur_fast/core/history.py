@@ -180,6 +180,8 @@ class Normalised(Step):
     """With ``complete``: how many features PSRN used, where too few were complete."""
     only_centred: bool = False
     released_wording: str = ""
+    reference_level: float | None = None
+    """The median of the references' means afterwards, on which log ratios are centred."""
 
     _HOW: ClassVar = {
         "psrn": "by each sample's median ratio to a pseudo-reference, the average sample (PSRN)",
@@ -201,6 +203,18 @@ class Normalised(Step):
         return (
             f"Only {self.complete} features have a value in every sample, so the size factors come from the "
             f"{self.most_complete} most complete ones."
+        )
+
+
+@dataclass(frozen=True)
+class RatiosCentred(Step):
+    shift: float
+    on_references: bool
+
+    def sentence(self) -> str:
+        feature = "reference feature" if self.on_references else "feature"
+        return (
+            f"The log2 ratios were centred on those of the median {feature}, by subtracting {self.shift:.3g}."
         )
 
 

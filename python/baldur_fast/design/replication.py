@@ -123,7 +123,8 @@ def _telling_columns(sheet: pd.DataFrame, layout: ColumnLayout, real: Mask) -> I
             shared = table.duplicated().any()
         else:
             nested = len(table.drop_duplicates()) == sources > table["group"].nunique()
-            shared = nested and table.duplicated(keep=False).all()
+            # Under '~ 1' there are no groups for a column to lie within.
+            shared = bool(layout.terms) and nested and table.duplicated(keep=False).all()
         # Replicates may be counted afresh in each level of any factor, in the design or not.
         if is_named(name, REPLICATE_WORDS):
             shared |= sheet[given].duplicated([*layout.variables, *other_factors(sheet, name), name]).any()

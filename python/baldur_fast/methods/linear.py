@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,9 +11,10 @@ from ..core.errors import check_choice, listing
 from ..core.experiment import random_gaps
 from ..core.notices import announce, notice
 from ..design import Design
+from ..design.build import refuse_ratios
 from ..statistics.group_variance import RITCHIE, VARIANCES
 from ..statistics.groups import NEGLIGIBLE_WEIGHT, GroupContrast, group_contrasts, group_moments
-from ..statistics.least_squares import Estimates, estimate_contrasts, residual_variance
+from ..statistics.least_squares import Estimates, estimate_contrasts, residual_variance, sample_weights
 from ..statistics.status import in_empty_group, statuses
 from ..statistics.student import MODERATIONS, WOLSKI, Moderation
 from ..statistics.weighted_model import WeightedModel
@@ -85,24 +86,21 @@ class Linear(Method):
 
     def fit(self, task: Task) -> Fit:
         y, design = task.experiment.values.to_numpy(), task.design
-        weighted = None
+        if self.fallback:
+            refuse_ratios(design, "The fallback at the detection limit")
+        sds = None
         if self.variance == "condition":
             weighted = WeightedModel.fit(y, design, self.moderation, task.run)
-            moderation, test, own_variance = (
-                weighted.moderation,
-                weighted.test(task.null),
-                weighted.own_variance,
-            )
+            moderation, own_variance = weighted.moderation, weighted.own_variance
+            test, sds = weighted.test(task.null), np.exp(weighted.relative.levels / 2)
         else:
             model = estimate_contrasts(y, design, task.run)
             moderation, own_variance = Moderation.learn(self.moderation, model, y), model.variance
             test = moderation.test(model, task.null)
         announce(*moderation.notices())
         details, (description, citations) = moderation.details(), moderation.describe()
-        if weighted:
-            details["relative_sd"] = dict(
-                zip(design.cells, np.exp(weighted.relative.levels / 2), strict=True)
-            )
+        if sds is not None:
+            details["relative_sd"] = dict(zip(design.cells, sds, strict=True))
             description += (
                 " Each condition had a relative variance, estimated across features, and its values were weighted "
                 "by that (after Ritchie et al. 2006)."
@@ -112,7 +110,12 @@ class Linear(Method):
         if self.fallback and not np.isnan(y).all():
             at_random = random_gaps(task.experiment)
             limit = details["detection_limit"] = detection_limit(y, design.cell_of_sample, at_random)
-            fallback = moderation.test(estimate_at_limit(y, design, limit), task.null)
+            at_limit = (
+                estimate_at_limit(y, design, limit)
+                if sds is None
+                else _weighted_at_limit(y, design, limit, sds)
+            )
+            fallback = moderation.test(at_limit, task.null)
             # The status keeps the model's reason.
             replaced = np.isnan(test.statistic) & ~np.isnan(fallback.statistic)
             if at_random is not None:  # A group in which the feature was detected is not at the limit.
@@ -162,6 +165,17 @@ def estimate_at_limit(y: Floats, design: Design, limit: float) -> Estimates:
                 estimates[:, :, position] = lfc, unscaled_se, variance, df
     estimates[:, np.isnan(y).all(axis=1)] = np.nan
     return Estimates(*estimates)
+
+
+def _weighted_at_limit(y: Floats, design: Design, limit: float, sds: Floats) -> Estimates:
+    """Each condition's spread is divided by its relative sd, and the errors are scaled back for those compared."""
+    means, by_sample = (
+        group_moments(y, design.cell_of_sample).mean[:, design.cell_of_sample],
+        sds[design.cell_of_sample],
+    )
+    found = estimate_at_limit(means + (y - means) / by_sample, design, limit)
+    parts = sample_weights(design) ** 2
+    return replace(found, unscaled_se=found.unscaled_se * np.sqrt(by_sample**2 @ parts / parts.sum(axis=0)))
 
 
 def _difference(mean: Floats, count: Ints, contrast: GroupContrast, limit: float) -> Floats:

@@ -40,6 +40,7 @@ class Ropeca(Method):
         return Traits(
             tests_threshold=True,
             always_pools_proteins=True,
+            pools_variance="all",
             fdr_worth="ROPECA takes a protein's peptides as independent, so its FDR ranks proteins but is no real "
             "rate.",
         )

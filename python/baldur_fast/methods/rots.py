@@ -72,6 +72,8 @@ class Rots(Method):
     def _traits(self) -> Traits:
         return Traits(
             tests_slopes=False,
+            takes_covariates=False,
+            pools_variance="compared",
             tests_threshold=True,
             fdr_worth="The FDR comes from permuting the labels, so it needs no normal noise, but it does need "
             "independent samples, and four or more in each group.",

@@ -12,6 +12,7 @@ from ..core.errors import InputError, check_flag, listing
 from ..core.notices import announce, notice
 from ..core.remedies import argument, either
 from ..design import Design
+from ..design.build import refuse_ratios, tests_ratios
 from ..design.pairing import Pairing, pair_means, pair_samples
 from ..execution import Tick
 from ..statistics.groups import GroupContrast, group_contrasts
@@ -48,6 +49,8 @@ class TTest(Method):
     def _traits(self) -> Traits:
         return Traits(
             tests_slopes=False,
+            takes_covariates=False,
+            pools_variance=None if self.paired else "compared",
             pairs_samples=self.paired,
             fdr_worth="The FDR comes from plain t tests: it holds about as stated for independent replicates with "
             "like variances, but with few replicates most real changes are missed.",
@@ -55,6 +58,8 @@ class TTest(Method):
 
     def fit(self, task: Task) -> Fit:
         experiment, design = task.experiment, task.design
+        if self.paired:
+            refuse_ratios(design, "The paired t test")
         contrasts = _contrasts_of_groups(design)
         pairings = _pairings(design, contrasts) if self.paired else []
         y = experiment.values.to_numpy()
@@ -67,7 +72,9 @@ class TTest(Method):
         if not self.paired:
             _announce_ignored_terms(design, contrasts)
             description = (
-                "Each feature was tested with Student's t test, on the compared groups' pooled variance."
+                "Each feature's log ratios were tested with Student's t test."
+                if tests_ratios(design)
+                else "Each feature was tested with Student's t test, on the compared groups' pooled variance."
             )
             return Fit(experiment.features, columns, description)
 

@@ -16,6 +16,7 @@ from ..core.notices import Notice, notice
 from ..core.remedies import argument, either
 from ..core.selection import Selection, named_rows, names_or_mask
 from .psrn import log2_size_factors
+from .ratios import typical_level
 from .vsn import vsn
 
 METHODS = ("psrn", "median", "robust", "quantile", "vsn", "none")
@@ -56,7 +57,8 @@ def normalize(
         if measured.any():
             values = values.copy()
             values[:, measured], step = _corrected(values[:, measured], chosen, method)
-    step = replace(step, references=0 if chosen is None else int(chosen.sum()))
+    if chosen is not None:
+        step = replace(step, references=int(chosen.sum()), reference_level=typical_level(values[chosen]))
     notices += [*scale_notices(experiment), *empty_sample_notices(experiment)]
     return derive(experiment, values, step, notices, scale="log2")
 

@@ -17,7 +17,7 @@ from ..core.history import Remark
 from ..core.notices import Notice, notice
 from ..core.remedies import argument, either
 from ..design import Design
-from ..design.build import modelled_columns
+from ..design.build import modelled_columns, tests_ratios
 from ..design.estimability import indicators
 from ..design.replication import FRACTIONS_NOT_SUMMED, TECHNICAL_REPLICATES
 from ..design.variables import labelled
@@ -230,8 +230,8 @@ def _confounded(cause: str, **facts: object) -> Notice:
 
 
 def _obstacle(rows: int, df: int, design: Design, factors: int) -> str | None:
-    if not np.allclose(design.weights[: len(design.cells)].sum(axis=0), 0):
-        return "a factor cannot be told from a change against a fixed value"
+    if tests_ratios(design):
+        return "in a test of ratios, a factor cannot be told from the change itself"
     if df <= factors:
         return f"the design leaves {counted(df, 'degree')} of freedom, and at least one must remain for the noise"
     if rows < max(FEWEST_ROWS, 2 * factors):

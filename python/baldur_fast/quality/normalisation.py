@@ -14,8 +14,10 @@ from ..core.history import baseline_was_chosen, was_normalised
 from ..core.notices import Notice, notice
 from ..core.remedies import argument, either
 from ..design import Design
+from ..design.build import tests_ratios
 from ..design.variables import column_of, numbers_of
 from ..preprocess.psrn import log2_size_factors
+from ..preprocess.ratios import typical_level
 from ..results.record import FDR, ResultRecord, experiment_of, original_of, presentation_of, unit_of
 from ..statistics.mode import estimate_mode
 from ..statistics.status import Status
@@ -173,13 +175,15 @@ def _offsets(values: Floats, design: Design) -> Offsets | None:
     if len(y := complete_rows(values)) < _FEWEST_COMPLETE:
         return None
     offsets = log2_size_factors(y)[0]
+    if ratios := tests_ratios(design):
+        offsets += typical_level(y)
     both = np.column_stack([offsets, (y - offsets).T])
     coefficients, freedom = np.linalg.lstsq(design.matrix, both)[0], len(offsets) - len(design.columns)
     spreads = np.linalg.norm(both - design.matrix @ coefficients, axis=0) / np.sqrt(freedom)
     noise = np.median(spreads[1:])
     limit = max(noise, _NEGLIGIBLE)
     return Offsets(
-        span=float(np.ptp(offsets)),
+        span=float(np.ptp(np.r_[offsets, 0] if ratios else offsets)),
         by_contrast=dict(zip(design.contrast_names, coefficients[:, 0] @ design.weights, strict=True)),
         overall=bool(offsets.std() > limit),
         among_replicates=bool(spreads[0] > max(noise / 2, _NEGLIGIBLE)),

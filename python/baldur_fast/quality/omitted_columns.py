@@ -14,9 +14,9 @@ from scipy.special import fdtrc
 from ..core.arrays import Floats, Ints, evenly
 from ..core.errors import listing
 from ..core.notices import Notice, notice
-from ..core.remedies import argument, method_with
+from ..core.remedies import argument, either, method_with
 from ..design import Design
-from ..design.build import modelled_columns
+from ..design.build import modelled_columns, tests_ratios
 from ..design.estimability import estimable_beside, indicators, within_levels
 from ..design.injections import BY_NAMES, sources_by_name
 from ..design.naming import (
@@ -254,6 +254,10 @@ def _omitted(design: Design, labels: pd.Series, needs_block: bool, has_peptides:
     if needs_block:
         cause = f"{fault}, and so counts samples that share one as independent, which gives false hits."
         remedy = f"Give {method_with('joint', 'block', name)}, or {mixed_with(name, has_peptides)}.{first}"
+        if tests_ratios(design) and not is_named(name, SUBJECT_WORDS | REPLICATE_WORDS):
+            formula = argument("design", f"{design.formula.strip()} + C({quote(name)})")
+            mean = either("contrasts='mean'", "--contrast mean")
+            remedy += f" If its levels were chosen, as in a label swap, give {formula} with {mean} instead."
         return notice("block-omitted", cause, remedy, column=name, blank=blank)
     term = quote(name) if is_named(name, LABEL_WORDS) else f"C({quote(name)})"
     cause = f"{fault}, which recurs across the samples compared. Its effects can hide real changes or pass for them."

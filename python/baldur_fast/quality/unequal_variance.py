@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..core.arrays import Floats, Mask, rows_with_values
+from ..core.arrays import Floats, Mask
 from ..core.errors import listing
 from ..core.notices import Notice, notice
 from ..core.remedies import argument, either, method_with
@@ -16,6 +16,7 @@ from ..methods.base import Method, settings_of, traits_of
 from ..results.abundance import feature_values
 from ..results.record import ResultRecord
 from ..statistics.group_variance import RelativeVariances
+from ..statistics.least_squares import sample_weights
 from ..statistics.weighted_model import relative_variances
 from .outliers import leaving_out
 
@@ -30,11 +31,9 @@ def variance_notices(result: ResultRecord, design: Design, method: Method) -> It
     pooled = traits_of(method).pools_variance
     if pooled is None or len(design.cells) == 1:
         return
-    values = feature_values(result)
-    relative = relative_variances(values[rows_with_values(values)], design)
-    basis, triangle = np.linalg.qr(design.matrix)
-    cells = design.matrix[:, : len(design.cells)].T
-    parts = cells @ (basis @ np.linalg.solve(triangle.T, design.weights)) ** 2
+    relative = relative_variances(feature_values(result), design)
+    basis, cells = np.linalg.qr(design.matrix)[0], design.matrix[:, : len(design.cells)].T
+    parts = cells @ sample_weights(design) ** 2
     compared = parts > 1e-9 * parts.sum(axis=0)
     df = (cells @ (1 - (basis**2).sum(axis=1))).round(9)[:, None] * (compared | (pooled == "all"))
     ratios, affected = _variance_ratios(relative, parts, df)

@@ -12,6 +12,7 @@ from ..core.arrays import Floats, Ints, Mask, rows_with_values, whole_if_complet
 from ..core.experiment import Experiment, annotation_of, assembled, marks_of, notices_of, plain_annotation
 from ..core.history import Remark
 from ..core.marks import gap_marks
+from ..design.build import ratio_contrasts
 from ..preprocess.rows import are_parts_of_proteins, peptides_of_protein, units_at
 from ..statistics.groups import group_contrasts, mean_and_sd
 from ..statistics.status import Status
@@ -145,8 +146,10 @@ def sides_of(result: ResultRecord) -> dict[str, Floats]:
     slopes = dict(design.slopes)
     return {
         name: np.sign(groups.weights[groups.group_of_sample])
-        for name, groups in zip(design.contrast_names, group_contrasts(design), strict=True)
-        if groups is not None and name not in slopes
+        for name, groups, of_ratios in zip(
+            design.contrast_names, group_contrasts(design), ratio_contrasts(design), strict=True
+        )
+        if groups is not None and name not in slopes and not of_ratios
     }
 
 

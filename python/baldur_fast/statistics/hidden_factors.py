@@ -19,8 +19,8 @@ from scipy.special import ndtri, stdtr
 
 from ..core.arrays import Floats, Ints, Mask, evenly
 from ..design import Design
+from ..design.build import basic_contrasts
 from ..design.rank import independent_columns
-from .mode import basic_contrasts
 from .variance_prior import fit_prior, shows_noise
 
 FEWEST_ROWS = 50

@@ -106,6 +106,12 @@ def estimate_contrasts(y: Floats, design: Design, run: BatchRunner) -> Estimates
     return run.map_batches("Linear models", work, Values(y), size, LeastSquares).estimates(y)
 
 
+def sample_weights(design: Design) -> Floats:
+    """Samples × contrasts: each value's weight in the estimate, for a feature without gaps."""
+    basis, triangle = np.linalg.qr(design.matrix)
+    return np.asarray(basis @ np.linalg.solve(triangle.T, design.weights))
+
+
 def residual_variance(squares: Floats, df: Ints, y: Floats) -> Floats:
     """Exactly zero where the residuals are only the rounding of ``y``, and NaN without degrees of freedom."""
     variance = squares / np.where(df > 0, df, np.nan)

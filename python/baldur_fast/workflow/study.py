@@ -197,7 +197,7 @@ def _add_f_tests(outcome: Outcome, method: Method, threads: int | None) -> None:
     try:
         with collected() as found:
             outcome.f_tests = anova(
-                experiment_of(result), design=design, random=random or None, threads=threads
+                experiment_of(result), design=design, random=random or None, threads=threads, sequential=False
             )
     except InputError as error:
         outcome.failures[ANOVA_FILE] = error

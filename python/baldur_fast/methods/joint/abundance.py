@@ -19,6 +19,7 @@ from ...statistics.group_variance import GroupSquares, RelativeVariances
 from ...statistics.noise import Noise
 from ...statistics.variance_prior import CovariatePrior, Residuals
 from .detection import Detection
+from .ratios import common_ratio
 from .units import Units
 
 # Iterations for the least-squares start of the additive model.
@@ -75,7 +76,7 @@ class Additive:
             count = self.units.sums(members * 1.0)
             # Only the gaps' weights tie one set to another.
             ties = self.units.sums((self.weights * (members[:, None] != samples[owner])).sum(axis=1))
-            variance = _ratio(1.0 * ((count > 1) & sets.any(axis=1)), ties + count * _UNLINKED_PRECISION)
+            variance = ((count > 1) & sets.any(axis=1)) * _ratio(1.0, ties + count * _UNLINKED_PRECISION)
             added += variance[:, None] * (influence * samples[..., None]).sum(axis=1) ** 2
         return added
 
@@ -183,6 +184,7 @@ class Measurement:
     """Of each peptide's multiple of the noise's trend."""
     technical: Floats
     """Each sample's multiple of it, which is that of its condition."""
+    of_ratios: bool = False
 
     @classmethod
     def learn(
@@ -211,6 +213,8 @@ class Measurement:
         trend = _trend(start, self.cells, self.noise) * self.technical
         fit = self._fit_robustly(start, trend * self._factors(start, trend, model_df))
         precision, level = units.sums(fit.weights), units.sums(fit.offsets) / units.sizes
+        if self.of_ratios:
+            level = common_ratio(units, fit.offsets, fit.weights)
         seen = precision > 0
         in_seen_cells = seen @ self.cells @ self.cells.T > 0
         gaps = (units.sums(np.isnan(units.y) * 1.0) * in_seen_cells).sum(axis=1)

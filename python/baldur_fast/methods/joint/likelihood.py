@@ -80,6 +80,7 @@ class Likelihood(Rows):
     ) -> Likelihood:
         value, detection, cells = abundance.value, measurement.detection, measurement.cells
         seen, level = ~np.isnan(value), np.nanmean(value, axis=1)
+        level *= not measurement.of_ratios  # The level of log ratios is what is tested.
         weight = seen / variance
         empty = units.absent() & detection.informative
         counted = seen & empty.any(axis=1, keepdims=True)

@@ -9,10 +9,10 @@ import numpy as np
 
 from ...core.arrays import Floats, Mask, Rows, samples_with_values
 from ...design import Design
+from ...design.build import basic_contrasts, ratio_contrasts, tests_ratios
 from ...design.estimability import estimable
 from ...execution import Tick
 from ...statistics.detection_curve import learn_curve
-from ...statistics.mode import basic_contrasts
 from ...statistics.noise import fit_noise
 from .abundance import Abundance, Measurement, technical_variances
 from .detection import Detection
@@ -72,7 +72,7 @@ class JointModel:
         by_group = technical_variances(units, regression.cells, noise, strata.groups, strata.pools)
         technical = strata.groups @ by_group
         detection = Detection.without_gaps(len(measured))
-        if (has_gaps & measured).any():
+        if (has_gaps & measured).any() and not tests_ratios(design):  # A missing ratio is not a low one.
             overall = strata.overall.fit(units.y) if blocks.size else fit
             curve = learn_curve(
                 strata.overall, overall, missing, measured, _VALUES_FOR_CURVE, units.at_random
@@ -80,6 +80,7 @@ class JointModel:
             detection = Detection(curve)
         factors = batch_indicators(design, blocks)
         measurement = Measurement.learn(units, regression.cells, factors, noise, detection, technical)
+        measurement = replace(measurement, of_ratios=tests_ratios(design))
         batches = units.in_batches(batch_size(units, 1))
         abundance = Abundance.joined([measurement.fit(batch)[0] for batch in batches])
         variation = Variation.learn(abundance, units.sizes, strata, noise)
@@ -120,7 +121,7 @@ class JointModel:
         weights = additive.weights.sum(axis=1)
         return UnitEstimates(
             lfc=np.where(informed, mode.coefficients @ targets, np.nan),
-            variance=variance + additive.offset_variance(influence),
+            variance=variance + additive.offset_variance(influence) * ~ratio_contrasts(self.design),
             df=df,
             open_end=np.where(informed, open_end, 0.0),
             partly_absent=informed & (open_end != 0) & (patterns > 1),

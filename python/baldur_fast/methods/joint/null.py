@@ -12,11 +12,12 @@ from scipy.special import stdtrit
 
 from ...core.arrays import Floats
 from ...design import Design
+from ...design.build import basic_contrasts, tests_ratios
 from ...design.estimability import estimable_beside
 from ...design.rank import in_span, independent_columns
 from ...execution import BatchRunner
 from ...statistics.least_squares import estimate_contrasts
-from ...statistics.mode import basic_contrasts, estimate_mode
+from ...statistics.mode import estimate_mode
 from ...statistics.student import Moderation
 from ...statistics.weighted_model import WeightedModel
 from .units import Units
@@ -66,10 +67,15 @@ def interference(proteins: Units, design: Design, blocks: Floats, variance: str)
     if not proteins.sizes.size:
         return found
     y, fixed = proteins.y, _with_fixed_blocks(design, blocks)
-    if variance == "condition":
+    # A peptide's own ratio is the same in all blocks, so it is estimated without them.
+    across_blocks = blocks.size and tests_ratios(design)
+    if variance == "condition" and not across_blocks:
         test = WeightedModel.fit(y, fixed, "trend", BatchRunner()).test(0.0)
     else:
         estimates = estimate_contrasts(y, fixed, BatchRunner())
+        if across_blocks:
+            plain, blocks = estimate_contrasts(y, design, BatchRunner()), blocks[:, :0]
+            estimates = replace(estimates, lfc=plain.lfc, unscaled_se=plain.unscaled_se)
         test = Moderation.learn("trend", estimates, y).test(estimates, 0.0)
     for contrast in np.flatnonzero(estimable_beside(design, blocks)):
         rows = np.flatnonzero(~np.isnan(test.statistic[:, contrast]))

@@ -41,6 +41,7 @@ class FragmentTTest(Method):
     def _traits(self) -> Traits:
         return Traits(
             tests_slopes=False,
+            takes_covariates=False,
             needs_fragments=True,
             pairs_samples=self.paired,
             fdr_worth="This test is a baseline, and its FDR is no real rate: on a real mixture a third or more of its "

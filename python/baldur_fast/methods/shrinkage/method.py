@@ -92,6 +92,7 @@ class Shrinkage(Method):
     def _traits(self) -> Traits:
         return Traits(
             tests_slopes=False,
+            takes_covariates=False,
             pairs_samples=True,
             needs_fragments=True,
             fdr_worth="The shrinkage t-test's FDR depends on d, the error that replicates share: too small a d makes "

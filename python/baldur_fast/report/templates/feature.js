@@ -18,7 +18,7 @@ function peptidesOf(row, values) {
 
 function drawSlope(canvas, values, covariate) {
   const xAxis = { label: shorten(covariate.name, 40), range: extent(covariate.values) };
-  const chart = new Chart(canvas, xAxis, { label: "Intensity (log₂)", range: extent(values) });
+  const chart = new Chart(canvas, xAxis, { label: text.valueLabel, range: extent(values) });
   const seen = [...values.keys()].filter((sample) => !Number.isNaN(values[sample]));
   const points = seen.map((sample) => ({ sample, x: chart.x(covariate.values[sample]), y: chart.y(values[sample]) }));
   for (const { sample, x, y } of points) chart.dot(x, y, 4, text.colours.groups[text.groupOf[sample] % text.colours.groups.length]);
@@ -43,7 +43,7 @@ function drawFeature(figure, row) {
   const room = (canvas.getBoundingClientRect().width - 76) / names.length;
   const upright = nameWidth + 4 > room;
   const xAxis = { label: "Group (values present)", range: [-0.5, names.length - 0.5], ticks: [] };
-  const yAxis = { label: "Intensity (log₂)", range: extent(drawn), ticks: values ? undefined : [] };
+  const yAxis = { label: text.valueLabel, range: extent(drawn), ticks: values ? undefined : [] };
   const chart = new Chart(canvas, xAxis, yAxis, upright ? nameWidth + 78 : 58);
   const points = [];
   listenAt(canvas, points, ({ sample }) => `${text.samples[sample]}\n${decimal(values[sample])}`);

@@ -5,7 +5,7 @@ let [contrastRows, chosenRow] = [[], 0];
 function choose(row) {
   chosenRow = row;
   drawVolcano(contrastRows, row, choose);
-  if (text.samples) drawMa(contrastRows, row, choose);
+  if (byId("ma")) drawMa(contrastRows, row, choose);
   drawHistogram(text.histograms[column.contrast[row]]);
   byId("chosen").querySelector("h4").textContent = fullName(row);
   drawFeature(byId("chosen"), row);

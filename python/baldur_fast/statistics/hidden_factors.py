@@ -62,11 +62,11 @@ class HiddenFactors:
         if not model.factors.size:
             return cls(np.empty((y.shape[1], 0)), np.empty(0), np.empty(0), model)
         model = model.fitted(_MOST_STEPS)
-        within, loadings = model.factors, model.loadings()
+        loadings = model.loadings()
         to_scores = _separating_rotation(loadings)
         between = model.of_samples(model.x @ _between_conditions(model, design, loadings)) @ to_scores
-        scores = model.of_samples(within) @ to_scores + between
-        explained = between.var(axis=0) / scores.var(axis=0)
+        within = model.of_samples(model.factors) @ to_scores
+        scores, explained = within + between, 1 / (1 + within.var(axis=0) / (between.var(axis=0) + 1e-300))
         to_loadings = np.linalg.inv(to_scores).T
         rotated = loadings @ (to_loadings / np.linalg.norm(to_loadings, axis=0))
         # Half of the features that a factor spares lie within the normal quartiles.

@@ -1,8 +1,12 @@
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 import pytest
 
+import baldur_fast as bf
 from baldur_fast import InputError
+from baldur_fast.execution.checkpoint import Checkpoint
 from baldur_fast.preprocess.psrn import log2_size_factors
 
 
@@ -67,3 +71,91 @@ def test_an_empty_sample_leaves_the_others_unaffected():
 def test_a_sample_that_shares_no_feature_is_refused():
     with pytest.raises(InputError, match="Sample number 3 shares no feature"):
         log2_size_factors(np.array([[1, 2, np.nan], [np.nan, np.nan, 3]]))
+
+
+GROUP = np.repeat([0, 1], 30)
+LOADINGS = np.sin(np.arange(60.0)) - np.sin(np.arange(60.0)).mean()
+# That of one feature's fold change, with a noise of 0.4.
+STANDARD_ERROR = 0.4 * np.sqrt(2 / 30)
+
+
+def cohort(limits=(0, 0), changed=0.0, change=0.0, missing=0.08):
+    """Gaps at random, and below each group's detection limit."""
+    values = loaded(1000, LOADINGS, 0.4)
+    values[: int(1000 * changed)] += change * GROUP
+    random = np.random.default_rng(1)
+    faint = values + random.logistic(0, 0.5, values.shape) < np.take(limits, GROUP)
+    return np.where(faint | (random.random(values.shape) < missing), np.nan, values)
+
+
+def false_shift(values):
+    errors = log2_size_factors(values)[0] - LOADINGS
+    return abs(errors[GROUP == 1].mean() - errors[GROUP == 0].mean()) / STANDARD_ERROR
+
+
+def test_a_cohort_with_few_complete_features_is_scaled_by_all():
+    factors, step = log2_size_factors(cohort())
+    # The median of 50 features would be off by 1.25 × 0.4 / √50 = 0.07.
+    assert step.complete < 20 and np.std(factors - LOADINGS) < 0.025
+
+
+@pytest.mark.parametrize(
+    "study",
+    [
+        {"limits": (19, 21)},
+        {"limits": (19, 19), "changed": 0.25, "change": -3},
+        {"limits": (19, 19), "changed": 0.4, "change": -30},
+        {"limits": (21, 21), "changed": 0.25, "change": 4},
+    ],
+    ids=["shallow runs", "one-sided changes", "on and off", "pull-down"],
+)
+def test_depth_and_changes_do_not_pass_for_loading(study):
+    assert false_shift(cohort(**study)) < 0.4
+
+
+def test_no_count_of_complete_features_makes_the_factors_jump():
+    values, found = loaded(240, LOADINGS[:10], 0.4), []
+    for row in range(240):
+        values[row, row % 10] = np.nan
+        if row >= 130 and (row < 145 or 185 < row < 195 or row > 235):
+            found.append((row, log2_size_factors(values)[0]))
+    steps = [np.abs(new - old).max() for (a, old), (b, new) in pairwise(found) if b == a + 1]
+    # A switch from 50 features to all would move some factor by about 0.1.
+    assert max(steps) < 0.03
+
+
+def test_the_factors_follow_the_loading_and_not_the_order_of_rows_or_samples():
+    values = cohort(limits=(19, 21))[:300, 20:40]
+    extra = LOADINGS[:20] - LOADINGS[:20].mean()
+    moved = log2_size_factors((values + extra)[::-1, ::-1])[0][::-1]
+    np.testing.assert_allclose(moved - extra, log2_size_factors(values)[0], atol=1e-6)
+
+
+def experiment_of(values):
+    frame = pd.DataFrame(values).rename(columns=str)
+    return bf.Experiment(frame, pd.DataFrame({"condition": np.array(["a", "b"])[GROUP]}), scale="log2")
+
+
+@pytest.mark.filterwarnings("ignore::baldur_fast.AnalysisWarning")
+def test_a_cohort_with_no_complete_feature_is_told_that_it_was_not_normalised():
+    source = experiment_of(cohort(missing=0.2)[:300])
+    assert "not-normalised" in [one.code for one in bf.analyze(source, method="ttest").notices]
+    assert bf.analyze(source, method="ttest", normalize="psrn").notices == ()
+
+
+@pytest.mark.filterwarnings("ignore::baldur_fast.AnalysisWarning")
+def test_a_checkpoint_from_other_size_factors_is_computed_again(tmp_path, monkeypatch):
+    source, settings = experiment_of(cohort()[:100]), {"method": "ttest", "normalize": "psrn"}
+    fresh = bf.analyze(source, **settings).table
+
+    def as_released(values, reference):
+        """Other factors with the same sum, and no record of a revision."""
+        factors, step = log2_size_factors(values, reference)
+        return factors + (GROUP - 0.5) / 100, type(step)("psrn")
+
+    with monkeypatch.context() as earlier:
+        earlier.setattr("baldur_fast.preprocess.normalize.log2_size_factors", as_released)
+        bf.analyze(source, checkpoint=tmp_path, **settings)
+    pd.testing.assert_frame_equal(bf.analyze(source, checkpoint=tmp_path, **settings).table, fresh)
+    monkeypatch.setattr(Checkpoint, "store", lambda *given: pytest.fail("A batch was computed again."))
+    pd.testing.assert_frame_equal(bf.analyze(source, checkpoint=tmp_path, **settings).table, fresh)

@@ -104,6 +104,31 @@ class RunsSummed(Step):
 
 
 @dataclass(frozen=True)
+class Unimputed(Step):
+    of_reading = True
+    values: int
+    share: float
+    per: str
+    """What had a constant of its own: the ``"table"``, each ``"sample"`` or each ``"row"``."""
+    constant: float | None
+    """The table's."""
+
+    def finding(self) -> str:
+        held = (
+            f"a low constant of their {self.per}"
+            if self.constant is None
+            else f"the constant {self.constant:g}"
+        )
+        return f"{self.values:,} cells ({self.share:.1%}) held {held}"
+
+    def sentence(self) -> str:
+        return f"Turned filled-in values back into gaps: {self.finding()}."
+
+    def for_a_paper(self) -> str:
+        return f"Values that had been imputed were set to missing: {self.finding()}."
+
+
+@dataclass(frozen=True)
 class SamplesLeftOut(Step):
     of_reading = True
     samples: Sequence[str]
@@ -199,8 +224,8 @@ class Normalised(Step):
         if self.most_complete is None:
             return "A sample has no spread, so the samples were only centred." if self.only_centred else ""
         return (
-            f"Only {self.complete} features have a value in every sample, so the size factors come from the "
-            f"{self.most_complete} most complete ones."
+            f"Only {self.complete} features have a value in every sample, so the size factors draw on "
+            f"{self.most_complete:,} features, the most complete ones above all."
         )
 
 
@@ -248,6 +273,14 @@ def steps_of_kind(steps: Iterable[Step], kind: type[AnyStep]) -> list[AnyStep]:
 
 def was_normalised(steps: Iterable[Step]) -> bool:
     return any(step.method != "none" for step in steps_of_kind(steps, Normalised))
+
+
+def normalisation_revision(steps: Iterable[Step]) -> str:
+    """For a checkpoint: empty where releases 1 and 2 gave the same values, as they did from complete features.
+
+    Size factors sum to about zero, so the sums by which a stored batch knows its inputs do not show a change in them.
+    """
+    return "psrn-with-gaps" if any(step.most_complete for step in steps_of_kind(steps, Normalised)) else ""
 
 
 def baseline_was_chosen(steps: Iterable[Step]) -> bool:

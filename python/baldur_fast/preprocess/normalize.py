@@ -27,8 +27,10 @@ def normalize(
 ) -> Experiment:
     """Make the samples comparable. The result is on the log2 scale.
 
-    - `psrn`: divides each sample by its median ratio to a pseudo-reference, the features' geometric means. It uses
-      the complete features; if those are fewer than 50 and under half of all, the most complete ones.
+    - `psrn`: divides each sample by its median ratio to a pseudo-reference, the features' geometric means. The
+      complete features suffice if there are ten for each sample and at least 50, or if they are half of all. Short of
+      that they count by their share of that number, and a robust fit to all features makes up the rest. It gives
+      little weight to features that have many gaps, lie near a sample's detection limit or vary much.
     - `median`: shifts each sample's median to the mean of the medians.
     - `robust`: also scales each sample's median absolute deviation to their mean. If one is zero, it only shifts.
     - `quantile`: gives all samples the same distribution, as limma does. Ties share their mean rank.

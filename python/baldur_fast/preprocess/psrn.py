@@ -9,14 +9,22 @@ from ..core.errors import InputError
 from ..core.history import Normalised
 
 ENOUGH_FEATURES = 50
-_MAX_SWEEPS = 500
+# Changed features move a median by an amount that falls with the root of the number of features, and a fold
+# change's standard error falls with the root of the number of samples. So the one must grow with the other.
+_FEATURES_PER_SAMPLE = 10
+# A value's weight is this power of a detection rate, so that it halves where 4% more of the values are missing.
+_WEIGHT_POWER = 16
+_ROWS_PER_KNOT, _MOST_KNOTS = 40, 20
+# In typical standard deviations. It is low, so that the fit resists changed features as a median does.
+_HUBER_LIMIT = 0.5
+_MAX_STEPS, _TOLERANCE = 30, 1e-3
 
 
 def log2_size_factors(log2_values: Floats, reference: Mask | None = None) -> tuple[Floats, Normalised]:
     """What to subtract from each sample, and the record of which features were used.
 
-    ``reference`` marks the features that may be used. The complete ones suffice if there are
-    ``ENOUGH_FEATURES`` of them, or if they are at least half of all.
+    ``reference`` marks the features that may be used. The estimate from the complete ones counts by their share of
+    ``features_needed``, and an estimate from all features makes up the rest. So it changes gradually as gaps are added.
     """
     values = log2_values if reference is None else log2_values[reference]
     # An empty sample has nothing to scale, and must not make every feature incomplete.
@@ -36,42 +44,99 @@ def log2_size_factors(log2_values: Floats, reference: Mask | None = None) -> tup
             "normalise another way."
         )
     complete = values[counts == values.shape[1]]
-    if len(complete) >= min(ENOUGH_FEATURES, len(values) / 2):
-        factors[measured] = _log2_median(complete - complete.mean(axis=1, keepdims=True))
+    share = min(len(complete) / features_needed(*values.shape), 1)
+    if share > 0:
+        factors[measured] = share * _log2_median(complete - complete.mean(axis=1, keepdims=True))
+    if share == 1:
         return factors, Normalised("psrn")
-    chosen = values[_most_complete(values, counts)]
-    factors[measured] = _factors_despite_gaps(chosen)
-    return factors, Normalised("psrn", complete=len(complete), most_complete=len(chosen))
+    factors[measured] += (1 - share) * _factors_despite_gaps(values)
+    return factors, Normalised("psrn", complete=len(complete), most_complete=len(values))
+
+
+def features_needed(features: int, samples: int) -> int:
+    """How many complete features leave the others little to add. Half of all always do."""
+    return min(max(ENOUGH_FEATURES, _FEATURES_PER_SAMPLE * samples), (features + 1) // 2)
 
 
 def _log2_median(log2_ratios: Floats) -> Floats:
     """The median of each column on the linear scale, where an even count averages its middle pair."""
-    ordered = np.sort(log2_ratios, axis=0)
-    counts = (~np.isnan(ordered)).sum(axis=0)
-    samples = np.arange(ordered.shape[1])
-    return np.logaddexp2(ordered[(counts - 1) // 2, samples], ordered[counts // 2, samples]) - 1
-
-
-def _most_complete(values: Floats, counts: np.ndarray) -> Mask:
-    """Lower the bar on completeness until each sample has enough features, or all that it can have."""
-    chosen = np.zeros(len(values), dtype=bool)
-    for seen in ~np.isnan(values.T):
-        bar = np.sort(counts[seen])[-ENOUGH_FEATURES:][0]
-        chosen |= seen & (counts >= bar)
-    return chosen
+    ordered, count = np.sort(log2_ratios, axis=0), len(log2_ratios)
+    return np.logaddexp2(ordered[(count - 1) // 2], ordered[count // 2]) - 1
 
 
 def _factors_despite_gaps(values: Floats) -> Floats:
-    """Alternate between pseudo-reference and factors.
+    """The samples' effects in an additive model of feature and sample, by a weighted Huber fit.
 
-    The plain mean of a feature with gaps holds the loadings of just those samples that saw it, so the
-    pseudo-reference is taken from values that the current factors have already scaled.
+    Median ratios to the features' means would not do. The mean of a feature with gaps holds the loadings of just
+    those samples that saw it, and to alternate means and medians drives apart groups that share few features.
     """
-    factors = np.zeros(values.shape[1])
-    for _ in range(_MAX_SWEEPS):
-        previous = factors
-        factors = _log2_median(values - np.nanmean(values - factors, axis=1, keepdims=True))
-        factors -= factors.mean()
-        if np.abs(factors - previous).max() < 1e-10:
+    seen, y = ~np.isnan(values), np.nan_to_num(values)
+    # A feature with more gaps than the others is the more likely to have changed.
+    completeness = seen * seen.mean(axis=1, keepdims=True)
+    first = _huber_fit(y, _weights(completeness))
+    # Near a sample's detection limit only the values that came out high are seen, so that a shallow run would look
+    # well loaded. A feature's lowest value says how near it is; to go by its mean would favour those that rose.
+    weights = _weights(completeness * _detection_rates(seen, np.nanmin(values - first, axis=1)))
+    # Gaps keep many changed features out of the complete ones. Here their variance has to do that.
+    variance, typical = _variances(y, first, weights)
+    return _huber_fit(y, weights * np.minimum(typical / variance, 1)[:, None] ** 2)
+
+
+def _huber_fit(y: Floats, weights: Floats) -> Floats:
+    """By iteratively reweighted least squares."""
+    # In a table with many gaps most features weigh next to nothing, and would be most of the work.
+    used = (weights > 1e-3 * weights.max(axis=0)).any(axis=1)
+    y, weights = y[used], weights[used]
+    current, factors = weights, _least_squares(y, weights)
+    limit = _HUBER_LIMIT * np.sqrt(_variances(y, factors, weights)[1])
+    for _ in range(_MAX_STEPS):
+        residuals = np.abs(y - factors - _row_means(y - factors, current)[:, None])
+        current = weights / np.maximum(residuals / limit, 1)
+        previous, factors = factors, _least_squares(y, current)
+        if np.abs(factors - previous).max() < _TOLERANCE:
             break
     return factors
+
+
+def _variances(y: Floats, factors: Floats, weights: Floats) -> tuple[Floats, float]:
+    """Each feature's, and their weighted median, which is interpolated so that it is continuous in the weights."""
+    scaled = y - factors
+    variance = _row_means((scaled - _row_means(scaled, weights)[:, None]) ** 2, weights) + _TOLERANCE**2
+    ordered = weights.sum(axis=1)[order := variance.argsort()]
+    return variance, float(np.interp(ordered.sum() / 2, ordered.cumsum() - ordered / 2, variance[order]))
+
+
+def _detection_rates(seen: Mask, intensity: Floats) -> Floats:
+    """Each sample's at each feature's intensity, smoothed over the ranks with triangular kernels, and never falling."""
+    knots = np.arange(np.clip(len(seen) // _ROWS_PER_KNOT, 1, _MOST_KNOTS))
+    place = np.sort(intensity).searchsorted(intensity) / len(seen) * knots[-1]
+    kernels = np.maximum(1 - np.abs(place[:, None] - knots), 0)
+    rates = kernels.T @ seen / np.maximum(kernels.sum(axis=0), 1)[:, None]
+    return np.asarray(kernels @ np.maximum.accumulate(rates))
+
+
+def _weights(rates: Floats) -> Floats:
+    """A steep power of the rates, scaled and capped at 1 so that each sample's weights add up to enough features."""
+    powers = (rates / rates.max(axis=0)) ** _WEIGHT_POWER
+    total = np.minimum(
+        max(features_needed(*rates.shape) / 4, 2 * ENOUGH_FEATURES), (rates > 0).sum(axis=0) / 2
+    )
+    # With the k largest capped, the others must make up total - k. The right k is the one that needs the largest scale.
+    others = np.sort(powers, axis=0).cumsum(axis=0)[::-1]
+    lacking = np.maximum(total - np.arange(len(rates))[:, None], 0)
+    scale = (lacking / np.where(lacking > 0, others, 1)).max(axis=0, initial=1)
+    return np.asarray(np.minimum(scale * powers, 1))
+
+
+def _row_means(y: Floats, weights: Floats) -> Floats:
+    return np.asarray((weights * y).sum(axis=1) / weights.sum(axis=1))
+
+
+def _least_squares(y: Floats, weights: Floats) -> Floats:
+    """The samples' effects, from normal equations out of which the features' effects have been eliminated."""
+    shares = weights / weights.sum(axis=0)
+    averaging = shares.T @ (weights / weights.sum(axis=1, keepdims=True))
+    residuals = (shares * (y - _row_means(y, weights)[:, None])).sum(axis=0)
+    # The ridge centres each set of samples that shares no feature with the others.
+    effects = np.linalg.solve((1 + 1e-9) * np.eye(len(averaging)) - averaging, residuals)
+    return np.asarray(effects - effects.mean())

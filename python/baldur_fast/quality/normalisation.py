@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Floats, evenly
+from ..core.arrays import Floats, evenly, evenly_by_intensity
 from ..core.errors import listing
 from ..core.experiment import log2_values, steps_of
 from ..core.history import baseline_was_chosen, was_normalised
@@ -15,7 +15,7 @@ from ..core.notices import Notice, notice
 from ..core.remedies import argument, either
 from ..design import Design
 from ..design.variables import column_of, numbers_of
-from ..preprocess.psrn import log2_size_factors
+from ..preprocess.psrn import features_needed, log2_size_factors
 from ..results.record import FDR, ResultRecord, experiment_of, original_of, presentation_of, unit_of
 from ..statistics.mode import estimate_mode
 from ..statistics.status import Status
@@ -27,6 +27,7 @@ _FEWEST_COMPLETE = 20
 _FEWEST_FOR_A_MAJORITY = 100
 _MOST_CONTRASTS = 30
 _MOST_ESTIMATES = 2000
+_MOST_ROWS_WITH_GAPS = 300
 
 
 class Offsets(NamedTuple):
@@ -169,13 +170,26 @@ def _assumption_fails(code: str, finding: str, **facts: object) -> Notice:
     return notice(code, cause, remedy, **facts)
 
 
+def _most_complete_rows(values: Floats) -> Floats:
+    """The complete ones, and in a large cohort, which has few, those with the fewest gaps."""
+    counts = (~np.isnan(values)).sum(axis=1)
+    wanted = min(features_needed(int((counts > 1).sum()), values.shape[1]), _MOST_ROWS_WITH_GAPS)
+    if not wanted or (bar := np.sort(counts)[-wanted]) == values.shape[1]:
+        return complete_rows(values)
+    return evenly_by_intensity(values[counts >= bar], 2 * _MOST_ROWS_WITH_GAPS)
+
+
 def _offsets(values: Floats, design: Design) -> Offsets | None:
-    if len(y := complete_rows(values)) < _FEWEST_COMPLETE:
+    y = _most_complete_rows(values)
+    if (~np.isnan(y)).sum(axis=0).min() < _FEWEST_COMPLETE:
         return None
     offsets = log2_size_factors(y)[0]
     both = np.column_stack([offsets, (y - offsets).T])
-    coefficients, freedom = np.linalg.lstsq(design.matrix, both)[0], len(offsets) - len(design.columns)
-    spreads = np.linalg.norm(both - design.matrix @ coefficients, axis=0) / np.sqrt(freedom)
+    # The row's mean in a gap is near enough for a typical noise.
+    both = np.where(gaps := np.isnan(both), np.nanmean(both, axis=0), both)
+    coefficients = np.linalg.lstsq(design.matrix, both)[0]
+    freedom = (len(offsets) - len(design.columns)) * (~gaps).mean(axis=0)
+    spreads = np.linalg.norm(~gaps * (both - design.matrix @ coefficients), axis=0) / np.sqrt(freedom)
     noise = np.median(spreads[1:])
     limit = max(noise, _NEGLIGIBLE)
     return Offsets(

@@ -28,7 +28,8 @@ def psrn(
 
     `target` lists the sample columns, or is a regular expression that finds them; the default is every
     numeric column. Zero counts as missing. With `load_info` the result is a pair: the table, and each
-    sample's `rle_factor` and total intensity `load_size`.
+    sample's `rle_factor` and total intensity `load_size`. Where few features are complete, those with gaps count
+    too, as in `normalize`, and there is a notice, since R would give other factors.
     """
     ids = feature_ids(data, id_col)
     samples = _targets(data, id_col, target)

@@ -69,6 +69,7 @@ _OPTIONS = (
     click.option(
         "--keep-flagged", is_flag=True, help="Keep decoys, contaminants and rows over the q-value limit."
     ),
+    click.option("--unimpute", is_flag=True, help="Turn a constant that was filled in back into gaps."),
     click.option("--max-q", default=0.01, show_default=True, metavar="Q", help="The q-value limit."),
     click.option(
         "--max-channel-q", type=float, metavar="Q", help="The limit for DIA-NN's channels.  [default: 0.2]"
@@ -85,7 +86,8 @@ _OPTIONS = (
 )
 
 READING_SECTION = {
-    "Reading the table": "--format --sheet --quantity --column --scale --decimal --keep-flagged --max-q --max-channel-q"
+    "Reading the table": "--format --sheet --quantity --column --scale --decimal --keep-flagged --unimpute "
+    "--max-q --max-channel-q"
 }
 
 

@@ -33,6 +33,7 @@ class ReadOptions:
     """The samples to read; all if empty."""
     sheet: str | None = None
     max_channel_q: float | None = None
+    unimpute: bool = False
 
     def __post_init__(self) -> None:
         for setting, choices in (("format", FORMATS), ("scale", SCALES), ("decimal", (".", ","))):
@@ -40,8 +41,9 @@ class ReadOptions:
                 check_choice(setting, getattr(self, setting), choices)
         if self.quantity is not None and not isinstance(self.quantity, str):
             raise InputError(f"quantity must be a name such as 'LFQ intensity', not {self.quantity!r}.")
-        if self.keep_flagged not in (True, False):
-            raise InputError(f"keep_flagged must be True or False, not {self.keep_flagged!r}.")
+        for switch in ("keep_flagged", "unimpute"):
+            if getattr(self, switch) not in (True, False):
+                raise InputError(f"{switch} must be True or False, not {getattr(self, switch)!r}.")
         if self.sheet is not None and not isinstance(self.sheet, str):
             raise InputError(f"sheet must be the name of a workbook's sheet, not {self.sheet!r}.")
         _check_limit("max_q", self.max_q)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import os
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ import pandas as pd
 from ..core.arrays import missing_share, sum_columns
 from ..core.errors import InputError, counted, listing
 from ..core.experiment import Experiment, assembled
+from ..core.filled_values import filling_notices, nothing_to_undo, without_constant
 from ..core.history import InputFile, RunsSummed, TableRead
 from ..core.notices import announce, notice
 from ..core.remedies import argument, either, flag
@@ -63,6 +64,7 @@ def read(
     decimal: str | None = None,
     sheet: str | None = None,
     max_channel_q: float | None = None,
+    unimpute: bool = False,
 ) -> Experiment:
     """Read a search engine's export, or any wide or long table, from a path or a DataFrame.
 
@@ -73,6 +75,7 @@ def read(
     layout: ``{"id": "Name", "samples": ["a1", "a2", ...]}`` for a wide table, and
     ``{"id": "Name", "sample": "File", "intensity": "Height"}`` for a long one. ``sheet`` names a workbook's
     sheet. ``max_channel_q`` limits the q-values of DIA-NN's channels, by default to 0.2 or a higher ``max_q``.
+    ``unimpute`` turns a constant that was filled in, for the table or for each sample or row, back into gaps.
 
     What was done is logged, and kept in the experiment's ``history``. Doubts are raised as ``AnalysisWarning``.
     """
@@ -86,6 +89,7 @@ def read(
         decimal=decimal,
         sheet=sheet,
         max_channel_q=max_channel_q,
+        unimpute=unimpute,
     )
     return read_table(source, samples, options).experiment
 
@@ -133,6 +137,7 @@ def read_table(
     else:
         kept, factors = join_sheet(kept, sheet, notes, one_of_two or bool(options.samples), exclusion)
     refuse_undecoded(table.name, (*factors.index, *(sample.run.condition for sample in kept if not sheet)))
+    matrix = _with_filling_checked(matrix, kept, options.unimpute, notes)
     experiment = _experiment(matrix, kept, factors, notes)
     for step in notes.steps:
         if step.of_reading:
@@ -169,6 +174,25 @@ def _samples(mapping: ColumnMapping, matrix: RunMatrix, sheet: Sheet | None, not
     if options.samples and mapping.quantity.name:
         return select_samples(samples, options.samples, file, notes)
     return samples
+
+
+def _with_filling_checked(
+    matrix: RunMatrix, samples: list[Sample], unimpute: bool, notes: Notes
+) -> RunMatrix:
+    """Run by run, since a sum of fractions hides a constant."""
+    if unimpute:
+        # The runs that are left out count here, as a row's minimum may be theirs.
+        values, step = without_constant(matrix.values, matrix.scale)
+        if step is None:
+            notes.warn(nothing_to_undo())
+        else:
+            notes.record(step)
+        matrix = replace(matrix, values=values)
+    runs = [run for sample in samples for run in sample.columns]
+    kept = matrix.values if len(runs) == len(matrix.runs) else matrix.values[:, runs]
+    for found in filling_notices(kept, matrix.scale):
+        notes.warn(found)
+    return matrix
 
 
 def _experiment(matrix: RunMatrix, samples: list[Sample], factors: pd.DataFrame, notes: Notes) -> Experiment:

@@ -4,11 +4,11 @@ import numpy as np
 
 import baldur_fast as bf
 
-from . import designs, hidden, sites_and_injections, unmeasured_ratios, variance
+from . import designs, gaps, hidden, sites_and_injections, unmeasured_ratios, variance
 
 KINDS = [
     kind
-    for part in (variance, hidden, designs, unmeasured_ratios, sites_and_injections)
+    for part in (variance, hidden, designs, gaps, unmeasured_ratios, sites_and_injections)
     for kind in part.KINDS
 ]
 

@@ -17,7 +17,7 @@ import pandas as pd
 from .core.arrays import Mask
 from .core.errors import InputError, check_between, check_number
 from .core.experiment import Experiment, check_experiment, notices_of, plain_annotation, steps_of
-from .core.history import was_normalised
+from .core.history import normalisation_revision, was_normalised
 from .core.notices import Notice, announce, as_record, collected, not_among, notice
 from .design import build_design
 from .design.build import refuse_slopes, tests_ratios
@@ -137,7 +137,8 @@ def analyze(
                 **record,
                 "design_matrix": design_checksum(stated),
             }
-            store = Checkpoint.open(Path(checkpoint), identity, released_checksums(experiment))
+            revision = normalisation_revision(steps_of(normalized)[len(steps_of(experiment)) :])
+            store = Checkpoint.open(Path(checkpoint), identity, released_checksums(experiment), revision)
         run = BatchRunner(seed, local_threads, progress, executor, store, worker_threads=threads or 1)
         task = Task(normalized, null, layout, run, min_lfc)
         fit = settings.fit(task)

@@ -13,6 +13,7 @@ from pandas.api.types import is_hashable
 from .anndata_exchange import from_anndata, to_anndata
 from .arrays import Floats, Mask, missing_share
 from .errors import InputError, check_choice, counted, did_you_mean, listing
+from .filled_values import unchecked_filling_notices
 from .history import FeaturesKept, Remark, SamplesLeftOut, Step
 from .html import summary_html
 from .marks import Marks, settled
@@ -192,7 +193,7 @@ def derive(
     features = annotation_of(experiment) if features is None else features
     samples = experiment._samples if samples is None else samples
     frame = pd.DataFrame(values, index=features.index, columns=samples.index, copy=False)
-    new = not_among(experiment._notices, notices)
+    new = not_among(experiment._notices, [*notices_of_filling(experiment), *notices])
     logger.info("%s", step.sentence())
     announce(*new)
     past = (*experiment._steps, step), (*experiment._notices, *new)
@@ -218,6 +219,10 @@ def random_gaps(experiment: Experiment) -> Mask | None:
     """The gaps that are no sign of low abundance, or None if there is none."""
     gaps = marks_of(experiment) < 0
     return gaps if gaps.any() else None
+
+
+def notices_of_filling(experiment: Experiment) -> list[Notice]:
+    return unchecked_filling_notices(experiment._matrix, experiment._scale, experiment._steps)
 
 
 def log2_values(experiment: Experiment) -> Floats:

@@ -31,10 +31,12 @@ _BATCH_NAME = re.compile(r"[a-z0-9-]+-\d{9}\.npz")
 @dataclass(frozen=True)
 class Checkpoint:
     folder: Path
+    revision: str = ""
+    """Names a correction that the inputs' outline cannot show. Batches stored without it are computed again."""
 
     @classmethod
     def open(
-        cls, folder: Path, identity: dict[str, Any], earlier_checksums: Iterable[str] = ()
+        cls, folder: Path, identity: dict[str, Any], earlier_checksums: Iterable[str] = (), revision: str = ""
     ) -> Checkpoint:
         """Start a checkpoint, or take up one that was made for the same ``identity``: data and settings.
 
@@ -60,7 +62,7 @@ class Checkpoint:
             )
         for draft in filter(draft_of, list(folder.iterdir())):
             draft.unlink(missing_ok=True)
-        return cls(folder)
+        return cls(folder, revision)
 
     def load(self, label: str, start: int, batch: Arrays) -> Arrays | None:
         """The stored result for ``batch``, or None if it is absent, damaged, or computed from other inputs."""
@@ -70,7 +72,7 @@ class Checkpoint:
         try:
             with np.load(io.BytesIO(path.read_bytes()), allow_pickle=False) as stored:
                 arrays = {name: stored[name] for name in stored.files}
-            whole = str(arrays.pop(_CHECKSUM)) == _checksum(path.name, arrays)
+            whole = str(arrays.pop(_CHECKSUM)) == _checksum(path.name + self.revision, arrays)
             if whole and np.allclose(arrays.pop(_INPUTS), _outline(batch), rtol=_INPUT_TOLERANCE, atol=0):
                 return arrays
         except Exception as damage:  # what a damaged archive raises depends on which byte was hit
@@ -81,7 +83,7 @@ class Checkpoint:
     def store(self, label: str, start: int, batch: Arrays, result: Arrays) -> None:
         path, archive = self._path(label, start), io.BytesIO()
         arrays: dict[str, Any] = {**result, _INPUTS: _outline(batch)}
-        arrays[_CHECKSUM] = np.array(_checksum(path.name, arrays))
+        arrays[_CHECKSUM] = np.array(_checksum(path.name + self.revision, arrays))
         np.savez(archive, **arrays)
         write_atomically({path: archive.getvalue()})
 

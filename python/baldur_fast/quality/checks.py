@@ -8,7 +8,8 @@ import numpy as np
 
 from ..core.arrays import missing_share, rows_with_values
 from ..core.errors import counted, listing
-from ..core.experiment import plain_annotation, steps_of
+from ..core.experiment import notices_of_filling, plain_annotation, steps_of
+from ..core.filled_values import imputation_notices
 from ..core.history import SamplesCombined, TableRead, steps_of_kind
 from ..core.notices import Notice, notice
 from ..core.remedies import argument, either
@@ -48,6 +49,8 @@ def result_notices(result: ResultRecord, design: Design, method: Method, has_pep
     experiment, traits = experiment_of(result), traits_of(method)
     averaged = any(step.how == "mean" for step in steps_of_kind(steps_of(experiment), SamplesCombined))
     return [
+        *notices_of_filling(experiment),
+        *imputation_notices(steps_of(experiment)),
         *omitted_columns(design, experiment.values.to_numpy(), traits, has_peptides, averaged),
         *(pooling_notices(experiment) if level_of(result) in ("protein", "gene") else ()),
         *variance_notices(result, design, method),

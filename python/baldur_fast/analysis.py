@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from functools import partial
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -19,19 +19,20 @@ from .core.errors import InputError, check_between, check_number
 from .core.experiment import Experiment, check_experiment, notices_of, plain_annotation, steps_of
 from .core.history import normalisation_revision, was_normalised
 from .core.notices import Notice, announce, as_record, collected, not_among, notice
-from .design import build_design
+from .design import Design, build_design
 from .design.build import refuse_slopes, tests_ratios
 from .execution import BatchRunner
 from .execution.checkpoint import Checkpoint
 from .execution.progress import Progress, check_progress
 from .execution.run import check_seed
 from .execution.threads import resolve_threads, single_threaded_blas
-from .methods.base import DetailedFit, Fit, Method, Task, traits_of
+from .methods.base import DetailedFit, Fit, Method, Task, Traits, traits_of
 from .methods.registry import resolve_method
 from .preprocess.normalize import as_analysed, chosen_method
 from .preprocess.ratios import as_ratios
 from .preprocess.rows import are_parts_of_proteins, kind_of_rows
 from .quality.checks import result_notices
+from .quality.hidden_effects import hidden_notices
 from .quality.hidden_structure import HiddenStructure, check_hidden_factors
 from .result import Result
 from .results.abundance import positions, with_context
@@ -45,6 +46,7 @@ from .results.provenance import (
 )
 from .results.record import Presentation, RunInfo, Settings, set_estimates, set_notices
 from .results.table import against_threshold, checked_columns, lay_out, level_of_fit, with_common_columns
+from .statistics.hidden_factors import WANG
 from .statistics.linkage import comparable_values
 
 logger = logging.getLogger(__name__)
@@ -117,28 +119,22 @@ def analyze(
         stated = layout = build(experiment.samples, design)
         if not traits.tests_slopes:
             refuse_slopes(layout, f"The method {settings.name!r}")
-        if normalize is None:
-            reason = "have been normalised" if was_normalised(steps_of(experiment)) else "are log2"
-            logger.info("The values %s already, so they are not normalised for the test.", reason)
-        normalized = comparable_values(as_analysed(experiment, normalize), stated, traits.modelled_terms)
-        if tests_ratios(stated):
-            normalized = as_ratios(normalized, null)
+        normalized = _prepared(experiment, normalize, stated, traits, null)
         record = settings_record(settings, stated, normalize, null, min_lfc, hidden_factors)
         hidden = HiddenStructure.find(normalized, stated, traits, hidden_factors)
-        if hidden_factors and hidden and not hidden.adjusted.empty:
+        if hidden_factors and hidden:
             normalized, formula = hidden.added_to(normalized)
             layout = build(normalized.samples, formula)
         checksum = input_checksum(experiment)
-        store = None
-        if checkpoint is not None:
-            identity = {
-                "input_checksum": checksum,
-                "seed": seed,
-                **record,
-                "design_matrix": design_checksum(stated),
-            }
-            revision = normalisation_revision(steps_of(normalized)[len(steps_of(experiment)) :])
-            store = Checkpoint.open(Path(checkpoint), identity, released_checksums(experiment), revision)
+        identity = {
+            "input_checksum": checksum,
+            "seed": seed,
+            **record,
+            "design_matrix": design_checksum(stated),
+        }
+        store = (
+            None if checkpoint is None else _checkpoint(Path(checkpoint), identity, experiment, normalized)
+        )
         run = BatchRunner(seed, local_threads, progress, executor, store, worker_threads=threads or 1)
         task = Task(normalized, null, layout, run, min_lfc)
         fit = settings.fit(task)
@@ -149,16 +145,35 @@ def analyze(
         info = _info(fit, record, checksum, task, presentation)
         if hidden_factors and hidden:
             info["hidden_factors"] = recorded(hidden.details())
+            info["citations"].append(WANG)
         result = Result(table, info, normalized, original=experiment, design=layout)
         set_estimates(result, fit.abundance if isinstance(fit, DetailedFit) else None)
         result.table = with_context(result)
         announce(*stated.notices, *map(_as_notice, fit.warnings))
         announce(*result_notices(result, stated, settings, has_peptides))
-        announce(*(hidden.notices(result, traits, hidden_factors, found) if hidden else ()))
+        if hidden:
+            announce(*hidden_notices(hidden, result, traits, bool(hidden_factors), found))
     new = not_among(notices_of(experiment), found)
     set_notices(result, [*notices_of(experiment), *new])
     announce(*new)
     return result
+
+
+def _prepared(
+    experiment: Experiment, normalize: str | None, design: Design, traits: Traits, null: float
+) -> Experiment:
+    if normalize is None:
+        reason = "have been normalised" if was_normalised(steps_of(experiment)) else "are log2"
+        logger.info("The values %s already, so they are not normalised for the test.", reason)
+    normalized = comparable_values(as_analysed(experiment, normalize), design, traits.modelled_terms)
+    return as_ratios(normalized, null) if tests_ratios(design) else normalized
+
+
+def _checkpoint(
+    folder: Path, identity: dict[str, Any], given: Experiment, prepared: Experiment
+) -> Checkpoint:
+    revision = normalisation_revision(steps_of(prepared)[len(steps_of(given)) :])
+    return Checkpoint.open(folder, identity, released_checksums(given), revision)
 
 
 def _table(

@@ -232,6 +232,18 @@ class Normalised(Step):
 
 
 @dataclass(frozen=True)
+class HiddenFactorsAdded(Step):
+    columns: list[str]
+    """Of the sample sheet."""
+
+    def sentence(self) -> str:
+        return (
+            f"The design was adjusted for {counted(len(self.columns), 'hidden factor')}, estimated by a factor "
+            "analysis of the residuals and a robust regression (after Wang et al. 2017)."
+        )
+
+
+@dataclass(frozen=True)
 class RatiosCentred(Step):
     shift: float
     on_references: bool

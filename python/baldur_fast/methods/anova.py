@@ -63,8 +63,7 @@ def anova(
     """
     check_experiment(experiment)
     check_flag("sequential", sequential)
-    if not parse_formula(design).terms:
-        raise InputError("The design '~ 1' has no term for an F test. Its one contrast tests the log ratios.")
+    check_has_terms(design)
     by_term = random is None and not sequential
     terms = () if random is None else checked_terms(random)
     run = BatchRunner(threads=resolve_threads(threads))
@@ -88,6 +87,11 @@ def anova(
             tests.status[unlinked_terms(experiment, layout)] = Status.UNLINKED
     tests.status[~observed.any(axis=1)] = Status.NO_VALUES
     return _lay_out(units, layout, tests)
+
+
+def check_has_terms(design: str) -> None:
+    if not parse_formula(design).terms:
+        raise InputError("The design '~ 1' has no term for an F test. Its one contrast tests the log ratios.")
 
 
 def _pool_notices(design: Design) -> Iterator[Notice]:

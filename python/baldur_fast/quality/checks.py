@@ -53,7 +53,7 @@ def result_notices(result: ResultRecord, design: Design, method: Method, has_pep
         *imputation_notices(steps_of(experiment)),
         *omitted_columns(design, experiment.values.to_numpy(), traits, has_peptides, averaged),
         *(pooling_notices(experiment) if level_of(result) in ("protein", "gene") else ()),
-        *variance_notices(result, design, method),
+        *variance_notices(result, design_of(result) or design, method),
         *normalisation_notices(result, design),
         *_null_for_a_threshold(result),
         *(_not_proteins(result) if has_peptides and method != traits.by_row else ()),

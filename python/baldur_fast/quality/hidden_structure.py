@@ -1,75 +1,55 @@
-"""Hidden factors in an analysis: which may be adjusted for, and what the user is told about them."""
+"""The hidden factors of an analysis, and which of them may be adjusted for."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
-from itertools import compress, count
+import logging
+from dataclasses import dataclass
+from itertools import count
 from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Floats, Ints, Mask, rows_with_values
-from ..core.errors import InputError, check_integer, counted, listing
+from ..core.arrays import Floats, Mask, rows_with_values
+from ..core.errors import InputError, check_integer, counted
 from ..core.experiment import Experiment, derive
-from ..core.history import Remark
-from ..core.notices import Notice, notice
+from ..core.history import HiddenFactorsAdded
+from ..core.notices import announce, notice
 from ..core.remedies import argument, either
 from ..design import Design
 from ..design.build import modelled_columns, tests_ratios
 from ..design.estimability import indicators
-from ..design.replication import FRACTIONS_NOT_SUMMED, TECHNICAL_REPLICATES
 from ..design.variables import labelled
-from ..execution import BatchRunner
 from ..methods.base import Method, Traits, traits_of
 from ..preprocess.rows import rows_with_siblings, units_at
-from ..results.abundance import feature_values, mean_profiles, number_features
-from ..results.record import FDR, ResultRecord
-from ..statistics.fdr import benjamini_hochberg
-from ..statistics.group_variance import rows_to_learn_from
-from ..statistics.groups import mean_and_sd
-from ..statistics.hidden_factors import FEWEST_ROWS, HiddenFactors, rows_for_factors
-from ..statistics.least_squares import estimate_contrasts
+from ..results.abundance import mean_profiles
+from ..statistics.hidden_factors import FEWEST_ROWS, HiddenFactors, most_factors, rows_for_factors
+from ..statistics.least_squares import sample_weights
+
+logger = logging.getLogger(__name__)
 
 Wanted = int | Literal["auto"]
+FEW_FEATURES = 0.25
+"""A factor that moves a smaller share of the features may be a response. A technical one moves many."""
 # Where the conditions explain more of a factor than this, their samples no longer overlap in it. Two equal groups
 # of normal scores are then over 3 sd apart, and a batch cannot be told from a response of varying strength.
 _CONFOUNDED = 0.7
 # Much less suffices where the factor looks like a response that only some treated samples show. It then moves few
-# features, and one condition lies at its end with a small share of its usual variance within conditions.
-_CONFOUNDED_RESPONSE, _FEW_FEATURES, _LEVEL_CONDITION = 0.15, 0.25, 0.1
-# Factors bear on a contrast if they account for this much of the change in so many hits and such a share of them;
-# or if they hide so many more.
-_EXPLAINED_CHANGE, _EXPLAINED_HITS, _HIDDEN_HITS = 1 / 3, (3, 0.05), (8, 0.2)
-# With the median p-value below this, most features differ between the conditions.
-_MOSTLY_CHANGED = 0.2
-# Notices that name what a factor would stand for. It is better to mend that first.
-_NAMED_CAUSES = {
-    "column-omitted",
-    "block-omitted",
-    "labels-reused",
-    "repeated-injections",
-    TECHNICAL_REPLICATES,
-    FRACTIONS_NOT_SUMMED,
-}
+# features, and one condition lies at its end with this small share of its usual variance within conditions.
+_CONFOUNDED_RESPONSE, _LEVEL_CONDITION = 0.15, 0.1
 
 
 def check_hidden_factors(wanted: object, method: Method) -> Wanted:
+    name = either("hidden_factors", "--hidden-factors")
     if isinstance(wanted, str) and wanted != "auto":
-        raise InputError(
-            f"{either('hidden_factors', '--hidden-factors')} must be a count or 'auto', not {wanted!r}."
-        )
-    if wanted != "auto" and not (
-        wanted := check_integer(either("hidden_factors", "--hidden-factors"), wanted, 0)
-    ):
-        return 0
-    if not traits_of(method).takes_covariates:
+        raise InputError(f"{name} must be a count or 'auto', not {wanted!r}.")
+    checked: Wanted = "auto" if isinstance(wanted, str) else check_integer(name, wanted, 0)
+    if checked and not traits_of(method).takes_covariates:
         raise InputError(
             f"The method {method.name!r} compares plain groups, and cannot adjust for hidden factors. Use "
             f"{argument('method', 'joint')} or {argument('method', 'linear')}."
         )
-    return wanted if isinstance(wanted, int) else "auto"
+    return checked
 
 
 @dataclass(frozen=True)
@@ -82,160 +62,65 @@ class HiddenStructure:
 
     @classmethod
     def find(cls, experiment: Experiment, design: Design, traits: Traits, wanted: Wanted) -> Self | None:
-        """None if the study is too small to look, which is an error only if a count was ``wanted``."""
-        y, df = rows_for_factors(_by_protein(experiment), design), len(design.matrix) - len(design.columns)
-        asked = wanted if isinstance(wanted, int) and wanted else None
-        if obstacle := _obstacle(len(y), df, design, asked or 1):
+        """None if the study is too small to look. That is an error if a count was ``wanted``."""
+        y, asked = (
+            rows_for_factors(_by_protein(experiment), design),
+            None if wanted == "auto" else wanted or None,
+        )
+        if obstacle := _obstacle(len(y), design, asked):
             if asked:
                 raise InputError(f"{argument('hidden_factors', wanted)} is not possible: {obstacle}.")
+            if wanted:
+                announce(
+                    notice("hidden-factors-not-estimated", f"No hidden factor was estimated: {obstacle}.")
+                )
             return None
-        sheet = labelled(design.samples)
-        blocks = [
-            indicators(sheet.groupby(term).ngroup().to_numpy())
-            for term in modelled_columns(design.samples, traits.modelled_terms)
-        ]
+        sheet, terms = labelled(design.samples), modelled_columns(design.samples, traits.modelled_terms)
+        blocks = [indicators(sheet.groupby(term).ngroup().to_numpy()) for term in terms]
         factors = HiddenFactors.estimate(y, design, blocks, asked)
-        responses = (factors.reach < _FEW_FEATURES) & _spare_one_condition(factors.scores, design)
-        return cls(
-            design, factors, factors.explained > np.where(responses, _CONFOUNDED_RESPONSE, _CONFOUNDED)
-        )
+        if wanted and not factors.scores.size:
+            logger.info("No hidden factor stands out from the noise, so none is adjusted for.")
+        responses = (factors.reach < FEW_FEATURES) & _spare_one_condition(factors.scores, design)
+        confounded = factors.explained > np.where(responses, _CONFOUNDED_RESPONSE, _CONFOUNDED)
+        return cls(design, factors, _with_those_that_separate(factors.scores, design, confounded))
 
     @property
-    def adjusted(self) -> pd.DataFrame:
+    def adjustable(self) -> pd.DataFrame:
         """The scores of the other factors, under names that the sample sheet does not have."""
-        scores, taken = (
-            self.factors.scores[:, ~self.confounded],
-            {str(c).casefold() for c in self.design.samples},
-        )
+        samples = self.design.samples
+        taken = {str(column).casefold() for column in samples.columns}
         names = (name for number in count(1) if (name := f"hidden{number}") not in taken)
-        return pd.DataFrame(dict(zip(names, scores.T, strict=False)), self.design.samples.index)
+        return pd.DataFrame(
+            dict(zip(names, self.factors.scores.T[~self.confounded], strict=False)), samples.index
+        )
 
     def added_to(self, experiment: Experiment) -> tuple[Experiment, str]:
         """The experiment with those scores in its sample sheet, and the formula that has them."""
-        scores = self.adjusted
-        step = Remark(
-            f"Hidden factors joined the design ({', '.join(scores.columns)}). Their scores came from a factor analysis "
-            "of the residuals and a robust regression (after Wang et al. 2017)."
+        if (scores := self.adjustable).empty:
+            return experiment, self.design.formula
+        samples, step = (
+            pd.concat([experiment.samples, scores], axis=1),
+            HiddenFactorsAdded(list(scores.columns)),
         )
-        samples = pd.concat([experiment.samples, scores], axis=1)
-        formula = self.design.formula.strip() + "".join(f" + numeric({name})" for name in scores)
+        formula = self.design.formula.strip() + "".join(f" + numeric({name})" for name in step.columns)
         return derive(experiment, experiment.values.to_numpy(), step, samples=samples), formula
 
     def details(self) -> dict[str, Any]:
         return {
-            "columns": list(self.adjusted),
-            "scores": {name: scores.to_dict() for name, scores in self.adjusted.items()},
+            "columns": list(self.adjustable.columns),
             "explained_by_conditions": self.factors.explained[~self.confounded],
             "not_adjusted": self.confounded.sum(),
         }
 
-    def notices(
-        self, result: ResultRecord, traits: Traits, wanted: Wanted, earlier: Iterable[Notice]
-    ) -> Iterator[Notice]:
-        scores, design = self.factors.scores, self.design
-        if not wanted and (not scores.size or any(one.code in _NAMED_CAUSES for one in earlier)):
-            return
-        adjusted = self.factors.model.p_values(design.weights, scores[:, ~self.confounded])
-        if not wanted and (~self.confounded).any():
-            yield from self._unadjusted(result, adjusted, traits)
-        # A response of varying strength is part of most real effects. A factor that moves many features may not be.
-        if (doubtful := self.confounded & (bool(wanted) | (self.factors.reach >= _FEW_FEATURES))).any():
-            share = float(self.factors.explained[doubtful].max())
-            cause = (
-                "The samples vary along a factor that the sample sheet lacks, and their condition explains "
-                f"{share:.0%} of it. It may be a batch, the run order, or a response of varying strength. The data "
-                "cannot tell, so it was not adjusted for."
-            )
-            yield _confounded(cause, explained=share, scores=self._by_sample(doubtful))
-        elif wanted and (
-            names := list(compress(design.contrast_names, np.median(adjusted, axis=0) < _MOSTLY_CHANGED))
-        ):
-            cause = (
-                f"Most features differ in {listing(names, 3)}. If a batch does that, the condition explains it "
-                "wholly, so it cannot be told from a real effect and was not adjusted for."
-            )
-            yield _confounded(cause, explained=1.0, contrasts=names)
 
-    def _unadjusted(self, result: ResultRecord, adjusted: Floats, traits: Traits) -> Iterator[Notice]:
-        hits, explained = self._explained_hits(result)
-        plain = self.factors.model.p_values(self.design.weights, self.factors.scores[:, :0])
-        before, after = (
-            np.array([(benjamini_hochberg(own) <= FDR).sum() for own in p.T]) for p in (plain, adjusted)
-        )
-        false, missed = (
-            found >= np.maximum(fewest, share * total)
-            for found, total, (fewest, share) in (
-                (explained, hits, _EXPLAINED_HITS),
-                (after - before, before, _HIDDEN_HITS),
-            )
-        )
-        if not (false | missed).any():
-            return
-        names = np.array(self.design.contrast_names)
-        effects = [f" It hides changes in {listing(names[missed], 3)}."] * bool(missed.any())
-        if false.any():
-            share = explained[false].sum() / hits[false].sum()
-            effects += [
-                f" In {listing(names[false], 3)}, {share:.0%} of the hits owe over a third of their change to it."
-            ]
-        apart = _samples_apart(self.adjusted.iloc[:, 0])
-        cause = (
-            "The samples share variation that the design does not account for, such as a batch or the run order. "
-            f"Most of all it sets {listing(apart, 10)} apart from the others.{''.join(effects)}"
-        )
-        method = "" if traits.takes_covariates else f"{argument('method', 'joint')} with "
-        remedy = (
-            "If you know its cause, add that to the sample sheet and the design. Otherwise give "
-            f"{method}{argument('hidden_factors', 'auto')}."
-        )
-        facts = {
-            "contrasts": names[false | missed].tolist(),
-            "apart": apart,
-            "scores": self._by_sample(~self.confounded),
-        }
-        yield notice("hidden-factor", cause, remedy, **facts)
-
-    def _explained_hits(self, result: ResultRecord) -> tuple[Ints, Ints]:
-        """By contrast: the hits that were looked at, and those that owe much of their change to the factors."""
-        design, table, scores = self.design, result.table, self.factors.scores[:, ~self.confounded]
-        numbers, is_hit = number_features(table)[0], (table["fdr"] <= FDR).to_numpy()
-        contrast = pd.Index(design.contrast_names).get_indexer(pd.Index(table["comparison"][is_hit]))
-        hits = np.zeros((numbers.max() + 1, len(design.contrast_names)), dtype=bool)
-        hits[numbers[is_hit], contrast] = True
-        rows = np.flatnonzero(hits.any(axis=1))
-        y = feature_values(result)[rows] if rows.size else np.empty((0, len(scores)))
-        chosen = rows_to_learn_from(mean_and_sd(y)[0], design.matrix.size)
-        y, hits = y[chosen], hits[rows[chosen]]
-        if not len(y):
-            return hits.sum(axis=0), hits.sum(axis=0)
-        wider = replace(
-            design,
-            matrix=np.column_stack([design.matrix, scores]),
-            columns=(*design.columns, *self.adjusted.columns),
-            weights=np.pad(design.weights, [(0, scores.shape[1]), (0, 0)]),
-        )
-        plain, adjusted = (estimate_contrasts(y, one, BatchRunner()).lfc for one in (design, wider))
-        return hits.sum(axis=0), (hits & (adjusted * plain < (1 - _EXPLAINED_CHANGE) * plain**2)).sum(axis=0)
-
-    def _by_sample(self, chosen: Mask) -> list[dict[str, float]]:
-        return [
-            dict(zip(self.design.samples.index, own.round(2), strict=True))
-            for own in self.factors.scores.T[chosen]
-        ]
-
-
-def _confounded(cause: str, **facts: object) -> Notice:
-    remedy = "Check whether the conditions were prepared or run apart. If so, confirm the hits in another experiment."
-    return notice("hidden-factor-confounded", cause, remedy, **facts)
-
-
-def _obstacle(rows: int, df: int, design: Design, factors: int) -> str | None:
+def _obstacle(rows: int, design: Design, asked: int | None) -> str | None:
+    df, needed = len(design.matrix) - len(design.columns), max(FEWEST_ROWS, 2 * (asked or 0))
     if tests_ratios(design):
         return "in a test of ratios, a factor cannot be told from the change itself"
-    if df <= factors:
-        return f"the design leaves {counted(df, 'degree')} of freedom, and at least one must remain for the noise"
-    if rows < max(FEWEST_ROWS, 2 * factors):
-        return f"it needs {max(FEWEST_ROWS, 2 * factors)} features or proteins with few gaps, and the table has {rows}"
+    if asked >= df if asked else not most_factors(df):
+        return f"the design leaves only {counted(df, 'degree')} of freedom, and the noise needs some of them"
+    if rows < needed:
+        return f"it takes {needed} features or proteins with few gaps, and the table has {rows}"
     return None
 
 
@@ -252,12 +137,21 @@ def _spare_one_condition(scores: Floats, design: Design) -> Mask:
     by_cell = pd.DataFrame(scores).groupby(design.cell_of_sample)
     variance, means = by_cell.var(), by_cell.mean()
     at_an_end = (means == means.min()) | (means == means.max())
-    return np.asarray((at_an_end & (variance < _LEVEL_CONDITION * variance.mean())).any())
+    return np.asarray((at_an_end & (variance < _LEVEL_CONDITION * variance.mean())).any(), dtype=bool)
 
 
-def _samples_apart(scores: pd.Series) -> list[str]:
-    """The smaller part of the split that leaves the least variance within its two parts."""
-    ordered, sizes = scores.sort_values(), np.arange(1, len(scores))
-    cut = int((ordered.cumsum().to_numpy()[:-1] ** 2 / sizes / sizes[::-1]).argmax()) + 1
-    upper = scores >= ordered.iloc[cut]
-    return list(scores.index[upper if upper.mean() <= 0.5 else ~upper])
+def _with_those_that_separate(scores: Floats, design: Design, confounded: Mask) -> Mask:
+    """Factors can also separate the two sides of one contrast, alone or together. Those are given up, worst first."""
+    weights = sample_weights(design)[:, ~np.isin(design.contrast_names, [name for name, _ in design.slopes])]
+    weights, confounded = 2 * weights / np.abs(weights).sum(axis=0), confounded.copy()
+    residuals = scores - design.matrix @ np.linalg.lstsq(design.matrix, scores)[0]
+    within = residuals.T @ residuals / (len(scores) - len(design.columns))
+    while (kept := np.flatnonzero(~confounded)).size and weights.size:
+        differences = scores[:, kept].T @ weights
+        parts = differences * np.linalg.lstsq(within[np.ix_(kept, kept)], differences)[0]
+        # The squared Mahalanobis distance between the sides, less twice what chance gives.
+        distances = parts.sum(axis=0) - 2 * len(kept) * (weights**2).sum(axis=0)
+        if distances.max() < 4 * _CONFOUNDED / (1 - _CONFOUNDED):
+            break
+        confounded[kept[parts[:, distances.argmax()].argmax()]] = True
+    return confounded

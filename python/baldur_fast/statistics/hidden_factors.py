@@ -23,8 +23,12 @@ from ..design.build import basic_contrasts
 from ..design.rank import independent_columns
 from .variance_prior import fit_prior, shows_noise
 
+WANG = (
+    "Wang J, Zhao Q, Hastie T, Owen AB (2017). Confounder adjustment in multiple hypothesis testing. Annals of "
+    "Statistics 45, 1863–1894."
+)
 FEWEST_ROWS = 50
-MOST_FACTORS = 10
+_MOST_FACTORS = 10
 # The factors are estimated from about so many values, in rows with at least this share of a full row's values.
 _VALUES, _ROWS, _LEAST_SEEN = 150_000, (500, 3000), 0.7
 # A factor's eigenvalue must exceed the largest that noise gives by this ratio, since real noise is never quite normal.
@@ -53,7 +57,7 @@ class HiddenFactors:
     def estimate(cls, y: Floats, design: Design, blocks: Sequence[Floats], count: int | None) -> Self:
         """``y`` is from ``rows_for_factors``. ``blocks`` are random effects. Without a ``count``, the data decide."""
         model = FactorModel.start(y, design, blocks).fitted(_COUNTING_STEPS)
-        most = min(MOST_FACTORS, (model.df - 1) // 2) if count is None else count
+        most = most_factors(model.df) if count is None else count
         while model.factors.shape[1] < most:
             factor, significant = model.next_factor()
             if count is None and not significant:
@@ -73,6 +77,11 @@ class HiddenFactors:
         reach = 1 - 2 * (np.abs(rotated - np.median(rotated, axis=0)) < _QUARTILE).mean(axis=0)
         scores = (scores - scores.mean(axis=0)) / scores.std(axis=0)
         return cls(scores * np.sign((scores**3).sum(axis=0) + 1e-9), explained, reach, model)
+
+
+def most_factors(df: int) -> int:
+    """Those that are found unasked leave over half of the residual degrees of freedom to the noise."""
+    return min(_MOST_FACTORS, (df - 1) // 2)
 
 
 def rows_for_factors(y: Floats, design: Design) -> Floats:

@@ -21,7 +21,7 @@ from ..core.storage import csv_bytes
 from ..design.build import build_design
 from ..execution.checkpoint import discard, has_batches
 from ..execution.progress import Progress
-from ..methods.anova import anova
+from ..methods.anova import anova, check_has_terms
 from ..methods.base import Method, traits_of
 from ..methods.linear import Linear
 from ..preprocess.rows import are_parts_of_proteins, are_sites
@@ -83,6 +83,8 @@ class Outcome:
 
 def run_study(plan: StudyPlan, progress_for: ProgressFor) -> Outcome:
     """The notices of reading and preparing the main table are raised at once. The result has those and all others."""
+    if plan.anova:
+        check_has_terms(plan.design)
     method, preparation = _for_sites(plan) if plan.proteins else (plan.method, plan.preparation)
     inputs = [existing_file(p) for p in (plan.table, plan.samples, plan.proteins, preparation.reference) if p]
     with _output_folder(plan.out, inputs, plan.report), _checkpoint_in(plan.out, plan.resume) as checkpoint:

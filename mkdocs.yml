@@ -60,6 +60,7 @@ nav:
   - Reference:
       - formats.md
       - designs.md
+      - groups-and-batches.md
       - preprocessing.md
       - results.md
       - report.md

@@ -75,7 +75,9 @@ def splits_with_a_batch(seeds):
 def notices(seeds):
     for folder in sorted((public_folder() / "data").glob("*/*/features.csv.gz")):
         experiment = _load(folder.parent)
-        design = "~ condition" + " + batch" * ("batch" in experiment.samples)
+        if experiment.samples["condition"].nunique() == 1:
+            continue
+        design = " + ".join(["~ condition", *experiment.samples.columns.intersection(["batch", "patient"])])
         results = {name: bf.analyze(experiment, method=name, design=design) for name in ("joint", "linear")}
         yield {"Set": folder.parent.name} | {
             name: ", ".join(one.code for one in result.notices) for name, result in results.items()

@@ -88,8 +88,8 @@ def _injections(size: int, seed: int) -> Study:
 
 
 KINDS = [
-    Kind("protein-absent", (3, 6), partial(_adjusted, absent=True)),
-    Kind("protein-alone", (3, 6), partial(_adjusted, absent=False)),
-    Kind("modified-peptides-pooled", (3, 6), _modified_peptides),
-    Kind("injections", (3, 6), _injections),
+    Kind("Sites of absent proteins", (3, 6), partial(_adjusted, absent=True)),
+    Kind("Sites of doubtful proteins", (3, 6), partial(_adjusted, absent=False)),
+    Kind("Enriched modified peptides", (3, 6), _modified_peptides),
+    Kind("Injections that the names reveal", (3, 6), _injections),
 ]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
@@ -24,18 +23,17 @@ from ..statistics.groups import mean_and_sd
 from ..statistics.least_squares import estimate_contrasts
 from .hidden_structure import FEW_FEATURES, HiddenStructure
 
-logger = logging.getLogger(__name__)
-
 # Factors bear on a contrast if they account for this much of the change in so many hits and such a share of them;
 # or if they hide so many more.
 _EXPLAINED_CHANGE, _EXPLAINED_HITS, _HIDDEN_HITS = 1 / 3, (3, 0.05), (8, 0.2)
+# Adjusting that costs so many hits, and such a share of them, deserves a second look.
+_MOST_HITS = (20, 0.7)
 # With the median p-value below this, most features differ between the conditions.
 _MOSTLY_CHANGED = 0.2
 _MOST_NAMED = 10
 # Notices that name what a factor would stand for. It is better to mend that first.
-_NAMED_CAUSES = {
-    "column-omitted", "block-omitted", "labels-reused", "repeated-injections", TECHNICAL_REPLICATES, FRACTIONS_NOT_SUMMED,
-}  # fmt: skip
+_NAMED_CAUSES = {"column-omitted", "block-omitted", "labels-reused", "repeated-injections"}
+_NAMED_CAUSES |= {TECHNICAL_REPLICATES, FRACTIONS_NOT_SUMMED}
 
 
 def hidden_notices(
@@ -55,12 +53,16 @@ def hidden_notices(
     names = np.array(design.contrast_names)
     if not adjusted and not hidden.confounded.all():
         yield from _not_adjusted(hidden, result, traits, _is_many(after - before, before, _HIDDEN_HITS))
-    elif (lost := _is_many(before - after, before, (_HIDDEN_HITS[0], 0.5))).any():
-        logger.info(
-            "The hidden factors account for most of the differences in %s. If they are biology and no batch, those "
-            "differences are real.",
-            listing(names[lost], 3),
+    elif (lost := _is_many(before - after, before, _MOST_HITS)).any():
+        cause = (
+            f"The hidden factors account for most of the differences in {listing(names[lost], 3)}, which are no longer "
+            "hits. That is right for a batch. If the factors are biology that belongs to the effect, it is not."
         )
+        remedy = (
+            f"Compare their scores, {listing(hidden.adjustable.columns, 3)} in the result's sample sheet, with what "
+            "you know of the samples."
+        )
+        yield notice("hidden-factors-explain-hits", cause, remedy, contrasts=names[lost].tolist())
     # A response of varying strength is part of most real effects. A factor that moves many features may not be.
     if (doubtful := hidden.confounded & (adjusted | (factors.reach >= FEW_FEATURES))).any():
         cause = (

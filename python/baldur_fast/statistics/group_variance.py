@@ -33,8 +33,8 @@ _FURTHEST = 8.0
 _TOLERANCE, _LONGEST_STEP, _MOST_STEPS = 1e-3, 1.5, 60
 # The estimates rest on about so many values, which puts their error near 2%.
 _VALUES, _FEWEST_ROWS, _MOST_ROWS = 100_000, 500, 4000
-# The grid for ``Pooling``'s discount. At its top, a group with half the sd adds a quarter of a degree of freedom.
-_DISCOUNTS = np.r_[0, np.geomspace(1 / 512, 2, 11)]
+# The grid for ``Pooling``'s discount. At its top, a group with half the sd adds a fifteenth of a degree of freedom.
+_DISCOUNTS = np.r_[0, np.geomspace(1 / 512, 8, 13)]
 # Stands in for infinite prior degrees of freedom.
 _LARGE_DF = 1e3
 

@@ -9,8 +9,10 @@ after imputation (slow), and "targets" what Baldur was designed to reach; a miss
 import argparse
 import logging
 import sys
+import warnings
 from pathlib import Path
 
+import baldur_fast as bf
 import paper
 from accuracy_parts import features, fragments, ionstar, proteins
 from accuracy_parts.tables import refresh
@@ -47,6 +49,7 @@ def main():
     if arguments.write and not has_public_data():
         parser.error("--write needs every set: name their folder in BALDUR_FAST_DATA.")
     logging.disable(logging.WARNING)
+    warnings.simplefilter("ignore", bf.AnalysisWarning)
     for part in arguments.only:
         for name, text in PARTS[part]():
             print(f"### {name}\n\n{text}\n", flush=True)

@@ -3,7 +3,9 @@
 import argparse
 import logging
 import sys
+import warnings
 
+import baldur_fast as bf
 from accuracy_parts.tables import markdown
 from joint_parts import ablation, cases, cohorts, cost, coverage, spike_ins
 
@@ -25,6 +27,7 @@ def main():
     )
     arguments = parser.parse_args()
     logging.disable(logging.WARNING)
+    warnings.simplefilter("ignore", bf.AnalysisWarning)
     verdicts = []
     for part in map(PARTS.get, arguments.only):
         for name, text in part.tables():

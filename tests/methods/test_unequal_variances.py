@@ -72,7 +72,8 @@ def test_a_group_outside_the_contrast_does_not_decide_it(method, outside):
     beside, common = (analysed(experiment, one).table for one in (method, replace(method, variance="common")))
     assert np.median(np.abs(np.log(beside["lfc_sd"] / alone["lfc_sd"]))) < 0.05
     assert np.median(np.abs(np.log(common["lfc_sd"] / alone["lfc_sd"]))) > 0.2
-    assert beside["df"].median() < alone["df"].median() + 2
+    # The other group has seven degrees of freedom, and shares only the technical variance.
+    assert beside["df"].median() < alone["df"].median() + 7 / 2
 
 
 @pytest.mark.parametrize("method", BY_CONDITION, ids=["joint", "linear"])

@@ -65,7 +65,7 @@ def test_a_pooled_sample_is_no_mix_up_but_a_swap_beside_it_is(pool):
     values[:, 8:] = values[:, :8].mean(axis=1, keepdims=True) + np.random.default_rng(0).normal(
         0, 0.1, (300, 4)
     )
-    assert bf.analyze(with_values(source, values), method="linear").notices == ()
+    assert bf.analyze(with_values(source, values), method=bf.Linear(variance="condition")).notices == ()
     values[:, 4:8] += changes(300, 100, 2.0)[:, None]
     values[:, [0, 4]] = values[:, [4, 0]]
     found = bf.analyze(with_values(source, values), method="linear").notices

@@ -154,10 +154,9 @@ def test_a_level_named_mean_stays_a_level():
 
 
 def test_the_command_needs_no_sheet_and_its_folder_can_be_reported(command):
-    said = command.write(ratios(), sheet=False)(
-        "--design '~ 1' --scale linear --min-lfc 0.3 --anova", status=1
-    )
-    assert "no term for an F test" in said and "one side" not in said
+    flags = "--design '~ 1' --scale linear --min-lfc 0.3"
+    assert "no term for an F test" in command.write(ratios(), sheet=False)(f"{flags} --anova", status=2)
+    assert "one side" not in command(flags)
     result = bf.load_result(command.out)
     assert is_right(result, 30) and result.notices == ()
     drawn = [one for part in pictures(result).values() for one in part]

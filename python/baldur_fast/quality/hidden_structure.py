@@ -21,7 +21,7 @@ from ..design.build import modelled_columns, tests_ratios
 from ..design.estimability import indicators
 from ..design.variables import labelled
 from ..methods.base import Method, Traits, traits_of
-from ..preprocess.rows import rows_with_siblings, units_at
+from ..preprocess.rows import NESTING, label_codes
 from ..results.abundance import mean_profiles
 from ..statistics.hidden_factors import FEWEST_ROWS, HiddenFactors, most_factors, rows_for_factors
 from ..statistics.least_squares import sample_weights
@@ -125,12 +125,17 @@ def _obstacle(rows: int, design: Design, asked: int | None) -> str | None:
 
 
 def _by_protein(experiment: Experiment) -> Floats:
-    """The rows of one protein vary together, which is no hidden factor."""
-    y = experiment.values.to_numpy()
-    if not rows_with_siblings(experiment.features).size:
+    """The rows of one protein, or failing that of one peptide or precursor, vary together. That is no hidden factor."""
+    y, features = experiment.values.to_numpy(), experiment.features
+    named = (
+        codes
+        for level in NESTING[:3]
+        if level in features and (codes := label_codes(features, level)).max() >= 0
+    )
+    if (codes := next(named, None)) is None:
         return y
     seen = rows_with_values(y)
-    return mean_profiles(y[seen], units_at(experiment.features, "protein")[0][seen])
+    return mean_profiles(y[seen], np.where(codes < 0, -1 - np.arange(len(y)), codes)[seen])
 
 
 def _spare_one_condition(scores: Floats, design: Design) -> Mask:

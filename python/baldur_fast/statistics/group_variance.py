@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.special import betaln, softmax
+from scipy.special import betaln, digamma, polygamma, softmax
 
 from ..core.arrays import Floats, Ints, Mask, Rows, evenly
 from ..design import Design
@@ -35,6 +35,8 @@ _TOLERANCE, _LONGEST_STEP, _MOST_STEPS = 1e-3, 1.5, 60
 _VALUES, _FEWEST_ROWS, _MOST_ROWS = 100_000, 500, 4000
 # The grid for ``Pooling``'s discount. At its top, a group with half the sd adds a fifteenth of a degree of freedom.
 _DISCOUNTS = np.r_[0, np.geomspace(1 / 512, 8, 13)]
+# Grids for the moments of a weighted sum's logarithm, and for the degrees of freedom that match them.
+_LOG_GRID, _HALF_DF = np.arange(-25, 35, 0.6), np.geomspace(0.05, 1e4, 2000)
 # Stands in for infinite prior degrees of freedom.
 _LARGE_DF = 1e3
 
@@ -200,32 +202,49 @@ class Pooling:
         return GroupSquares(residuals.squares @ self.weights.T, residuals.df @ self.weights.T)
 
     def for_priors(self, residuals: GroupSquares) -> GroupSquares:
-        return _as_chi_squared(residuals, self.weights)
+        return GroupSquares.joined([_as_chi_squared(residuals, own) for own in self.weights], np.column_stack)
 
     def contrast_df(self, parts: Floats, df: GroupDf) -> Floats:
         """Satterthwaite's, from the groups' ``parts`` of each contrast's variance: features × groups × contrasts."""
         parts = parts + 1e-300
         parts = parts / parts.sum(axis=1, keepdims=True) / np.maximum(df.total, 1e-100)[..., None]
         from_prior = np.sqrt(np.maximum(df.total - df.own @ self.weights.T, 0))
-        spread = (df.own[..., None] * (np.sqrt(self.weights).T @ parts) ** 2).sum(axis=1)
+        # Besides sampling, a group errs by taking another's variance for its own. Where two groups of a contrast take
+        # as much from each other, those errors cancel.
+        borrowed, scaled = self.weights * (1 - self.weights), np.sqrt(df.own)[..., None] * parts
+        spread = df.own[..., None] * ((self.weights.T @ parts) ** 2 + borrowed.T @ parts**2)
+        spread = (spread - scaled * (np.sqrt(borrowed * borrowed.T) @ scaled)).sum(axis=1)
         return np.asarray(1 / (spread + (from_prior[..., None] * parts).sum(axis=1) ** 2 + 1e-300))
 
 
 def _as_chi_squared(residuals: GroupSquares, weights: Floats) -> GroupSquares:
-    """A weighted sum of squares varies less than its weighted degrees of freedom say, so both are rescaled."""
-    df, spread = residuals.df @ weights.T, residuals.df @ weights.T**2
-    scale = df / np.where(spread > 0, spread, 1)
-    return GroupSquares(residuals.squares @ weights.T * scale, df * scale)
+    """The weighted sum of the groups' squares, as the chi-squared variable whose logarithm has its mean and variance.
+
+    Satterthwaite's degrees of freedom would overstate that variance, and the features would seem too much alike.
+    """
+    squares, df = residuals.squares @ weights, residuals.df @ weights
+    if (rows := (df > 0) & (weights < 1).any()).any():
+        shares = residuals.df[rows] / 2
+        # For a sum X and an exponential E, the chance that E/X exceeds t is X's Laplace transform.
+        beyond = np.exp(-shares @ np.log1p(2 * np.outer(weights, np.exp(_LOG_GRID))))
+        step, reference = _LOG_GRID[1] - _LOG_GRID[0], np.exp(-np.exp(_LOG_GRID))
+        mean = (reference - beyond).sum(axis=1) * step
+        variance = 2 * (beyond - reference) @ _LOG_GRID * step - mean * (mean + 2 * np.euler_gamma)
+        half = np.exp(
+            np.interp(-np.log(np.maximum(variance, 1e-9)), -np.log(polygamma(1, _HALF_DF)), np.log(_HALF_DF))
+        )
+        squares[rows], df[rows] = squares[rows] * 2 * np.exp(digamma(half) - mean), 2 * half
+    return GroupSquares(squares, df)
 
 
 def _discount(residuals: GroupSquares, intensity: Floats, group: int, distances: Floats) -> float:
     weights = 1 / (1 + _DISCOUNTS[:, None] * distances)
-    nearest = _as_chi_squared(residuals, weights[-1:])
-    informing = shows_noise(nearest.squares[:, 0], nearest.df[:, 0])
+    nearest = _as_chi_squared(residuals, weights[-1])
+    informing = shows_noise(nearest.squares, nearest.df)
     used = shows_noise(residuals.squares[:, group], residuals.df[:, group])
     if informing.sum() < 5 or not used.any():
         return float(_DISCOUNTS.mean())
-    prior = fit_prior(nearest.mean_square[:, 0], nearest.df[:, 0], informing, intensity)
+    prior = fit_prior(nearest.mean_square, nearest.df, informing, intensity)
     prior_df, own = min(prior.df[0], _LARGE_DF), residuals.select(used)
     weights[:, group] = 0
     squares, df = (

@@ -58,7 +58,7 @@ class WeightedModel:
         columns = [np.s_[:, [group]] for group in range(groups.shape[1])]
         # The rounding keeps a whole number of degrees of freedom whole, for the rules that count them.
         moderations = [
-            Moderation.of_variances(moderation, for_priors.mean_square[own], for_priors.df[own].round(9), y)
+            Moderation.of_variances(moderation, for_priors.mean_square[own], for_priors.df[own].round(4), y)
             for own in columns
         ]
         moderated = [

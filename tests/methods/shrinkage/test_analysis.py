@@ -191,7 +191,8 @@ def test_results_do_not_depend_on_threads_batches_or_neighbours(replicates, monk
 
 def test_a_large_estimate_of_d_is_explained_and_saved(tmp_path):
     result = run(*parts(40, acquisition=(0.5, 10), changed=0), "shrinkage")
-    few, large = result.notices
+    # So much noise takes some areas down to the simulator's floor, which has its own notice.
+    few, large = (one for one in result.notices if one.code != "filled-with-constant")
     assert (few.code, few.facts) == ("d-from-few-precursors", {"precursors": 40})
     assert large.code == "d-large"
     assert large.facts["smallest_lfc"] == pytest.approx(1.96 * np.sqrt(2 * result.info["d"]) * np.log2(10))

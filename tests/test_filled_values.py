@@ -181,3 +181,17 @@ def test_our_own_imputation_is_noticed_only_when_it_is_tested():
     assert notices == []
     found = {one.code: one.facts for one in bf.analyze(complete, method="ttest").notices}
     assert found["imputed-values"] == {"values": np.isnan(y).sum()} and "filled-with-draws" not in found
+
+
+def test_ratios_that_are_capped_on_both_sides_are_not_filled_in(notices):
+    ratios = np.exp2(
+        np.random.default_rng(0).standard_t(2, (600, 1)) * 2
+        + np.random.default_rng(1).normal(0, 0.3, (600, 4))
+    )
+    bf.read(
+        pd.DataFrame(ratios.clip(0.01, 100), columns=list("wxyz"))
+        .rename(index="P{}".format)
+        .reset_index(names="id"),
+        scale="linear",
+    )
+    assert (ratios < 0.01).sum() > 50 and "filled-with-constant" not in notices.codes

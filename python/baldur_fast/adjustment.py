@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 from .core.arrays import Arrays, Floats, Ints, Mask
 from .core.errors import InputError, counted, listing
@@ -294,14 +295,15 @@ def _bounded_error(table: pd.DataFrame) -> Floats:
 
 
 def _error(sites: ResultRecord) -> Floats:
-    """For a site that is absent on one side, the error that gives its own test's statistic."""
+    """For a site that is absent on one side, the larger of the errors that give its own statistic and its bound."""
     table, settings = sites.table, sites.info["settings"]
     sd = table["lfc_sd"].to_numpy(dtype=float)
     if "statistic" not in table:
         return sd
     reach = np.abs(table["lfc"].to_numpy() - settings["null"]) - settings.get("min_lfc", 0)
     implied = np.abs(reach) / np.maximum(table["statistic"].abs().to_numpy(), 1e-3)
-    return np.where(_is_open(table), np.maximum(sd, implied), sd)
+    to_bound = table[["lfc_025", "lfc_975"]].sub(table["lfc"], axis=0).abs().min(axis=1).to_numpy()
+    return np.where(_is_open(table), np.maximum(to_bound / ndtri(0.975), implied), sd)
 
 
 def _statuses(own: pd.Series, reasons: dict[Status, Mask]) -> Any:

@@ -26,6 +26,7 @@ def test_one_cell_of_text_is_refused_and_named(text, formula):
     [
         ("age", [f"{age} y" for age in [*AGES, 80]]),
         ("age", [*range(55, 90), ">89"] * 4),
+        ("age", [51, 58, 63, 66, 72, ">89"] * 2),
         ("crp", ["<LOD"] * 8 + [0.7, 2.5, 11, 4.1]),
         ("dose", [0.5, 1, 2.5] * 3 + [0.5, 1, "2.5 mg"]),
     ],
@@ -46,6 +47,7 @@ def test_so_is_text_that_is_common_or_stands_among_repeated_numbers(name, values
         ("time", ["0.5 h", "2 h", "24 h"] * 4),
         ("age", [3, 12, 24, ">24"] * 3),
         ("age", ["20-29", "30-39", "40-49", "50+"] * 3),
+        ("age", ["8w", "12w"] * 5 + ["8w", "16w"]),
         ("twins", [101, 205, "317b", 440, 512, 618] * 2),
     ],
 )

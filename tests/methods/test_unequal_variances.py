@@ -107,7 +107,8 @@ def test_pools_do_not_lower_the_variance_between_blocks():
 
 @pytest.mark.parametrize("method", BY_CONDITION, ids=["joint", "linear"])
 def test_a_condition_without_replicates_varies_as_the_real_ones_do(method):
-    experiment = simulated({"a": 4, "b": 1, "pool": 8}, biological=(1, 1, 0))
+    experiment = simulated({"a": 4, "b": 1, "mix": 8}, biological=(1, 1, 0))
+    assert "unequal-variances" in [one.code for one in analysed(experiment, "linear").notices]
     assert 0.025 < size_of_test(analysed(experiment, method)) < 0.075
 
 
@@ -116,6 +117,28 @@ def test_a_group_of_copies_of_one_sample_is_harmless(method):
     experiment = simulated({"a": 4, "b": 4, "copies": 6})
     values = experiment.values.to_numpy()[:, [*range(8), *[8] * 6]]
     assert 0.025 < size_of_test(analysed(with_values(experiment, values), method)) < 0.075
+
+
+def test_copies_of_a_run_do_not_decide_the_peptides_offsets(notices):
+    experiment = simulated({"a": 3, "b": 3, "c": 2}, peptides=3)
+    copied = with_values(experiment, experiment.values.to_numpy()[:, [*range(7), 6]])
+    found, expected = (calls(analysed(one, "joint").table, TRUTH)[0] for one in (copied, experiment))
+    assert found >= 0.9 * expected
+    assert notices.one("identical-samples").facts["samples"] == ["s7"]
+
+
+@pytest.mark.parametrize("method", BY_CONDITION, ids=["joint", "linear"])
+@pytest.mark.parametrize(
+    ("design", "contrast"),
+    [("~ batch + condition", "b - a"), ("~ numeric(age) + condition", "age")],
+    ids=["batch", "slope"],
+)
+def test_the_conditions_have_their_variances_wherever_they_stand_in_the_formula(method, design, contrast):
+    ages = [20, 35, 50, 65] * 2 + [42] * 8
+    experiment = simulated({"a": 4, "b": 4, "QC": 8}, (1, 1, 0), batch=list("xy") * 8, age=ages)
+    common = analysed(experiment, replace(method, variance="common"), design=design, contrasts=contrast)
+    assert size_of_test(common) > 0.11 and "unequal-variances" in [one.code for one in common.notices]
+    assert 0.025 < size_of_test(analysed(experiment, method, design=design, contrasts=contrast)) < 0.075
 
 
 def test_pairs_cannot_show_which_condition_is_noisier_and_need_not():

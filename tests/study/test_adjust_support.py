@@ -108,3 +108,15 @@ def test_the_command_saves_the_proteins_on_every_run(command):
         assert "proteins/" in command(f"--proteins {{}}/p.csv --method {method}")
         saved = bf.load_result(command.out / "proteins")
         assert saved.info["settings"]["method"]["name"] == method and saved.table["feature"].tolist() == NAMES
+
+
+def test_a_bright_site_that_vanishes_from_a_steady_protein_stays_a_hit():
+    values = SITES.values.copy()
+    values.iloc[10] = [23.1, 22.9, 23.2, 23.0, *[np.nan] * 4]
+    sites = bf.analyze(bf.Experiment(values, SITES.samples, scale="log2"), method="joint")
+    own, adjusted = (
+        sites.table.iloc[10],
+        bf.adjust(sites, bf.analyze(PROTEINS, method="joint")).table.iloc[10],
+    )
+    assert adjusted["fdr"] < 0.01
+    assert adjusted["lfc_975"] == pytest.approx(own["lfc_975"] - adjusted["lfc_protein"], abs=0.5)

@@ -104,6 +104,35 @@ def test_a_factor_that_the_condition_explains_is_not_adjusted_and_the_notice_say
     assert codes(asked) == ["hidden-factor-confounded"]
 
 
+def test_a_batch_with_one_sample_on_the_other_side_is_noticed():
+    assert codes(bf.analyze(with_factor(np.r_[np.zeros(5), np.ones(7)], groups(6)), method="linear")) != []
+
+
+def test_a_count_adjusts_for_a_run_order_that_auto_leaves():
+    table = bf.analyze(with_factor(np.linspace(0, 2, 16)), method="linear", hidden_factors=1).table
+    true, false = calls(table, TRUTH)
+    assert true > 40 and false < 8
+
+
+def test_a_batch_is_found_where_the_formula_starts_with_the_subject():
+    samples, scores = (
+        SAMPLES.assign(subject=list("pqrstuvw") * 2),
+        np.r_[np.zeros(6), np.ones(7), np.zeros(3)],
+    )
+    arguments = {"design": "~ subject + condition", "contrasts": "b - a", "hidden_factors": "auto"}
+    table = bf.analyze(with_factor(scores, samples), method="linear", **arguments).table
+    assert table["lfc"][TRUTH == 0].std() < 0.2  # The batch alone would give 0.25.
+
+
+@pytest.mark.parametrize("factors", [0, "auto", 2])
+def test_runs_that_fall_into_sets_within_conditions_are_named_and_not_adjusted_for(factors):
+    source = study(SAMPLES, np.random.default_rng(4).normal(0, 0.4, (ROWS, 8)).repeat(2, axis=1))
+    result = bf.analyze(source, method="linear", hidden_factors=factors)
+    (found,) = result.notices
+    assert found.code == "correlated-samples" and found.facts["partners"]["s4"] == "s5"
+    assert list(result.experiment.samples) == ["condition"]
+
+
 def test_where_adjusting_takes_most_hits_away_the_user_is_told():
     experiment = with_factor(np.repeat([1.0, 0, 1, 0], [5, 15, 15, 5]), groups(20), np.zeros((ROWS, 40)))
     result = bf.analyze(experiment, method="linear", hidden_factors="auto")
@@ -152,6 +181,8 @@ def test_the_command_adjusts_its_f_tests_too_and_saves_the_scores(command):
     )
     loaded, f_tests = bf.load_result(command.out), pd.read_csv(command.out / "anova.csv")
     assert abs(np.corrcoef(loaded.experiment.samples["hidden2"], BATCH)[0, 1]) > 0.99
+    saved = pd.read_csv(command.out / "hidden_factors.csv", index_col="sample")
+    np.testing.assert_allclose(saved["hidden2"], loaded.experiment.samples["hidden2"])
     assert loaded.info["settings"]["design"] == "~ condition"
     true, false = calls(f_tests.query("term == 'condition'"), TRUTH)
     assert true >= 55 and false <= 7

@@ -78,7 +78,7 @@ def test_a_source_that_the_sheet_or_the_model_has_needs_no_second_notice():
 
 def test_time_points_and_the_channels_of_a_plex_are_no_injections():
     # The design does leave their subjects out.
-    assert codes(runs("{c}{s}_t{r}")) == ["hidden-factor"]
+    assert codes(runs("{c}{s}_t{r}")) == ["correlated-samples"]
     plexes = pd.DataFrame({"condition": list("aabb") * 2}, [f"M{m}_{n}" for m in (1, 2) for n in range(4)])
     assert (sources_by_name(plexes).labels == "").all()
 

@@ -69,6 +69,8 @@ def _spike(values: Floats, counts: Ints, nearby: Floats, allowance: int = 0) -> 
     The ``allowance`` is for quantile normalisation, which gives all samples the same minimum.
     """
     possible = (np.arange(len(values)) < len(values) / 4) | (values == 0)
+    # Ratios that are capped at 1/100 and 100 were measured, and are the largest changes.
+    possible &= ~((values < 0) & np.isclose(values, -values[-1:], rtol=0.01))
     excess = np.where(possible, counts - _FACTOR * (nearby - 1) - allowance, 0)
     return float(values[excess.argmax()]) if (excess >= _MARGIN).any() else np.nan
 

@@ -37,6 +37,7 @@ def filling_notices(values: Floats, scale: str) -> list[Notice]:
             f"missing, and a band of low values is unrelated to the rest of their rows. {_HARM}"
         )
         remedy = f"That cannot be undone, so give the table with its gaps: {_GAPS_ARE_FINE}"
+        remedy += " If it never had gaps, those values are background noise."
         return [notice("filled-with-draws", cause, remedy)]
     return []
 
@@ -67,11 +68,9 @@ def without_constant(values: Floats, scale: str) -> tuple[Floats, Unimputed | No
     return np.where(found.cells, np.nan, values), step
 
 
-def nothing_to_undo() -> Notice:
-    cause = (
-        f"{argument('unimpute', True)} found no constant that was filled in, so the values are as they were."
-    )
-    return notice("nothing-to-unimpute", cause)
+def nothing_to_undo(table: str) -> Notice:
+    cause = f"{argument('unimpute', True)} found no filled-in constant in {table}, so its values are as they were."
+    return notice("nothing-to-unimpute", cause, table=table)
 
 
 def _log2(values: Floats, scale: str) -> Floats:

@@ -26,6 +26,7 @@ CONTROL_WORDS = frozenset({
     "wt",
 })
 POOL_WORDS = frozenset({"bridge", "norm", "pool", "pooled", "qc", "ref", "reference"})
+UNUSED_WORDS = frozenset({"blank", "empty", "unused"})
 # fmt: on
 _NUMBERING_WORDS = frozenset({"id", "no", "nr", "num", "number"})
 

@@ -24,7 +24,7 @@ logger = logging.getLogger(__name__)
 _MISSING_MARKS = frozenset({"na", "n/a", "#n/a", "nan", "null", "?", "not available"})
 # A number with a qualifier or a unit, as in >89, 90+ or 45 y. The group is the number.
 _QUALIFIED = re.compile(rf"[<>≤≥~≈=\s]*([+-]?{NUMBER})\s*(?:[+*?%°]|[^\W\d_].*)?")
-_MOST_CELLS_NAMED = 5
+_MOST_CELLS_NAMED, _MOST_CHOSEN_LEVELS = 5, 4
 
 
 @dataclass(frozen=True)
@@ -82,7 +82,9 @@ def read_variables(samples: pd.DataFrame, formula: Formula) -> tuple[dict[str, V
             remedy = f"{slope_remedy(name)} If they are groups, write C({quote(name)})."
             notices.append(notice("numbers-as-groups", cause, remedy, column=name, groups=len(set(labels))))
         variables[name] = (
-            _covariate(name, labels, samples.index) if kind == COVARIATE else _factor(name, column)
+            _covariate(name, labels, samples.index)
+            if kind == COVARIATE
+            else _factor(name, column, numeric or with_text)
         )
     for variable in variables.values():
         if isinstance(variable, Factor):
@@ -173,8 +175,13 @@ def _measured_with_text(name: str, column: pd.Series, crossed_with_first: bool) 
     if kind == FACTOR or (not certain and len(text) > len(labels) / 2):
         return False
     replicated = np.median(np.unique(labels[has_number], return_counts=True)[1]) > 1
+    if replicated and len(text) == len(labels):  # Levels such as 8w, 12w and 16w.
+        return _look_measured(name, list(labels[has_number]))
     lone = (label for label, count in Counter(text).items() if count == 1)
     stray = any(not mentions(label, CONTROL_WORDS | POOL_WORDS) for label in lone)
+    # Numbers that would surely be a covariate without the text, and too many for chosen levels, as the ages of pairs.
+    if certain and len(set(labels)) > _MOST_CHOSEN_LEVELS and is_named(name, MEASURE_WORDS):
+        return True
     return stray or not replicated or _look_measured(name, list(labels[has_number]))
 
 
@@ -225,7 +232,7 @@ def _decision(name: str, kind: str) -> tuple[str, str]:
     )
 
 
-def _factor(name: str, column: pd.Series) -> Factor:
+def _factor(name: str, column: pd.Series, numeric: bool) -> Factor:
     labels = labels_of(column)
     levels = dict.fromkeys(labels)
     if isinstance(column.dtype, pd.CategoricalDtype):
@@ -237,7 +244,7 @@ def _factor(name: str, column: pd.Series) -> Factor:
         )
     position = {level: code for code, level in enumerate(levels)}
     codes = np.array([position[label] for label in labels], dtype=np.intp)
-    return Factor(name, tuple(levels), codes, _holds_numbers(column, labels))
+    return Factor(name, tuple(levels), codes, numeric)
 
 
 def _spelling_notices(factor: Factor) -> Iterator[Notice]:

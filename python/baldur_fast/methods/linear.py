@@ -13,7 +13,7 @@ from ..core.notices import announce, notice
 from ..design import Design
 from ..design.build import refuse_ratios
 from ..statistics.group_variance import RITCHIE, VARIANCES
-from ..statistics.groups import NEGLIGIBLE_WEIGHT, GroupContrast, group_contrasts, group_moments
+from ..statistics.groups import NEGLIGIBLE_WEIGHT, Conditions, GroupContrast, group_contrasts, group_moments
 from ..statistics.least_squares import Estimates, estimate_contrasts, residual_variance, sample_weights
 from ..statistics.status import in_empty_group, statuses
 from ..statistics.student import MODERATIONS, WOLSKI, Moderation
@@ -88,9 +88,9 @@ class Linear(Method):
         y, design = task.experiment.values.to_numpy(), task.design
         if self.fallback:
             refuse_ratios(design, "The fallback at the detection limit")
-        sds = None
+        sds, conditions = None, Conditions.of(design)
         if self.variance == "condition":
-            weighted = WeightedModel.fit(y, design, self.moderation, task.run)
+            weighted = WeightedModel.fit(y, design, conditions, self.moderation, task.run)
             moderation, own_variance = weighted.moderation, weighted.own_variance
             test, sds = weighted.test(task.null), np.exp(weighted.relative.levels / 2)
         else:
@@ -100,7 +100,7 @@ class Linear(Method):
         announce(*moderation.notices())
         details, (description, citations) = moderation.details(), moderation.describe()
         if sds is not None:
-            details["relative_sd"] = dict(zip(design.cells, sds, strict=True))
+            details["relative_sd"] = dict(zip(conditions.names, sds, strict=True))
             description += (
                 " Each condition had a relative variance, estimated across features, and its values were weighted "
                 "by that (after Ritchie et al. 2006)."
@@ -113,7 +113,7 @@ class Linear(Method):
             at_limit = (
                 estimate_at_limit(y, design, limit)
                 if sds is None
-                else _weighted_at_limit(y, design, limit, sds)
+                else _weighted_at_limit(y, design, limit, sds[conditions.of_sample])
             )
             fallback = moderation.test(at_limit, task.null)
             # The status keeps the model's reason.
@@ -168,14 +168,13 @@ def estimate_at_limit(y: Floats, design: Design, limit: float) -> Estimates:
 
 
 def _weighted_at_limit(y: Floats, design: Design, limit: float, sds: Floats) -> Estimates:
-    """Each condition's spread is divided by its relative sd, and the errors are scaled back for those compared."""
-    means, by_sample = (
+    """Each sample's residual is divided by its relative sd, and the errors are scaled back for those compared."""
+    means, parts = (
         group_moments(y, design.cell_of_sample).mean[:, design.cell_of_sample],
-        sds[design.cell_of_sample],
+        sample_weights(design) ** 2,
     )
-    found = estimate_at_limit(means + (y - means) / by_sample, design, limit)
-    parts = sample_weights(design) ** 2
-    return replace(found, unscaled_se=found.unscaled_se * np.sqrt(by_sample**2 @ parts / parts.sum(axis=0)))
+    found = estimate_at_limit(means + (y - means) / sds, design, limit)
+    return replace(found, unscaled_se=found.unscaled_se * np.sqrt(sds**2 @ parts / parts.sum(axis=0)))
 
 
 def _difference(mean: Floats, count: Ints, contrast: GroupContrast, limit: float) -> Floats:

@@ -21,7 +21,7 @@ from ..core.history import (
     steps_of_kind,
 )
 from ..core.notices import Notice, announce, notice
-from ..core.remedies import argument, either
+from ..core.remedies import argument, either, naming_columns
 
 # How far the typical log2 ratio may lie from the null. Errors of mixing stay below twofold, and no instrument
 # measures 256-fold ratios for most of a proteome.
@@ -47,7 +47,8 @@ def as_ratios(experiment: Experiment, null: float) -> Experiment:
     if abs(level - null) > _IMPOSSIBLE_LEVEL:
         raise InputError(
             f"The design tests log ratios against {null:g}, but the typical log2 value is {level:.1f}, so these are "
-            f"intensities. Give a table of ratios, or {_compare_groups()}."
+            f"intensities. Give a table of ratios; or, if this one has ratios too, name their columns with "
+            f"{naming_columns('samples')}; or {_compare_groups()}."
         )
     for step in steps:
         if fault := _unfit_for_ratios(step):

@@ -7,33 +7,36 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 from ..core.arrays import Floats, Ints, Mask
 from ..core.errors import listing
 from ..core.notices import Notice, notice
-from ..core.remedies import argument
-from ..design.replication import FRACTIONS_NOT_SUMMED, TECHNICAL_REPLICATES
+from ..core.remedies import argument, either, method_with
+from ..design.replication import FRACTIONS_NOT_SUMMED, TECHNICAL_REPLICATES, how_to_combine
 from ..execution import BatchRunner
 from ..methods.base import Traits
 from ..results.abundance import feature_values, number_features
+from ..results.folder import FACTORS_FILE
 from ..results.record import FDR, ResultRecord
 from ..statistics.fdr import benjamini_hochberg
 from ..statistics.group_variance import rows_to_learn_from
 from ..statistics.groups import mean_and_sd
 from ..statistics.least_squares import estimate_contrasts
-from .hidden_structure import FEW_FEATURES, HiddenStructure
+from .hidden_structure import HiddenStructure
 
 # Factors bear on a contrast if they account for this much of the change in so many hits and such a share of them;
 # or if they hide so many more.
 _EXPLAINED_CHANGE, _EXPLAINED_HITS, _HIDDEN_HITS = 1 / 3, (3, 0.05), (8, 0.2)
 # Adjusting that costs so many hits, and such a share of them, deserves a second look.
 _MOST_HITS = (20, 0.7)
-# With the median p-value below this, most features differ between the conditions.
-_MOSTLY_CHANGED = 0.2
+# Most features differ between the conditions if the central peak of their z scores is this wide.
+_BROAD_NULL, _CLIPPING_STEPS, _VARIANCE_WITHIN_2_SD = 1.5, 20, 0.7737
+_CONFOUNDED = "hidden-factor-confounded"
 _MOST_NAMED = 10
 # Notices that name what a factor would stand for. It is better to mend that first.
 _NAMED_CAUSES = {"column-omitted", "block-omitted", "labels-reused", "repeated-injections"}
-_NAMED_CAUSES |= {TECHNICAL_REPLICATES, FRACTIONS_NOT_SUMMED}
+_NAMED_CAUSES |= {"identical-samples", TECHNICAL_REPLICATES, FRACTIONS_NOT_SUMMED}
 
 
 def hidden_notices(
@@ -41,7 +44,11 @@ def hidden_notices(
 ) -> Iterator[Notice]:
     """``adjusted`` is whether the user asked for that."""
     factors, design = hidden.factors, hidden.design
-    if not adjusted and (not factors.scores.size or any(one.code in _NAMED_CAUSES for one in earlier)):
+    explained = any(one.code in _NAMED_CAUSES for one in earlier)
+    if factors.partners is not None:
+        yield from _sets_of_samples(hidden, factors.partners, adjusted) if adjusted or not explained else ()
+        return
+    if not adjusted and (explained or not factors.scores.size):
         return
     plain, beside = (
         factors.model.p_values(design.weights, scores)
@@ -58,36 +65,60 @@ def hidden_notices(
             f"The hidden factors account for most of the differences in {listing(names[lost], 3)}, which are no longer "
             "hits. That is right for a batch. If the factors are biology that belongs to the effect, it is not."
         )
+        place = either("result.experiment.samples", FACTORS_FILE)
         remedy = (
-            f"Compare their scores, {listing(hidden.adjustable.columns, 3)} in the result's sample sheet, with what "
-            "you know of the samples."
+            f"Compare their scores, {listing(hidden.adjustable.columns, 3)} in {place}, "
+            "with what you know of the samples."
         )
         yield notice("hidden-factors-explain-hits", cause, remedy, contrasts=names[lost].tolist())
-    # A response of varying strength is part of most real effects. A factor that moves many features may not be.
-    if (doubtful := hidden.confounded & (adjusted | (factors.reach >= FEW_FEATURES))).any():
+    if (doubtful := hidden.confounded & (adjusted | ~hidden.responses)).any():
         cause = (
             "The samples vary along a factor that the sample sheet lacks, and that sets the conditions apart. It may "
             "be a batch, the run order, or a response of varying strength. The data cannot tell, so it was not "
             "adjusted for."
         )
-        yield _confounded(
-            cause, explained=factors.explained[doubtful].round(2), scores=_scores(hidden, doubtful)
+        remedy = (
+            "If the conditions were prepared or run apart, many hits may be false: add the batch or the run order to "
+            "the sample sheet and the design, or confirm the hits in another experiment."
         )
-    elif adjusted and (broad := np.median(beside, axis=0) < _MOSTLY_CHANGED).any():
+        facts = {"explained": factors.explained[doubtful].round(2), "scores": _scores(hidden, doubtful)}
+        yield notice(_CONFOUNDED, cause, remedy, **facts)
+    elif adjusted and (broad := _null_width(beside) > _BROAD_NULL).any():
         cause = (
-            f"Most features differ in {listing(names[broad], 3)}. If a batch does that, the condition explains it "
-            "wholly, so it cannot be told from a real effect and was not adjusted for."
+            f"Most features differ by more than their noise in {listing(names[broad], 3)}. If a batch does that, the "
+            "condition explains it wholly, so it cannot be told from a real effect and was not adjusted for."
         )
-        yield _confounded(cause, contrasts=names[broad].tolist())
+        remedy = "If the conditions were prepared or run apart, confirm the hits in another experiment."
+        yield notice(_CONFOUNDED, cause, remedy, contrasts=names[broad].tolist())
+
+
+def _null_width(p_values: Floats) -> Floats:
+    """For each contrast, the sd of the central peak of the z scores, by clipping at 2 sd."""
+    z = -ndtri(np.maximum(p_values, 1e-300) / 2)
+    width = np.quantile(z, 0.25, axis=0) / ndtri(0.625)
+    for _ in range(_CLIPPING_STEPS):
+        inside = z <= 2 * width
+        width = np.sqrt((z**2 * inside).sum(axis=0) / inside.sum(axis=0) / _VARIANCE_WITHIN_2_SD)
+    return np.asarray(width)
+
+
+def _sets_of_samples(hidden: HiddenStructure, partners: Ints, adjusted: bool) -> Iterator[Notice]:
+    names = hidden.design.samples.index
+    first = int(np.argmax(partners[partners] == np.arange(len(partners))))
+    cause = (
+        f"Within each condition, the runs fall into sets that are much more alike than the rest, such as "
+        f"{listing([names[first], names[partners[first]]])}. Injections of one sample do, or animals of one cage. The "
+        "design counts them as independent, which gives false hits."
+    ) + " Hidden factors would make that worse, so none was adjusted for." * adjusted
+    remedy = (
+        f"Name the sets in a column of the sample sheet, and average them {how_to_combine([], 'mean')}; or give "
+        f"{method_with('joint', 'block', 'COLUMN')}."
+    )
+    yield notice("correlated-samples", cause, remedy, partners=dict(zip(names, names[partners], strict=True)))
 
 
 def _is_many(found: Ints, total: Ints, limits: tuple[int, float]) -> Mask:
     return np.asarray(found >= np.maximum(limits[0], limits[1] * total))
-
-
-def _confounded(cause: str, **facts: object) -> Notice:
-    remedy = "Check whether the conditions were prepared or run apart. If so, confirm the hits in another experiment."
-    return notice("hidden-factor-confounded", cause, remedy, **facts)
 
 
 def _not_adjusted(

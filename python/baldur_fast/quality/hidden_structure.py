@@ -23,20 +23,21 @@ from ..design.variables import labelled
 from ..methods.base import Method, Traits, traits_of
 from ..preprocess.rows import NESTING, label_codes
 from ..results.abundance import mean_profiles
+from ..statistics.groups import Conditions
 from ..statistics.hidden_factors import FEWEST_ROWS, HiddenFactors, most_factors, rows_for_factors
 from ..statistics.least_squares import sample_weights
 
 logger = logging.getLogger(__name__)
 
 Wanted = int | Literal["auto"]
-FEW_FEATURES = 0.25
-"""A factor that moves a smaller share of the features may be a response. A technical one moves many."""
-# Where the conditions explain more of a factor than this, their samples no longer overlap in it. Two equal groups
-# of normal scores are then over 3 sd apart, and a batch cannot be told from a response of varying strength.
-_CONFOUNDED = 0.7
-# Much less suffices where the factor looks like a response that only some treated samples show. It then moves few
-# features, and one condition lies at its end with this small share of its usual variance within conditions.
-_CONFOUNDED_RESPONSE, _LEVEL_CONDITION = 0.15, 0.1
+# A factor is confounded where the conditions explain more of it than this. Two equal groups of normal scores are
+# then over 3 sd apart, and a batch cannot be told from a real effect that varies between samples. A user who states
+# a count has reason to expect a batch, so the limit is then wider.
+_CONFOUNDED, _CONFOUNDED_IF_COUNTED = 0.7, 0.9
+# A response of varying strength spares one condition, which lies at its end with this small share of the usual
+# variance within conditions. If it also moves under this share of the features, as technical factors seldom do, much
+# less confounding suffices.
+_LEVEL_CONDITION, _FEW_FEATURES, _CONFOUNDED_RESPONSE = 0.1, 0.25, 0.15
 
 
 def check_hidden_factors(wanted: object, method: Method) -> Wanted:
@@ -59,6 +60,8 @@ class HiddenStructure:
     factors: HiddenFactors
     confounded: Mask
     """The factors that cannot be told from an effect of the conditions."""
+    responses: Mask
+    """The factors that look like the conditions' effect in varying strength, which most real effects have."""
 
     @classmethod
     def find(cls, experiment: Experiment, design: Design, traits: Traits, wanted: Wanted) -> Self | None:
@@ -78,11 +81,19 @@ class HiddenStructure:
         sheet, terms = labelled(design.samples), modelled_columns(design.samples, traits.modelled_terms)
         blocks = [indicators(sheet.groupby(term).ngroup().to_numpy()) for term in terms]
         factors = HiddenFactors.estimate(y, design, blocks, asked)
-        if wanted and not factors.scores.size:
+        if wanted and not factors.scores.size and factors.partners is None:
             logger.info("No hidden factor stands out from the noise, so none is adjusted for.")
-        responses = (factors.reach < FEW_FEATURES) & _spare_one_condition(factors.scores, design)
-        confounded = factors.explained > np.where(responses, _CONFOUNDED_RESPONSE, _CONFOUNDED)
-        return cls(design, factors, _with_those_that_separate(factors.scores, design, confounded))
+        one_sided, narrow = (
+            _spare_one_condition(factors.scores, Conditions.of(design)),
+            factors.reach < _FEW_FEATURES,
+        )
+        limit = _CONFOUNDED_IF_COUNTED if asked else _CONFOUNDED
+        # A broad factor that follows only conditions outside the contrasts is no obstacle.
+        limits = np.select(
+            [one_sided & narrow, one_sided, narrow], [_CONFOUNDED_RESPONSE, _CONFOUNDED, limit], 1
+        )
+        confounded = _with_those_that_separate(factors.scores, design, factors.explained > limits, limit)
+        return cls(design, factors, confounded, one_sided & narrow)
 
     @property
     def adjustable(self) -> pd.DataFrame:
@@ -127,36 +138,37 @@ def _obstacle(rows: int, design: Design, asked: int | None) -> str | None:
 def _by_protein(experiment: Experiment) -> Floats:
     """The rows of one protein, or failing that of one peptide or precursor, vary together. That is no hidden factor."""
     y, features = experiment.values.to_numpy(), experiment.features
-    named = (
+    named = [
         codes
         for level in NESTING[:3]
         if level in features and (codes := label_codes(features, level)).max() >= 0
-    )
-    if (codes := next(named, None)) is None:
+    ]
+    if not named:
         return y
     seen = rows_with_values(y)
-    return mean_profiles(y[seen], np.where(codes < 0, -1 - np.arange(len(y)), codes)[seen])
+    return mean_profiles(y[seen], np.where(named[0] < 0, -1 - np.arange(len(y)), named[0])[seen])
 
 
-def _spare_one_condition(scores: Floats, design: Design) -> Mask:
-    by_cell = pd.DataFrame(scores).groupby(design.cell_of_sample)
-    variance, means = by_cell.var(), by_cell.mean()
+def _spare_one_condition(scores: Floats, conditions: Conditions) -> Mask:
+    by_condition = pd.DataFrame(scores).groupby(conditions.of_sample)
+    variance, means = by_condition.var(), by_condition.mean()
     at_an_end = (means == means.min()) | (means == means.max())
+    at_an_end[conditions.technical] = False
     return np.asarray((at_an_end & (variance < _LEVEL_CONDITION * variance.mean())).any(), dtype=bool)
 
 
-def _with_those_that_separate(scores: Floats, design: Design, confounded: Mask) -> Mask:
+def _with_those_that_separate(scores: Floats, design: Design, confounded: Mask, limit: float) -> Mask:
     """Factors can also separate the two sides of one contrast, alone or together. Those are given up, worst first."""
-    weights = sample_weights(design)[:, ~np.isin(design.contrast_names, [name for name, _ in design.slopes])]
+    weights = sample_weights(design)
     weights, confounded = 2 * weights / np.abs(weights).sum(axis=0), confounded.copy()
     residuals = scores - design.matrix @ np.linalg.lstsq(design.matrix, scores)[0]
     within = residuals.T @ residuals / (len(scores) - len(design.columns))
-    while (kept := np.flatnonzero(~confounded)).size and weights.size:
+    while (kept := np.flatnonzero(~confounded)).size:
         differences = scores[:, kept].T @ weights
         parts = differences * np.linalg.lstsq(within[np.ix_(kept, kept)], differences)[0]
         # The squared Mahalanobis distance between the sides, less twice what chance gives.
         distances = parts.sum(axis=0) - 2 * len(kept) * (weights**2).sum(axis=0)
-        if distances.max() < 4 * _CONFOUNDED / (1 - _CONFOUNDED):
+        if distances.max() < 4 * limit / (1 - limit):
             break
         confounded[kept[parts[:, distances.argmax()].argmax()]] = True
     return confounded

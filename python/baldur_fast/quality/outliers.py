@@ -1,9 +1,8 @@
-"""Finds the samples that do not fit in with their replicates: mix-ups, outliers and nearly empty runs."""
+"""Finds the samples that do not fit in with their replicates: copies, mix-ups, outliers and nearly empty runs."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -27,6 +26,7 @@ _SPARSE_SHARE = 0.6
 _OUTLIER_RATIO = 2.0
 # How much nearer to another group than to its own a sample must be to count as a mix-up.
 _MIX_UP_RATIO = 1.2
+_NO_DISTANCE = 1e-4
 _MOST_NAMED = 3
 _ROWS_TO_ADJUST = 2000
 
@@ -34,7 +34,11 @@ _ROWS_TO_ADJUST = 2000
 def sample_notices(samples: Samples, design: Design | None) -> Iterator[Notice]:
     """A fault counts only if it also shows once the batches and the design's other terms are allowed for."""
     same_subject = _of_one_subject(samples, design)
-    mix_ups, outliers, noisy = _faults(samples, same_subject)
+    distance = distances(samples.values, _FEWEST_SHARED)
+    if copies := _copies(samples, distance):
+        check = "Check whether a column or a run was given twice"
+        yield _about_samples("identical-samples", samples, copies, check)
+    mix_ups, outliers, noisy = _faults(samples, distance, same_subject)
     if (
         (mix_ups or outliers or noisy)
         and design
@@ -43,7 +47,7 @@ def sample_notices(samples: Samples, design: Design | None) -> Iterator[Notice]:
         rows = evenly_by_intensity(samples.values[rows_with_values(samples.values)], _ROWS_TO_ADJUST)
         offsets = Regression.of(matrix, len(design.cells)).fit(rows).offsets
         adjusted_mix_ups, adjusted_outliers, adjusted_noisy = _faults(
-            replace(samples, values=rows - offsets), same_subject
+            samples, distances(rows - offsets, _FEWEST_SHARED), same_subject
         )
         confirmed = {*adjusted_mix_ups, *adjusted_outliers}
         mix_ups = {sample: group for sample, group in mix_ups.items() if sample in confirmed}
@@ -106,11 +110,23 @@ def _with_batches(design: Design) -> Floats:
     return matrix[:, independent_columns(matrix)]
 
 
-def _faults(samples: Samples, same_subject: Mask) -> tuple[dict[int, str], dict[int, float], list[str]]:
-    distance = np.where(same_subject, np.nan, distances(samples.values, _FEWEST_SHARED))
+def _faults(
+    samples: Samples, distance: Floats, same_subject: Mask
+) -> tuple[dict[int, str], dict[int, float], list[str]]:
+    distance = np.where(same_subject, np.nan, distance)
     mix_ups = dict(_mix_ups(samples, distance))
     outliers = {sample: ratio for sample, ratio in _outliers(samples, distance) if sample not in mix_ups}
     return mix_ups, outliers, _noisy_groups(samples, distance)
+
+
+def _copies(samples: Samples, distance: Floats) -> dict[int, str]:
+    """A reference to which all values are ratios is the same in every plex, which is no slip."""
+    varies = np.fmax.reduce(samples.values, axis=0) > np.fmin.reduce(samples.values, axis=0)
+    same = np.tril(distance < _NO_DISTANCE, -1) & varies
+    return {
+        sample: f"has the same values as {samples.names[same[sample].argmax()]!r}, and so is no replicate"
+        for sample in np.flatnonzero(same.any(axis=1)).tolist()
+    }
 
 
 def _of_one_subject(samples: Samples, design: Design | None) -> Mask:

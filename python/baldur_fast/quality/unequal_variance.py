@@ -16,6 +16,7 @@ from ..methods.base import Method, settings_of, traits_of
 from ..results.abundance import feature_values
 from ..results.record import ResultRecord
 from ..statistics.group_variance import RelativeVariances
+from ..statistics.groups import Conditions
 from ..statistics.least_squares import sample_weights
 from ..statistics.weighted_model import relative_variances
 from .outliers import leaving_out
@@ -29,10 +30,10 @@ _APART = 1.5
 
 def variance_notices(result: ResultRecord, design: Design, method: Method) -> Iterator[Notice]:
     pooled = traits_of(method).pools_variance
-    if pooled is None or len(design.cells) == 1:
+    if pooled is None or len((conditions := Conditions.of(design)).names) == 1:
         return
-    relative = relative_variances(feature_values(result), design)
-    basis, cells = np.linalg.qr(design.matrix)[0], design.matrix[:, : len(design.cells)].T
+    relative = relative_variances(feature_values(result), design, conditions)
+    basis, cells = np.linalg.qr(design.matrix)[0], conditions.members.T
     parts = cells @ sample_weights(design) ** 2
     compared = parts > 1e-9 * parts.sum(axis=0)
     df = (cells @ (1 - (basis**2).sum(axis=1))).round(9)[:, None] * (compared | (pooled == "all"))
@@ -41,10 +42,10 @@ def variance_notices(result: ResultRecord, design: Design, method: Method) -> It
         return
 
     names, sds = np.array(design.contrast_names), np.exp(relative.levels / 2)
+    most, least = conditions.names[sds.argmax()], conditions.names[sds.argmin()]
     cause = (
-        f"The conditions differ in variance: the replicates of {design.cells[sds.argmax()]!r} have "
-        f"{sds.max() / sds.min():.1f} times the sd of those of {design.cells[sds.argmin()]!r}, but this method takes "
-        "one variance for both."
+        f"The conditions differ in variance: the replicates of {most!r} have {sds.max() / sds.min():.1f} times the sd "
+        f"of those of {least!r}, but this method takes one variance for both."
     )
     for chosen, harm in (
         (ratios > 1, "too small, which gives false hits"),
@@ -55,15 +56,15 @@ def variance_notices(result: ResultRecord, design: Design, method: Method) -> It
     facts = {
         "contrasts": names[affected].tolist(),
         "variance_ratios": ratios[affected].round(2),
-        "relative_sd": dict(zip(design.cells, sds.round(2), strict=True)),
+        "relative_sd": dict(zip(conditions.names, sds.round(2), strict=True)),
     }
     remedy, apart = _by_condition(method, design), np.abs(relative.levels) > np.log(_APART)
     others = ~compared[apart].any(axis=0)
-    if (others & affected).any() and not _variance_ratios(relative, parts, df * ~apart[:, None])[1][
-        others
-    ].any():
-        facts["samples"] = samples = list(design.samples.index[apart[design.cell_of_sample]])
-        remedy += f" Or, if you need no contrast with {listing(np.array(design.cells)[apart])}, {leaving_out(samples)}."
+    remaining = _variance_ratios(relative, parts[:, others], (df * ~apart[:, None])[:, others])[1]
+    if (others & affected).any() and not remaining.any():
+        facts["samples"] = samples = list(design.samples.index[apart[conditions.of_sample]])
+        unwanted = listing(np.array(conditions.names)[apart])
+        remedy += f" Or, if you need no contrast with {unwanted}, {leaving_out(samples)}."
     yield notice("unequal-variances", cause, remedy, **facts)
 
 
@@ -72,7 +73,9 @@ def _variance_ratios(relative: RelativeVariances, parts: Floats, df: Floats) -> 
 
     ``parts`` are those of a contrast's variance if all conditions were alike, and ``df`` those of the pooled variance.
     """
-    true, assumed = (np.exp(relative.levels)[:, None] * own / own.sum(axis=0) for own in (parts, df))
+    true, assumed = (
+        np.exp(relative.levels)[:, None] * (own + 1e-300) / (own + 1e-300).sum(axis=0) for own in (parts, df)
+    )
     ratios = true.sum(axis=0) / assumed.sum(axis=0)
     slopes = true / true.sum(axis=0) - assumed / assumed.sum(axis=0)
     margin = np.exp(_STANDARD_ERRORS * relative.errors @ np.abs(slopes))

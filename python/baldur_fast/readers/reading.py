@@ -137,7 +137,7 @@ def read_table(
     else:
         kept, factors = join_sheet(kept, sheet, notes, one_of_two or bool(options.samples), exclusion)
     refuse_undecoded(table.name, (*factors.index, *(sample.run.condition for sample in kept if not sheet)))
-    matrix = _with_filling_checked(matrix, kept, options.unimpute, notes)
+    matrix = _with_filling_checked(matrix, kept, options.unimpute, table.name, notes)
     experiment = _experiment(matrix, kept, factors, notes)
     for step in notes.steps:
         if step.of_reading:
@@ -177,14 +177,14 @@ def _samples(mapping: ColumnMapping, matrix: RunMatrix, sheet: Sheet | None, not
 
 
 def _with_filling_checked(
-    matrix: RunMatrix, samples: list[Sample], unimpute: bool, notes: Notes
+    matrix: RunMatrix, samples: list[Sample], unimpute: bool, name: str, notes: Notes
 ) -> RunMatrix:
     """Run by run, since a sum of fractions hides a constant."""
     if unimpute:
         # The runs that are left out count here, as a row's minimum may be theirs.
         values, step = without_constant(matrix.values, matrix.scale)
         if step is None:
-            notes.warn(nothing_to_undo())
+            notes.warn(nothing_to_undo(name))
         else:
             notes.record(step)
         matrix = replace(matrix, values=values)

@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..core.errors import InputError
 from ..core.experiment import Experiment
-from ..core.history import as_records, from_records
+from ..core.history import HiddenFactorsAdded, as_records, from_records, steps_of_kind
 from ..core.notices import Notice, announce, as_record, notice
 from ..core.storage import check_format_version, csv_bytes, draft_of, guard, sha256_of, unguard
 from .abundance import abundance_of
@@ -40,6 +40,7 @@ from .record import (
 )
 
 FORMAT_VERSION = 2
+FACTORS_FILE = "hidden_factors.csv"
 _DATA_FILE = "data.npz"
 _STORED_TYPES = {"f": "float64", "i": "int64", "u": "uint64", "b": "bool"}
 # A method's details may have one of these names, and then go under the last.
@@ -117,6 +118,9 @@ def _values(result: ResultRecord) -> dict[str, bytes]:
     files = {"intensities.csv": _values_csv(result.experiment, level_of(result))}
     if level_of(result):
         files["abundance.csv"] = _values_csv(abundance_of(result)[0], "gene")
+    if added := steps_of_kind(steps_before(result), HiddenFactorsAdded):
+        scores = result.experiment.samples.filter(added[-1].columns)
+        files[FACTORS_FILE] = csv_bytes(scores.rename_axis("sample").reset_index())
     return files | {_DATA_FILE: data_bytes(result)}
 
 

@@ -15,8 +15,6 @@ import numpy as np
 from scipy.special import betaln, digamma, polygamma, softmax
 
 from ..core.arrays import Floats, Ints, Mask, Rows, evenly
-from ..design import Design
-from ..design.naming import POOL_WORDS, mentions
 from .least_squares import Regression
 from .variance_prior import fit_prior, shows_noise
 
@@ -27,8 +25,8 @@ RITCHIE = (
 )
 # Prior sds of a group's log variance and of its slope on intensity. They decide only in a table of a few rows.
 _PRIOR_SD = np.array([1.0, 0.5])
-# A group of identical values has no log variance, so it is held at this distance from the others.
-_FURTHEST = 8.0
+# No group is taken to have under a twentieth of the median one's sd, or its weight would swamp the others.
+_LOWEST = -6.0
 # Fisher scoring stops when no log variance moves by the tolerance. Far from the optimum its steps are too long.
 _TOLERANCE, _LONGEST_STEP, _MOST_STEPS = 1e-3, 1.5, 60
 # The estimates rest on about so many values, which puts their error near 2%.
@@ -52,10 +50,12 @@ class GroupSquares(Rows):
     def of(cls, regression: Regression, y: Floats, weights: Floats, groups: Floats) -> Self:
         """``groups`` is samples × groups."""
         fit = regression.fit(y, weights)
-        df = fit.freedom @ groups
+        squares, df = fit.residuals**2 @ groups, fit.freedom @ groups
         # The leverages are rounded, but their sum is a whole number.
         total = df.sum(axis=1, keepdims=True)
-        return cls(fit.residuals**2 @ groups, df * total.round() / np.where(total > 0, total, 1))
+        # Copies of one value, beside groups that do vary, say nothing about a variance.
+        copies = (squares == 0) & squares.any(axis=1, keepdims=True)
+        return cls(squares, ~copies * df * total.round() / np.where(total > 0, total, 1))
 
     def relative_to(self, variances: Floats) -> GroupSquares:
         return GroupSquares(self.squares / variances, self.df)
@@ -63,18 +63,6 @@ class GroupSquares(Rows):
     @property
     def mean_square(self) -> Floats:
         return self.squares / np.where(self.df > 0, self.df, np.nan)
-
-
-def variance_groups(design: Design, variance: str) -> Floats:
-    """Samples × the groups that each have a variance."""
-    return (
-        design.matrix[:, : len(design.cells)] if variance == "condition" else np.ones((len(design.matrix), 1))
-    )
-
-
-def are_pools(design: Design, groups: Floats) -> Mask:
-    named = np.array([mentions(cell, POOL_WORDS) for cell in design.cells])
-    return np.asarray(~named[design.cell_of_sample] @ groups == 0)
 
 
 def rows_to_learn_from(intensity: Floats, samples: int) -> Ints:
@@ -98,7 +86,7 @@ class RelativeVariances:
     def learn(cls, refit: Callable[[Floats], GroupSquares], intensity: Floats, pools: Mask) -> Self:
         """``refit`` gives the weighted residuals under relative variances of features × groups.
 
-        A group without replicates stays at the median of the others, to which the ``pools`` do not count.
+        A group without replicates gets the line of the ``typical_group``.
         """
         lines, errors = np.zeros((2, len(pools), 2))
         if len(pools) == 1 or not len(intensity):
@@ -114,10 +102,8 @@ class RelativeVariances:
             gradient = score - (lines - lines[informed].mean(axis=0)) * informed[:, None] / _PRIOR_SD**2
             step = (covariance @ gradient.ravel()).reshape(lines.shape)
             moved = lines + step / max(np.abs(step).max() / _LONGEST_STEP, 1)
-            usual = informed & ~pools if (informed & ~pools).any() else informed
-            moved = (
-                np.clip(moved - np.median(moved[usual], axis=0), -_FURTHEST, _FURTHEST) * informed[:, None]
-            )
+            usual = _usual(informed, pools)
+            moved = np.clip(moved - np.median(moved[usual], axis=0), _LOWEST, None) * informed[:, None]
             # Adding one number to every group changes nothing, so the errors are those of deviations.
             deviations = np.kron(np.eye(len(pools)) - usual / usual.sum(), np.eye(2))
             errors = np.sqrt(np.abs(np.vecdot(deviations @ covariance, deviations))).reshape(lines.shape)
@@ -125,7 +111,9 @@ class RelativeVariances:
             if change < _TOLERANCE:
                 break
         # A difference within its own error of zero is mostly that error.
-        return cls(lines**3 / (lines**2 + errors**2 + 1e-300), span, errors[:, 0])
+        lines = lines**3 / (lines**2 + errors**2 + 1e-300)
+        lines[~informed] = lines[typical_group(lines[:, 0], informed, pools)]
+        return cls(lines, span, errors[:, 0] * informed)
 
     @classmethod
     def about(cls, regression: Regression, y: Floats, variance: Floats, groups: Floats, pools: Mask) -> Self:
@@ -146,6 +134,16 @@ class RelativeVariances:
     def at(self, intensity: Floats) -> Floats:
         """Features × groups."""
         return np.exp(np.vecdot(_terms(intensity, self.span)[:, None], self.lines))
+
+
+def typical_group(variances: Floats, known: Mask, pools: Mask) -> int:
+    """The median one of those that are no pools. Of two it is the noisier, which errs towards fewer hits."""
+    usual = np.flatnonzero(_usual(known, pools))
+    return int(usual[np.argsort(variances[usual])[len(usual) // 2]]) if usual.size else 0
+
+
+def _usual(known: Mask, pools: Mask) -> Mask:
+    return known & ~pools if (known & ~pools).any() else known
 
 
 def _terms(intensity: Floats, span: tuple[float, float]) -> Floats:

@@ -5,9 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
-from ..core.arrays import Floats, Ints
+from ..core.arrays import Floats, Ints, Mask
 from ..design import Design
+from ..design.naming import POOL_WORDS, UNUSED_WORDS, mentions
 from ..design.pairing import design_factors
 from ..design.variables import labelled
 
@@ -63,6 +65,51 @@ def group_contrasts(design: Design) -> list[GroupContrast | None]:
         return next(filter(None, (_on_groups(design, weights, groups) for groups in groupings)), None)
 
     return [express(weights) for weights in design.weights.T]
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """The groups of samples that a study is about, wherever their factor stands in the formula."""
+
+    names: tuple[str, ...]
+    of_sample: Ints
+
+    @classmethod
+    def of(cls, design: Design) -> Conditions:
+        """The crossing of all groups that are compared, and of the sheet's ``condition`` if the design has no other."""
+        sheet, compared = labelled(design.samples), filter(None, group_contrasts(design))
+        keys = [one.group_of_sample for one in compared]
+        if design.weights[: len(design.cells)].any():
+            keys.append(design.cell_of_sample)
+        factors = design_factors(design)
+        named = [name for name in factors or sheet.columns if name.casefold() == "condition"][:1]
+        keys += [pd.factorize(sheet[name])[0] for name in named if sheet[name].duplicated().any()]
+        levels = np.unique(
+            np.column_stack([np.zeros(len(sheet), np.intp), *keys]), axis=0, return_inverse=True
+        )[1]
+        levels = pd.factorize(levels.ravel())[0]
+        if np.array_equal(levels, pd.factorize(design.cell_of_sample)[0]):
+            return cls(design.cells, design.cell_of_sample)
+        labels = sheet[
+            [name for name in factors or named if (sheet[name].groupby(levels).nunique() == 1).all()]
+        ]
+        return cls(
+            tuple(":".join(row) for row in labels.groupby(levels).first().to_numpy()) or ("all",), levels
+        )
+
+    @classmethod
+    def as_one(cls, design: Design) -> Conditions:
+        return cls(("all",), np.zeros(len(design.matrix), np.intp))
+
+    @property
+    def members(self) -> Floats:
+        """Samples × conditions."""
+        return np.eye(len(self.names))[self.of_sample]
+
+    @property
+    def technical(self) -> Mask:
+        """Those that are named as pools or unused channels."""
+        return np.array([mentions(name, POOL_WORDS | UNUSED_WORDS) for name in self.names])
 
 
 def _on_groups(design: Design, weights: Floats, group_of_sample: Ints) -> GroupContrast | None:

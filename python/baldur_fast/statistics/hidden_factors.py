@@ -15,12 +15,13 @@ from typing import Self
 import numpy as np
 import pandas as pd
 from scipy.linalg import eigh
-from scipy.special import ndtri, stdtr
+from scipy.special import chdtri, ndtri, stdtr
 
 from ..core.arrays import Floats, Ints, Mask, evenly
 from ..design import Design
 from ..design.build import basic_contrasts
 from ..design.rank import independent_columns
+from .groups import Conditions
 from .variance_prior import fit_prior, shows_noise
 
 WANG = (
@@ -39,6 +40,10 @@ _COUNTING_STEPS, _MOST_STEPS, _TOLERANCE = 6, 50, 1e-3
 _FURTHEST = 100.0
 # The robust regression's weights are a normal curve of this width, in sds of its residuals: 95% efficient.
 _WIDTH, _REGRESSION_STEPS = 2.1, 30
+# A factor is also found if it explains this share of a contrast's fold changes, beyond so unlikely a chance.
+_LEAST_FOLLOWING, _CHANCE_OF_FOLLOWING = 0.05, 1e-4
+# Samples fall into sets if, in every condition, this share correlate best with another of it, and so strongly.
+_WITH_PARTNERS, _PARTNERS_CORRELATION = 0.8, 0.3
 _ROTATION_STEPS = 50
 _QUARTILE = float(ndtri(0.75))
 
@@ -51,20 +56,30 @@ class HiddenFactors:
     """The share of each factor's variance that lies between the conditions, or along a tested slope."""
     reach: Floats
     """The share of the features that each moves, from below."""
+    partners: Ints | None
+    """Each sample's most similar one, if the samples of each condition fall into sets, as injections or cages do."""
     model: FactorModel
 
     @classmethod
     def estimate(cls, y: Floats, design: Design, blocks: Sequence[Floats], count: int | None) -> Self:
         """``y`` is from ``rows_for_factors``. ``blocks`` are random effects. Without a ``count``, the data decide."""
-        model = FactorModel.start(y, design, blocks).fitted(_COUNTING_STEPS)
-        most = most_factors(model.df) if count is None else count
+        model, conditions = (
+            FactorModel.start(y, design, blocks).fitted(_COUNTING_STEPS),
+            Conditions.of(design),
+        )
+        most, partners = most_factors(model.df) if count is None else count, None
         while model.factors.shape[1] < most:
             factor, significant = model.next_factor()
+            # Such sets make the conditions themselves one more factor, so nothing can be adjusted for.
+            if significant and (partners := _partners(model, conditions)) is not None:
+                break
+            if not significant and (following := model.factor_that_follows(design.weights)) is not None:
+                factor, significant = following, True
             if count is None and not significant:
                 break
-            model = model.with_factor(factor, design.cell_of_sample).fitted(_COUNTING_STEPS)
-        if not model.factors.size:
-            return cls(np.empty((y.shape[1], 0)), np.empty(0), np.empty(0), model)
+            model = model.with_factor(factor, conditions.of_sample).fitted(_COUNTING_STEPS)
+        if partners is not None or not model.factors.size:
+            return cls(np.empty((y.shape[1], 0)), np.empty(0), np.empty(0), partners, model)
         model = model.fitted(_MOST_STEPS)
         loadings = model.loadings()
         to_scores = _separating_rotation(loadings)
@@ -76,7 +91,7 @@ class HiddenFactors:
         # Half of the features that a factor spares lie within the normal quartiles.
         reach = 1 - 2 * (np.abs(rotated - np.median(rotated, axis=0)) < _QUARTILE).mean(axis=0)
         scores = (scores - scores.mean(axis=0)) / scores.std(axis=0)
-        return cls(scores * np.sign((scores**3).sum(axis=0) + 1e-9), explained, reach, model)
+        return cls(scores * np.sign((scores**3).sum(axis=0) + 1e-9), explained, reach, None, model)
 
 
 def most_factors(df: int) -> int:
@@ -214,12 +229,26 @@ class FactorModel:
         direction = noise.T @ vector[:, 0] if wide else vector[:, 0]
         return direction / self.root, bool(value[0] * self.df / len(noise) > _MARGIN * edge)
 
-    def with_factor(self, factor: Floats, cell_of_sample: Ints) -> FactorModel:
+    def factor_that_follows(self, weights: Floats) -> Floats | None:
+        """A direction of the residuals that goes with a contrast's fold changes, which noise alone does not.
+
+        A batch with one sample on the other side of the contrast would otherwise pass for that sample's noise.
+        """
+        lfc, errors, _ = self.effects(weights)
+        changes = (lfc - np.median(lfc, axis=0)) / errors / self.sd[:, None]
+        # Both are bounded, so that a few features cannot make the correlation.
+        changes /= np.sqrt(1 + changes**2 / 4)
+        noise = self.noise * self.seen
+        noise /= np.linalg.norm(noise, axis=1, keepdims=True) + 1e-9
+        products = noise.T @ changes / (np.linalg.norm(changes, axis=0) + 1e-300)
+        statistics = (products**2).sum(axis=0) * self.df
+        least = chdtri(self.df, _CHANCE_OF_FOLLOWING / len(statistics)) + _LEAST_FOLLOWING * len(noise)
+        return products[:, statistics.argmax()] / self.root if statistics.max() > least else None
+
+    def with_factor(self, factor: Floats, condition: Ints) -> FactorModel:
         """The samples' variances start afresh from their conditions', as they have taken up a part of the factor."""
         variance = self.variance.copy()
-        variance[: self.samples] = (
-            pd.Series(variance[: self.samples]).groupby(cell_of_sample).transform("median")
-        )
+        variance[: self.samples] = pd.Series(variance[: self.samples]).groupby(condition).transform("median")
         return replace(self, variance=variance, factors=np.column_stack([self.factors, factor]))
 
     def of_samples(self, observations: Floats) -> Floats:
@@ -247,6 +276,23 @@ class FactorModel:
         return np.asarray(2 * stdtr(df[:, None], -np.abs(t)))
 
 
+def _partners(model: FactorModel, conditions: Conditions) -> Ints | None:
+    """Independent samples of a condition have residuals that correlate negatively, and a batch crosses conditions."""
+    real = (
+        ~conditions.technical[conditions.of_sample]
+        & (np.bincount(conditions.of_sample) > 2)[conditions.of_sample]
+    )
+    if len(np.unique(condition := conditions.of_sample[real])) < 2:
+        return None
+    noise = (model.noise * model.seen / model.sd[:, None])[:, : model.samples]
+    noise /= np.linalg.norm(noise, axis=1, keepdims=True) + 1e-9
+    noise /= np.linalg.norm(noise, axis=0) + 1e-9
+    correlations = noise.T @ noise - 2 * np.eye(model.samples)
+    partners, highest = correlations.argmax(axis=1), correlations.max(axis=1)
+    paired = (conditions.of_sample[partners] == conditions.of_sample) & (highest > _PARTNERS_CORRELATION)
+    return partners if pd.Series(paired[real]).groupby(condition).mean().min() >= _WITH_PARTNERS else None
+
+
 def _moderated(squares: Floats, df: Ints) -> tuple[Floats, Floats]:
     own = np.maximum(df, 0.0)
     if (informing := shows_noise(squares, own)).sum() < 2:
@@ -258,6 +304,8 @@ def _moderated(squares: Floats, df: Ints) -> tuple[Floats, Floats]:
 def _between_conditions(model: FactorModel, design: Design, loadings: Floats) -> Floats:
     """Columns × factors: the factors' coefficients in the design, from the contrasts in which least else changes."""
     candidates = basic_contrasts(design)
+    if not design.weights[: len(design.cells)].any():  # The formula starts with a batch or a subject.
+        candidates = candidates[:, ~candidates[: len(design.cells)].any(axis=0)]
     lfc, errors, _ = model.effects(candidates)
     order = np.argsort(_spread(lfc), kind="stable")
     chosen = order[independent_columns(candidates[:, order])]

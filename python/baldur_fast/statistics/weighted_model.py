@@ -17,11 +17,13 @@ from .group_variance import (
     GroupSquares,
     Pooling,
     RelativeVariances,
-    are_pools,
-    variance_groups,
 )
+from .groups import Conditions
 from .least_squares import Estimates, Observed, Regression
 from .student import Moderation, StudentTest, student_test
+
+# Beyond this ratio to the median weight, the normal equations lose the other conditions.
+_HEAVIEST = 1e5
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,10 +46,12 @@ class WeightedModel:
     """That of the condition with the median variance."""
 
     @classmethod
-    def fit(cls, y: Floats, design: Design, moderation: str, run: BatchRunner) -> Self:
-        groups, seen = variance_groups(design, "condition"), rows_with_values(y)
+    def fit(
+        cls, y: Floats, design: Design, conditions: Conditions, moderation: str, run: BatchRunner
+    ) -> Self:
+        groups, seen = conditions.members, rows_with_values(y)
         regression, intensity = Regression.of(design.matrix, len(design.cells)), np.nanmean(y[seen], axis=1)
-        relative = relative_variances(y, design)
+        relative = relative_variances(y, design, conditions)
         scale = np.ones((len(y), groups.shape[1]))
         scale[seen] = relative.at(intensity)
         residuals = GroupSquares(*np.zeros((2, *scale.shape)))
@@ -67,7 +71,10 @@ class WeightedModel:
         ]
         variance, df = map(np.hstack, zip(*moderated, strict=True))
         rows = _Batch(y, variance * scale, residuals.df, np.nan_to_num(df))
-        work, size = partial(_fit_batch, design, pooling), batch_size(design.matrix, design.weights.shape[1])
+        work, size = (
+            partial(_fit_batch, design, groups, pooling),
+            batch_size(design.matrix, design.weights.shape[1]),
+        )
         estimates = run.map_batches("Weighted linear models", work, rows, size, Estimates)
         whole = GroupSquares(*(part.sum(axis=1, keepdims=True) for part in (residuals.squares, residuals.df)))
         return cls(estimates, whole.mean_square, relative, moderations[np.abs(relative.levels).argmin()])
@@ -77,20 +84,23 @@ class WeightedModel:
         return student_test(found.lfc, found.unscaled_se * found.variance, found.df, null)
 
 
-def relative_variances(y: Floats, design: Design) -> RelativeVariances:
-    """Of the design's conditions."""
-    y, groups = y[rows_with_values(y)], variance_groups(design, "condition")
+def relative_variances(y: Floats, design: Design, conditions: Conditions) -> RelativeVariances:
+    y = y[rows_with_values(y)]
     regression = Regression.of(design.matrix, len(design.cells))
-    return RelativeVariances.about(regression, y, np.ones((len(y), 1)), groups, are_pools(design, groups))
+    return RelativeVariances.about(
+        regression, y, np.ones((len(y), 1)), conditions.members, conditions.technical
+    )
 
 
-def _fit_batch(design: Design, pooling: Pooling, batch: _Batch, threads: int, tick: Tick) -> Estimates:
-    seen, groups = ~np.isnan(batch.y), variance_groups(design, "condition")
+def _fit_batch(
+    design: Design, groups: Floats, pooling: Pooling, batch: _Batch, threads: int, tick: Tick
+) -> Estimates:
+    seen = ~np.isnan(batch.y)
     known = (batch.variance > 0).all(axis=1, keepdims=True)
     variance = np.where(known, batch.variance, 1.0)
     # Near 1, as ``Observed`` needs.
     typical = np.median(variance, axis=1, keepdims=True)
-    weights = seen * (typical / variance)[:, design.cell_of_sample]
+    weights = seen * np.clip(typical / variance, 1 / _HEAVIEST, _HEAVIEST)[:, groups.argmax(axis=1)]
     observed = Observed.of(design.matrix, seen)
     solution, determined = observed.solve(batch.y, weights), observed.determines(design.weights)
     parts = groups.T @ (weights[..., None] * (design.matrix @ (solution.covariance @ design.weights)) ** 2)

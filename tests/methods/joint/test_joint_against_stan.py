@@ -8,6 +8,7 @@ from baldur_fast.methods.joint.likelihood import EMPTY_SD
 from baldur_fast.methods.joint.model import JointModel
 from baldur_fast.methods.joint.units import group_rows
 from baldur_fast.methods.joint.variation import Strata
+from baldur_fast.statistics.groups import Conditions
 from support.studies import changes, groups, study
 
 PROTEINS = 40
@@ -52,7 +53,7 @@ def test_the_approximation_is_close_to_the_full_posterior():
     experiment = study(samples, effects, peptides=sizes, limit=20, lost=0.02, shared=0.3)
     method, design = bf.Joint(variance="common"), build_design(samples, "~ condition")
     fast = bf.analyze(experiment, method=method, normalize="none").table[:PROTEINS].dropna(subset="lfc")
-    strata = Strata.of(design, np.empty((8, 0)), "common")
+    strata = Strata.of(design, np.empty((8, 0)), Conditions.as_one(design))
     model = JointModel.learn(group_rows(experiment, "protein").units, design, strata, 0)
     rows = experiment.values.groupby(experiment.features["protein"])
     datasets = [stan_data(rows.get_group(name).to_numpy(), model) for name in fast["feature"]]

@@ -34,6 +34,8 @@ _TAIL_DF = 4
 _ROBUST_STEPS = 6
 # The groups' technical variances are learnt from about so many values.
 _VALUES_FOR_TECHNICAL = 50_000
+# Runs on one instrument are hardly more precise than this, relative to the others. Copies of a run would seem exact.
+_LEAST_TECHNICAL = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -289,7 +291,8 @@ def technical_variances(units: Units, cells: Floats, noise: Noise, groups: Float
         return GroupSquares(squares @ groups, df @ groups)
 
     # At one intensity for all, since the noise's trend has the slope.
-    return np.exp(RelativeVariances.learn(refit, np.zeros(len(units.y)), pools).levels)
+    levels = RelativeVariances.learn(refit, np.zeros(len(units.y)), pools).levels
+    return np.maximum(np.exp(levels), _LEAST_TECHNICAL)
 
 
 def _trend(fit: Additive, cells: Floats, noise: Noise) -> Floats:

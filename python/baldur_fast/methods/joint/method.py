@@ -20,6 +20,7 @@ from ...preprocess.modifications import are_modified_peptides
 from ...preprocess.rows import peptides_of_protein
 from ...statistics.fdr import BENJAMINI
 from ...statistics.group_variance import RITCHIE, VARIANCES
+from ...statistics.groups import Conditions
 from ...statistics.linkage import unlinked_contrasts
 from ...statistics.mode import FEWEST_UNITS
 from ...statistics.status import Status
@@ -94,8 +95,9 @@ class Joint(Method):
         blocks = block_indicators(design, self.block)
         grouping = group_rows(experiment, chosen_level(experiment.features, self.level))
         units = grouping.units
+        conditions = Conditions.of(design) if self.variance == "condition" else Conditions.as_one(design)
         model = JointModel.learn(
-            units, design, Strata.of(design, blocks, self.variance), task.null, task.min_lfc
+            units, design, Strata.of(design, blocks, conditions), task.null, task.min_lfc
         )
         # A checkpoint of release 2 does not name the variance, so the label keeps its batches apart.
         label = "Joint model" if self.variance == "common" else "Joint fit"
@@ -106,13 +108,13 @@ class Joint(Method):
             estimates.lfc[unlinked_contrasts(experiment, design)[grouping.places]] = np.nan
 
         centred = not baseline_was_chosen(steps_of(experiment))
-        spreads = _interference(task, grouping, blocks, self.variance)
+        spreads = _interference(task, grouping, blocks, conditions)
         centres = _centres(model, units, task) if centred else [None] * len(spreads)
         decisions = {
             name: decide(estimates, number, float(spreads[number]), task.null, centres[number], task.min_lfc)
             for number, name in enumerate(design.contrast_names)
         }
-        summary = _RunSummary(model, decisions, grouping.level, self.block, centred)
+        summary = _RunSummary(model, decisions, grouping.level, self.block, centred, conditions.names)
         summary.log()
         announce(*summary.notices())
         calls = Calls.joined([decision.calls for decision in decisions.values()], np.column_stack)
@@ -143,12 +145,12 @@ def _centres(model: JointModel, units: Units, task: Task) -> list[Centre | None]
     return [None if one and abs(one.shift - task.null) < abs(task.null) / 10 else one for one in centres]
 
 
-def _interference(task: Task, grouping: UnitTable, blocks: Floats, variance: str) -> Floats:
+def _interference(task: Task, grouping: UnitTable, blocks: Floats, conditions: Conditions) -> Floats:
     level = grouping.level or sibling_level(task.experiment.features)
     if level is None or (grouping.level is None and are_modified_peptides(task.experiment)):
         return np.zeros(len(task.design.contrast_names))
     proteins = grouping if grouping.level else group_rows(task.experiment, level)
-    return interference(training_units(proteins.one_row_per_peptide()), task.design, blocks, variance)
+    return interference(training_units(proteins.one_row_per_peptide()), task.design, blocks, conditions)
 
 
 def _columns(calls: Calls, estimates: UnitEstimates, units: Units, model: JointModel) -> Arrays:
@@ -180,6 +182,8 @@ class _RunSummary:
     level: str | None
     block: str | None
     centred: bool
+    conditions: tuple[str, ...]
+    """Those that each have a variance."""
 
     @property
     def _unit(self) -> str:
@@ -187,7 +191,7 @@ class _RunSummary:
 
     @property
     def _by_condition(self) -> bool:
-        return self.model.variation.strata.groups.shape[1] > 1
+        return len(self.conditions) > 1
 
     @property
     def centres(self) -> dict[str, float]:
@@ -297,10 +301,10 @@ class _RunSummary:
         variation = self.model.variation
         technical = self.model.measurement.technical[variation.strata.groups.argmax(axis=0)]
         return {
-            cell: {
+            name: {
                 "relative_sd": np.exp((variation.levels[number] - np.median(variation.levels)) / 2),
                 "relative_technical_sd": technical[number] ** 0.5,
                 "between_samples_sd": variation.shared[number] ** 0.5,
             }
-            for number, cell in enumerate(self.model.design.cells)
+            for number, name in enumerate(self.conditions)
         }

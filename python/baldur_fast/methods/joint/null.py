@@ -16,6 +16,7 @@ from ...design.build import basic_contrasts, tests_ratios
 from ...design.estimability import estimable_beside
 from ...design.rank import in_span, independent_columns
 from ...execution import BatchRunner
+from ...statistics.groups import Conditions
 from ...statistics.least_squares import estimate_contrasts
 from ...statistics.mode import estimate_mode
 from ...statistics.student import Moderation
@@ -57,7 +58,7 @@ def centres(design: Design, estimates: Floats, errors: Floats) -> list[Centre | 
     return [Centre(float(shift), float(variance)) if known else None for shift, variance, known in combined]
 
 
-def interference(proteins: Units, design: Design, blocks: Floats, variance: str) -> Floats:
+def interference(proteins: Units, design: Design, blocks: Floats, conditions: Conditions) -> Floats:
     """For each contrast, the variance by which peptides of one protein disagree beyond their noise.
 
     One row stands for each peptide. It is 0 for a contrast between blocks, whose variance includes it already.
@@ -69,8 +70,8 @@ def interference(proteins: Units, design: Design, blocks: Floats, variance: str)
     y, fixed = proteins.y, _with_fixed_blocks(design, blocks)
     # A peptide's own ratio is the same in all blocks, so it is estimated without them.
     across_blocks = blocks.size and tests_ratios(design)
-    if variance == "condition" and not across_blocks:
-        test = WeightedModel.fit(y, fixed, "trend", BatchRunner()).test(0.0)
+    if len(conditions.names) > 1 and not across_blocks:
+        test = WeightedModel.fit(y, fixed, conditions, "trend", BatchRunner()).test(0.0)
     else:
         estimates = estimate_contrasts(y, fixed, BatchRunner())
         if across_blocks:

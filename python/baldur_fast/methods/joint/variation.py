@@ -24,9 +24,9 @@ from ...statistics.group_variance import (
     GroupSquares,
     Pooling,
     RelativeVariances,
-    are_pools,
-    variance_groups,
+    typical_group,
 )
+from ...statistics.groups import Conditions
 from ...statistics.least_squares import Regression
 from ...statistics.noise import Noise
 from ...statistics.variance_prior import CovariatePrior, Residuals
@@ -63,20 +63,20 @@ class Strata:
     block_groups: Floats
     """Samples × groups of blocks. Conditions that share a block have one variance between blocks."""
     pools: Mask
-    """The ``groups`` that are named as pooled samples."""
+    """The ``groups`` that are named as pools or unused channels."""
 
     @classmethod
-    def of(cls, design: Design, blocks: Floats, variance: str) -> Self:
+    def of(cls, design: Design, blocks: Floats, conditions: Conditions) -> Self:
         from scipy.sparse.csgraph import connected_components
 
         both = np.column_stack([design.matrix, blocks])
         overall, within = (
             Regression.of(x, len(design.cells)) for x in (design.matrix, both[:, independent_columns(both)])
         )
-        groups = variance_groups(design, variance)
+        groups = conditions.members
         shared = groups.T @ blocks
         linked = indicators(connected_components(shared @ shared.T)[1])
-        return cls(overall, within, blocks, groups, groups @ linked, are_pools(design, groups))
+        return cls(overall, within, blocks, groups, groups @ linked, conditions.technical)
 
     @property
     def group_of_block(self) -> Ints:
@@ -218,9 +218,9 @@ def _shared_variance(best: Abundance, strata: Strata) -> Floats:
     excess = (
         residuals.squares / chdtri(np.where(residuals.df > 0.25, residuals.df, np.nan), 0.5) - measurement
     )
-    shared = pd.DataFrame(excess).median().clip(lower=0)
-    # A group without replicates is taken to vary as the others do.
-    return np.asarray(shared.fillna(shared[~strata.pools].dropna().median()).fillna(0))
+    shared = pd.DataFrame(excess).median().clip(lower=0).to_numpy()
+    known = ~np.isnan(shared)
+    return np.nan_to_num(np.where(known, shared, shared[typical_group(shared, known, strata.pools)]))
 
 
 def block_indicators(design: Design, block: str | None) -> Floats:

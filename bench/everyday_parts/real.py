@@ -14,6 +14,13 @@ from unit import public_folder, spike_in
 
 from .simulation import analyze
 
+_CHECKS = {
+    "filling_notices": "Filled-in gaps",
+    "find": "Finding hidden factors",
+    "hidden_notices": "Their effects",
+    "result_notices": "All others",
+}
+
 
 def _load(folder):
     return bf.Experiment(
@@ -85,7 +92,7 @@ def notices(seeds):
 
 
 def cost(seeds):
-    """The share of the joint command's time on ionstar that is spent in the checks of quality/."""
+    """The share of the joint command's time on ionstar that is spent in checks."""
     folder = spike_in("ionstar")
     table = pd.read_csv(folder / "features.csv.gz", index_col=0)[["protein"]].join(_load(folder).values)
     with tempfile.TemporaryDirectory() as scratch:
@@ -94,7 +101,6 @@ def cost(seeds):
         profiler = [sys.executable, "-m", cProfile.__name__, "-o", f"{scratch}/profile", "-m", "baldur_fast"]
         subprocess.run([*profiler, *run, folder / "samples.csv"], check=True, capture_output=True)
         stats = pstats.Stats(f"{scratch}/profile")
-    for (path, _, name), (*_, callers) in stats.stats.items():
-        seconds = sum(times[3] for (caller, *_), times in callers.items() if caller.endswith("analysis.py"))
-        if "quality" in path and seconds > 0.001:
-            yield {"Check": name, "Share": f"{seconds / stats.total_tt:.1%}"}
+    for (path, _, name), (_, _, _, seconds, _) in stats.stats.items():
+        if ("quality" in path or "filled_values" in path) and name in _CHECKS:
+            yield {"Checks": _CHECKS[name], "Share": f"{seconds / stats.total_tt:.1%}"}

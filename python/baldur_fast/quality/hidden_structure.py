@@ -37,7 +37,7 @@ _CONFOUNDED, _CONFOUNDED_IF_COUNTED = 0.7, 0.9
 # A response of varying strength spares one condition, which lies at its end with this small share of the usual
 # variance within conditions. If it also moves under this share of the features, as technical factors seldom do, much
 # less confounding suffices.
-_LEVEL_CONDITION, _FEW_FEATURES, _CONFOUNDED_RESPONSE = 0.1, 0.25, 0.15
+_LEVEL_CONDITION, _FEW_FEATURES, _CONFOUNDED_RESPONSE = 0.35, 0.25, 0.15
 
 
 def check_hidden_factors(wanted: object, method: Method) -> Wanted:

@@ -77,7 +77,9 @@ class HiddenFactors:
                 factor, significant = following, True
             if count is None and not significant:
                 break
-            model = model.with_factor(factor, conditions.of_sample).fitted(_COUNTING_STEPS)
+            model = replace(
+                model.evened(conditions.of_sample), factors=np.column_stack([model.factors, factor])
+            ).fitted(_COUNTING_STEPS)
         if partners is not None or not model.factors.size:
             return cls(np.empty((y.shape[1], 0)), np.empty(0), np.empty(0), partners, model)
         model = model.fitted(_MOST_STEPS)
@@ -86,11 +88,8 @@ class HiddenFactors:
         between = model.of_samples(model.x @ _between_conditions(model, design, loadings)) @ to_scores
         within = model.of_samples(model.factors) @ to_scores
         scores, explained = within + between, 1 / (1 + within.var(axis=0) / (between.var(axis=0) + 1e-300))
-        to_loadings = np.linalg.inv(to_scores).T
-        rotated = loadings @ (to_loadings / np.linalg.norm(to_loadings, axis=0))
-        # Half of the features that a factor spares lie within the normal quartiles.
-        reach = 1 - 2 * (np.abs(rotated - np.median(rotated, axis=0)) < _QUARTILE).mean(axis=0)
         scores = (scores - scores.mean(axis=0)) / scores.std(axis=0)
+        reach = model.evened(conditions.of_sample).reach(scores)
         return cls(scores * np.sign((scores**3).sum(axis=0) + 1e-9), explained, reach, None, model)
 
 
@@ -245,11 +244,19 @@ class FactorModel:
         least = chdtri(self.df, _CHANCE_OF_FOLLOWING / len(statistics)) + _LEAST_FOLLOWING * len(noise)
         return products[:, statistics.argmax()] / self.root if statistics.max() > least else None
 
-    def with_factor(self, factor: Floats, condition: Ints) -> FactorModel:
-        """The samples' variances start afresh from their conditions', as they have taken up a part of the factor."""
+    def evened(self, condition: Ints) -> FactorModel:
+        """With each condition's median variance. A sample's own can trade off against its score in a factor."""
         variance = self.variance.copy()
         variance[: self.samples] = pd.Series(variance[: self.samples]).groupby(condition).transform("median")
-        return replace(self, variance=variance, factors=np.column_stack([self.factors, factor]))
+        return replace(self, variance=variance)
+
+    def reach(self, scores: Floats) -> Floats:
+        """The share of the features that each factor moves. Half of those that it spares lie within the quartiles."""
+        count = scores.shape[1]
+        loadings, errors, squares = self.effects(np.eye(self.x.shape[1] + count)[:, -count:], scores)
+        sd = np.sqrt(_moderated(squares, self.df - self._gaps)[0])
+        z = (loadings - np.median(loadings, axis=0)) / errors / sd[:, None]
+        return np.asarray(1 - 2 * (np.abs(z) < _QUARTILE).mean(axis=0))
 
     def of_samples(self, observations: Floats) -> Floats:
         """What a vector over the observations means for the samples, with the random effects put back."""

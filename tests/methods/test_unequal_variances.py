@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import baldur_fast as bf
-from support.studies import calls, changes, sheet, with_values
+from support.studies import calls, changes, groups, sheet, study, with_values
 
 ROWS = 600
 TRUTH = changes(ROWS, 60, 1.3)
@@ -192,3 +192,19 @@ def test_an_unknown_kind_of_variance_is_refused():
     for method in (bf.Joint, bf.Linear):
         with pytest.raises(bf.InputError, match="'common', 'condition'"):
             method(variance="group")
+
+
+def test_pools_do_not_make_an_erratic_proteins_absence_significant():
+    samples = groups(5, ("a", "b", "QC"))
+    source, random = study(samples, np.zeros((ROWS, 15))), np.random.default_rng(1)
+    values = source.values.to_numpy().copy()
+    # Rows differ in how readily they are seen.
+    values[values + random.normal(0, 2, (ROWS, 1)) + random.normal(size=values.shape) < 20] = np.nan
+    # Some donors have a variant, and so has every pool. Three in one group and none in the other is a chance of 1 in 6.
+    values[0] = [22.4, 22.6, 22.5, *[np.nan] * 7, *[22.0] * 5]
+    with_pools = with_values(source, values)
+    beside, alone = (
+        analysed(one, "joint").table["statistic"][0]
+        for one in (with_pools, with_pools.select(samples["condition"] != "QC"))
+    )
+    assert beside == pytest.approx(alone, rel=0.1)

@@ -14,6 +14,7 @@ from ...statistics.status import Status, compared_groups, gap_status, mostly_abs
 from .abundance import Abundance, Measurement
 from .detection import SHIFT_WEIGHTS, Detection
 from .units import Groups, Units
+from .variation import Strata
 
 EMPTY_SD = 4.0
 """Of an empty condition's mean about the unit's level, in log2. It keeps the estimate finite, and is no evidence."""
@@ -76,14 +77,15 @@ class Likelihood(Rows):
         variance: Floats,
         units: Units,
         measurement: Measurement,
-        blocks: Floats,
+        strata: Strata,
     ) -> Likelihood:
         value, detection, cells = abundance.value, measurement.detection, measurement.cells
         seen, level = ~np.isnan(value), np.nanmean(value, axis=1)
         level *= not measurement.of_ratios  # The level of log ratios is what is tested.
         weight = seen / variance
         empty = units.absent() & detection.informative
-        counted = seen & empty.any(axis=1, keepdims=True)
+        # A pool has whatever some of its donors have, so it does not show how readily one of them is seen to have it.
+        counted = seen & empty.any(axis=1, keepdims=True) & ~strata.in_pools
         unit, sample = np.nonzero(counted)
         chances = detection.seen(sample, value[counted] + abundance.detection_offset[unit])
         return cls(
@@ -93,7 +95,7 @@ class Likelihood(Rows):
             value=np.nan_to_num(value - level[:, None]),
             weight=weight,
             empty=empty,
-            gap_weight=1 / np.maximum(empty @ blocks @ blocks.T, 1),
+            gap_weight=1 / np.maximum(empty @ strata.blocks @ strata.blocks.T, 1),
             empty_precision=empty / (EMPTY_SD**2 * (cells @ cells.sum(axis=0))),
             total=level + abundance.detection_offset,
             variance=variance,

@@ -157,7 +157,9 @@ class JointModel:
         variances = self.variation.fit(abundance, units.sizes)
         precision = np.pad(1 / variances.block, [(0, 0), (basis.shape[1], 0)])
         x = np.column_stack([basis, blocks])
-        fit = Likelihood.of(x, precision, abundance, variances.sample, units, self.measurement, blocks)
+        fit = Likelihood.of(
+            x, precision, abundance, variances.sample, units, self.measurement, self.variation.strata
+        )
         return fit, variances
 
     def _in_basis(self, weights: Floats) -> Floats:

@@ -79,6 +79,11 @@ class Strata:
         return cls(overall, within, blocks, groups, groups @ linked, conditions.technical)
 
     @property
+    def in_pools(self) -> Mask:
+        """By sample; none if those are all that there is to compare."""
+        return np.asarray((self.groups @ self.pools > 0) & ((~self.pools).sum() > 1))
+
+    @property
     def group_of_block(self) -> Ints:
         return np.asarray((self.blocks.T @ self.block_groups).argmax(axis=1))
 

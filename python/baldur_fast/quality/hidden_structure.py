@@ -12,7 +12,7 @@ import pandas as pd
 
 from ..core.arrays import Floats, Mask, rows_with_values
 from ..core.errors import InputError, check_integer, counted
-from ..core.experiment import Experiment, derive
+from ..core.experiment import Experiment, derive, plain_annotation
 from ..core.history import HiddenFactorsAdded
 from ..core.notices import announce, notice
 from ..core.remedies import argument, either
@@ -137,7 +137,7 @@ def _obstacle(rows: int, design: Design, asked: int | None) -> str | None:
 
 def _by_protein(experiment: Experiment) -> Floats:
     """The rows of one protein, or failing that of one peptide or precursor, vary together. That is no hidden factor."""
-    y, features = experiment.values.to_numpy(), experiment.features
+    y, features = experiment.values.to_numpy(), plain_annotation(experiment)
     named = [
         codes
         for level in NESTING[:3]

@@ -20,7 +20,7 @@ from .core.experiment import Experiment, check_experiment, notices_of, plain_ann
 from .core.history import normalisation_revision, was_normalised
 from .core.notices import Notice, announce, as_record, collected, not_among, notice
 from .design import Design, build_design
-from .design.build import refuse_slopes, tests_ratios
+from .design.build import modelled_columns, refuse_slopes, tests_ratios
 from .design.contrasts import reusable
 from .design.other_conditions import with_conditions_for
 from .execution import BatchRunner
@@ -202,6 +202,7 @@ def _table(
         fdr_worth=traits.fdr_worth,
         wide_errors=traits.wide_errors,
         centres=recorded(fit.centres) if isinstance(fit, DetailedFit) else {},
+        blocks=modelled_columns(task.design.samples, traits.modelled_terms),
     )
 
 

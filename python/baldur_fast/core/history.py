@@ -269,6 +269,14 @@ class HiddenFactorsAdded(Step):
 
 
 @dataclass(frozen=True)
+class EffectsRemoved(Step):
+    terms: list[str]
+
+    def sentence(self) -> str:
+        return f"The fitted effects of {listing(self.terms)} were subtracted from the log2 values."
+
+
+@dataclass(frozen=True)
 class RatiosCentred(Step):
     shift: float
     on_references: bool

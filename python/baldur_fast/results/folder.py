@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 import pandas as pd
 
+from ..core.arrays import Floats
 from ..core.errors import InputError
 from ..core.experiment import Experiment
 from ..core.history import HiddenFactorsAdded, as_records, from_records, steps_of_kind
@@ -16,6 +17,7 @@ from ..core.notices import Notice, announce, as_record, notice
 from ..core.storage import check_format_version, csv_bytes, draft_of, guard, sha256_of, unguard
 from .abundance import abundance_of
 from .data_file import data_bytes, read_data
+from .effects import nuisance_of
 from .output_folder import (
     REPORT_FILE,
     RUN_FILE,
@@ -41,6 +43,7 @@ from .record import (
 
 FORMAT_VERSION = 2
 FACTORS_FILE = "hidden_factors.csv"
+_WITHOUT_EFFECTS_FILE = "abundance_adjusted.csv"
 _DATA_FILE = "data.npz"
 _STORED_TYPES = {"f": "float64", "i": "int64", "u": "uint64", "b": "bool"}
 # A method's details may have one of these names, and then go under the last.
@@ -118,17 +121,22 @@ def _values(result: ResultRecord) -> dict[str, bytes]:
     files = {"intensities.csv": _values_csv(result.experiment, level_of(result))}
     if level_of(result):
         files["abundance.csv"] = _values_csv(abundance_of(result)[0], "gene")
+    if (nuisance := nuisance_of(result)) is not None:
+        abundance = abundance_of(result)[0]
+        adjusted = nuisance.removed_from(abundance.values.to_numpy())
+        files[_WITHOUT_EFFECTS_FILE] = _values_csv(abundance, "gene", adjusted)
     if added := steps_of_kind(steps_before(result), HiddenFactorsAdded):
         scores = result.experiment.samples.filter(added[-1].columns)
         files[FACTORS_FILE] = csv_bytes(scores.rename_axis("sample").reset_index())
     return files | {_DATA_FILE: data_bytes(result)}
 
 
-def _values_csv(experiment: Experiment, annotation: str | None) -> bytes:
-    features = experiment.features
+def _values_csv(experiment: Experiment, annotation: str | None, instead: Floats | None = None) -> bytes:
+    features, values = experiment.features, experiment.values
     labels = {annotation: features[annotation].array} if annotation in features else {}
     ids = pd.DataFrame({"feature": features.index, **labels})
-    return csv_bytes(pd.concat([ids, experiment.values.reset_index(drop=True)], axis=1))
+    shown = pd.DataFrame(values.to_numpy() if instead is None else instead, columns=values.columns)
+    return csv_bytes(pd.concat([ids, shown], axis=1))
 
 
 def read_folder(folder: Path, kind: type[AnyResult]) -> AnyResult:

@@ -45,6 +45,8 @@ class Presentation(TypedDict):
     wide_errors: NotRequired[bool]
     centres: NotRequired[dict[str, float]]
     """By contrast: what the method subtracted from all its fold changes."""
+    blocks: NotRequired[list[list[str]]]
+    """The sample sheet's columns in each term that the method took as random, such as a patient."""
 
 
 class RunInfo(TypedDict):

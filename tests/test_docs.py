@@ -55,7 +55,7 @@ def test_the_examples_run_and_print_what_is_quoted(page, examples, tmp_path, mon
     if page.name == "tutorial.md":
         exports = request.getfixturevalue("shared") / "data/exports"
         shutil.copy(exports / "maxquant_proteingroups/1356_proteinGroups.txt", tmp_path / "proteinGroups.txt")
-    elif page.name == "README.md" or page.parent.name == "recipes":
+    else:
         shutil.copytree(examples, tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
     namespace, printed = {}, ""

@@ -42,6 +42,7 @@ from .readers import read as read
 from .result import Result as Result
 from .result import load_result as load_result
 from .results.effects import remove_effects as remove_effects
+from .results.enrichment import enrich as enrich
 from .results.scores import dose_response as dose_response
 from .results.scores import protein_scores as protein_scores
 from .sampling import Draws as Draws

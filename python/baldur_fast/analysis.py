@@ -203,6 +203,7 @@ def _table(
         wide_errors=traits.wide_errors,
         centres=recorded(fit.centres) if isinstance(fit, DetailedFit) else {},
         blocks=modelled_columns(task.design.samples, traits.modelled_terms),
+        common_variance=traits.pools_variance == "all",
     )
 
 

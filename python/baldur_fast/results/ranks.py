@@ -30,7 +30,7 @@ def rank_files(result: ResultRecord) -> dict[str, bytes]:
     ):
         return {}
     gene, genes = _genes(table)
-    rows = pd.DataFrame({"gene": gene, "score": _scores(result), "comparison": table["comparison"]})
+    rows = pd.DataFrame({"gene": gene, "score": signed_evidence(result), "comparison": table["comparison"]})
     rows = rows[(gene >= 0) & np.isfinite(rows["score"])]
     by_contrast = dict(iter(rows.groupby("comparison", sort=False)))
     contrasts, files = result.info["settings"]["comparisons"], {}
@@ -64,7 +64,7 @@ def _genes(table: pd.DataFrame) -> tuple[Ints, Texts]:
     return np.append(number, -1)[label], distinct.to_numpy(dtype=object)
 
 
-def _scores(result: ResultRecord) -> Floats:
+def signed_evidence(result: ResultRecord) -> Floats:
     """The evidence as a signed normal deviate. A threshold would tie most genes, so then it is lfc over its error."""
     table, settings = result.table, result.info["settings"]
     change, evidence = table["lfc"].to_numpy() - settings["null"], table[evidence_column(table)].to_numpy()

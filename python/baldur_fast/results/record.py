@@ -47,6 +47,8 @@ class Presentation(TypedDict):
     """By contrast: what the method subtracted from all its fold changes."""
     blocks: NotRequired[list[list[str]]]
     """The sample sheet's columns in each term that the method took as random, such as a patient."""
+    common_variance: NotRequired[bool]
+    """Whether the method took all conditions to have one variance."""
 
 
 class RunInfo(TypedDict):

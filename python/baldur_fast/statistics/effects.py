@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.arrays import Floats
+from ..core.arrays import Floats, Rows
 from ..design.absorption import Information, Undetermined
 from ..design.bordered import BorderedMatrix
 from ..execution.threads import single_threaded_blas
@@ -37,13 +38,23 @@ def unwanted_effects(y: Floats, kept: Floats, unwanted: Floats) -> Floats:
     return effects
 
 
-def residuals(y: Floats, matrix: Floats) -> Floats:
-    """Of least squares, and 0 at a gap. The columns must span the constant, and may be redundant."""
-    x, found = BorderedMatrix.of(matrix / np.linalg.norm(matrix, axis=0)), np.empty(y.shape)
+@dataclass(frozen=True, eq=False)
+class Residuals(Rows):
+    values: Floats
+    """Rows × samples, and 0 at a gap."""
+    df: Floats
+
+
+def residuals(y: Floats, matrix: Floats) -> Residuals:
+    """Of least squares. The columns must span the constant, and may be redundant."""
+    x = BorderedMatrix.of(matrix / np.linalg.norm(matrix, axis=0))
+    found = Residuals(np.empty(y.shape), np.empty(len(y)))
     with single_threaded_blas():
         for rows, values, seen in _batches(y, x):
-            information = Undetermined.of(x, seen > 0).information(seen)
-            found[rows] = (values - x.times(_coefficients(information, values, seen))) * seen
+            undetermined = Undetermined.of(x, seen > 0)
+            fitted = x.times(_coefficients(undetermined.information(seen), values, seen))
+            found.values[rows] = (values - fitted) * seen
+            found.df[rows] = seen.sum(axis=1) - x.shape[1] + undetermined.dimensions
     return found
 
 

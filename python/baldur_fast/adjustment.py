@@ -12,6 +12,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from .core.arrays import Arrays, Floats, Ints, Mask
+from .core.defaults import FDR
 from .core.errors import InputError, counted, listing
 from .core.history import as_records
 from .core.notices import Notice, announce, not_among, notice
@@ -23,7 +24,6 @@ from .quality.checks import FLAGGED_HITS, MANY_UNTESTED, NOT_PROTEINS, SHARED_PE
 from .result import Result
 from .results.protein_support import Support, support_of
 from .results.record import (
-    FDR,
     ResultRecord,
     RunInfo,
     design_of,

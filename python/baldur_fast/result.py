@@ -18,9 +18,6 @@ from .results.folder import read_folder, write_folder
 from .results.output_folder import OutputFolder, locked
 from .results.record import ResultRecord, steps_before
 
-# Long enough for another call of `save` to finish. The command holds its folder for the whole run.
-_SECONDS_TO_WAIT = 15
-
 
 class Result(ResultRecord):
     """The outcome of an analysis. Made by `analyze`, `adjust` and `load_result`, not constructed.
@@ -75,13 +72,17 @@ class Result(ResultRecord):
         formula (it starts with `=`, `+`, `-` or `@`) gets a leading apostrophe, as does text that starts with one;
         `load_result` takes it off.
         """
-        with locked(folder := Path(folder), _SECONDS_TO_WAIT):
+        with locked(folder := Path(folder)):
             read = {folder / one.name: one.sha256 for one in steps_of_kind(steps_before(self), InputFile)}
             inputs = [path for path, digest in read.items() if path.is_file() and sha256_of(path) == digest]
             write_folder(self, OutputFolder.inspect(folder, inputs))
 
-    def report(self, path: str | os.PathLike[str], *, fdr: float = 0.05) -> None:
+    def report(
+        self, path: str | os.PathLike[str], *, fdr: float = 0.05, gene_sets: pd.DataFrame | None = None
+    ) -> None:
         """Write one HTML file that needs no network. A hit is a row whose FDR is at most `fdr`.
+
+        `gene_sets` is the table that `enrich` gave for this result. The page then lists the top sets.
 
         - The page holds at most 450,000 rows and a million intensities. Beyond that it keeps the strongest, and says
           so. A result without `experiment` has no plots of the samples.
@@ -107,7 +108,7 @@ class Result(ResultRecord):
         """
         from .report.page import write_report
 
-        write_report(self, path, fdr)
+        write_report(self, path, fdr, gene_sets)
 
     def _repr_html_(self) -> str:
         from .report.findings import result_html

@@ -13,7 +13,6 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ..core.errors import InputError
-from ..core.storage import check_folder, write_atomically
 from .options import Command
 
 if TYPE_CHECKING:
@@ -51,6 +50,7 @@ def bench(model: str | None, data: Path | None, threads: int | None, record: Pat
     Python package stanli runs it.
     """
     from .. import benchmark
+    from ..core.storage import write_atomically
     from ..execution.threads import resolve_threads, single_threaded_blas
     from ..sampling.sampler import SCALAR, Failure, Sampler
 
@@ -106,6 +106,8 @@ def bench(model: str | None, data: Path | None, threads: int | None, record: Pat
 
 
 def _check_record(record: Path, inputs: list[Path | None]) -> None:
+    from ..core.storage import check_folder
+
     check_folder(record.parent)
     if record.is_dir():
         raise InputError(f"--json takes a file, and {record} is a folder.")

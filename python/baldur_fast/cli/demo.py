@@ -2,18 +2,14 @@
 
 from __future__ import annotations
 
-import sys
 from pathlib import Path
 
 import click
 
 import baldur_fast as bf
 
-from ..core.notices import collected
-from ..core.storage import check_folder
-from ..results.record import FDR
+from ..core.defaults import FDR
 from .options import Command
-from .terminal import print_outcome
 
 
 @click.command(
@@ -32,7 +28,10 @@ def demo(out: Path | None) -> None:
 
     Simulates a spike-in, analyses it with Baldur and the joint method, and counts the true changes found.
     """
+    from ..core.notices import collected
+    from ..core.storage import check_folder
     from ..workflow.study import save_with_report
+    from .terminal import print_outcome
 
     if out is not None:
         check_folder(out)
@@ -41,9 +40,7 @@ def demo(out: Path | None) -> None:
     with collected():
         results = {method: bf.analyze(simulation.experiment, method=method) for method in ("baldur", "joint")}
     for result, folder in zip(results.values(), (out, out / "joint") if out else (), strict=False):
-        print_outcome(outcome := save_with_report(result, folder), folder, FDR)
-        if outcome.failures:
-            sys.exit(1)
+        print_outcome(save_with_report(result, folder), folder)
     for method, result in results.items():
         called = result.table["fdr"].to_numpy() <= FDR
         click.echo(

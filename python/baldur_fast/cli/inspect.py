@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ..core.errors import InputError
-from ..core.storage import check_folder
 from .options import READING_SECTION, Command, reading_options
 
 if TYPE_CHECKING:
@@ -40,7 +39,7 @@ def inspect(
     That is its format, quantity, samples, conditions and share of missing values, and the rule that decided on each
     column.
     """
-    from ..core.storage import write_csv
+    from ..core.storage import check_folder, write_csv
     from ..readers.options import make_options
     from ..readers.reading import read_table
     from ..readers.samples.exclusion import Exclusion

@@ -1,8 +1,9 @@
-"""What the commands share: a --help that groups the flags by task, and the flags that say how to read a table."""
+"""What the commands share: a --help that groups the flags by task, how they fail, and the flags that several take."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any
 
 import click
@@ -31,6 +32,12 @@ class Command(click.Command):
 
     def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         write_examples(self.examples, formatter)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        from .terminal import speaking_to_the_terminal, without_tracebacks
+
+        with without_tracebacks(), speaking_to_the_terminal():
+            return super().invoke(ctx)
 
 
 def write_examples(examples: Mapping[str, str], formatter: click.HelpFormatter) -> None:
@@ -101,6 +108,31 @@ READING_SECTION = {
     "Reading the table": "--format --sheet --quantity --column --scale --decimal --keep-flagged --unimpute "
     "--max-q --max-run-q --max-channel-q --min-localization"
 }
+
+
+_HAND_OVER_OPTIONS = (
+    click.option(
+        "--gene-sets",
+        multiple=True,
+        type=click.Path(path_type=Path),
+        metavar="FILE.gmt",
+        help="Test these sets of genes or accessions, and write gene_sets.csv. Repeatable.",
+    ),
+    click.option("--excel", is_flag=True, help="Also write the workbook results.xlsx."),
+    click.option(
+        "--figures",
+        type=click.Path(path_type=Path),
+        metavar="DIR",
+        help="Write each figure to this folder, as PDF and as SVG with editable text.",
+    ),
+)
+HAND_OVER_FLAGS = "--gene-sets --excel --figures"
+
+
+def hand_over_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    for option in reversed(_HAND_OVER_OPTIONS):
+        command = option(command)
+    return command
 
 
 def reading_options(command: Callable[..., Any]) -> Callable[..., Any]:

@@ -3,27 +3,27 @@
 from __future__ import annotations
 
 import math
-import sys
 from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import fields, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
+from ..core.defaults import FDR
 from ..core.errors import InputError, check_between, check_number, did_you_mean, listing
-from ..methods.base import Method, settings_of, traits_of
 from ..methods.registry import METHODS, resolve_method
-from ..results.record import FDR
-from .options import READING_SECTION, Command, reading_options
-from .terminal import ProgressWatch, print_outcome
+from .options import HAND_OVER_FLAGS, READING_SECTION, Command, hand_over_options, reading_options
+
+if TYPE_CHECKING:
+    from ..methods.base import Method
 
 _PATH = click.Path(path_type=Path)
 # Settings with a flag of their own. Any other is given by --set.
 _SETTING_FLAGS = ("trend", "prior", "missing", "engine", "model")
 _SECTIONS = {
-    "Files": "--out --samples --no-report",
+    "Files": f"--out --samples {HAND_OVER_FLAGS} --no-report",
     "What to compare": "--control --contrast --design --hidden-factors --fdr --min-lfc --null --anova --proteins",
     "The method": "--method --set",
     "Preparing the data": (
@@ -35,6 +35,10 @@ _SECTIONS = {
 }
 _EXAMPLES = {
     "A hit list": "run report.parquet --samples samples.csv --method joint --out results",
+    "With gene sets, a workbook and figures": (
+        "run proteinGroups.txt --samples samples.csv --method joint --gene-sets pathways.gmt --excel "
+        "--figures results/figures --out results"
+    ),
     "A pull-down against its control": "run pulldown.tsv --method joint --control IgG --out results",
     "Samples in pairs": (
         "run paired.csv --samples patients.csv --method joint --design '~ condition + patient' --out results"
@@ -160,6 +164,7 @@ _EXAMPLES = {
 @click.option("--no-report", is_flag=True, help="Do not write report.html.")
 @click.option("--resume", is_flag=True, help="Continue an interrupted run into the same folder.")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster at this address.")
+@hand_over_options
 @reading_options
 def run(
     method: str, assignments: tuple[str, ...], contrast: tuple[str, ...], no_report: bool, **flags: Any
@@ -169,10 +174,12 @@ def run(
     TABLE is a search engine's export, or any table of intensities. Writes results.csv, report.html, the values as
     tested, run.json, and for each contrast a .rnk file for GSEA.
     """
-    # Imported here, so that --help and the other commands start without the readers.
+    from ..methods.base import traits_of
     from ..quality.hidden_structure import check_hidden_factors
+    from ..workflow.hand_over import HandOver
     from ..workflow.preparation import Preparation
     from ..workflow.study import StudyPlan, run_study
+    from .terminal import ProgressWatch, print_outcome
 
     def taken(record: Any) -> dict[str, Any]:
         return {field.name: flags.pop(field.name) for field in fields(record) if field.name in flags}
@@ -186,18 +193,18 @@ def run(
         hidden_factors=check_hidden_factors(_value(flags.pop("hidden_factors").strip().lower(), 0), settings),
         preparation=Preparation(**taken(Preparation)),
         contrasts=list(contrast) or None,
-        report=not no_report,
+        hand_over=HandOver(report=not no_report, **taken(HandOver)),
         **taken(StudyPlan),
         reading=flags,
     )
     outcome = run_study(plan, lambda tested: closing(ProgressWatch(tested)))
-    print_outcome(outcome, plan.out, plan.fdr, traits_of(plan.method).afterwards)
-    if outcome.failures:
-        sys.exit(1)
+    print_outcome(outcome, plan.out, traits_of(plan.method).afterwards)
 
 
 def _method_settings(method: str, flags: dict[str, Any], assignments: Sequence[str]) -> Method:
     """``flags`` are the settings that have a flag of their own; ``assignments`` are NAME=VALUE."""
+    from ..methods.base import settings_of
+
     if method.casefold() in ("anova", "f"):
         raise InputError(
             "The F test is not a --method. Add --anova, which writes anova.csv beside the contrasts."

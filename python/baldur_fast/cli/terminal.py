@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,7 +12,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from ..core.errors import InputError, percent
+from ..core.errors import InputError, counted, percent
 from ..core.notices import Notice, announce, announcing_to
 from ..core.remedies import on_the_command_line
 from ..execution.progress import Tally
@@ -21,14 +22,29 @@ from ..results.output_folder import TABLE_FILE
 from ..results.ranks import naming_column
 
 if TYPE_CHECKING:
-    from ..workflow.study import Outcome
+    from ..workflow.hand_over import Outcome
 
 logger = logging.getLogger(__name__)
+
+BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
 
 
 class _Messages(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         click.echo(("Warning: " if record.levelno >= logging.WARNING else "") + record.getMessage(), err=True)
+
+
+@contextmanager
+def without_tracebacks() -> Iterator[None]:
+    """For the failures that are expected."""
+    try:
+        yield
+    except (InputError, ImportError, OSError) as error:
+        click.echo(f"Error: {error}", err=True)
+        sys.exit(BAD_INPUT if isinstance(error, InputError) else FAILED)
+    except KeyboardInterrupt:
+        click.echo("\nInterrupted.", err=True)
+        sys.exit(INTERRUPTED)
 
 
 @contextmanager
@@ -52,9 +68,10 @@ def speaking_to_the_terminal() -> Iterator[None]:
         package.setLevel(level)
 
 
-def print_outcome(outcome: Outcome, folder: Path, fdr: float, advice: str = "") -> None:
-    result, lines = outcome.result, [""]
-    lines += closing_lines(result, fdr)
+def print_outcome(outcome: Outcome, folder: Path, advice: str = "") -> None:
+    """Ends the command if any file could not be written."""
+    result, fdr = outcome.result, outcome.fdr
+    lines = ["", *closing_lines(result, fdr, outcome.gene_sets)]
     for term, rates in () if outcome.f_tests is None else outcome.f_tests.groupby("term", sort=False)["fdr"]:
         lines.append(
             f"F test of {term}: {(rates <= fdr).sum():,} of {rates.count():,} differ at {percent(fdr)} FDR"
@@ -62,15 +79,19 @@ def print_outcome(outcome: Outcome, folder: Path, fdr: float, advice: str = "") 
     click.echo("\n".join(lines), err=True)
     announce(*result.notices)
     lines, ranks = [], [name for name in outcome.written if Path(name).suffix == ".rnk"]
-    if (named_by := naming_column(result.table)) != "gene":
+    if ranks and (named_by := naming_column(result.table)) != "gene":
         lines.append(f"The table has no genes, so the .rnk files list {named_by} ids.")
     written = [name for name in outcome.written if name not in ranks]
     written += ranks if len(ranks) < 4 else [f"{len(ranks)} .rnk files"]
-    lines += [*filter(None, [advice]), f"Wrote {', '.join(written)} to {folder}"]
-    for name, error in outcome.failures.items():
+    lines += filter(None, [advice, f"Wrote {', '.join(written)} to {folder}" if written else ""])
+    if outcome.figures:
+        lines.append(f"Wrote {counted(len(outcome.figures), 'figure file')} to {outcome.figures[0].parent}")
+    for path, error in outcome.failures.items():
         cause = error if isinstance(error, InputError) else f"The cause: {error!r}."
-        lines.append(f"Error: {folder / name} could not be written. {cause} {TABLE_FILE} is complete.")
+        lines.append(f"Error: {path} could not be written. {cause} {TABLE_FILE} is complete.")
     click.echo("\n".join(lines), err=True)
+    if outcome.failures:
+        sys.exit(FAILED)
 
 
 class ProgressWatch:

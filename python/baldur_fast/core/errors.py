@@ -9,8 +9,6 @@ import numbers
 from collections.abc import Collection, Iterable
 from types import ModuleType
 
-import numpy as np
-
 
 class InputError(ValueError):
     """The data or the settings cannot be used. The message names the cause and what to do."""
@@ -62,6 +60,8 @@ def check_number(setting: str, value: object) -> float:
 
 
 def check_flag(setting: str, value: object) -> None:
+    import numpy as np  # The command's help imports this module, and should start at once.
+
     if not isinstance(value, bool | np.bool_):
         raise InputError(f"{setting} must be True or False, not {value!r}.")
 

@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import importlib
+from typing import TYPE_CHECKING
 
 from ..core.errors import InputError, check_choice
-from .base import Method
+
+if TYPE_CHECKING:
+    from .base import Method
 
 # Imported on first use: module and class of each one's settings.
 METHODS = {
@@ -21,6 +24,9 @@ METHODS = {
 
 
 def resolve_method(method: str | Method) -> Method:
+    # Imported here, since the command's help lists the names above and must start without pandas.
+    from .base import Method
+
     if isinstance(method, type) and issubclass(method, Method):
         raise InputError(f"method must be an instance: write {method.__name__}(), with the brackets.")
     if isinstance(method, Method):

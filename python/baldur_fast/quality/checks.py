@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ..core.arrays import missing_share, rows_with_values
+from ..core.defaults import FDR
 from ..core.errors import counted, listing
 from ..core.experiment import notices_of_filling, plain_annotation, steps_of
 from ..core.filled_values import imputation_notices
@@ -21,7 +22,6 @@ from ..preprocess.modifications import are_modified_peptides, pooling_notices
 from ..preprocess.rows import NESTING, protein_details
 from ..results.abundance import first_rows_of_features, number_features, sides_of, units_of
 from ..results.record import (
-    FDR,
     ResultRecord,
     design_of,
     experiment_of,

@@ -10,6 +10,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from ..core.arrays import Floats, Ints, Mask
+from ..core.defaults import FDR
 from ..core.errors import listing
 from ..core.notices import Notice, notice
 from ..core.remedies import argument, either, method_with
@@ -18,7 +19,7 @@ from ..execution import BatchRunner
 from ..methods.base import Traits
 from ..results.abundance import feature_values, number_features
 from ..results.folder import FACTORS_FILE
-from ..results.record import FDR, ResultRecord
+from ..results.record import ResultRecord
 from ..statistics.fdr import benjamini_hochberg
 from ..statistics.group_variance import rows_to_learn_from
 from ..statistics.groups import mean_and_sd

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Floats, evenly, evenly_by_intensity
+from ..core.defaults import FDR
 from ..core.errors import listing
 from ..core.experiment import log2_values, steps_of
 from ..core.history import baseline_was_chosen, was_normalised
@@ -18,7 +19,7 @@ from ..design.build import basis_of, tests_ratios
 from ..design.variables import column_of, numbers_of
 from ..preprocess.psrn import features_needed, log2_size_factors
 from ..preprocess.ratios import typical_level
-from ..results.record import FDR, ResultRecord, experiment_of, original_of, presentation_of, unit_of
+from ..results.record import ResultRecord, experiment_of, original_of, presentation_of, unit_of
 from ..statistics.mode import estimate_mode
 from ..statistics.status import Status
 from .samples import complete_rows

@@ -5,11 +5,13 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
+from ..core.defaults import FDR
 from ..core.errors import counted, percent
 from ..core.html import summary_html
 from ..results.abundance import number_features, on_one_side_only, unquantified_on_one_side
-from ..results.record import FDR, ResultRecord, hypothesis, method_name, unit_of
+from ..results.record import ResultRecord, hypothesis, method_name, unit_of
 
 # All pairs of ten groups. More would bury the notices.
 _MOST_LINES = 45
@@ -63,12 +65,17 @@ def one_sided_note(result: ResultRecord) -> str:
     return " ".join(sentences)
 
 
-def closing_lines(result: ResultRecord, fdr: float = FDR) -> list[str]:
+def closing_lines(result: ResultRecord, fdr: float = FDR, gene_sets: pd.DataFrame | None = None) -> list[str]:
     """Hits per contrast."""
     unit, outcome = unit_of(result), hypothesis(result)
+    sets = {
+        contrast: f"; gene sets: {(rates <= fdr).sum():,} of {len(rates):,}"
+        for contrast, rates in (() if gene_sets is None else gene_sets.groupby("comparison")["fdr"])
+    }
     lines = [
         f"{one.contrast}: {one.hits:,} of {counted(one.tested, unit)} {outcome} at {percent(fdr)} FDR"
         + (f" ({one.up:,} up, {one.down:,} down)" if one.hits else "")
+        + sets.get(one.contrast, "")
         for one in findings(result, fdr)
     ]
     if len(lines) > _MOST_LINES:

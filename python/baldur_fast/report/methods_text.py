@@ -4,12 +4,15 @@ from __future__ import annotations
 
 from typing import Any
 
+import pandas as pd
+
 from ..core.errors import counted, percent
 from ..core.history import InputFile, from_records, steps_of_kind
 from ..core.released_history import released_steps
 from ..plots.tables import evidence_column
 from ..quality.samples import samples_of
 from ..results.record import ResultRecord, presentation_of, steps_before, unit_of
+from ..statistics.camera import WU
 from ..statistics.fdr import BENJAMINI
 
 _MCCARTHY = (
@@ -18,7 +21,7 @@ _MCCARTHY = (
 )
 
 
-def methods_paragraph(result: ResultRecord, fdr: float) -> str:
+def methods_paragraph(result: ResultRecord, fdr: float, gene_sets: pd.DataFrame | None = None) -> str:
     info, settings = result.info, result.info["settings"]
     evidence = "Error probabilities" if evidence_column(result.table) == "err" else "P-values"
     adjusted = f"{evidence} were adjusted within each contrast (Benjamini and Hochberg 1995)"
@@ -32,8 +35,17 @@ def methods_paragraph(result: ResultRecord, fdr: float) -> str:
         info["description"],
         _test(settings["null"], settings.get("min_lfc", 0)),
         called.capitalize() if presentation_of(info)["own_fdr"] else f"{adjusted}, and {called}",
+        *([] if gene_sets is None else [_gene_set_test(gene_sets)]),
     ]
     return " ".join(sentence.strip() for sentence in sentences)
+
+
+def _gene_set_test(gene_sets: pd.DataFrame) -> str:
+    return (
+        f"A competitive test compared the members of {counted(gene_sets['set'].nunique(), 'gene set')} with the other "
+        "tested genes, allowing for their correlation in the residuals (camera; Wu and Smyth 2012), and its p-values "
+        "were adjusted within each contrast (Benjamini and Hochberg 1995)."
+    )
 
 
 def _test(null: float, min_lfc: float) -> str:
@@ -52,8 +64,9 @@ def fdr_worth(result: ResultRecord) -> str:
     return sentence or "The FDR is Benjamini and Hochberg's, and holds as far as this method's p-values do."
 
 
-def citations(result: ResultRecord) -> list[str]:
+def citations(result: ResultRecord, gene_sets: pd.DataFrame | None = None) -> list[str]:
     own = [*result.info["citations"], *([_MCCARTHY] if result.info["settings"].get("min_lfc") else [])]
+    own += [] if gene_sets is None else [WU, BENJAMINI]
     return sorted({*own} if presentation_of(result.info)["own_fdr"] else {*own, BENJAMINI})
 
 

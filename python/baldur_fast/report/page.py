@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..core.arrays import missing_share
 from ..core.errors import InputError, check_between, counted
@@ -21,6 +22,7 @@ from ..plots import plot_volcano, style
 from ..plots.tables import evidence_name, names_of, strongest_first
 from ..quality.samples import samples_of
 from ..results.abundance import feature_values, number_features
+from ..results.enrichment import check_table_of_sets
 from ..results.output_folder import stamped
 from ..results.record import (
     ResultRecord,
@@ -35,21 +37,25 @@ from ..results.record import (
 from . import methods_text
 from .figures import FigureSpec, draw, pictures
 from .findings import findings, one_sided_note
+from .gene_sets import top_sets_of
 from .payload import pack
 
 # A line must not break within a flag.
 _FLAG = re.compile(r"(?<= )(--[a-z][a-z-]+)")
 
 
-def write_report(result: ResultRecord, path: str | os.PathLike[str], fdr: float) -> None:
+def write_report(
+    result: ResultRecord, path: str | os.PathLike[str], fdr: float, gene_sets: pd.DataFrame | None
+) -> None:
     path, fdr = Path(path), check_between("fdr", fdr, 0, 1)
+    check_table_of_sets(gene_sets, result)
     if path.is_dir():
         raise InputError(f"{path} is a folder. Give the report's file name, such as {path / 'report.html'}.")
     check_folder(path.parent)
-    write_atomically({path: stamped(_page(result, fdr).encode(errors="replace"), result)})
+    write_atomically({path: stamped(_page(result, fdr, gene_sets).encode(errors="replace"), result)})
 
 
-def _page(result: ResultRecord, fdr: float) -> str:
+def _page(result: ResultRecord, fdr: float, gene_sets: pd.DataFrame | None) -> str:
     table = result.table
     if table.empty:
         raise InputError("The result's table has no rows to report.")
@@ -59,6 +65,9 @@ def _page(result: ResultRecord, fdr: float) -> str:
     numbers, first_rows = number_features(table)
     opening = max(found, key=lambda one: one.hits) if not found[0].hits else found[0]
     volcano = partial(plot_volcano, alpha=fdr, contrast=opening.contrast)
+    top_sets = (
+        [] if gene_sets is None else top_sets_of(result, gene_sets, [one.contrast for one in found], fdr)
+    )
     return render(
         __package__,
         "report.html",
@@ -92,9 +101,10 @@ def _page(result: ResultRecord, fdr: float) -> str:
         opening=found.index(opening),
         still_volcano=draw(FigureSpec("Volcano plot", "", volcano), result),
         pictures=pictures(result),
-        data=pack(result, fdr),
-        paragraph=methods_text.methods_paragraph(result, fdr),
-        citations=methods_text.citations(result),
+        gene_sets=top_sets,
+        data=pack(result, fdr, top_sets),
+        paragraph=methods_text.methods_paragraph(result, fdr, gene_sets),
+        citations=methods_text.citations(result, gene_sets),
         settings=methods_text.settings_rows(result),
         reading_log=[step.sentence() for step in steps_before(result) if step.of_reading],
         weights=result.info["settings"]["contrasts"],

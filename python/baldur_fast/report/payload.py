@@ -5,12 +5,14 @@ from __future__ import annotations
 import base64
 import json
 import zlib
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..core.arrays import Floats, Ints, Mask
+from ..core.defaults import FDR
 from ..design.variables import column_of, numbers_of
 from ..plots import style
 from ..plots.tables import evidence_column, evidence_name, floats, strongest_first, value_label
@@ -23,8 +25,9 @@ from ..results.abundance import (
     on_one_side_only,
     sides_of,
 )
-from ..results.record import FDR, ResultRecord, design_of, unit_of
+from ..results.record import ResultRecord, design_of, unit_of
 from ..statistics.groups import mean_and_sd
+from .gene_sets import TopSets
 
 # A row costs about 10 bytes of the page, and a value about 2. These keep any page small enough to mail.
 MOST_ROWS = 450_000
@@ -33,7 +36,7 @@ _SCORE_OF_ZERO = 400
 _NAMES = ("feature", "protein", "gene", "description")
 
 
-def pack(result: ResultRecord, fdr: float) -> dict[str, Any]:
+def pack(result: ResultRecord, fdr: float, gene_sets: Sequence[TopSets] = ()) -> dict[str, Any]:
     """``text`` is JSON and ``numbers`` the columns that it lists, both compressed; templates/data.js reads them."""
     table = result.table
     numbers = number_features(table)[0]
@@ -81,6 +84,11 @@ def pack(result: ResultRecord, fdr: float) -> dict[str, Any]:
         "histograms": [
             np.histogram(values.dropna(), 20, (0, 1))[0].tolist()
             for _, values in table[evidence_column(table)].groupby(contrast)
+        ],
+        # By contrast and set: the steps from each member's place among the features to the next one's.
+        "members": [
+            [np.diff(np.flatnonzero(np.isin(present, one.features)), prepend=0).tolist() for one in top.sets]
+            for top in gene_sets
         ],
         "evidence": evidence_name(table),
         "unit": unit_of(result),

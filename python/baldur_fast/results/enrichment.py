@@ -97,7 +97,10 @@ def gene_set_tests(
                 continue
             chosen = matches.among(background, min_size, min(max_size, len(background) - 1))
             own = residuals.select(features)
-            mean, informed_mean = _means(gene, np.ones(len(gene), bool)), _means(gene, own.values.any(axis=1))
+            mean, informed_mean = (
+                _means(gene, np.ones(len(gene), bool)),
+                _means(gene, np.asarray(own.values.any(axis=1))),
+            )
             genes = Genes(mean @ z[rows], informed_mean @ own.values, informed_mean @ own.df)
             parts.append(_rows(contrast, chosen, genes, mean @ lfc[rows]))
     if not any(map(len, parts)):
@@ -112,6 +115,18 @@ def check_sets_match(experiment: Experiment, sets: GeneSets) -> None:
     """Refuses, before the analysis, sets whose names are of another kind or species."""
     features = plain_annotation(experiment)
     _Matches.of(sets, _index(features.assign(feature=features.index), kind_of_rows(features)))
+
+
+def check_table_of_sets(gene_sets: object, result: ResultRecord) -> None:
+    """For the argument of ``Result.report`` and ``Result.to_excel``."""
+    if gene_sets is None:
+        return
+    if not isinstance(gene_sets, pd.DataFrame) or {*COLUMNS} - {*gene_sets}:
+        raise InputError("gene_sets must be the table that enrich(result, sets) gives, with all its columns.")
+    if unknown := {*gene_sets["comparison"]} - {*result.info["settings"]["comparisons"]}:
+        raise InputError(
+            f"gene_sets is from another result: this one has no contrast {listing(sorted(unknown))}."
+        )
 
 
 def tested_genes(result: ResultRecord) -> tuple[GeneIndex, Ints]:
@@ -214,7 +229,7 @@ class _Matches:
             index.spelling[place[once]],
             len(given),
             int((places >= 0).sum()),
-            np.count_nonzero(np.bincount(gene)),
+            int(np.count_nonzero(np.bincount(gene))),
         )
         if matches.share < _REFUSED_BELOW:
             own = index.spelling[np.argsort(index.gene_of_name, kind="stable")]

@@ -16,6 +16,7 @@ from ..core.history import HiddenFactorsAdded, as_records, from_records, steps_o
 from ..core.notices import Notice, announce, as_record, notice
 from ..core.storage import check_format_version, csv_bytes, draft_of, guard, sha256_of, unguard
 from .abundance import abundance_of
+from .added_files import RECORD_FILE
 from .data_file import data_bytes, read_data
 from .effects import nuisance_of
 from .output_folder import (
@@ -69,9 +70,8 @@ def write_folder(
     keep = {
         folder.name_of(path): path for path, run in folder.ours.items() if run in same and not draft_of(path)
     }
-    kept = {
-        name: sha256_of(path) for name, path in keep.items() if name not in (*files, RUN_FILE, REPORT_FILE)
-    }
+    recorded_elsewhere = (RUN_FILE, REPORT_FILE, RECORD_FILE, *(one.name for one in folder.added_files))
+    kept = {name: sha256_of(path) for name, path in keep.items() if name not in (*files, *recorded_elsewhere)}
     files[RUN_FILE] = _run_bytes(result, checksums, kept, names.get(_DATA_FILE))
     folder.replace(files, keep.values())
     return list(dict.fromkeys("".join(name.partition("/")[:2]) for name in files))
@@ -139,10 +139,14 @@ def _values_csv(experiment: Experiment, annotation: str | None, instead: Floats 
     return csv_bytes(pd.concat([ids, shown], axis=1))
 
 
-def read_folder(folder: Path, kind: type[AnyResult]) -> AnyResult:
+def check_is_saved_result(folder: Path) -> None:
     for name in (RUN_FILE, TABLE_FILE):
         if not (folder / name).is_file():
             raise InputError(f"{folder} is not a saved result: it has no {name}.")
+
+
+def read_folder(folder: Path, kind: type[AnyResult]) -> AnyResult:
+    check_is_saved_result(folder)
     try:
         return _read(folder, kind)
     except InputError:

@@ -8,13 +8,15 @@ import os
 import re
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, count
 from pathlib import Path
 from typing import Any
 
+from ..core.defaults import FDR
 from ..core.errors import InputError, listing
 from ..core.storage import check_folder, draft_of, sha256_of, write_atomically
+from .added_files import RECORD_FILE, AddedFile, AddedFiles, Kind
 from .record import ResultRecord
 
 TABLE_FILE, RUN_FILE, REPORT_FILE = "results.csv", "run.json", "report.html"
@@ -23,6 +25,8 @@ _LOCK_FILE = ".baldur-fast.lock"
 _STAMP = re.compile(rb'<meta name="generator" content="baldur-fast (\w{64}) (\w{64})">\n')
 # The pages of releases 1 and 2 have no stamp.
 _RELEASED_PAGE = b'\n  <p class="maker">baldur-fast report</p>\n'
+# Long enough for another call of `save` to finish. The command holds its folder for the whole run.
+_SECONDS_TO_WAIT = 15
 _RUN_KEYS = ("package_version", "settings", "input_checksum", "seed", "history", "description")
 
 
@@ -49,7 +53,7 @@ def stamped(page: bytes, result: ResultRecord) -> bytes:
 
 
 @contextmanager
-def locked(folder: Path, wait_seconds: float) -> Iterator[None]:
+def locked(folder: Path, wait_seconds: float = _SECONDS_TO_WAIT) -> Iterator[None]:
     """Holds the folder against other runs. The system frees the lock of a killed one."""
     from filelock import FileLock, Timeout
 
@@ -80,6 +84,7 @@ class OutputFolder:
     path: Path
     ours: dict[Path, str]
     """The files that are as we wrote them, and no input of this run; each with the id of the run that it is from."""
+    added: AddedFiles | None = None
 
     @classmethod
     def inspect(cls, folder: Path, inputs: Collection[Path] = ()) -> OutputFolder:
@@ -99,15 +104,47 @@ class OutputFolder:
         # Once the user has saved another result in the proteins' folder, files that are the same belong to that.
         theirs = {path.parent for path in nested.values() if path.name == RUN_FILE and path not in ours}
         ours = {path: run for path, run in ours.items() if path.parent not in theirs}
-        if REPORT_FILE in files:
-            page = files[REPORT_FILE].read_bytes()
-            if stamp := _STAMP.search(page):
-                if checksum(page.replace(stamp[0], b"", 1)) == stamp[2].decode():
-                    ours[files[REPORT_FILE]] = stamp[1].decode()
-            elif _RELEASED_PAGE in page:
-                ours[files[REPORT_FILE]] = ours.get(folder / RUN_FILE, "")
-        unread = {path: run for path, run in ours.items() if not any(map(path.samefile, inputs))}
-        return cls(folder, {path: run for path, run in unread.items() if not path.is_symlink()})
+        beside = cls.of_added_files(folder, inputs)
+        ours |= _page(folder, released_run=ours.get(folder / RUN_FILE, "")) | beside.ours
+        return cls(folder, _without(ours, inputs), beside.added)
+
+    @classmethod
+    def of_page(cls, folder: Path, inputs: Collection[Path]) -> OutputFolder:
+        """Like ``of_added_files``, it knows only those files, and so need not read the result's large ones."""
+        return cls(folder, _without(_page(folder), inputs))
+
+    @classmethod
+    def of_added_files(cls, folder: Path, inputs: Collection[Path]) -> OutputFolder:
+        if (added := AddedFiles.read(folder)) is None:
+            return cls(folder, {})
+        ours = {folder / one.name: one.result for one in added.files} | {folder / RECORD_FILE: added.result}
+        return cls(folder, _without(ours, inputs), added)
+
+    @property
+    def added_files(self) -> list[AddedFile]:
+        return [one for one in self.added.files if self.path / one.name in self.ours] if self.added else []
+
+    def earlier_fdr(self, result: ResultRecord) -> float:
+        """That at which files were last made from this result."""
+        return self.added.fdr if self.added and self.added.result == page_id(result) else FDR
+
+    def remember(self, result: ResultRecord, fdr: float) -> None:
+        if fdr != self.earlier_fdr(result):
+            self._record({}, self.added_files, AddedFiles(page_id(result), fdr, ()))
+
+    def add(self, kind: Kind, files: Mapping[str, bytes], result: ResultRecord, fdr: float) -> list[str]:
+        """They replace our earlier files of that kind in the same place. Gives the names that they got."""
+        places, own = {Path(name).parent for name in files}, page_id(result)
+        staying = [one for one in self.added_files if one.kind != kind or Path(one.name).parent not in places]
+        named = self.with_free_names(files)
+        new = tuple(AddedFile(name, kind, checksum(content), own) for name, content in named.items())
+        self._record(named, staying, AddedFiles(own, fdr, new))
+        return list(named)
+
+    def _record(self, files: Mapping[str, bytes], staying: list[AddedFile], new: AddedFiles) -> None:
+        self.check_free(RECORD_FILE)
+        record = replace(new, files=(*staying, *new.files)).as_bytes()
+        self.replace({**files, RECORD_FILE: record}, [self.path / one.name for one in staying])
 
     def is_free(self, name: str) -> bool:
         # By the file, since letter case does not count everywhere.
@@ -127,7 +164,7 @@ class OutputFolder:
         for wanted, content in files.items():
             name, number = wanted, 1
             while name in named or (name != wanted and name in files) or not self.is_free(name):
-                name = Path(wanted).with_stem(f"{Path(wanted).stem}_{(number := number + 1)}").name
+                name = Path(wanted).with_stem(f"{Path(wanted).stem}_{(number := number + 1)}").as_posix()
             named[name] = content
         return named
 
@@ -158,6 +195,26 @@ class OutputFolder:
         for emptied in inner:
             with suppress(OSError):
                 emptied.rmdir()
+
+
+def _page(folder: Path, released_run: str = "") -> dict[Path, str]:
+    """The folder's page with the id of its run, if it is as we wrote it."""
+    if not (path := folder / REPORT_FILE).is_file():
+        return {}
+    page = path.read_bytes()
+    if stamp := _STAMP.search(page):
+        intact = checksum(page.replace(stamp[0], b"", 1)) == stamp[2].decode()
+        return {path: stamp[1].decode()} if intact else {}
+    return {path: released_run} if _RELEASED_PAGE in page else {}
+
+
+def _without(ours: dict[Path, str], inputs: Collection[Path]) -> dict[Path, str]:
+    """Neither an input nor a link is ours to replace."""
+    return {
+        path: run
+        for path, run in ours.items()
+        if not path.is_symlink() and not any(map(path.samefile, inputs))
+    }
 
 
 def protein_folders(folder: Path) -> list[Path]:

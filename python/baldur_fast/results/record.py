@@ -16,8 +16,6 @@ from ..design import Design
 from ..methods.base import SampleEstimates, traits_of
 from ..methods.registry import METHODS, resolve_method
 
-FDR = 0.05
-
 
 class Settings(TypedDict):
     method: dict[str, Any]

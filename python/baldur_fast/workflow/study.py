@@ -6,14 +6,13 @@ import logging
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import AbstractContextManager, contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
 
-import pandas as pd
-
 from ..adjustment import adjust
 from ..analysis import analyze
+from ..core.defaults import FDR
 from ..core.errors import InputError, import_extra
 from ..core.experiment import Experiment
 from ..core.notices import Notice, collected, notice
@@ -31,14 +30,15 @@ from ..readers.reading import read_table
 from ..readers.samples.exclusion import Exclusion
 from ..readers.tables.opening import existing_file
 from ..result import Result
+from ..results.enrichment import check_sets_match, gene_set_tests
 from ..results.folder import write_folder
 from ..results.output_folder import REPORT_FILE, RUN_FILE, TABLE_FILE, OutputFolder, locked
-from ..results.record import FDR, design_of, experiment_of, level_of, set_notices
+from ..results.record import design_of, experiment_of, level_of, set_notices
+from .hand_over import ANOVA_FILE, GENE_SETS_FILE, HandOver, Outcome, hand_over
 from .preparation import Preparation
 
 logger = logging.getLogger(__name__)
 
-ANOVA_FILE = "anova.csv"
 # The other arguments of reading describe the main table alone.
 _NOT_FOR_PROTEINS = dict.fromkeys(("format", "sheet", "quantity", "scale", "columns", "min_localization"))
 ProgressFor = Callable[[Method], AbstractContextManager[Progress]]
@@ -68,17 +68,7 @@ class StudyPlan:
     scheduler: str | None
     resume: bool
     out: Path
-    report: bool
-    fdr: float
-
-
-@dataclass
-class Outcome:
-    result: Result
-    f_tests: pd.DataFrame | None = None
-    written: list[str] = field(default_factory=list)
-    failures: dict[str, Exception] = field(default_factory=dict)
-    """By file. The results are worth more than the F tests or the report, and are written if those fail."""
+    hand_over: HandOver
 
 
 def run_study(plan: StudyPlan, progress_for: ProgressFor) -> Outcome:
@@ -87,9 +77,13 @@ def run_study(plan: StudyPlan, progress_for: ProgressFor) -> Outcome:
         check_has_terms(plan.design)
     method, preparation = _for_sites(plan) if plan.proteins else (plan.method, plan.preparation)
     inputs = [existing_file(p) for p in (plan.table, plan.samples, plan.proteins, preparation.reference) if p]
-    with _output_folder(plan.out, inputs, plan.report), _checkpoint_in(plan.out, plan.resume) as checkpoint:
+    out, wanted, sets = plan.out, plan.hand_over, plan.hand_over.checked_sets()
+    inputs += wanted.inputs
+    with _output_folder(out, inputs, wanted.report), _checkpoint_in(out, plan.resume) as checkpoint:
         experiment, proteins = _read(plan)
         experiment, normalize = preparation.apply(experiment)
+        if sets is not None:
+            check_sets_match(experiment, sets)
         with collected(), _cluster(plan.scheduler) as executor:
 
             def test(table: Experiment, method: Method, **arguments: Any) -> Result:
@@ -110,15 +104,21 @@ def run_study(plan: StudyPlan, progress_for: ProgressFor) -> Outcome:
                 checkpoint=checkpoint,
             )
             outcome = Outcome(result if of_proteins is None else adjust(result, of_proteins))
+        outcome.fdr = FDR if wanted.fdr is None else wanted.fdr
         if plan.anova:
-            _add_f_tests(outcome, method, plan.threads)
-        _write(outcome, plan.out, inputs, plan.report, plan.fdr)
+            _add_f_tests(outcome, method, plan.threads, out)
+        _save(outcome, out, inputs)
+        if sets is not None:
+            with outcome.trying(out / GENE_SETS_FILE):
+                outcome.gene_sets = gene_set_tests(outcome.result, sets)
+        hand_over(outcome, out, wanted, inputs)
     return outcome
 
 
 def save_with_report(result: Result, out: Path) -> Outcome:
     with _output_folder(out, (), report=True):
-        _write(outcome := Outcome(result), out, (), True, FDR)
+        _save(outcome := Outcome(result), out, ())
+        hand_over(outcome, out, HandOver(), ())
     return outcome
 
 
@@ -190,7 +190,7 @@ def _test_proteins(
     return result
 
 
-def _add_f_tests(outcome: Outcome, method: Method, threads: int | None) -> None:
+def _add_f_tests(outcome: Outcome, method: Method, threads: int | None, out: Path) -> None:
     """On the result's own values and units, and with any terms that its method takes as random."""
     result, traits = outcome.result, traits_of(method)
     random = () if traits.f_tests else tuple(traits.modelled_terms)
@@ -208,7 +208,7 @@ def _add_f_tests(outcome: Outcome, method: Method, threads: int | None) -> None:
                 method=method if traits.f_tests else None,
             )
     except InputError as error:
-        outcome.failures[ANOVA_FILE] = error
+        outcome.failures[out / ANOVA_FILE] = error
         return
     new = [one for one in found if one.code not in {known.code for known in result.notices}]
     set_notices(result, [*result.notices, *new, *_f_test_notices(result)])
@@ -229,16 +229,9 @@ def _output_folder(out: Path, inputs: Collection[Path], report: bool) -> Iterato
         yield
 
 
-def _write(outcome: Outcome, out: Path, inputs: Collection[Path], report: bool, fdr: float) -> None:
+def _save(outcome: Outcome, out: Path, inputs: Collection[Path]) -> None:
     extra = {} if outcome.f_tests is None else {ANOVA_FILE: csv_bytes(outcome.f_tests)}
     outcome.written = write_folder(outcome.result, OutputFolder.inspect(out, inputs), extra)
-    if report:
-        try:
-            OutputFolder(out, {}).check_free(REPORT_FILE)
-            outcome.result.report(out / REPORT_FILE, fdr=fdr)
-            outcome.written.insert(1, REPORT_FILE)
-        except Exception as error:
-            outcome.failures[REPORT_FILE] = error
 
 
 @contextmanager

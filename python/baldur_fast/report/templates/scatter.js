@@ -2,11 +2,15 @@
 
 const changeLabel = (row) => (slopeOf(row) ? `Slope (log₂ per unit of ${shorten(slopeOf(row).name, 16)})` : "Fold change (log₂)");
 
+// The features of the gene set that the reader has picked, or null.
+let pickedMembers = null;
+const isMember = (row) => pickedMembers?.has(column.feature[row]) ?? false;
+
 function drawPoints(canvas, chart, rows, place, chosen, choose) {
   const points = rows.map((row) => ({ row, ...place(row) })).filter(({ x, y }) => Number.isFinite(x + y));
   points.sort((a, b) => column.hit[a.row] - column.hit[b.row]);
   const radius = points.length > 10000 ? 1.5 : points.length > 1000 ? 2.1 : 2.8;
-  chart.pen.globalAlpha = 0.65;
+  chart.pen.globalAlpha = pickedMembers ? 0.22 : 0.65;
   for (const { row, x, y, offScale } of points) {
     const colour = text.colours[direction(row)];
     if (offScale) chart.write("▲", x, y, { size: 10, colour });
@@ -14,6 +18,10 @@ function drawPoints(canvas, chart, rows, place, chosen, choose) {
     else chart.dot(x, y, radius, colour);
   }
   chart.pen.globalAlpha = 1;
+  for (const { row, x, y } of points.filter(({ row }) => isMember(row))) {
+    chart.dot(x, y, 4, INK);
+    chart.dot(x, y, 2.8, text.colours[direction(row)]);
+  }
   const marked = points.find((point) => point.row === chosen);
   if (marked) {
     chart.dot(marked.x, marked.y, 6, INK);
@@ -24,9 +32,9 @@ function drawPoints(canvas, chart, rows, place, chosen, choose) {
   return points;
 }
 
-// Names the strongest hits, where a name covers no other name and no other hit.
+// Names the strongest hits, or members of the picked set, where a name covers no other name and none of them.
 function nameStrongest(chart, points) {
-  const hits = points.filter(({ row }) => column.hit[row]).sort((a, b) => strongerFirst(a.row, b.row));
+  const hits = points.filter(({ row }) => (pickedMembers ? isMember(row) : column.hit[row])).sort((a, b) => strongerFirst(a.row, b.row));
   const taken = [];
   chart.pen.font = `11px ${pageStyle.fontFamily}`;
   for (const { row, x, y } of hits.slice(0, 12)) {

@@ -16,6 +16,7 @@ function showContrast() {
   showLists();
   byId("plotted").textContent = text.contrasts[contrast];
   contrastRows = allRows.filter((row) => column.contrast[row] === contrast);
+  showSets(contrast);
   choose(contrastRows.reduce((best, row) => (strongerFirst(row, best) < 0 ? row : best)));
 }
 
@@ -43,6 +44,7 @@ for (const link of document.querySelectorAll("[data-contrast]")) {
     byId("contrast").onchange();
   };
 }
+listenToSets(() => choose(chosenRow));
 addEventListener("scroll", () => (byId("tooltip").hidden = true), { passive: true });
 showContrast();
 // Not the window's resize event, which a phone sends whenever its address bar slides away.

@@ -1,0 +1,3 @@
+"""Defaults that the command's help shows. They stand apart, so that the help needs no pandas."""
+
+FDR = 0.05

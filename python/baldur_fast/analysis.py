@@ -93,6 +93,21 @@ def analyze(
     - `executor`: a `concurrent.futures.Executor` that runs the batches of features.
     - `checkpoint`: a folder that keeps finished batches, from which the same call continues.
 
+    **Formulas** take R's operators `+ - * : / ^` and brackets, and cannot run code. `0 +` and `- 1` change nothing.
+    The first factor, with any interaction that contains it, gives the cells: the groups that each get a mean. Terms
+    that only overlap draw a warning, but a contrast that another term hides is refused. So with each subject in one
+    group, `~ group * time + subject` tests changes over time and their interaction, but not the groups.
+
+    **Contrasts** are arithmetic on levels, cells such as `ko:drug`, slopes and earlier named contrasts. A level stands
+    for the unweighted mean of its cells, and a slope that differs between groups for the mean of their slopes. Write
+    `factor[level]` for a level that is a number or that two factors share. Backticks also quote a name, and a backtick
+    within them is doubled. If the formula starts with a slope, that is the default contrast.
+
+    **Ratios.** `design="~ 1"` tests the mean log2 ratio against `null`, as the contrast `mean`. With another design,
+    ask for `mean` by name. The joint, linear and mixed methods, Baldur, ROPECA and the unpaired t test can do this,
+    and the joint method centres it like any contrast. It is refused for intensities, and after summing runs, vsn,
+    low-value imputation, or aggregation by `sum`, `top_n` or `maxlfq`. The result has no group means or MA plot.
+
     Whatever may make the result wrong or weak is raised as an `AnalysisWarning`, and kept in its `notices`.
     """
     check_experiment(experiment)

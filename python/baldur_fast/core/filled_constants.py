@@ -1,6 +1,8 @@
 """Finds the cells in which a constant stands for a gap.
 
 Counts and rounded values repeat too, but then so do their neighbours. A filled-in value is repeated far more often.
+The constant is found even if the samples were rescaled afterwards. Rows' minima are often missed in a table that was
+rounded to two digits.
 """
 
 from __future__ import annotations

@@ -3,6 +3,9 @@
 A measured value predicts the rest of its row: their regression on it has a slope near 1. A draw predicts nothing. In
 measurements the slope falls only in the lower tail, where the density rises steeply and most of a value is noise. So
 the sign of draws is a band in which the slope is low and the density is level.
+
+Draws are often missed if they are under a tenth of the values, if they lie among the faintest measurements, or if the
+table still has missing values.
 """
 
 from __future__ import annotations

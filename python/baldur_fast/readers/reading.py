@@ -88,6 +88,48 @@ def read(
     ``min_localization`` is the least localisation probability of a modification site, such as 0.75.
     ``unimpute`` turns a constant that was filled in, for the table or for each sample or row, back into gaps.
 
+    **Formats.** ``format`` is ``wide``, ``long``, or one of these:
+
+    - ``maxquant_proteingroups``, ``maxquant_peptides``, ``maxquant_evidence``, ``maxquant_sites``
+    - ``diann_report``, ``diann_site_report``, ``diann_pg_matrix``, ``diann_pr_matrix``, ``diann_site_matrix``
+    - ``fragpipe_protein``, ``fragpipe_peptide``, ``fragpipe_ion``, ``fragpipe_psm``, ``tmt_integrator``
+    - ``spectronaut_long``, ``spectronaut_pivot``, ``skyline``, ``skyline_pivot``, ``msstats``, ``mztab``
+    - ``discoverer_proteins``, ``discoverer_peptides``, ``discoverer_psms``, ``chimerys``
+    - ``alphadia_precursors``, ``alphadia_matrix``, ``sage_lfq``, ``sage_lfq_long``
+    - ``peaks_proteins``, ``peaks_peptides``, ``progenesis``, ``proline_proteins``, ``proline_peptides``
+    - ``metamorpheus_proteins``, ``flashlfq_peptides``, ``flashlfq_peaks``
+    - ``olink_wide``, ``olink_long``, ``somascan``, ``perseus``
+
+    **Columns.** In a known export, a role in ``columns`` replaces only that column. The roles are:
+
+    - For a feature: ``id``, ``protein``, ``gene``, ``peptide``, ``modified``, ``charge``, ``precursor``,
+      ``fragment``, ``fragment_charge``, ``residue`` and ``position``. A bare position beside peptides is taken for
+      the peptide's start, so name ``position`` if the rows are sites.
+    - For a long table: ``sample``, ``intensity``, ``condition``, ``replicate``, ``fraction``, ``channel``,
+      ``mixture`` and ``injection``. Without a sheet, any other column with one value per sample becomes a factor.
+    - ``samples`` lists the samples to read. ``{"sample": NAME}`` alone says that each row is a sample.
+
+    **The sample sheet.** Cells from a file stay text, and a DataFrame keeps its types. Without a ``sample`` column,
+    one such as ``Run``, ``Raw file`` or ``Experiment`` serves, or a DataFrame's index. Names match exactly if they
+    can. Otherwise they match without folder and extension, in any case or punctuation, as numbers, or without words
+    that all samples share. The samples take the sheet's names. An ambiguous name or a sample without a row is an
+    error, and a row without a sample draws a warning. A sample may have a row for each of its files. A column
+    ``exclude`` is kept like any other, because only the command acts on it.
+
+    **Sums.** Repeated rows and fractions are summed as intensities, also in a log2 table, and a sum is missing only
+    if every part is. A protein's quantity that is repeated on each of its precursors counts once. Different rows of
+    a wide table that share an id stay apart, with a warning. A feature without any value stays.
+
+    **Annotation.** ``features`` has whichever of ``protein``, ``peptide``, ``precursor``, ``fragment``, ``site`` and
+    ``gene`` are known. Descriptions, peptide counts and the marks of shared peptides go with the experiment, but are
+    not in ``features``. An Experiment that you build yourself needs the columns ``description``, ``n_peptides`` and
+    ``shared`` to have them.
+
+    **Files.** The content decides how a file is read, whatever its extension. Text may be UTF-8, UTF-16 or UTF-32,
+    and is otherwise read as cp1252, with a warning. Its separator may be a tab, semicolon, comma or ``|``. If every
+    number looks like ``1,234``, give ``decimal``. Titles above the header, and empty rows and columns, are skipped.
+    Of a workbook, a tool's usual sheet is read, or else the first visible sheet with numbers.
+
     What was done is logged, and kept in the experiment's ``history``. Doubts are raised as ``AnalysisWarning``.
     """
     options = make_options(

@@ -1,4 +1,8 @@
-"""The linear model with a variance for each condition, fitted by weighted least squares and moderated."""
+"""The linear model with a variance for each condition, fitted by weighted least squares and moderated.
+
+Each condition has its own prior, and a contrast has Satterthwaite's degrees of freedom. Where every feature's variances
+are in the same ratio, the tests are those of limma's ``arrayWeights(var.group=)``.
+"""
 
 from __future__ import annotations
 

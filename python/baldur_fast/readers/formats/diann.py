@@ -33,6 +33,7 @@ REPORT = Format(
     ),
     channel_tag=_CHANNEL_TAG,
     descriptions=("First.Protein.Description",),
+    # By default, DIA-NN calls a peptide proteotypic if it belongs to one gene.
     shared={"Proteotypic": NO},
     flags=(Flag(DECOYS, ("Decoy",)),),
     q_values=(

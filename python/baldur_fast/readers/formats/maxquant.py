@@ -89,6 +89,7 @@ PEPTIDES = replace(
         "modifications": ("Modifications",),
     },
     quantities=_quantities("peptide", "Intensity {}", "LFQ intensity {}"),
+    # MaxDIA's evidence holds matches between runs whose q-values are above the limit.
     q_values=(),
 )
 SITES = replace(

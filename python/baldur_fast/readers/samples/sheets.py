@@ -1,4 +1,13 @@
-"""Load a sample sheet that was typed by hand, written by a tool, or is in SDRF."""
+"""Load a sample sheet that was typed by hand, written by a tool, or is in SDRF.
+
+- In FragPipe's manifest, a sample is an experiment and a replicate, and the experiment is its condition. Beside DIA
+  runs, the runs that only built the library are left out.
+- MSstats's annotation, and the designs of MetaMorpheus and OpenMS, may list each fraction. Runs that the table has
+  apart stay apart until the user sums them.
+- With MSstatsTMT's annotation, fractions are summed, ``Empty`` channels are left out, and ``Norm`` stays a condition.
+- An SDRF file may list files that the table lacks. If a source was injected more than once, the sheet gets the
+  columns ``source_name`` and ``technical_replicate``.
+"""
 
 from __future__ import annotations
 

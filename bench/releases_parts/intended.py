@@ -1,4 +1,4 @@
-"""The differences from a release that are meant, each with the row of docs/upgrading.md that tells of it."""
+"""The differences from a release that are meant, each with the entry of docs/upgrading.md that tells of it."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from .differences import Difference
 
 ONLY_ADDED = "A further factor or annotation, beside those that there were"
-"""This breaks no program, and needs no row."""
+"""This breaks no program, and needs no entry."""
 
 
 @dataclass(frozen=True)
@@ -16,7 +16,7 @@ class Intended:
     """All but ``row`` and ``releases`` are patterns, each of which must be found."""
 
     row: str
-    """Words of the row."""
+    """Words of the entry, which must stand on one line of the page."""
     kinds: str
     where: str = ""
     """In the name of the file or the test, which is followed by the column that was left out."""
@@ -48,7 +48,7 @@ _LABELLED = "Labelled spectra"
 
 INTENDED = (
     Intended(ONLY_ADDED, "(factor|annotation) added", releases=_BOTH),
-    # Since release 2
+    # Faults of both releases, or of release 2 alone
     Intended("Names such as `a1_inj2`", "factor changed", example=r"_inj' -> ", releases=_BOTH),
     Intended(
         _GROUP, "samples lost|factor changed", "named_for_a_group|a_mean_that_was_added", releases=_BOTH
@@ -88,12 +88,12 @@ INTENDED = (
     Intended(
         "first categorical row is a batch", "factor changed", now="To take those of the row", releases=("2",)
     ),
-    Intended("or `NA` there", "samples renamed", example="_NA'", releases=_BOTH),
+    Intended("or `NA` in DIA-NN 2", "samples renamed", example="_NA'", releases=_BOTH),
     Intended("A sheet whose `sample` has numbers", ".", "whole_names_come_before_numbers", releases=_BOTH),
     Intended(
         "with a protein and a position", "features renamed", "sites_in_columns_of_their_own", releases=_BOTH
     ),
-    # Since release 1
+    # Faults of release 1
     Intended("Groups in a Perseus matrix", "factor changed", now="Took the conditions from the row"),
     Intended(_GUESS, "factor lost", "reads_as_diann_2s_column", "^condition"),
     Intended(_FLAGS, "refused", then=_PLAIN, now="passes the filters"),

@@ -6,6 +6,7 @@ use_directory_urls: false
 exclude_docs: |
   api_hook.py
   screenshot.py
+  write_notices.py
   __pycache__/
 validation:
   omitted_files: warn

@@ -1,6 +1,5 @@
 """Steps and notices are records: each notice is heard once, and no sentence decides anything."""
 
-import ast
 import codecs
 import html
 import json
@@ -204,14 +203,3 @@ def test_garbling_every_sentence_changes_no_number_and_no_code(command, monkeypa
     assert garbled.info["description"] != plain.info["description"]
     for key in ("history", "warnings"):
         assert not {*garbled.info[key]} & {*plain.info[key]}
-
-
-def test_every_code_in_the_source_is_plain():
-    codes = {
-        node.args[0].value
-        for path in Path(bf.__file__).parent.rglob("*.py")
-        for node in ast.walk(ast.parse(path.read_text("utf-8")))
-        if isinstance(node, ast.Call) and getattr(node.func, "id", "") == "notice"
-        if isinstance(node.args[0], ast.Constant)
-    }
-    assert len(codes) > 30 and all(re.fullmatch(r"[a-z0-9]+(-[a-z0-9]+)*", code) for code in codes)

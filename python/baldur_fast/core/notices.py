@@ -12,6 +12,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Any
 
+from .notice_codes import CODES
 from .storage import plain
 
 logger = logging.getLogger(__name__)
@@ -21,7 +22,8 @@ logger = logging.getLogger(__name__)
 class Notice:
     """Something that may make a result wrong or weak.
 
-    - `code`: what kind of notice it is, such as `"possible-mix-up"`. Codes stay the same in later releases.
+    - `code`: what kind of notice it is, such as `"possible-mix-up"`. Codes stay the same in later releases, and
+      the manual's page on notices lists them.
     - `message`: the whole text for a person, which ends with the remedy. Its wording may change.
     - `remedy`: that ending alone, or None if there is nothing to do.
     - `facts`: the names and numbers behind the message, such as `{"samples": ["s2", "s8"]}`.
@@ -46,6 +48,8 @@ class AnalysisWarning(UserWarning):
 
 def notice(code: str, cause: str, remedy: str | None = None, /, **facts: Any) -> Notice:
     """``cause`` and ``remedy`` are whole sentences. The facts must tell two notices of one code apart."""
+    if code not in CODES:
+        raise ValueError(f"The code {code!r} is not in the catalogue, core/notice_codes.py.")
     return Notice(code, f"{cause} {remedy}" if remedy else cause, remedy or None, plain(facts))
 
 

@@ -87,7 +87,10 @@ def as_listed(notices: tuple[Notice, ...], warnings: Sequence[str]) -> tuple[Not
 
 
 def _not_proteins(result: ResultRecord) -> Iterator[Notice]:
-    """Only for a table that was read: whoever builds an Experiment of peptides knows it."""
+    """Only for a table that was read: whoever builds an Experiment of peptides knows it.
+
+    Sites and enriched peptides are exempt, since they are meant to be tested one by one.
+    """
     rows, experiment = presentation_of(result.info).get("rows"), experiment_of(result)
     if level_of(result) or rows == "site" or not steps_of_kind(steps_of(experiment), TableRead):
         return
@@ -104,7 +107,10 @@ def _not_proteins(result: ResultRecord) -> Iterator[Notice]:
 
 
 def _null_for_a_threshold(result: ResultRecord) -> Iterator[Notice]:
-    """Most of the unchanged differ from a null that was meant as a threshold."""
+    """Most of the unchanged differ from a null that was meant as a threshold.
+
+    The sign is that over a quarter of the tests are hits that lie nearer to 0 than to the null.
+    """
     null, table = result.info["settings"]["null"], result.table
     if (
         null

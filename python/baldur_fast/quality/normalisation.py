@@ -41,10 +41,15 @@ class Offsets(NamedTuple):
     overall: bool
     """Whether they differ by more than a feature's noise."""
     among_replicates: bool
+    """Whether those of replicates differ by more than half of that noise."""
 
 
 def normalisation_notices(result: ResultRecord, design: Design) -> list[Notice]:
-    """At most one, for the likeliest cause."""
+    """At most one, for the likeliest cause.
+
+    The fold changes are not judged if the user set their baseline, with a reference, a null or no normalisation.
+    PSRN is advised where it would remove over half of the shift in the commonest fold change.
+    """
     experiment, psrn = experiment_of(result), argument("normalize", "psrn")
     steps, offsets = steps_of(experiment), _offsets(experiment.values.to_numpy(), design)
     if not (normalised := was_normalised(steps)) and (centring := _largest_centring(result)):
@@ -109,7 +114,12 @@ def _large_centring(unit: str, contrast: str, shift: float) -> Notice:
 
 
 def _made_by_normalising(result: ResultRecord, design: Design) -> list[Notice]:
-    """Where nearly all changed alike, they pass for the unchanged, and those that were level become the hits."""
+    """Where nearly all changed alike, they pass for the unchanged, and those that were level become the hits.
+
+    Over an eighth of the rows, and four times as many as the other way, must lie two standard errors out in the
+    direction in which normalisation moved them, and that move must be 40% of their change. The check needs the values
+    from before normalisation, so it is not made after `aggregate` or an earlier `normalize`.
+    """
     original = original_of(result)
     if (
         original is None
@@ -134,7 +144,10 @@ def _made_by_normalising(result: ResultRecord, design: Design) -> list[Notice]:
 
 
 def lopsided_notices(result: ResultRecord) -> list[Notice]:
-    """Where the hits are too many, or too much of one sign, for the unchanged to have been the majority for sure."""
+    """Where the hits are too many, or too much of one sign, for the unchanged to have been the majority for sure.
+
+    That is, over half of the tests are hits, or those of one sign exceed the others by a third of the tests.
+    """
     contrast, contrasts = pd.factorize(result.table["comparison"])
     lfc, fdr = (result.table[name].to_numpy() for name in ("lfc", "fdr"))
     tested, up, down = (

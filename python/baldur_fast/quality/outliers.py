@@ -19,6 +19,7 @@ from ..design.variables import labelled
 from ..statistics.least_squares import Regression
 from .samples import Samples, distances
 
+# Two samples need this many shared features to have a distance, which is the sd of their log2 ratios.
 _FEWEST_SHARED = 30
 # A sample with less than this share of its replicates' values is sparse.
 _SPARSE_SHARE = 0.6
@@ -162,6 +163,7 @@ def _nearest_replicate(samples: Samples, distance: Floats) -> Floats:
 
 
 def _outliers(samples: Samples, distance: Floats) -> Iterator[tuple[int, float]]:
+    """A sample's distance to its nearest replicate must stand out both in its group and among all samples."""
     nearest = _nearest_replicate(samples, distance)
     known = np.isfinite(nearest)
     for sample in np.flatnonzero(known).tolist():

@@ -193,7 +193,9 @@ def test_combining_keeps_the_bridges_apart_and_says_what_is_doubtful(command, no
     samples = sheet(genotype=[*"aaaabbbb"], mouse=[1, 1, 2, 2] * 2)
     command.write(study(samples, np.tile([0, 2.0], (200, 4)), limit=20))
     assert "Give --average genotype,mouse" in command("--design ~genotype --average mouse", status=2)
-    assert "a gap in one shifts their mean" in command("--design ~genotype --average genotype,mouse")
+    assert "a missing value in one shifts their mean" in command(
+        "--design ~genotype --average genotype,mouse"
+    )
 
 
 def test_an_sdrf_excludes_by_source_and_by_its_own_column(command):

@@ -16,7 +16,7 @@ from .remedies import argument, either
 # Enough to judge by, so that a large table costs no more than a small one.
 _MOST_VALUES, _FEWEST_ROWS = 100_000, 1000
 _HARM = "A test takes them for measurements, which makes false hits and hides true ones."
-_GAPS_ARE_FINE = "no method here needs them filled."
+_NO_NEED_TO_IMPUTE = "no method here needs complete data."
 
 
 @np.errstate(all="ignore")  # Extreme values cost at most a notice.
@@ -27,17 +27,17 @@ def filling_notices(values: Floats, scale: str) -> list[Notice]:
     )
     some = _log2(values[rows], scale)
     if constant_filling(some) and (step := without_constant(values, scale)[1]):
-        cause = f"Gaps seem to have been filled in: {step.finding()}. {_HARM}"
+        cause = f"Missing values seem to have been filled in: {step.finding()}. {_HARM}"
         how = either("Give unimpute=True to read(), which also takes a DataFrame,", "Give --unimpute")
-        remedy = f"{how} to turn them back into gaps."
+        remedy = f"{how} to turn them back into missing values."
         return [notice("filled-with-constant", cause, remedy, values=step.values, per=step.per)]
     if has_low_draws(some):
         cause = (
-            "Gaps seem to have been filled with random low values, as by Perseus or MinProb: next to none is "
-            f"missing, and a band of low values is unrelated to the rest of their rows. {_HARM}"
+            "Missing values seem to have been filled with random low values, as by Perseus or MinProb: almost no value "
+            f"is missing, and a band of low values is unrelated to the rest of their rows. {_HARM}"
         )
-        remedy = f"That cannot be undone, so give the table with its gaps: {_GAPS_ARE_FINE}"
-        remedy += " If it never had gaps, those values are background noise."
+        remedy = f"That cannot be undone, so give the table from before imputation: {_NO_NEED_TO_IMPUTE}"
+        remedy += " If nothing was imputed, the low values are background noise."
         return [notice("filled-with-draws", cause, remedy)]
     return []
 
@@ -52,8 +52,8 @@ def imputation_notices(steps: Sequence[Step]) -> list[Notice]:
     """Only for a test. To impute for a figure or for another tool is no fault."""
     if not (count := sum(step.values for step in steps_of_kind(steps, Imputed))):
         return []
-    cause = f"Gaps were filled by impute(): {count:,} of them. {_HARM}"
-    remedy = f"Test the experiment with its gaps: {_GAPS_ARE_FINE}"
+    cause = f"Missing values were filled by impute(): {count:,} of them. {_HARM}"
+    remedy = f"Test the experiment from before imputation: {_NO_NEED_TO_IMPUTE}"
     return [notice("imputed-values", cause, remedy, values=count)]
 
 

@@ -177,7 +177,7 @@ def _mixed_effects(linear: Linear, name: str, layout: ColumnLayout) -> tuple[Not
         f"The contrast {name!r} also holds part of the effect of {listing(mixed)}, because some combinations of "
         "levels have no sample."
     )
-    remedy = f"To keep the effects apart, compare cells: {listing(layout.cells)}."
+    remedy = f"To keep the effects apart, compare single combinations: {listing(layout.cells)}."
     return (notice("contrast-mixes-effects", cause, remedy, contrast=name, factors=mixed),)
 
 

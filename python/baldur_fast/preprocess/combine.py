@@ -108,7 +108,7 @@ def _notices(
     if apart > _UNEVEN_LOADING:
         yield notice(
             "uneven-loading",
-            f"Runs of one sample differ by up to {apart:.1f} in log2, so a gap in one shifts their mean.",
+            f"Runs of one sample differ by up to {apart:.1f} in log2, so a missing value in one shifts their mean.",
             either(
                 "Normalise first.",
                 "Rather than averaging, give their sample as a block: --method joint --set block=COLUMN.",

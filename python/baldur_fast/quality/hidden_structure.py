@@ -131,7 +131,7 @@ def _obstacle(rows: int, design: Design, asked: int | None) -> str | None:
     if asked >= df if asked else not most_factors(df):
         return f"the design leaves only {counted(df, 'degree')} of freedom, and the noise needs some of them"
     if rows < needed:
-        return f"it takes {needed} features or proteins with few gaps, and the table has {rows}"
+        return f"it takes {needed} features or proteins with few missing values, and the table has {rows}"
     return None
 
 

@@ -177,9 +177,8 @@ def _assumption_fails(code: str, finding: str, **facts: object) -> Notice:
         f"{finding} Normalisation assumes that most do not change. Where that fails, as in a pull-down, all fold "
         "changes may be shifted."
     )
-    remedy = (
-        f"Then {_on_a_reference()}; or, if like amounts were loaded, give {argument('normalize', 'none')}."
-    )
+    none = argument("normalize", "none")
+    remedy = f"In that case, {_on_a_reference()}; or, if equal amounts were loaded, give {none}."
     return notice(code, cause, remedy, **facts)
 
 

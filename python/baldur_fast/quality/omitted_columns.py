@@ -178,7 +178,7 @@ def _repeats_by_name(
     if not (repeated & (sources > 1)).any():
         # In one condition alone, such a marker may as well mean "treated" or "injured".
         if marked and design.factors and (repeated | pools).all():
-            cause += ". No condition has a second sample, so the hits hold for these samples and not for their kind."
+            cause += ". No condition has a biological replicate, so the hits hold only for these samples."
             yield notice("only-injections", cause, **facts)
         return
     added = model.adding(levels, y[:0] if marked else y)
@@ -223,11 +223,11 @@ def _repeats_within_groups(
             recurs = own.max() < levels.max() < len(levels) - 1
             if recurs and model.with_levels(own).adding(levels, y).explains_variation:
                 cause = (
-                    f"The samples' {name!r} seems to be counted afresh in each {factor!r}, and its samples are not "
-                    "independent, which gives false hits."
+                    f"The samples' {name!r} seems to be numbered separately within each {factor!r}. Samples that share "
+                    "both are not independent, which gives false hits."
                 )
                 mixed = mixed_with(f"{factor}:{name}", has_peptides)
-                remedy = f"Give each a label of its own in the sample sheet, or give {mixed}."
+                remedy = f"Give each {name!r} a label of its own in the sample sheet, or give {mixed}."
                 yield name, levels, notice("labels-reused", cause, remedy, column=name, within=factor)
 
 

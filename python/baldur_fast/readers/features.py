@@ -185,7 +185,7 @@ def feature_table(mapping: ColumnMapping, names: Names, details: Mapping[str, Ce
     if "variant" in names:
         column = mapping.table.header[mapping.feature_roles["variant"]]
         if count := count_groups(names.values()) - count_groups(without_roles(names, "variant").values()):
-            cause = f"Kept apart {counted(count, 'feature')} that only {column!r} tells from another."
+            cause = f"Features that differ only in {column!r} were kept separate, which adds {counted(count, 'row')}."
             remedy = "If those are labelled standards, export the label too, or leave them out."
             mapping.notes.warn(notice("possible-standards", cause, remedy, features=count, column=column))
     found = {name: _detail(mapping, name, trimmed(details[name])) for name in mapping.details}

@@ -97,7 +97,7 @@ def pivot(
         found = notice("repeated-rows-summed", cause, remedy, values=repeats)
     elif repeats and not np.array_equal(matrix[cells], values):
         np.fmax.at(matrix, cells, values)
-        cause = f"{several}; the largest counts."
+        cause = f"{several}; the largest was used."
         found = notice("repeated-rows-differ", cause, values=repeats)
     else:
         cause = f"{several}; each counts once."

@@ -18,7 +18,7 @@ from ..core.experiment import Experiment, assembled
 from ..core.filled_values import filling_notices, nothing_to_undo, without_constant
 from ..core.history import InputFile, RunsSummed, TableRead
 from ..core.notices import announce, notice
-from ..core.remedies import argument, either, flag
+from ..core.remedies import argument, either, excluding
 from ..core.storage import sha256_of, unguard
 from ..design.replication import uneven_sums
 from .channels import by_channel
@@ -300,7 +300,7 @@ def _experiment(matrix: RunMatrix, samples: list[Sample], factors: pd.DataFrame,
     values = sum_columns(matrix.values, groups, matrix.scale)
     missing = np.isnan(values)
     if len(empty := factors.index[np.flatnonzero(missing.all(axis=0))]):
-        remedy = either("", "To leave them out: " + " ".join(flag("exclude", name) for name in empty[:8]))
+        remedy = either("", f"To leave them out, give {excluding(list(empty[:8]))}.")
         notes.warn(
             notice("empty-samples", f"There are no values for {listing(empty)}.", remedy, samples=empty)
         )

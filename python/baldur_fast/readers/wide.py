@@ -84,7 +84,7 @@ def read_wide(mapping: ColumnMapping) -> RunMatrix | None:
     if layout.row_per_protein and "peptide" in features and "protein" in features:
         features["shared"] = features["protein"].str.contains(";", na=False) | features.get("shared", False)
     if (unnamed := np.asarray(features.index == "")).any():
-        cause = f"{counted(int(unnamed.sum()), 'row')} without an id went by the row's number."
+        cause = f"The row number serves as the id of {counted(int(unnamed.sum()), 'row')} without one."
         notes.warn(notice("rows-without-id", cause, rows=unnamed.sum()))
         by_number = [f"row {table.first_row + row}" for row in rows]
         ids = np.where(unnamed, by_number, features.index.to_numpy(object))

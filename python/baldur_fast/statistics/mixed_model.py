@@ -141,7 +141,7 @@ def _unmodelled_features(protein: Ints, labels: Ints) -> Iterator[Notice]:
     if alike := pd.DataFrame(np.column_stack([protein, labels])).duplicated(keep=False).sum():
         yield notice(
             "features-without-random-term",
-            f"No random term tells {alike:,} features from others of their protein, so their differences in "
+            f"No random term distinguishes {alike:,} features from others of their protein, so their differences in "
             "intensity count as noise.",
             "Add the table's own level, such as 'peptide' or 'precursor', to "
             + either("random, or aggregate first.", "--set random=..., or give --aggregate median_polish."),

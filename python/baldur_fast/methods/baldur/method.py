@@ -251,15 +251,15 @@ def _fit_features(
 
     if r_program and modelled_gaps.any():
         cause = (
-            "Your Stan program saw only the observed values of features with gaps. If its prior reuses the data, as "
-            "the empirical Bayes one does, few values make σ far too small and give false calls."
+            "Your Stan program saw only the observed values of incomplete features. If its prior reuses the data, as "
+            "the empirical Bayes one does, few values make σ far too small and give false hits."
         )
         remedy = f"Check n_observed, or use {argument('missing', 'drop')}."
         announce(notice("program-ignores-gaps", cause, remedy, program=r_program.name))
     if r_program and (replication.sizes == 1).any():
         cause = (
             "Some conditions have one sample. If your Stan program centres a prior on a condition's mean, as the "
-            "empirical Bayes one does, that value counts twice and gives false calls."
+            "empirical Bayes one does, that value counts twice and gives false hits."
         )
         remedy = "Start from a copy of dropout.stan, which does not."
         announce(notice("program-with-lone-samples", cause, remedy, program=r_program.name))

@@ -127,7 +127,8 @@ class Shrinkage(Method):
                 f"{FEWEST_PAIRS} pairs of replicates with every fragment."
             )
             remedy = either(
-                "Filter out fragments with gaps to test more.", "--method joint needs no complete pairs."
+                "Filter out fragments with missing values to test more.",
+                "--method joint needs no complete pairs.",
             )
             announce(
                 notice("few-complete-pairs", cause, remedy, untested=with_gaps.sum(), rows=with_gaps.size)

@@ -69,7 +69,7 @@ def factors_without_sheet(samples: Sequence[Sample], notes: Notes) -> pd.DataFra
         )
         if _is_doubtful(names, guessed):
             group = [name for name, level in zip(names, guessed, strict=True) if level == guessed[0]]
-            cause = f"The guess takes {listing(group, 3)} for replicates."
+            cause = f"The conditions guessed from the names treat {listing(group, 3)} as replicates."
             remedy = "If they are one subject's samples, or differ in time or dose, give a sample sheet."
             notes.warn(notice("doubtful-conditions", cause, remedy, replicates=group))
     elif not unset:

@@ -286,7 +286,7 @@ def _from_sdrf(name: str, names: dict[str, list[str]], frame: pd.DataFrame, note
     if not levels or factors["condition"].nunique() == 1:
         usable = [column for column in factors if factors[column].nunique() > 1]
         cause = f"No factor value varies in {name}."
-        remedy = f"A design can use what does: {listing(usable) or 'nothing'}."
+        remedy = f"A design can use the columns that vary: {listing(usable) or 'there are none'}."
         notes.warn(notice("sdrf-without-conditions", cause, remedy, file=name, varying=usable))
     by_key = {header_key(column): cells for column, cells in names.items()}
     if "label" in comments and comments["label"].nunique() > 1:

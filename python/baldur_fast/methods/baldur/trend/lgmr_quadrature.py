@@ -112,8 +112,8 @@ def fit_lgmr_by_quadrature(
     if sample.effective < max(0.05 * draws, 20):
         effective, drawn = round(sample.effective), len(sample.points)
         cause = (
-            f"The trend of noise with intensity (LGMR) is imprecise: only {effective} of its {drawn} importance "
-            "draws count."
+            f"The trend of noise with intensity (LGMR) is imprecise: its {drawn} importance draws have an effective "
+            f"sample size of only {effective}."
         )
         remedy = "Compare the result with that of the gamma trend."
         notices += (notice("trend-imprecise", cause, remedy, effective_draws=effective, draws=drawn),)

@@ -116,6 +116,13 @@ def test_bad_chains_are_counted_whatever_else_their_status_says():
     assert notice.facts["features"] == bad.sum() > 10
 
 
+@pytest.mark.parametrize("model", [None, "paper_form"])
+def test_the_exact_engine_is_advised_only_where_it_can_run(model):
+    method = bf.Baldur(trend="gamma", model=model and bf.load_model(model), warmup=3, draws=8)
+    (notice,) = [one for one in analysed(experiment(), method).notices if one.code == "not-converged"]
+    assert ("engine='exact'" in notice.remedy) == (model is None)
+
+
 def test_notebook_summaries_are_short_and_escaped():
     source = experiment(groups=("<b>", *"abcdefgh"), replicates=3)
     for html, fact in (

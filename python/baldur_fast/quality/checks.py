@@ -170,6 +170,9 @@ def _sampler_trouble(result: ResultRecord) -> Iterator[Notice]:
         return
     longer = either("more warm-up and draws", "--set warmup=1000 --set draws=4000")
     finer = either("a higher target_accept, such as 0.99", "--set target_accept=0.99")
+    # The exact engine cannot run a user's own Stan program.
+    own_program = result.info["settings"]["method"].get("model")
+    exact = "" if own_program else f", or with {argument('engine', 'exact')}"
     for code, status, trouble, setting in (
         ("not-converged", Status.NOT_CONVERGED, "The chains did not converge", longer),
         ("divergences", Status.DIVERGENCES, "The sampler diverged often", finer),
@@ -177,7 +180,7 @@ def _sampler_trouble(result: ResultRecord) -> Iterator[Notice]:
         if count := table.loc[status.marks(table["status"]), "feature"].nunique():
             rows = counted(count, unit_of(result))
             cause = f"{trouble} for {rows} (status '{status}'), so those numbers are unreliable."
-            remedy = f"Run again with {setting}, or with {argument('engine', 'exact')}."
+            remedy = f"Run again with {setting}{exact}."
             yield notice(code, cause, remedy, features=count)
 
 

@@ -20,7 +20,7 @@ class Topic(Enum):
     NORMALISATION = "Normalisation"
     METHOD = "The method"
     SAMPLER = "The sampler"
-    SAVED_RESULTS = "Saved results"
+    SAVED_RESULTS = "Saved and exported results"
 
 
 class Entry(NamedTuple):
@@ -155,7 +155,7 @@ CATALOGUE: dict[Topic, list[Entry]] = {
               "Give it one."),
         Entry(["channels-matched-by-order"],
               "The sheet's channels were matched to the table's by order.",
-              "Check the pairs in the message."),
+              "Check that this fits your labelling."),
         Entry(["reference-channels-kept"],
               "The reference channels count as a condition.",
               "Use `--contrast` to test only the others."),
@@ -239,7 +239,7 @@ CATALOGUE: dict[Topic, list[Entry]] = {
               "Two samples have the same values, up to a factor.",
               "Leave one out with `--exclude`."),
         Entry(["noisy-groups"],
-              "One group's replicates differ unusually much.",
+              "One group's replicates differ far more than those of the other groups.",
               "Look for a bad sample in the report."),
         Entry(["few-replicates"],
               "A group has only one or two samples.",
@@ -325,7 +325,7 @@ CATALOGUE: dict[Topic, list[Entry]] = {
               "Samples were paired by their order.",
               "If that is wrong, add a `replicate` column to the sheet."),
         Entry(["terms-not-adjusted"],
-              "The t test ignores the design's other terms.",
+              "The unpaired t test ignores the design's other terms.",
               "Give `--method linear`."),
         Entry(["ropeca-not-calibrated"],
               "ROPECA treats a protein's peptides as independent.",

@@ -72,6 +72,7 @@ def hidden_notices(
             "with what you know of the samples."
         )
         yield notice("hidden-factors-explain-hits", cause, remedy, contrasts=names[lost].tolist())
+    # Unless the user asked for hidden factors, one that looks like a response to the condition draws no notice.
     if (doubtful := hidden.confounded & (adjusted | ~hidden.responses)).any():
         cause = (
             "The samples vary along a factor that the sample sheet lacks, and that sets the conditions apart. It may "

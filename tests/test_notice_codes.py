@@ -6,12 +6,8 @@ import re
 import runpy
 from pathlib import Path
 
-import pytest
-
-import baldur_fast as bf
 from baldur_fast.cli import main
 from baldur_fast.core.notice_codes import CATALOGUE, CODES
-from baldur_fast.core.notices import notice
 from baldur_fast.methods.base import settings_of
 from baldur_fast.methods.registry import METHODS, resolve_method
 
@@ -44,12 +40,6 @@ def test_the_catalogue_lists_each_code_that_is_given_once_and_no_other():
 
 def test_every_code_is_plain():
     assert [code for code in CODES if not re.fullmatch(r"[a-z0-9]+(-[a-z0-9]+)*", code)] == []
-
-
-def test_only_the_packages_own_notices_need_a_listed_code():
-    with pytest.raises(ValueError, match="'mine-doubts' is not in the catalogue"):
-        notice("mine-doubts", "Doubtful.")
-    assert bf.Notice("mine-doubts", "Doubtful.").code == "mine-doubts"
 
 
 def test_the_flags_and_settings_in_the_catalogue_exist():

@@ -58,7 +58,7 @@ class Command:
         """Those of the saved result, which must be the terminal's warnings too."""
         said = [line for line in self(flags, **options).splitlines() if line.startswith("Warning: ")]
         saved = list(bf.load_result(self.out).notices)
-        assert sorted(said) == sorted(f"Warning: {one.message}" for one in saved)
+        assert sorted(said) == sorted(f"Warning: {one.message} [{one.code}]" for one in saved)
         return saved
 
     def codes(self, flags="", **options):

@@ -55,7 +55,7 @@ def speaking_to_the_terminal() -> Iterator[None]:
     def show(one: Notice) -> None:
         if one not in shown:
             shown.add(one)
-            click.echo(f"Warning: {one}", err=True)
+            click.echo(f"Warning: {one} [{one.code}]", err=True)
 
     level = package.level
     package.addHandler(handler)

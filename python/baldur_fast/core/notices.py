@@ -12,7 +12,6 @@ from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Any
 
-from .notice_codes import CODES
 from .storage import plain
 
 logger = logging.getLogger(__name__)
@@ -47,9 +46,10 @@ class AnalysisWarning(UserWarning):
 
 
 def notice(code: str, cause: str, remedy: str | None = None, /, **facts: Any) -> Notice:
-    """``cause`` and ``remedy`` are whole sentences. The facts must tell two notices of one code apart."""
-    if code not in CODES:
-        raise ValueError(f"The code {code!r} is not in the catalogue, core/notice_codes.py.")
+    """``cause`` and ``remedy`` are whole sentences. The facts must tell two notices of one code apart.
+
+    List each new code in ``notice_codes.py``; a test compares that catalogue with the calls.
+    """
     return Notice(code, f"{cause} {remedy}" if remedy else cause, remedy or None, plain(facts))
 
 

@@ -94,7 +94,7 @@ def _page(result: ResultRecord, fdr: float, gene_sets: pd.DataFrame | None) -> s
             str(contrast): list(dict.fromkeys(names_of(rows.head(30))))[:3]
             for contrast, rows in hits.groupby("comparison")
         },
-        cautions=[_FLAG.split(one.message) for one in result.notices],
+        cautions=[(_FLAG.split(one.message), one.code) for one in result.notices],
         has_values=result.experiment is not None,
         has_abundance=estimates_of(result) is not None,
         pooled=level_of(result) is not None,

@@ -35,7 +35,7 @@ def rank_files(result: ResultRecord) -> dict[str, bytes]:
     by_contrast = dict(iter(rows.groupby("comparison", sort=False)))
     contrasts, files = result.info["settings"]["comparisons"], {}
     of_peptides = unit_of(result) in NESTING[1:]
-    for contrast, name in zip(contrasts, _file_names(contrasts), strict=True):
+    for contrast, name in zip(contrasts, file_stems(contrasts), strict=True):
         own = by_contrast.get(contrast, rows[:0])
         if of_peptides:
             scores = own.groupby("gene")["score"].median()
@@ -44,7 +44,7 @@ def rank_files(result: ResultRecord) -> dict[str, bytes]:
             scores = strongest.drop_duplicates("gene").set_index("gene")["score"]
         scores = scores.sort_values(ascending=False, kind="stable")
         lines = map("{}\t{:.8g}\n".format, genes[scores.index.to_numpy(np.intp)], scores.tolist())
-        files[name] = "".join(lines).encode(errors="replace")
+        files[f"{name}.rnk"] = "".join(lines).encode(errors="replace")
     return files
 
 
@@ -88,7 +88,7 @@ def _plain(text: str) -> str:
     return cut.decode(errors="ignore")
 
 
-def _file_names(contrasts: Sequence[str]) -> Iterator[str]:
+def file_stems(contrasts: Sequence[str]) -> Iterator[str]:
     """Plain, and distinct also where letter case does not count."""
     taken = set()
     for contrast in contrasts:
@@ -99,4 +99,4 @@ def _file_names(contrasts: Sequence[str]) -> Iterator[str]:
         while name.casefold() in taken:
             name = f"{stem}_{(number := number + 1)}"
         taken.add(name.casefold())
-        yield f"{name}.rnk"
+        yield name

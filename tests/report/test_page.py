@@ -41,7 +41,7 @@ def test_a_whole_report_has_its_parts_in_order_and_changes_nothing(result, tmp_p
         "plots",
         "methods",
     ]
-    assert text.count("data:image/png") == 14
+    assert text.count("data:image/svg+xml") == 14
     assert "dropout" in result.info
     assert "<b>" not in text and "<script>alert" not in text
     assert not re.search(r'(src|href)="(?!data:|#)', text)
@@ -104,15 +104,15 @@ def test_bad_arguments_are_refused(result, tmp_path):
 
 def test_pictures_are_the_same_from_several_threads(result):
     plans = [figures.FigureSpec("", "", plot) for plot in (plots.plot_lgmr_regression, plots.plot_volcano)]
-    alone = [figures.draw(plan, result).png for plan in plans]
+    alone = [figures.draw(plan, result).svg for plan in plans]
     with ThreadPoolExecutor(4) as pool:
-        assert [picture.png for picture in pool.map(figures.draw, plans * 2, [result] * 4)] == alone * 2
+        assert [picture.svg for picture in pool.map(figures.draw, plans * 2, [result] * 4)] == alone * 2
     assert all(alone)
 
 
 def test_the_callers_style_does_not_reach_the_page(result):
     plan = figures.FigureSpec("", "", plots.plot_feature_counts)
-    plain = figures.draw(plan, result).png
+    plain = figures.draw(plan, result).svg
     style = {
         "text.color": "w",
         "axes.labelcolor": "w",
@@ -121,12 +121,12 @@ def test_the_callers_style_does_not_reach_the_page(result):
         "text.usetex": True,
     }
     with matplotlib.rc_context(style):
-        assert figures.draw(plan, result).png == plain
+        assert figures.draw(plan, result).svg == plain
 
 
 def test_a_failing_plot_is_named_in_its_place_and_logged(result, caplog):
     picture = figures.draw(figures.FigureSpec("Mine", "", lambda *_, ax: 1 / 0), result)
-    assert not picture.png and "could not be drawn" in picture.caption
+    assert not picture.svg and "could not be drawn" in picture.caption
     assert "Mine" in caplog.text
 
 

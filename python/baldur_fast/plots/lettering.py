@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import functools
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 from matplotlib import font_manager
 from matplotlib.ft2font import FT2Font
@@ -12,6 +14,17 @@ from matplotlib.text import Text
 
 # With the separators that follow it.
 _WORD = re.compile(r"[^\W_]+[\W_]*|[\W_]+")
+_VIEWER_HAS_FONTS = ContextVar("viewer_has_fonts", default=False)
+
+
+@contextmanager
+def fonts_left_to_viewer(left: bool) -> Iterator[None]:
+    """The text of an SVG is drawn by whoever opens it, so it can keep letters that no font here has."""
+    token = _VIEWER_HAS_FONTS.set(left)
+    try:
+        yield
+    finally:
+        _VIEWER_HAS_FONTS.reset(token)
 
 
 def as_typed(text: Text) -> Text:
@@ -28,9 +41,13 @@ def shortened(name: object, limit: int) -> str:
     text = " ".join(str(name).splitlines()).replace("\t", " ")
     if len(text) > limit:
         text = f"{text[: limit // 2]}…{text[len(text) - (limit - 1) // 2 :]}"
-    return "".join(
-        letter if " " <= letter <= "~" or _family_with(letter) else ascii(letter)[1:-1] for letter in text
-    )
+    return "".join(letter if _can_be_shown(letter) else ascii(letter)[1:-1] for letter in text)
+
+
+def _can_be_shown(letter: str) -> bool:
+    if " " <= letter <= "~" or (_VIEWER_HAS_FONTS.get() and letter.isprintable()):
+        return True
+    return letter > "\x9f" and _family_with(letter) is not None
 
 
 def shortened_together(names: Sequence[str], limit: int) -> list[str]:

@@ -103,7 +103,8 @@ def heading(ax: Axes, entries: Sequence[tuple[Artist, str]] = (), title: str = "
             as_typed(text)
     if title:
         pad = 9 + 1.5 * SMALL * rows
-        as_typed(ax.set_title(shortened(title, 52), loc="left", fontsize=LABEL, weight="bold", pad=pad))
+        look: dict[str, Any] = {"fontsize": LABEL, "weight": "bold", "pad": pad, "y": 1}
+        as_typed(ax.set_title(shortened(title, 52), loc="left", **look))
 
 
 def _columns(widths: list[float], room: float) -> int:
@@ -129,6 +130,9 @@ def name_ticks(axis: Axis, positions: Sequence[float] | Floats, names: Sequence[
         as_typed(tick.label2)
     if horizontal and max(map(text_width, names)) > 0.95 * room:
         axis.set_tick_params(labelrotation=90)
+        # Held by their ends, they stay against the axis if an SVG is shown in another font.
+        for tick in axis.get_major_ticks():
+            tick.label1.set(rotation_mode="anchor", ha="right", va="center")
 
 
 def plain_log_axis(ax: Axes) -> None:
@@ -141,7 +145,9 @@ def plain_log_axis(ax: Axes) -> None:
 
 
 def colour_bar(ax: Axes, colours: ScalarMappable, label: str, **settings: Any) -> Colorbar:
-    bar = ax.figure.colorbar(colours, ax=ax, fraction=0.05, pad=0.025, aspect=28, **settings)
+    bar = ax.figure.colorbar(
+        colours, ax=ax, use_gridspec=False, fraction=0.05, pad=0.025, aspect=28, **settings
+    )
     bar.set_label(label, fontsize=SMALL + 0.5)
     bar.ax.tick_params(labelsize=SMALL, length=2)
     bar.ax.spines["outline"].set_visible(False)

@@ -3,31 +3,27 @@
 from __future__ import annotations
 
 import base64
-import io
 import logging
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.figure import Figure
-from matplotlib.text import Text
 
 from .. import plots
 from ..core.errors import InputError
 from ..core.experiment import log2_values
 from ..design.build import tests_ratios
 from ..plots.missingness import detection_curves
-from ..plots.style import FIGURE_SIZE, INK, MUTED
+from ..plots.style import FIGURE_SIZE
 from ..plots.tables import strongest_first, value_plural
 from ..plots.trends import trend_kind
 from ..quality.samples import samples_of
 from ..results.record import ResultRecord, design_of, experiment_of, original_of, unit_of
+from .drawing import Medium, drawn
 
 logger = logging.getLogger(__name__)
 
-_DPI = 190
 _TALL = (FIGURE_SIZE[0], 4.9)
 
 
@@ -37,18 +33,25 @@ class FigureSpec:
     caption: str
     plot: Callable[..., object]
     size: tuple[float, float] = FIGURE_SIZE
+    name: str = ""
+    """Of its files."""
 
 
 @dataclass(frozen=True)
 class Picture:
     title: str
     caption: str
-    png: str
+    svg: str
     """In base 64; empty if the plot could not be drawn, and then the caption says why."""
 
 
-def pictures(result: ResultRecord) -> dict[str, list[Picture]]:
+def pictures(result: ResultRecord, fdr: float) -> dict[str, list[Picture]]:
     """By the heading of their part of the page."""
+    parts = page_figures(result, fdr)
+    return {heading: [draw(spec, result) for spec in specs] for heading, specs in parts.items()}
+
+
+def page_figures(result: ResultRecord, fdr: float) -> dict[str, list[FigureSpec]]:
     parts = {
         "The strongest changes": _strongest,
         "Samples": _samples,
@@ -56,34 +59,23 @@ def pictures(result: ResultRecord) -> dict[str, list[Picture]]:
         "The fit": _fit,
     }
     usable = parts if result.experiment is not None else {"The fit": _fit}
-    drawn = {heading: [draw(spec, result) for spec in specs(result)] for heading, specs in usable.items()}
-    return {heading: found for heading, found in drawn.items() if found}
+    return {heading: found for heading, specs in usable.items() if (found := list(specs(result)))}
 
 
 def draw(spec: FigureSpec, result: ResultRecord) -> Picture:
-    """One plot that fails does not cost the reader the rest of the page."""
-    figure = Figure(spec.size, _DPI, facecolor="white", layout="constrained")
-    png = io.BytesIO()
+    content, excuse = attempt(spec, result, "page")
+    return Picture(spec.title, excuse or spec.caption, base64.b64encode(content).decode())
+
+
+def attempt(spec: FigureSpec, result: ResultRecord, medium: Medium) -> tuple[bytes, str]:
+    """The figure, or else why there is none. One plot that fails does not cost the reader the others."""
     try:
-        spec.plot(result, ax=figure.add_subplot(facecolor="white"))
-        _ink_on_paper(figure)
-        FigureCanvasAgg(figure).print_png(png, metadata={"Software": None}, pil_kwargs={"compress_level": 4})
+        return drawn(partial(spec.plot, result), spec.size, medium), ""
     except InputError as error:
-        return Picture(spec.title, f"Not drawn. {error}", "")
+        return b"", f"Not drawn. {error}"
     except Exception as error:
         logger.warning("The plot %r could not be drawn (%r).", spec.title, error)
-        return Picture(spec.title, f"This plot could not be drawn ({error!r}).", "")
-    return Picture(spec.title, spec.caption, base64.b64encode(png.getvalue()).decode())
-
-
-def _ink_on_paper(figure: Figure) -> None:
-    """The page is white whatever style the caller has chosen for their own figures."""
-    for ax in figure.axes:
-        ax.grid(False)
-        ax.spines[:].set_color(MUTED)
-        ax.tick_params(color=MUTED, labelcolor=INK)
-    for text in figure.findobj(Text):
-        text.set(color=INK, usetex=False)
+        return b"", f"This plot could not be drawn ({error!r})."
 
 
 def _strongest(result: ResultRecord) -> Iterator[FigureSpec]:
@@ -94,7 +86,9 @@ def _strongest(result: ResultRecord) -> Iterator[FigureSpec]:
         else "In any contrast, whether or not they are hits. They were chosen for differing between groups, so the "
         "groups separate here even by chance."
     )
-    yield FigureSpec(f"The {unit}s with the strongest evidence", caption, plots.plot_heatmap, _TALL)
+    yield FigureSpec(
+        f"The {unit}s with the strongest evidence", caption, plots.plot_heatmap, _TALL, "heatmap"
+    )
     features = experiment_of(result).features
     if "protein" not in features:
         return
@@ -108,6 +102,7 @@ def _strongest(result: ResultRecord) -> Iterator[FigureSpec]:
             "changes, its lines move together.",
             partial(plots.plot_peptides, protein=several.iloc[0]),
             _TALL,
+            "peptides",
         )
 
 
@@ -119,34 +114,45 @@ def _samples(result: ResultRecord) -> Iterator[FigureSpec]:
             f"{values} before normalisation",
             f"{boxes} of each sample. Differences in height mostly come from the amount that was loaded.",
             partial(plots.plot_intensities, normalized=False),
+            name="intensities_before_normalisation",
         )
         yield FigureSpec(
             f"{values} after normalisation",
             "The boxes should now be about level. A sample that lacks many faint values sits higher.",
             plots.plot_intensities,
+            name="intensities",
         )
     else:
         yield FigureSpec(
-            f"{values} as analysed", f"{boxes}. They should be about level.", plots.plot_intensities
+            f"{values} as analysed",
+            f"{boxes}. They should be about level.",
+            plots.plot_intensities,
+            name="intensities",
         )
     yield FigureSpec(
         "Principal components",
         "Replicates should lie together. A sample far from its group may be a failed run or a mix-up.",
         plots.plot_pca,
+        name="pca",
     )
     yield FigureSpec(
         "Correlation between samples",
         "A dark stripe is a sample unlike all others. Read the scale: it covers only the range that occurs.",
         plots.plot_correlation,
+        name="correlation",
     )
     yield FigureSpec(
-        "Features per sample", "A short bar is a run in which less was measured.", plots.plot_feature_counts
+        "Features per sample",
+        "A short bar is a run in which less was measured.",
+        plots.plot_feature_counts,
+        name="feature_counts",
     )
     yield FigureSpec(
         "Variation within groups",
         f"{boxes} of the features' coefficients of variation. The medians stand above. "
         "Any batch or subject effects are included.",
         plots.plot_cv,
+        name="cv",
     )
 
 
@@ -155,12 +161,15 @@ def _missing(result: ResultRecord) -> Iterator[FigureSpec]:
         return
     if tests_ratios(design_of(result)):
         caption = "A dark column is a weak run. A missing ratio was not taken for a low one."
-        yield FigureSpec("Missing values by sample", caption, plots.plot_missing_by_sample)
+        yield FigureSpec(
+            "Missing values by sample", caption, plots.plot_missing_by_sample, name="missing_by_sample"
+        )
         return
     yield FigureSpec(
         "Missing values by sample",
         "Faint features, at the bottom, usually go missing most. A dark column is a weak run.",
         plots.plot_missing_by_sample,
+        name="missing_by_sample",
     )
     yield FigureSpec(
         "Missing values by intensity",
@@ -172,6 +181,7 @@ def _missing(result: ResultRecord) -> Iterator[FigureSpec]:
             else ""
         ),
         plots.plot_missing_by_intensity,
+        name="missing_by_intensity",
     )
 
 
@@ -184,15 +194,18 @@ def _fit(result: ResultRecord) -> Iterator[FigureSpec]:
             "Mean-variance trend",
             f"Each point is a feature, over all samples. {faint}{use}",
             plots.plot_lgmr_regression if kind == "lgmr" else plots.plot_gamma,
+            name="trend",
         )
     if "lfc_rhat" in result.table and result.table["lfc_rhat"].notna().any():
         yield FigureSpec(
             "Effective sample size",
             "How many independent draws each estimate is worth. Ticks on the axis mark those with too few.",
             plots.plot_ess,
+            name="ess",
         )
         yield FigureSpec(
             "Agreement between chains",
             "R-hat is 1 where the chains agree. Above 1.05 a row is marked as not converged.",
             plots.plot_rhat,
+            name="rhat",
         )

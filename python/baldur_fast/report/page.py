@@ -100,7 +100,7 @@ def _page(result: ResultRecord, fdr: float, gene_sets: pd.DataFrame | None) -> s
         pooled=level_of(result) is not None,
         opening=found.index(opening),
         still_volcano=draw(FigureSpec("Volcano plot", "", volcano), result),
-        pictures=pictures(result),
+        pictures=pictures(result, fdr),
         gene_sets=top_sets,
         data=pack(result, fdr, top_sets),
         paragraph=methods_text.methods_paragraph(result, fdr, gene_sets),

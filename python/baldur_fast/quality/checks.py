@@ -9,9 +9,9 @@ import numpy as np
 from ..core.arrays import missing_share, rows_with_values
 from ..core.defaults import FDR
 from ..core.errors import counted, listing
-from ..core.experiment import notices_of_filling, plain_annotation, steps_of
+from ..core.experiment import Experiment, notices_of_filling, plain_annotation, steps_of
 from ..core.filled_values import imputation_notices
-from ..core.history import SamplesCombined, TableRead, steps_of_kind
+from ..core.history import EffectsRemoved, SamplesCombined, TableRead, steps_of_kind
 from ..core.notices import Notice, notice
 from ..core.remedies import argument, either
 from ..design import Design
@@ -51,6 +51,7 @@ def result_notices(result: ResultRecord, design: Design, method: Method, has_pep
     return [
         *notices_of_filling(experiment),
         *imputation_notices(steps_of(experiment)),
+        *_tested_without_effects(experiment),
         *omitted_columns(design, experiment.values.to_numpy(), traits, has_peptides, averaged),
         *(pooling_notices(experiment) if level_of(result) in ("protein", "gene") else ()),
         *variance_notices(result, design_of(result) or design, method),
@@ -84,6 +85,16 @@ def as_listed(notices: tuple[Notice, ...], warnings: Sequence[str]) -> tuple[Not
 
     known = {one.message: one for one in notices}
     return tuple(known.get(text) or converted(text) for text in map(str, warnings))
+
+
+def _tested_without_effects(experiment: Experiment) -> Iterator[Notice]:
+    for step in steps_of_kind(steps_of(experiment), EffectsRemoved):
+        cause = (
+            f"remove_effects() has taken {listing(step.terms)} out of these values, and some of the noise with that. A "
+            "test of them gives false hits."
+        )
+        remedy = "Test the values from before, with those terms in the design."
+        yield notice("effects-removed", cause, remedy, terms=step.terms)
 
 
 def _not_proteins(result: ResultRecord) -> Iterator[Notice]:

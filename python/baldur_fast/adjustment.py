@@ -55,17 +55,23 @@ def adjust(sites: Result, proteins: Result) -> Result:
 
     `sites` and `proteins` come from `analyze` or `load_result`, with the same contrasts. The fold changes are
     subtracted and their variances added; a result without `df` counts as having infinitely many. `null` and
-    `min_lfc` are the sites', and `fdr` is Benjamini-Hochberg's, computed afresh.
+    `min_lfc` are the sites', and `fdr` is Benjamini-Hochberg's, computed afresh. The degrees of freedom are
+    Satterthwaite's, which is a little generous for moderated variances.
 
     - A site's protein is the one of the same name. Failing that, it is the group led by the site's first accession,
-      or the only group that holds it. An id such as `P1_S15` serves without a `protein` annotation.
+      or the only group that holds it. An id such as `P1_S15` serves without a `protein` annotation. Sites that name
+      only their genes are matched by gene.
     - A site whose protein has no number, or only a bound, keeps its own numbers and gets the status
       `not adjusted: its protein has no number`.
     - A site that falls or vanishes where its protein is absent has no test, and the status
-      `only went with its protein`.
+      `only went with its protein`. So has an absent site whose protein fell further than the site's estimate.
     - A site that did not move while its protein did is a hit with the status `from its protein alone`. If the
-      protein was poorly measured, the status is `from its protein alone: a doubtful change`, and the p-value is the
-      site's own.
+      protein was poorly measured, the status is `from its protein alone: a doubtful change`. The p-value is then the
+      larger of the adjusted one and the site's own, or 1 if the site moved the other way.
+    - A protein is poorly measured if it has one peptide or a status other than `ok`. It is also if missing values
+      leave one side with fewer than three values, or take half of the values on its higher side.
+    - With `Linear(fallback="lod")`, a site's filled side counts as measured, so check the hits that have the status
+      `a group never observed`.
     - The table gains `lfc_unadjusted` and `lfc_protein`, and loses the method's own columns. Each side's mean and
       the plots of values stay the sites' own.
     - `save` writes `proteins` too, into a folder of that name inside the result's.

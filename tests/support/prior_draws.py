@@ -16,7 +16,7 @@ CONTRASTS = np.array([[-1, 1, 0, 0, 0], [-0.5, -0.5, 1, 0, 0]]).T
 
 
 def baldur(random, weak_prior=False, columns=5, shapes=(1.5, 8)):
-    """docs/baldur.md, on the first ``columns`` of the design.
+    """stan/paper_form.stan, on the first ``columns`` of the design.
 
     An analysis centres the empirical Bayes prior on the data, which no simulation can do. The programs take that
     centre as data, so here it is fixed before the values are drawn.
@@ -35,7 +35,7 @@ def baldur(random, weak_prior=False, columns=5, shapes=(1.5, 8)):
 
 
 def dropout(random, sets, involved, at_random):
-    """docs/missing-values.md, with ``sets`` of gaps in the first ``involved`` of three conditions and a batch.
+    """stan/dropout.stan, with ``sets`` of gaps in the first ``involved`` of three conditions and a batch.
 
     Every column has a prior row, since a flat prior cannot be drawn from. The residuals that stand in for gaps are
     drawn as real ones.
@@ -73,7 +73,7 @@ def dropout(random, sets, involved, at_random):
 
 
 def lgmr(random, features=8):
-    """docs/baldur.md. Much of the prior gives sds in the thousands, so only tables with sds below 20 are kept."""
+    """stan/lgmr.stan. Much of the prior gives sds in the thousands, so only tables with sds below 20 are kept."""
     x = random.normal(20, 2, features)
     skew = 35 / np.hypot(1, 35)
     while True:

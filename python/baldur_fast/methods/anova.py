@@ -58,7 +58,8 @@ def anova(
       tests are sequential (type I), main effects first, and the table gains `sum_sq`.
     - With `sequential=False`, as for `--anova`, each term is tested given all others that do not contain it
       (type II), so their order changes nothing. A term is tested if a feature's gaps cost it no degree of freedom.
-      The other tests need the feature's samples to determine every coefficient.
+      The other tests need the feature's samples to determine every coefficient. A term that others account for,
+      as subjects do for their group, is `not estimable`.
     - With `random` terms as for `Mixed`, each protein gets a mixed model. The tests are type III, with
       Satterthwaite's degrees of freedom and covariates at their means.
     - With `method="joint"` or a `Joint`, as for `--method joint --anova`, that model tests its own units. Its variances

@@ -32,7 +32,8 @@ class Linear(Method):
 
     - `"plain"`: towards one prior, as limma's `eBayes()`.
     - `"trend"`: towards a spline in intensity, as with `trend=TRUE`.
-    - `"robust"`: towards a lowess trend, sparing outliers, as with `trend=TRUE, robust=TRUE`.
+    - `"robust"`: towards a lowess trend, sparing outliers (Phipson et al. 2016), as with
+      `trend=TRUE, robust=TRUE`.
     - `"prolfqua"`: towards one prior from the features with more than one residual degree of freedom.
     - `"none"`: not at all.
 
@@ -43,9 +44,12 @@ class Linear(Method):
     `prior_fit` says how those three estimate the prior:
 
     - `"moments"`: as limma did before 3.62, and does since with `legacy=TRUE`.
-    - `"likelihood"`: as limma 3.62 with `legacy=FALSE`, its default when residual degrees of freedom differ, as
+    - `"likelihood"`: as limma 3.62.2 and 3.68.5 with `legacy=FALSE`, the default when residual df differ, as
       they do with missing values. Features with few of them count less, the trend is a weighted lowess curve, and
-      the prior's df maximises the profile likelihood. It needs three features with a residual variance.
+      the prior's df maximises the profile likelihood. It needs three features with a residual variance, or else
+      none is moderated. `"robust"` gives outlying variances less weight instead of Winsorising them. The prior's df
+      lies between 2 and about 8,000, and is lower only for those outliers. Rows without any value are left out, so
+      remove them in R too before you compare. run.json lists `prior_fit` only when it is not the default.
 
     `fallback="lod"` answers the rows that the model cannot test, by comparing plain group means with an empty group
     at the detection limit. Covariates are ignored, and `lfc` is 0 if an unobserved group would lie above an
@@ -58,7 +62,7 @@ class Linear(Method):
     another variance then count only as far as they predict those of the conditions compared.
     `result.info["relative_sd"]` has each condition's sd over the median one's.
 
-    Differences from R:
+    The tests compare the results with R's `lm`, and with limma 3.54 and 3.62. Differences from R:
 
     - limma's `contrasts.fit` approximates standard errors when values are missing. Here they are exact.
     - prolfqua matches contrasts to coefficients by name, so with level a unobserved, `c - a` returns `c - b`. Here

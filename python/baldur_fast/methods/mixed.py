@@ -27,11 +27,17 @@ class Mixed(Method):
     - A column of the sample sheet, such as `"subject"` or `"batch"`.
     - Several joined by colons: `"cage:mouse"` has a level for each mouse of each cage.
 
+    The labels decide whether terms are nested or crossed. For technical replicates of each preparation, give
+    `("peptide", "sample", "preparation")`. For a table of precursors, give `("precursor", "sample")`.
+
+    A protein with one peptide gets the ordinary linear model. A row has no test if a term that was left out would
+    have added to its error, as with one sample in each group, or a different single peptide in each.
+
     The table gains `var_<term>` and `var_residual`. A variance may be estimated as 0, and the row is then `ok`. It
     is missing for a term that the protein's data cannot tell from the fixed effects, the residual or the terms
     before it. `n_observed` counts the values of all the protein's features.
 
-    Differences from R:
+    The tests compare the results with lmerTest 3.1. Differences from R:
 
     - In prolfqua, a protein with one peptide or an empty cell loses all contrasts. Here the estimable ones are
       answered.

@@ -31,6 +31,9 @@ class Ropeca(Method):
     The peptides' model is `Linear(moderation="prolfqua")`. `lfc`, `lfc_sd`, the interval, `statistic` and `df` are
     medians over the tested peptides. `n_peptides` is their number, of which the test counts at most 10. Unlike
     prolfqua, it does not count peptides whose contrast is missing.
+
+    A peptide's score is 1 − p, with the sign of its change. For n peptides, the protein's p-value is the distribution
+    function of Beta((n + 1)/2, (n + 1)/2) at 1 − |median score|, so the medians in the table do not reproduce it.
     """
 
     name = "ropeca"

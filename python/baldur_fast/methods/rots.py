@@ -50,6 +50,9 @@ class Rots(Method):
     contrast's a1, a2, the top list's length k, its reproducibility, and Z. A Z under 2 gets a warning, as do groups
     too small for a low FDR.
 
+    A p-value is the share of permuted statistics, pooled over all features, that reach the feature's own. With 3 + 3
+    samples, a tenth of the permutations give back the true groups, so the FDR hardly falls below 0.1.
+
     `lfc_sd` and the interval are Student's. A feature with `fewer than 2 values in a group` keeps its `lfc` and has
     no test. One with `no residual variance` has no interval, and a test only if its groups differ and a1 is above
     0. Under `min_lfc`, each row loses the nearest of −`min_lfc`, 0 and `min_lfc` before its labels are permuted.

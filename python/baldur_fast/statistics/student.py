@@ -111,7 +111,11 @@ def bartlett_factor(df: Floats, terms: Ints | int) -> Floats:
 
 
 def threshold_test(change: Floats, se: Floats, df: Floats, min_lfc: float) -> tuple[Floats, Floats]:
-    """The statistic and p-value for ``|change| <= min_lfc`` (McCarthy and Smyth 2009). ``change`` is from the null."""
+    """The statistic and p-value for ``|change| <= min_lfc`` (McCarthy and Smyth 2009). ``change`` is from the null.
+
+    With x = |change|, m = ``min_lfc`` and the standard error s, p = P(T > (x − m)/s) + P(T > (x + m)/s). The statistic
+    is ±(x − m)/s, or 0 within the threshold.
+    """
     with np.errstate(divide="ignore", invalid="ignore"):
         near, far = ((np.abs(change) + side * min_lfc) / se for side in (-1, 1))
     p_value = special.stdtr(df, -near) + special.stdtr(df, -far)

@@ -52,7 +52,7 @@ def problem(design, y, u):
 
 
 def on_a_grid(y, empirical_bayes):
-    """The columns for b - a, from the definition in docs/missing-values.md alone."""
+    """The columns for b - a, from the definition in the docstring of methods/baldur/dropout alone."""
     sigma, step = np.geomspace(0.08, 6, 120)[:, None], 0.02
     offsets, gaps = step * np.arange(-400, 401), np.isnan(y)
     weight = sigma * stats.gamma.pdf(sigma, ALPHA, scale=1 / BETA)

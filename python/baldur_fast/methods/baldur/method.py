@@ -91,6 +91,15 @@ class Baldur(BaldurSettings, Method):
     slope, if the features' means spread less than replicates do; or if they, or one condition's means, lie round 0
     and spread less than twice that.
 
+    With an empty condition, `lfc`, `lfc_sd` and `err` count a change only down to the intensity at which 1 run in 40
+    would see the feature. If the condition may be empty by chance, `lfc` is shrunk towards 0. The row is
+    `not estimable` if that condition lies only in batches or samples that lack the feature altogether.
+
+    A `model` that reads `x_gap` and `at_random` gets the data of `load_model("dropout")` for every feature, and the
+    change in an empty condition is added afterwards. A program with the R package's data gets only the observed
+    values: `N`, `x`, `y` and `u` shrink, and empty or redundant columns go from `x`, `c` and `mu_not`, but `C` stays.
+    It gives no numbers for a contrast with an empty condition, or for a feature without replicates.
+
     `result.info["dropout"]` has the detection curves, averaged over features: a value of log2 intensity x is seen
     in `samples[j]` with probability (1 − `at_random`)·Φ(`intercepts[j]` + `slope`·x). It also has:
 

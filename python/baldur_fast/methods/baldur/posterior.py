@@ -3,6 +3,16 @@
 For the built-in priors, NUTS samples log σ alone and draws the means and the decision variable given each σ. That
 is the posterior of stan/paper_form.stan.
 
+Given σ, the means integrate out. Their prior is N(m, √v), with m = ȳ and vₖ = σ²(2 + 2/nₖ) for empirical Bayes, or
+m = 0 and vₖ = 100 + 2σ² for the weak prior. With N values, W = diag(1/u²) and r = y − Xm:
+
+    A = XᵀWX/σ² + diag(1/v)      δ = A⁻¹XᵀWr/σ²      q = (r − Xδ)ᵀW(r − Xδ)/σ² + Σδₖ²/vₖ
+    log p(σ | y) = (α − 1 − N)·log σ − βσ − ½(q + Σ log vₖ + log det A) + constant
+    D | σ, y ~ N(cᵀ(m + δ), √(cᵀA⁻¹c + σ²ξ²))
+
+The R-named steps use this form under any design. ``analyze`` uses the engines in ``dropout`` for features with missing
+values, and for designs beyond the paper's.
+
 The exact engine (cpp/exact/) integrates over log σ, with nodes placed for each feature. The result agrees with
 independent quadrature to 1e-6, and has the same bits with or without AVX2 and AVX-512.
 """

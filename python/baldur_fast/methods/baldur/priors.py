@@ -1,4 +1,12 @@
-"""From an experiment's values to the trend, and from that to each feature's prior and uncertainties."""
+"""From an experiment's values to the trend, and from that to each feature's prior and uncertainties.
+
+With the trend f and its shape α, a feature's σ has the prior Gamma(α, rate α/f(mean)), and a value y has the
+uncertainty f(y). Under a design with batches, subjects or covariates, all of a feature's values have the uncertainty at
+its mean. The ``lfc`` of a complete feature is then the least-squares estimate, whatever the offsets.
+
+The sd is taken over all samples, so a change counts as noise. Under LGMR that makes z level off or fall as a change
+grows, above all where α exceeds the number of samples.
+"""
 
 from __future__ import annotations
 

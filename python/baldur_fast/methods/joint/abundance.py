@@ -1,7 +1,17 @@
 """A unit's abundance in each sample, from its peptides and their gaps: the first level of docs/joint.md.
 
-A peptide's variance is the trend times a moderated factor of its own. An abundance's squared standard error is one
-over the likelihood's curvature in it.
+Peptide p has the offset aₚ, and its unit has the abundance θⱼ in sample j, which is of condition c:
+
+    y ~ Student(TAIL_DF, aₚ + θⱼ + uₚⱼ, √vₚⱼ)      vₚⱼ = fₚ · t_c · trend(intensity)
+    P(y is seen) = (1 − π) · Φ(αⱼ + b·y + ν)       aₚ ~ N(mean of a, OFFSET_SD²)
+
+- fₚ is the peptide's own moderated factor, with a scaled inverse-χ² prior. t_c is the condition's technical variance.
+- uₚⱼ is the sum of the peptide's normal random effects, one for each batch, plex, subject or block.
+- π is the share of values lost at random, and ν is how readily the feature is seen.
+- A condition loses a peptide from all its n samples with the probability λ_c, whatever the intensity. For those
+  values, π is at least λ_c^(1/n).
+
+An abundance's squared standard error is one over the likelihood's curvature in it.
 """
 
 from __future__ import annotations

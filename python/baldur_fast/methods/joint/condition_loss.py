@@ -1,6 +1,8 @@
 """The chance that a whole condition lacks a unit that has not changed, as when it was run or searched apart.
 
-This is how much an absence means in the study at hand. Two things in the data show it.
+This decides how much an absence means in the study at hand. Two things in the data show it. If the condition loses a
+peptide with the probability λ_c, it loses a unit of k peptides with λ_c^k. If its samples also lack the same faint
+units, a logistic curve in intensity adds to that probability.
 """
 
 from __future__ import annotations

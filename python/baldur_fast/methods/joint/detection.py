@@ -2,7 +2,8 @@
 
 A sample with none of a unit's peptides is integrated over its noise and over ν. The unit then counts as one
 feature, lost at random with the curve's chance π to the power of its number of peptides, or at the learnt rate at
-which runs lose whole proteins if that is higher.
+which runs lose whole proteins if that is higher. ν has Student's tails here, and the empty samples of one block count
+as one.
 """
 
 from __future__ import annotations

@@ -1,4 +1,9 @@
-"""One contrast's tests, intervals, odds and false discovery rates, from the units' estimates."""
+"""One contrast's tests, intervals, odds and false discovery rates, from the units' estimates.
+
+The p-value is that of the centred estimate. Where a condition is empty, it comes from the profile likelihood, as does
+the interval's finite end. ``log_odds`` are the posterior odds of a change in the estimate's direction, after
+ARTEFACTS/(1 + the interval's distance from the null) is added to the odds against one.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,19 @@
-"""What is learnt from the whole experiment, and each unit's estimates under it."""
+"""What is learnt from the whole experiment, and each unit's estimates under it.
+
+The estimator is empirical Bayes, and each level passes a normal approximation of its likelihood to the next. No step
+uses random numbers or the order of the rows. The symbols are those of ``abundance`` and ``variation``.
+
+- The shared parameters are estimated in turn from at least 10,000 rows and 500 units. The detection curves, λ_c and the
+  priors of fₚ and s² maximise a marginal likelihood, and t_c and r_c a restricted one. The others match moments.
+- fₚ and s² are each unit's moderated variances, from least-squares residuals.
+- a, θ and u are at their posterior mode, found by EM with squared extrapolation (Varadhan and Roland 2008). Each sample
+  is also tried at the detection limit, where a second mode lies if its few values are outliers.
+- β is at its posterior mode, found by Newton's method. The design's largest factor is absorbed by block elimination, so
+  the time is linear in its levels, but cubic in those of a second large factor.
+
+The second level has normal errors. In real studies, Student's errors confirmed up to 7% fewer proteins with three
+samples in each group, and at most 2% more with five.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""The joint method's F test of a whole term: a likelihood ratio of nested designs, with the gaps in it."""
+"""The joint method's F test of a whole term: a likelihood ratio of nested designs, with the gaps in it.
+
+The ratio is taken at the second level. Its part from the values has an F distribution, and is discounted for
+interference. Its part from the missing values is added on the scale of χ², with a correction for each empty condition.
+"""
 
 from __future__ import annotations
 

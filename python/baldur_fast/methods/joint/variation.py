@@ -1,4 +1,14 @@
-"""How much each unit varies about the design, between samples and between blocks: the second level of docs/joint.md."""
+"""How much each unit varies about the design, between samples and between blocks: the second level of docs/joint.md.
+
+With sample j's row xⱼ of the design, its condition c, and the standard error seⱼ from the first level:
+
+    estimate of θⱼ ~ N(xⱼβ + its block's effect, s²·r_c·(seⱼ² + σ_c²))
+
+- σ_c² is the variance between samples that more peptides do not average away, and r_c is a relative variance.
+- s² is the unit's own factor. Its scaled inverse-χ² prior (Smyth 2004) depends on the intensity, the number of peptides
+  and the share of missing values. Conditions share it as far as they vary alike.
+- A block's effect is normal, and its variance has a prior of the same form.
+"""
 
 from __future__ import annotations
 

@@ -60,7 +60,14 @@ class Shrinkage(Method):
     Up to 6 replicates the degrees of freedom use every resample, so `seed` does not matter. Beyond that 500 are
     drawn, by the seed and the precursor's id.
 
-    Differences from R's MDstatsDIAMS:
+    One missing value takes its whole pair out of the standard error, but not out of `lfc`. These rows have no test:
+
+    - `fewer than 3 complete replicate pairs`, and `no variance`, which needs d = 0. They keep their `lfc`.
+    - `a fragment never observed in one group`, where `lfc` comes from the other fragments.
+    - `a group never observed`, which has no `lfc`.
+
+    The test is from Lee, Yoo, Kim and Yang, "A shrinkage-based statistical method for testing group mean differences
+    in quantitative bottom-up proteomics". Differences from their R package, MDstatsDIAMS 0.3.0:
 
     - Linear values are normalised first. Give `normalize="none"` to match R.
     - `lfc` is log2, with the contrast's sign. R's is log10, the first sorted condition minus the second.

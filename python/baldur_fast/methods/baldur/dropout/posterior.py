@@ -4,7 +4,8 @@ NUTS samples σ and the means that have gaps, and draws the other means given th
 `_eff` and `_rhat` columns are those of the decision variable's noise.
 
 The exact engine (cpp/dropout/) sums over a lattice of log σ, and integrates the means at each node by expectation
-propagation. Quantiles use each node's first three moments.
+propagation. Under a design of conditions alone, that gives the true means and sds, and otherwise a close
+approximation. Quantiles use each node's first three moments.
 """
 
 from __future__ import annotations

@@ -1,9 +1,14 @@
 """Scores the methods on public experiments with known truth, and prints Markdown tables.
 
-The parts of docs/accuracy.md run by default. Without BALDUR_FAST_DATA they use the sets that can be downloaded. The
-others need the data folder: "proteins" and "features" give each method and variant on each set, "contrasts" Baldur on
-every pair of neighbouring levels, "paper" and "ionstar" the Baldur and prolfqua papers' own analyses, "imputed" Baldur
-after imputation (slow), and "targets" what Baldur was designed to reach; a miss there exits 1.
+The tables of docs/accuracy.md run by default. Without BALDUR_FAST_DATA, they use the sets that can be downloaded.
+"coverage" checks the joint method's intervals in simulations. The other parts need the data folder:
+
+  fragments           the tests of precursors, on fragment ions
+  proteins, features  each method and variant on each set
+  contrasts           Baldur on every pair of neighbouring levels
+  paper, ionstar      the analyses of the Baldur and prolfqua papers
+  imputed             Baldur after imputation, which is slow
+  targets             what Baldur was designed to reach; a miss exits with 1
 """
 
 import argparse
@@ -24,14 +29,14 @@ FOR_ANYONE = {
     "unseen": spike_ins.unseen,
     "spike-ins": spike_ins.tables,
     "methods": proteins.medians,
-    "coverage": coverage.tables,
 }
 OF_THE_PAGE = FOR_ANYONE | {
     "replication": replication.of_the_manual,
     "cohorts": cohorts.tables,
-    "fragments": fragments.tables,
 }
 PARTS = OF_THE_PAGE | {
+    "coverage": coverage.tables,
+    "fragments": fragments.tables,
     "proteins": proteins.by_set,
     "features": features.every_method,
     "contrasts": features.neighbouring_levels,

@@ -4,10 +4,11 @@ Simulations have a quarter of their values missing and noise 0.2, unless the sce
 
 - `coverage`: 4,000 features, of which a tenth change by 1 to 2. It gives the per cent of 95% intervals that hold
   the truth, and the slope of lfc on the truth in features with gaps. The intervals are the decision variable's, so
-  they are wider than 95% needs. The slope is below 1 where changes empty a condition.
+  they are wider than 95% needs. The slope is below 1 where changes empty a condition, most of all under a hard
+  detection limit.
 - `null`: ten runs of 1,000 unchanged features in each of four scenarios, and how many make a call at 5% FDR.
 - `elsewhere`: blanks one value of ionstar's condition e in 200 spiked features of each kind, and compares z for
-  b - a.
+  b - a. Such a missing value, outside the contrast, rarely moves z by more than a quarter.
 - `approximation`: the exact engine's distance from 40,000 NUTS draws on 30 features a set, in units of lfc_sd and
   with the sampling error included.
 """

@@ -16,6 +16,10 @@
   fragments and 4 replicates. Accuracy takes 95% as unchanged, so calling nothing scores 0.95. Simulations in which
   d is estimated near zero supply many of the calls under "d estimated".
 
+In that simulation, other tests mistake the shared error for a change. Allowing for it removes most false calls, and
+most true ones too. The estimate of d does not follow the true d, and is sometimes zero. The shrunken covariances stay
+below the paper's targets, and with four replicates the one between fragments is mostly shrunk away.
+
 As in R, the simulator mixes later conditions' fragment patterns with the first's. That raises their mean log area a
 little, so its unchanged precursors are not exactly null.
 """

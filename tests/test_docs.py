@@ -143,7 +143,7 @@ def test_the_readmes_figures_are_those_of_the_pages_that_it_cites():
     assert NUMBER.findall(counts) == [str(number) for number in (5, *over_five_per_cent())]
     cells = re.findall(r"[\d,.]+×? \(\d+%\)", table)
     assert len(cells) == 12
-    assert [cell for cell in cells if f" {cell}" not in text_of(ROOT / "docs/accuracy.md")] == []
+    assert [cell for cell in cells if f"|{cell}|" not in text_of(ROOT / "docs/accuracy.md")] == []
     assert set(NUMBER.findall(times)) <= set(NUMBER.findall(text_of(ROOT / "docs/performance.md")))
 
 

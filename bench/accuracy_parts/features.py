@@ -11,7 +11,7 @@ from baldur_fast.evaluate import score
 from .spike_ins import BALDUR, CONTRASTS, LIMMA, analyze, changed, load, neighbours
 from .tables import by_method, calls, markdown, pauc, scored
 
-# limma 3.54 in R, with trend and robust, on the same PSRN values: pAUC10, and the false share of calls.
+# limma 3.54 in R, with trend and robust, on the same PSRN values: pAUC10, and the FDP.
 R_LIMMA = {
     "yeast": (19.9, 0.73),
     "ups": (87.4, 0.19),
@@ -73,8 +73,7 @@ def targets():
     yield "targets", markdown(rows)
     ours = {name: (pauc(scores(name, LIMMA)), scores(name, LIMMA)["fdp"]) for name in R_LIMMA}
     rows = [
-        {"pAUC10 (false share)": source}
-        | {name: f"{area:.1f} ({fdp:.0%})" for name, (area, fdp) in own.items()}
+        {"pAUC10 (FDP)": source} | {name: f"{area:.1f} ({fdp:.0%})" for name, (area, fdp) in own.items()}
         for source, own in {"limma 3.54 in R": R_LIMMA, "`Linear`, robust": ours}.items()
     ]
     yield "limma check", markdown(rows)
@@ -93,7 +92,7 @@ def imputed():
     own = {name: scores(name, method) for name in CONTRASTS if name != "froehlich"}
     rows = [
         {"Baldur, imputed": label} | {name: show(row) for name, row in own.items()}
-        for label, show in {"pAUC10": pauc, "True calls (false share)": calls}.items()
+        for label, show in {"pAUC10": pauc, "True hits (FDP)": calls}.items()
     ]
     yield "imputed", markdown(rows)
 
@@ -127,4 +126,4 @@ def _losses(baldur, limma):
     if baldur["tp"] < limma["tp"]:
         yield "true calls"
     if baldur["fdp"] > max(0.05, np.nan_to_num(limma["fdp"])):
-        yield "false share"
+        yield "FDP"

@@ -1,4 +1,9 @@
-"""Precursor-level answers on the two sets of fragment ions."""
+"""Precursor-level answers on the two sets of fragment ions.
+
+The first three columns are of hye_fragments, where d = 0.003 was picked with the truth in view. bruderer_fragments has
+only spiked proteins, so it gives the share that was found and the error of lfc. Baldur takes a change in every row for
+noise.
+"""
 
 import baldur_fast as bf
 from baldur_fast.evaluate import score

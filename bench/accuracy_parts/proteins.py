@@ -59,7 +59,7 @@ def scores():
 
 
 def medians():
-    found, titles = scores(), ("Lead in pAUC10", "True calls", "False share")
+    found, titles = scores(), ("pAUC minus limma's", "Hits relative to limma", "FDP")
     leads = {
         label: median_lead(zip(own.values(), found["limma"].values(), strict=True))
         for label, own in found.items()
@@ -76,7 +76,7 @@ def by_set():
 
 
 def picture():
-    """True against false calls as each method's list grows, with a dot where its 5% FDR ends the list."""
+    """True against false hits as each method's list grows, with a dot where its 5% FDR ends the list."""
     figure, found = Figure(figsize=(11, 5.4), layout="constrained"), scores()
     *panels, key = figure.subplots(2, 4).flat
     for ax, name in zip(panels, SETS, strict=True):
@@ -93,16 +93,16 @@ def picture():
             ax.plot(own["fp"], own["tp"], "o", markeredgecolor="white", markersize=7, clip_on=False, **style)
         most = max(20, 1.15 * max(found[label][name]["fp"] for label in COLOURS))
         top = 1.05 * (own["tp"] + own["fn"])
-        ax.plot([0, top / 19], [0, top], ":", color="#777777", label="5% of the calls are false")
+        ax.plot([0, top / 19], [0, top], ":", color="#777777", label="5% of the hits are false")
         ax.set(
             xlim=(0, most),
             ylim=(0, top),
-            xlabel="False calls",
+            xlabel="False hits",
             title=name + " (new data)" * (name == "hye_dda"),
         )
         ax.spines[["top", "right"]].set_visible(False)
     for ax in np.array(panels)[[0, 4]]:
-        ax.set_ylabel("True calls")
+        ax.set_ylabel("True hits")
     key.axis("off")
     key.legend(
         *panels[0].get_legend_handles_labels(),

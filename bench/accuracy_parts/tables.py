@@ -19,7 +19,7 @@ def markdown(rows, digits=1):
         ["---"] * len(rows[0]),
         *([cell(value) for value in row.values()] for row in rows),
     ]
-    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+    return "\n".join(f"|{'|'.join(line)}|" for line in lines)
 
 
 def refresh(path, name, text):
@@ -32,7 +32,7 @@ def refresh(path, name, text):
 
 
 def calls(score):
-    """True calls, and the false share of all calls."""
+    """The true hits, and the false discovery proportion."""
     return f"{score['tp']:,} ({score['fdp']:.0%})" if score["tp"] + score["fp"] else "0"
 
 

@@ -14,7 +14,7 @@ KINDS = [
 
 
 def score(result, changed):
-    """True calls, and the false share."""
+    """The true hits, and the false discovery proportion."""
     table = getattr(result, "table", result)
     true = table.loc[table["fdr"] <= 0.05, "feature"].isin(changed)
     return true.sum(), (~true).sum() / max(len(true), 1)

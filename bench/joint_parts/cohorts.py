@@ -15,7 +15,7 @@ METHODS = {"Joint": bf.Joint(), "limma": LIMMA, "Baldur": BALDUR}
 
 
 def run(cohort, method, splits=SPLITS, revise=lambda table: table):
-    """Mean true calls, mean false share, and how many null splits had a call."""
+    """The mean of the true calls, the mean FDP, and how many null splits had a call."""
 
     def calls(seed, changed):
         experiment, truth = split(*cohort, seed, changed)
@@ -39,8 +39,12 @@ results = functools.cache(run)
 def tables():
     rows = []
     for cohort in SIZES:
-        cells = {name: "{:.1f} ({:.1%}); {}".format(*results(cohort, m)) for name, m in METHODS.items()}
-        rows.append({"Cohort": "{0}, {1} + {1}".format(*cohort)} | cells)
+        found = {name: results(cohort, method) for name, method in METHODS.items()}
+        rows.append(
+            {"Cohort": cohort[0], "Samples per group": cohort[1]}
+            | {f"{name} hits": f"{true:.1f} ({false:.1%})" for name, (true, false, _) in found.items()}
+            | {f"{name}, no change": nulls for name, (*_, nulls) in found.items()}
+        )
     yield "cohorts", markdown(rows)
 
 

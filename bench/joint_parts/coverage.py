@@ -1,4 +1,8 @@
-"""How often the 95% intervals hold the true change, in simulations."""
+"""How often the 95% intervals hold the true change, in simulations.
+
+Each study is simulated five times, with 2,000 proteins. Unless its name says otherwise, it has five peptides for each
+protein, 4 + 4 samples and 10% missing values. The table gives per cents, for changed and for unchanged proteins.
+"""
 
 import functools
 

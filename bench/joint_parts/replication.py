@@ -1,6 +1,8 @@
 """Real differences: a method sees a few samples of each group, and the study's other samples judge its result.
 
-The judge misses changes too, so a call that it does not confirm need not be false. From a script:
+The judge finds a change if Welch's t test or a rank test, with missing values lowest, gives p < 0.05. A call is
+confirmed if that change has the same sign, and contradicted if it has the other. The judge misses changes too, so a
+call that it does not confirm need not be false. From a script:
 
     for study in DESIGN:
         experiment, judge = draw(study, 3, seed=0)
@@ -179,19 +181,14 @@ def tables():
 
 
 def of_the_manual():
-    """The joint method beside limma alone, which suits every study."""
+    """The top tenth of the joint method beside that of limma alone, which suits every study."""
     rows = []
     for group, studies in _groups().items():
         for study in studies:
             row = {"Study": study, "Guided the design": "yes" if group == "design" else "no"}
-            scores = {n: [mean_scores(study, n, method) for method in ("Joint", "limma")] for n in SIZES}
-            for n, both in scores.items():
-                row[f"Top tenth, n = {n}"] = " / ".join(f"{own['top_tenth']:,.1f}" for own in both)
-            for n, both in scores.items():
-                cells = (
-                    "{confirmed:,.0f} ({contradicted:,.0f}) of {calls:,.0f}".format(**own) for own in both
-                )
-                row[f"Calls, n = {n}"] = " / ".join(cells)
+            for n in SIZES:
+                for method in ("Joint", "limma"):
+                    row[f"{method}, {n} samples"] = f"{mean_scores(study, n, method)['top_tenth']:,.1f}"
             rows.append(row)
     yield "replication", markdown(rows)
 

@@ -1,4 +1,9 @@
-"""What depends on each of the model's constants, and what each part of its prior gains on held-out studies."""
+"""What depends on each of the model's constants, and what each part of its prior gains on held-out studies.
+
+In the first table, the top tenth is the mean over three real studies with five samples in each group. The confirmed
+calls are those of kidney_tmt, and the last two columns come from five spike-ins by protein. The second table gives the
+confirmed proteins in the top tenth as a multiple of limma's.
+"""
 
 import contextlib
 from concurrent.futures import ProcessPoolExecutor

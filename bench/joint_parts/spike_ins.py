@@ -1,4 +1,7 @@
-"""Ranking and calls on the spike-in experiments, by protein and by feature."""
+"""Ranking and hits on the spike-in experiments, by protein and by feature.
+
+R's results are stored below. DEqMS was run only by protein, and ionstar's d - c has limma alone.
+"""
 
 import functools
 
@@ -35,6 +38,7 @@ FURTHER = [
     ("protein", "ionstar", "c - b"),
     ("protein", "ionstar", "e - d"),
 ]
+METHODS = {"Joint": None, "limma": LIMMA, "Baldur": BALDUR}
 
 
 @functools.cache
@@ -63,14 +67,16 @@ def scores(row, method=None):
 
 
 def cells(row):
-    methods = {"Joint": None, "limma": LIMMA, "Baldur": BALDUR}
-    found = {label: scores(row, method) for label, method in methods.items()}
-    line = {"Set": f"{row[1]}, {row[2]}", "By": row[0]}
-    return line | {label: f"{pauc(own):.1f}; {calls(own)}" for label, own in found.items()}
+    found = {label: scores(row, method) for label, method in METHODS.items()}
+    return (
+        {"Data": row[1], "Contrast": row[2], "By": row[0]}
+        | {f"{label} hits": calls(own) for label, own in found.items()}
+        | {f"{label} pAUC": pauc(own) for label, own in found.items()}
+    )
 
 
 def median_lead(pairs):
-    """Of (a method's scores, limma's): the lead in pAUC10, the multiple of true calls, and the false share."""
+    """Of (a method's scores, limma's): the lead in pAUC10, the multiple of true hits, and the FDP."""
     lead, multiple, false = np.median(
         [(pauc(own) - pauc(limma), own["tp"] / limma["tp"], own["fdp"]) for own, limma in pairs], axis=0
     )
@@ -86,14 +92,11 @@ def tables():
         (row for row in [*IN_R, *FURTHER] if can_be_had(row[1])),
         key=lambda row: (row[0] != "protein", row[1]),
     )
-    lines = [cells(row) | {"Best in R": max(IN_R[row]) if row in IN_R else None} for row in rows]
-    medians = {
-        label: "**{}; {} ({})**".format(
-            *median_lead((scores(row, method), scores(row, LIMMA)) for row in rows)
-        )
-        for label, method in {"Joint": None, "limma": LIMMA, "Baldur": BALDUR}.items()
-    }
-    last = {"Set": f"**Median of {len(rows)}, against limma**", "By": "", **medians, "Best in R": None}
+    lines = [cells(row) | {"Best pAUC in R": max(IN_R[row]) if row in IN_R else None} for row in rows]
+    last = dict.fromkeys(lines[0], "") | {"Data": f"**Median of {len(rows)}**"}
+    for label, method in METHODS.items():
+        lead, multiple, false = median_lead((scores(row, method), scores(row, LIMMA)) for row in rows)
+        last |= {f"{label} hits": f"{multiple} ({false})", f"{label} pAUC": lead}
     yield "spike-ins", markdown([*lines, last])
 
 
@@ -107,4 +110,4 @@ def verdicts():
         ratio = np.mean([scores(row, None)["tp"] / scores(row, LIMMA)["tp"] for row in rows])
         yield f"By {level}: true calls at least limma's", f"{ratio:.2f}×", ratio >= 1
     false = np.median([scores(row, None)["fdp"] for row in IN_R])
-    yield "Median false share at most 6%", f"{false:.1%}", false <= 0.06
+    yield "Median FDP at most 6%", f"{false:.1%}", false <= 0.06

@@ -1,4 +1,8 @@
-"""Real cohorts, split at random into two groups, with known changes added or with none."""
+"""Real cohorts, split at random into two groups, with known changes added or with none.
+
+A tenth of the proteins are lowered in one group, by about 4·s/√n for the median sd s and n samples in each group.
+Lowered values go missing more often.
+"""
 
 import functools
 

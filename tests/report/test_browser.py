@@ -260,3 +260,36 @@ def test_an_adjusted_change_has_its_two_parts_beside_it(visit, write_quickly):
     rows = adjusted.table.set_index("feature").loc[column(tab, "Feature")]
     for title, name in (("Unadjusted", "lfc_unadjusted"), ("Protein’s", "lfc_protein")):
         assert numbers(tab, title) == [round(value, 2) for value in rows[name]] != []
+
+
+@pytest.mark.parametrize("width", [1280, 375], ids=["laptop", "phone"])
+def test_picking_a_gene_set_marks_its_members_on_the_volcano(visit, write_quickly, result, width):
+    odd = "<img src=x onerror=alert(1)>" + "LONG_NAME" * 12
+    sets = {odd: [f"p{k}" for k in range(5, 12)], "other": [f"P{k}" for k in range(50, 80)]}
+    table = bf.enrich(result, sets)
+    tab = visit(write_quickly(result, gene_sets=table), width)
+    volcano = "document.getElementById('volcano').toDataURL()"
+    for number, (_, own) in enumerate(table.groupby("comparison", sort=False)):
+        tab.select_option("#contrast", str(number))
+        rows = tab.locator("#gene-sets .sets:visible tbody tr")
+        assert rows.locator("th").all_text_contents() == list(own["set"])
+        assert rows.locator("td:last-child").all_text_contents() == [f"{fdr:.3g}" for fdr in own["fdr"]]
+        assert tab.is_hidden("#marked")
+        plain = tab.evaluate(volcano)
+        rows.filter(has_text="LONG_NAME").click()
+        # Each of the seven proteins has two features.
+        assert tab.inner_text("#marked span") == f"Outlined: 14 features of {odd}."
+        assert tab.evaluate(volcano) != plain
+        assert 0 <= tab.locator("#volcano").bounding_box()["y"] < 900 - 300
+        assert tab.evaluate("document.documentElement.scrollWidth") <= width
+    tab.click("#marked button")
+    assert tab.is_hidden("#marked") and tab.evaluate(volcano) == plain
+
+
+def test_the_top_sets_are_listed_without_scripts_too(visit, write_quickly, result):
+    table = bf.enrich(
+        result, {f"set {k}": [f"P{k + n}" for n in range(5)] for k in range(-5, 120)}, min_size=1
+    )
+    tab = visit(write_quickly(result, gene_sets=table), scripts=False)
+    assert tab.locator("#gene-sets .sets:visible tbody tr").count() == 100
+    assert "of 104 tested gene sets" in tab.inner_text("#gene-sets")

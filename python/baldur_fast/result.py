@@ -110,6 +110,29 @@ class Result(ResultRecord):
 
         write_report(self, path, fdr, gene_sets)
 
+    def to_excel(
+        self, path: str | os.PathLike[str], *, fdr: float = 0.05, gene_sets: pd.DataFrame | None = None
+    ) -> None:
+        """Write an .xlsx workbook that can be sent as it is. A hit is a row whose FDR is at most `fdr`.
+
+        `gene_sets` is a table from `enrich`. The sheets are these; one that does not apply is left out.
+
+        - Summary: the hits by contrast, the notices, the methods paragraph and the settings.
+        - The hits of each contrast, strongest first. Those of more than 45 contrasts share one sheet.
+        - On-off: what was seen on one side of a contrast only, tested or not.
+        - All results: a row per feature, with columns such as `lfc (b - a)`. With several contrasts, each has `lfc`,
+          `fdr`, `p_value` or `err`, `status`, and any column of your own.
+        - Gene sets, Abundances, the matrix of `remove_effects`, Samples, and a Key to the columns.
+
+        Every sheet but the summary has one row of headers, for `pandas.read_excel`. Text stays as typed, and never
+        becomes a formula or a date. Numbers keep 16 digits, and an infinite one is the text `Inf` or `-Inf`. A sheet
+        beyond Excel's limits is left out, and a text too long for a cell is cut and marked; both give the notice
+        `workbook-too-large`.
+        """
+        from .report.workbook import write_workbook
+
+        write_workbook(self, path, fdr, gene_sets)
+
     def _repr_html_(self) -> str:
         from .report.findings import result_html
 

@@ -60,7 +60,7 @@ def contents(folder):
 
 
 def sheets(path):
-    return {name.casefold(): sheet for name, sheet in pd.read_excel(path, sheet_name=None).items()}
+    return {name.casefold(): sheet for name, sheet in pd.read_excel(path, None, engine="openpyxl").items()}
 
 
 def test_one_command_makes_the_hand_over_with_real_figures(run):
@@ -211,7 +211,7 @@ def test_the_page_refuses_sets_that_are_not_from_its_result(run):
     ):
         for write in (result.report, result.to_excel):
             with pytest.raises(bf.InputError, match=message):
-                write(run.folder / "file", gene_sets=sets)
+                write(run.folder / "file.xlsx", gene_sets=sets)
 
 
 @pytest.mark.parametrize(

@@ -59,7 +59,6 @@ def test_it_is_limmas_remove_batch_effect_on_complete_rows(reference):
             ["batch"],
         ),
         ({"design": "~ condition * sex + batch"}, ["condition", "sex"], ["batch"]),
-        ({"design": "~ condition + batch", "contrasts": "mean"}, ["condition"], ["batch"]),
         ({"method": bf.Mixed(random=("subject",))}, ["condition"], ["subject"]),
         ({"method": bf.Mixed(random=("animal",))}, ["condition", "animal"], []),
     ],
@@ -70,6 +69,11 @@ def test_what_is_tested_stays_and_the_other_terms_go(settings, kept, removed):
     values = wanted + sum(map(effect, removed))
     values[np.arange(40), np.arange(40) % 12] = wanted[np.arange(40), np.arange(40) % 12] = np.nan
     np.testing.assert_allclose(bf.remove_effects(analysed(values, **settings)).values, wanted, atol=2e-3)
+
+
+def test_a_mean_of_log_ratios_is_no_test_of_the_batches_that_it_averages_over():
+    result = analysed(effect("condition") + effect("batch"), design="~ condition + batch", contrasts="mean")
+    np.testing.assert_allclose(bf.remove_effects(result).values, effect("condition"), atol=2e-3)
 
 
 def test_a_slope_stays_if_it_is_tested_and_otherwise_the_values_are_those_at_the_mean_age():

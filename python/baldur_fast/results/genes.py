@@ -43,7 +43,8 @@ class GeneIndex:
 
         An id stands in where both are blank. With ``ids_are_names`` it is a further name too, unless it is a number.
         """
-        cells = rows.reindex(columns=["gene", "protein", "feature"]).astype(object).fillna("").astype(str)
+        cells = rows.reindex(columns=["gene", "protein", "feature"]).reset_index(drop=True).astype(object)
+        cells = cells.where(cells.notna(), "").astype(str)
         if not ids_are_names:
             cells["feature"] = cells["feature"].where(cells["gene"] + cells["protein"] == "", "")
         label = cells.groupby(list(cells), sort=False).ngroup().to_numpy()

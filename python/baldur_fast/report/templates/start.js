@@ -17,7 +17,13 @@ function showContrast() {
   byId("plotted").textContent = text.contrasts[contrast];
   contrastRows = allRows.filter((row) => column.contrast[row] === contrast);
   showSets(contrast);
-  choose(contrastRows.reduce((best, row) => (strongerFirst(row, best) < 0 ? row : best)));
+  chooseStrongest();
+}
+
+// Of the picked gene set, if it has any member here.
+function chooseStrongest() {
+  const members = contrastRows.filter(isMember);
+  choose((members.length ? members : contrastRows).reduce((best, row) => (strongerFirst(row, best) < 0 ? row : best)));
 }
 
 async function copyMethods() {
@@ -44,7 +50,7 @@ for (const link of document.querySelectorAll("[data-contrast]")) {
     byId("contrast").onchange();
   };
 }
-listenToSets(() => choose(chosenRow));
+listenToSets(chooseStrongest);
 addEventListener("scroll", () => (byId("tooltip").hidden = true), { passive: true });
 showContrast();
 // Not the window's resize event, which a phone sends whenever its address bar slides away.

@@ -1,6 +1,7 @@
 cmake_minimum_required(VERSION 3.24...4.0)
-project(baldur_fast LANGUAGES CXX)
+project(baldur_fast LANGUAGES NONE)
 
+include(cmake/Compiler.cmake)
 include(cmake/Settings.cmake)
 find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
 

@@ -1,25 +1,31 @@
 # Each target does its own set-up, in .venv. The build in build/ is reused.
-PYTHON ?= python3
+# PYTHON=path and CXX=path choose the Python and the compiler.
 VENV ?= .venv
-BIN := $(abspath $(VENV))/bin
-export PATH := $(BIN):$(PATH)
+BIN := $(VENV)/bin
+export PATH := $(abspath $(BIN)):$(PATH)
 
 NATIVE := CMakeLists.txt $(shell find cmake cpp stan -type f -not -path 'cpp/tests/*')
 # Without isolation, so that the headers stay at one path and an edit recompiles only what it touches.
-BUILD_OPTIONS := --no-build-isolation -C cmake.define.BALDUR_WERROR=ON
+# Warnings are errors only in wheel-check and sanitize, since a user's newer compiler may warn of something new.
+BUILD_OPTIONS := --no-build-isolation
 TEST_PROCESSES ?= 2
 # WHEEL=path tests that wheel in place of an editable build.
 PACKAGE := $(if $(WHEEL),install-wheel,$(VENV)/.built)
 LOWEST := $(abspath $(VENV))/lowest
 INSTALL_LOWEST := uv pip install --python $(LOWEST) --compile-bytecode --only-binary :all:
 
-.PHONY: demo test test-lowest lint docs sanitize emulate wheel-check bench clean install-wheel
+.PHONY: demo test test-lowest lint hooks docs sanitize emulate wheel-check bench clean install-wheel
 
 demo: $(VENV)/.built
-	baldur-fast demo --out baldur-demo
+	$(BIN)/baldur-fast demo --out baldur-demo
+	@echo
+	@echo "Open baldur-demo/joint/report.html in a browser. Baldur's report is baldur-demo/report.html."
+	@echo 'To analyse your own data, in any folder, put baldur-fast on the path of this terminal and run it:'
+	@echo '  source "$(abspath $(BIN))/activate"'
+	@echo '  baldur-fast run proteinGroups.txt --samples samples.csv --method joint --out results'
 
 test: $(VENV)/.group-test $(PACKAGE)
-	pytest -q -n $(TEST_PROCESSES)
+	$(BIN)/pytest -q -n $(TEST_PROCESSES)
 
 # The environment is new each time, since uv keeps any installed version that is allowed.
 # The ignored warning is the newest pyparsing's, to an old matplotlib.
@@ -37,6 +43,9 @@ lint: $(VENV)/.group-test $(VENV)/.group-lint $(PACKAGE)
 	mypy
 	PYTHONPATH=python lint-imports --no-cache
 	find cpp -name '*.[ch]pp' | xargs clang-format --dry-run --Werror
+
+hooks: $(VENV)/.group-hooks
+	$(BIN)/pre-commit install
 
 docs: $(VENV)/.group-docs $(PACKAGE)
 	mkdocs build
@@ -66,7 +75,7 @@ clean:
 	rm -rf $(VENV) build dist wheelhouse baldur-demo
 
 $(VENV)/.created:
-	$(PYTHON) -m venv $(VENV)
+	@python="$$($(SHELL) cmake/prerequisites.sh)" && echo "$$python -m venv $(VENV)" && "$$python" -m venv $(VENV)
 	$(BIN)/python -m pip install -q 'pip>=25.1'
 	touch $@
 

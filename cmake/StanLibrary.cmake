@@ -1,6 +1,8 @@
 # stan_libraries(GROUP [ON_REQUEST] PROGRAMS ... [WITH_TAPE ...]): for each program the target stan_NAME, which builds
 # NAME_model.so with BridgeStan's C interface. Those named by WITH_TAPE can also be sampled in vector lanes.
 # STAN_TOOLCHAIN names the toolchain that was found: "bridgestan", "httpstan", or "" for none.
+# With httpstan's, cpp/bridgestan/library stands in for the parts of Stan that are slowest to compile or run. That ties it
+# to the pinned httpstan. Those libraries export only bs_*, and need no TBB.
 
 set(_library_sources "${CMAKE_CURRENT_LIST_DIR}/../cpp/bridgestan/library")
 set(_fit_program "${CMAKE_CURRENT_LIST_DIR}/StanProgram.cmake")

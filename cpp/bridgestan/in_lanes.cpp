@@ -1,4 +1,6 @@
 // A library with tapes: its datasets are sorted by the shape of their log density, and sampled in groups.
+// one_at_a_time.cpp follows the same chains up to rounding, but draws its generated quantities from other
+// random numbers.
 
 #include <map>
 #include <mutex>

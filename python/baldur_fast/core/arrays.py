@@ -58,7 +58,10 @@ def evenly_by_intensity(y: Floats, most: int) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """A record of arrays that each have a row per unit. A checkpoint stores them under their fields' names."""
+    """A record of arrays that each have a row per unit.
+
+    A checkpoint stores them under their fields' names, so renaming a field costs users their finished batches.
+    """
 
     SHARED: ClassVar[tuple[str, ...]] = ()
     """The fields that are the same for all rows."""

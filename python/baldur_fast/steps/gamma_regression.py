@@ -144,7 +144,8 @@ def fit_gamma_regression(data: pd.DataFrame, formula: str = "sd ~ mean") -> Gamm
     """Fit one trend of sd on mean for all features: a gamma regression with a log link.
 
     Rows with a missing value or an sd of zero are left out. The result has `.coef`, `.predict(data)` and `.alpha`,
-    which is one over Pearson's dispersion.
+    which is one over Pearson's dispersion. A formula may hold only columns, `+ - * :`, `C`, `I`, `exp`, `log`, `log2`,
+    `log10`, `poly` and `sqrt`.
     """
     check_table(data)
     terms = parse_trend_formula(formula, data)

@@ -50,7 +50,11 @@ _SUMMARIES = [
 def estimate_gamma_hyperparameters(
     reg: Regression, data: pd.DataFrame, id_col: str | None = None
 ) -> pd.DataFrame:
-    """Add the columns `alpha` and `beta`. LGMR finds each θ by `id_col`, which defaults to the fit's."""
+    """Add the columns `alpha` and `beta`. LGMR finds each θ by `id_col`, which defaults to the fit's.
+
+    A feature whose id LGMR did not see, or cannot tell apart, gets its θ from its own mean and sd. A row whose sd is
+    zero or missing was left out of the fit, but still gets a prior, with a θ of 0.5.
+    """
     _check_regression(reg)
     check_table(data)
     if isinstance(reg, GammaRegression):
@@ -136,11 +140,15 @@ def infer_data_and_decision_model(
     """Baldur's result in R's table: a row per feature and contrast.
 
     It has `err`, summaries of `lfc`, `sigma` and `lp`, and `warnings`. As in R, `sigma` is the sd of the decision
-    variable about its contrast.
+    variable about its contrast. `warnings` is text, and is empty when all is well. A feature with missing values, or
+    one that does not vary within conditions, keeps its rows, with no numbers and the reason there. A last column that
+    R lacks is `lfc_sd`; where `err` reads 0, rank by `abs(lfc) / lfc_sd`. Ids may repeat.
 
     - `data`: the samples, and the columns `alpha` and `beta` from `estimate_gamma_hyperparameters`.
     - `design_matrix`: a row per sample and a column per condition. Its index may hold the sample columns' names.
-      Otherwise a condition takes the columns that start with its name, in their order.
+      Otherwise a condition takes the columns that start with its name, in their order. Unlike in R, `ng50` does not
+      take `ng500_1`, and the longest name wins: `wt_drug1` belongs to `wt_drug`, not `wt`. A design without
+      replicates, or with a redundant column, raises `InputError`.
     - `contrast_matrix`: a DataFrame or Series indexed by condition, in which one left out has weight 0; or an array
       with a row per condition, in the design's order, and a column per contrast. Each contrast sums to 0, and its
       absolute values to 2. Its name comes from its signs: `low and high vs ctrl`.
@@ -148,11 +156,12 @@ def infer_data_and_decision_model(
       `data` may be any subset; or an array laid out like the sample columns of `data`.
     - `stan_model`: `empirical_bayes`, `weakly_informative`, or your own program. That gets `N`, `K`, `C`, `x`, `y`,
       `c`, `alpha`, `beta`, `u` and `mu_not`, and must define `y_diff` and `sigma_lfc`.
-    - `clusters`: the number of threads.
+    - `clusters`: the number of threads, which never changes the result. The default is every available core.
     - `h_not`: the log2 fold change that counts as no change.
     - `auxiliary_columns`: the names of the design's columns that are batches or covariates. As in R, their priors
       are centred on 0, and they have no weight in a contrast. A continuous one counts every sample as its own.
-    - `engine`: `"nuts"` samples. `"exact"` gives the same summaries without sampling error.
+    - `engine`: `"nuts"` samples. `"exact"` gives the same summaries without sampling error, and NaN for `lp` and
+      the `_eff` and `_rhat` columns.
     - `iter`: includes the `warmup`, as in rstan. Without it each of the `chains` keeps 1000 draws.
     - `return_draws`: with `engine="exact"`, gives a pair: the table, and a dict of independent draws of `"lfc"` and
       `"sigma"`, each rows × draws. So `(draws["lfc"] > 0.5).mean(axis=1)` is each row's probability of a change

@@ -93,7 +93,8 @@ def fit_lgmr(
     `theta` and `nrmse`.
 
     The result has `.coef` (the posterior means of those, which later steps use), `.coef_sd`, `.theta` (a Series by
-    id), `.warnings`, and on request `.stanfit` (a `Draws`).
+    id), `.warnings`, and on request `.stanfit` (a `Draws`). If α's 90% interval spans more than a factor of 5, its
+    posterior keeps the prior's Cauchy tail, so `.coef` has its median, and there is a notice.
     """
     ids = feature_ids(data, id_col)
     mean, sd = numbers(column(data, "mean")), standard_deviations(data)

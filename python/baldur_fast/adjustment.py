@@ -27,12 +27,13 @@ from .results.record import (
     ResultRecord,
     RunInfo,
     design_of,
+    info_of,
     level_of,
+    new_result,
     original_of,
     presentation_of,
     set_notices,
     set_protein_result,
-    set_steps,
     steps_before,
     unit_of,
 )
@@ -137,8 +138,9 @@ def adjust(sites: Result, proteins: Result) -> Result:
         if rows.any():
             logger.info("%s", said := sentence.format(counted(int(rows.sum()), "row")))
             info["description"] += f" {said}"
-    result = Result(laid_out, info, sites.experiment, original=original_of(sites), design=design_of(sites))
-    set_steps(result, steps_before(sites))
+    result = new_result(
+        Result, laid_out, info, sites.experiment, original_of(sites), design_of(sites), steps_before(sites)
+    )
     set_protein_result(result, proteins)
     own_notices = [*_wide_errors(sites), *status_notices(result)]
     set_notices(result, [*_inherited_notices(sites, proteins), *own_notices])
@@ -337,7 +339,7 @@ def _inherited_notices(sites: ResultRecord, proteins: ResultRecord) -> list[Noti
 
 
 def _wide_errors(sites: ResultRecord) -> list[Notice]:
-    if not (presentation := presentation_of(sites.info)).get("wide_errors"):
+    if not (presentation := presentation_of(sites)).get("wide_errors"):
         return []
     cause = (
         f"{presentation['title']}'s fold changes have wide errors, and adjusting adds the protein's to the site's, so "
@@ -353,8 +355,8 @@ def _wide_errors(sites: ResultRecord) -> list[Notice]:
 
 
 def _info(sites: ResultRecord, proteins: ResultRecord) -> RunInfo:
-    info, theirs = copy.deepcopy(sites.info), proteins.info
-    unit, presentation = unit_of(sites), presentation_of(info)
+    info, theirs = copy.deepcopy(info_of(sites)), proteins.info
+    unit, presentation = unit_of(sites), info["presentation"]
     same = theirs["description"] == info["description"]
     info["description"] += (
         f" The proteins were analysed {'in the same way.' if same else 'as follows. ' + theirs['description']} "
@@ -365,7 +367,6 @@ def _info(sites: ResultRecord, proteins: ResultRecord) -> RunInfo:
     presentation["title"] += ", adjusted for proteins"
     if presentation["own_fdr"]:
         presentation["own_fdr"], presentation["fdr_worth"] = False, ""
-    info["presentation"] = presentation
     info["adjusted_for"] = copy.deepcopy(
         {
             "settings": theirs["settings"],

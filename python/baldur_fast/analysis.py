@@ -46,7 +46,7 @@ from .results.provenance import (
     settings_record,
     versions,
 )
-from .results.record import Presentation, RunInfo, Settings, set_estimates, set_notices
+from .results.record import Presentation, RunInfo, Settings, new_result, set_estimates, set_notices
 from .results.table import against_threshold, checked_columns, lay_out, level_of_fit, with_common_columns
 from .statistics.hidden_factors import WANG
 from .statistics.linkage import comparable_values
@@ -165,7 +165,7 @@ def analyze(
         if hidden_factors and hidden:
             info["hidden_factors"] = recorded(hidden.details())
             info["citations"].append(WANG)
-        result = Result(table, info, normalized, original=experiment, design=layout)
+        result = new_result(Result, table, info, normalized, experiment, layout, steps_of(normalized))
         set_estimates(result, fit.abundance if isinstance(fit, DetailedFit) else None)
         result.table = with_context(result)
         announce(*stated.notices, *map(_as_notice, fit.warnings))

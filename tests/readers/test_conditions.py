@@ -206,8 +206,13 @@ def test_a_checkpoint_from_before_the_sources_genes_and_sites_were_read_opens(tm
     now = bf.read(pd.DataFrame(names).join(values), samples=sheet)
     assert {"site", "gene"} <= {*now.features} and "source_name" in now.samples
     then = bf.Experiment(now.values, now.samples[["disease", "condition"]], now.features[[]])
-    first = bf.analyze(then, method="linear", checkpoint=tmp_path)
+    bf.analyze(then, method="linear", checkpoint=tmp_path / "of today")
+    with pytest.raises(bf.InputError, match="differs in input_checksum"):
+        bf.analyze(now, method="linear", checkpoint=tmp_path / "of today")
+    monkeypatch.setattr("baldur_fast.execution.checkpoint.FORMAT_VERSION", 1)
+    first = bf.analyze(then, method="linear", checkpoint=tmp_path / "released")
+    monkeypatch.undo()
     monkeypatch.setattr(Checkpoint, "store", lambda *arguments: pytest.fail("A batch was computed again."))
     np.testing.assert_array_equal(
-        bf.analyze(now, method="linear", checkpoint=tmp_path).table["lfc"], first.table["lfc"]
+        bf.analyze(now, method="linear", checkpoint=tmp_path / "released").table["lfc"], first.table["lfc"]
     )

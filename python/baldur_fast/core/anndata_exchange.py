@@ -16,10 +16,13 @@ from .history import Remark, Step, as_records, from_records
 from .marks import Marks
 from .notices import Notice, announce, as_record, notice
 from .released_history import released_steps
+from .storage import check_format_version
 
 logger = logging.getLogger(__name__)
 
 _KEY = "baldur_fast"
+# Format 1, of releases 1 and 2, does not state its version, and has the history only as sentences.
+_FORMAT_VERSION = 2
 # A layer, so that the marks follow the cells when the AnnData is subset or reordered.
 _MARKS = "baldur_fast_marks"
 
@@ -34,6 +37,7 @@ def to_anndata(
     marks: Marks | None,
 ) -> Any:
     recorded = {
+        "format_version": _FORMAT_VERSION,
         "scale": scale,
         "history": [step.sentence() for step in steps],
         # As text, since AnnData's files cannot hold a list of records.
@@ -74,7 +78,8 @@ def from_anndata(
         matrix[matrix == 0] = np.nan  # an absent entry is a missing value on either scale
 
     recorded = data.uns.get(_KEY, {}) if layer is None else {}
-    if "steps" in recorded:
+    check_format_version("The AnnData", version := int(recorded.get("format_version", 1)), _FORMAT_VERSION)
+    if version > 1:
         steps = list(from_records(json.loads(recorded["steps"])))
     else:
         steps = list(released_steps([str(sentence) for sentence in recorded.get("history", ())]))

@@ -56,7 +56,7 @@ def check_folder(folder: Path) -> None:
         raise InputError(f"Cannot write to the folder {folder}: no permission for {existing}.")
 
 
-def check_format_version(path: Path, version: object, newest: int) -> None:
+def check_format_version(path: Path | str, version: object, newest: int) -> None:
     if not isinstance(version, int) or not 1 <= version <= newest:
         raise InputError(
             f"{path} has format version {version!r}, and this baldur-fast reads up to {newest}. Upgrade it."

@@ -1,4 +1,8 @@
-"""A folder of finished batches, from which a broken run continues."""
+"""A folder of finished batches, from which a broken run continues.
+
+It holds checkpoint.json, with ``format_version`` and the run's ``identity``, and an .npz file without pickles for each
+batch. Each of those records a SHA-256 of its name and content, and the sizes and sums of its inputs.
+"""
 
 from __future__ import annotations
 
@@ -20,7 +24,8 @@ from ..core.storage import check_folder, check_format_version, draft_of, write_a
 
 logger = logging.getLogger(__name__)
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Format 1, of releases 1 and 2, has the same files, but its checksum covers less of the input."""
 _MANIFEST = "checkpoint.json"
 _CHECKSUM, _INPUTS = "_checksum", "_inputs"
 # A run may resume on another processor, where the fitted trend differs in its last digits.
@@ -40,13 +45,13 @@ class Checkpoint:
     ) -> Checkpoint:
         """Start a checkpoint, or take up one that was made for the same ``identity``: data and settings.
 
-        An earlier release may have had one of ``earlier_checksums`` for the same input.
+        A checkpoint of format 1 may have one of ``earlier_checksums`` for the same input.
         """
         check_folder(folder)
         identity = json.loads(json.dumps(identity))
-        stored = _read_identity(folder / _MANIFEST)
+        version, stored = _read_manifest(folder / _MANIFEST) or (FORMAT_VERSION, None)
         checksum = (stored or {}).get("input_checksum", "")
-        if stored and checksum != identity.get("input_checksum") and checksum in earlier_checksums:
+        if version == 1 and checksum != identity.get("input_checksum") and checksum in earlier_checksums:
             identity["input_checksum"] = checksum
         if stored is None:
             if folder.exists() and (others := [p.name for p in folder.iterdir() if not _is_ours(p)]):
@@ -103,7 +108,7 @@ def discard(folder: Path) -> None:
 def is_checkpoint(folder: Path) -> bool:
     """Other programs write a checkpoint.json too. Ours is written first and removed last."""
     try:
-        return folder.is_dir() and _read_identity(folder / _MANIFEST) is not None
+        return folder.is_dir() and _read_manifest(folder / _MANIFEST) is not None
     except InputError:
         return False
 
@@ -137,7 +142,8 @@ def _agrees(key: str, stored: object, current: object) -> bool:
     return stored == current
 
 
-def _read_identity(manifest: Path) -> dict[str, Any] | None:
+def _read_manifest(manifest: Path) -> tuple[int, dict[str, Any]] | None:
+    """The format's version, and the identity of the run."""
     if not manifest.exists():
         return None
     try:
@@ -148,4 +154,4 @@ def _read_identity(manifest: Path) -> dict[str, Any] | None:
             f"{manifest} is damaged, or is not ours. Move or delete its folder to start afresh."
         ) from error
     check_format_version(manifest, version, FORMAT_VERSION)
-    return identity
+    return version, identity

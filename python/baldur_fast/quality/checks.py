@@ -27,6 +27,7 @@ from ..results.record import (
     experiment_of,
     level_of,
     presentation_of,
+    release_of,
     unit_of,
 )
 from ..statistics.status import Status
@@ -68,8 +69,8 @@ def released_checks(result: ResultRecord) -> tuple[Notice, ...]:
     """The checks that releases 1 and 2 did not store, but made whenever they reported."""
     settings = result.info["settings"]
     found = [*_sampler_trouble(result), *(() if result.experiment is None else _of_the_values(result))]
-    # Release 1, which had no min_lfc, stored nothing on the normalisation.
-    if "min_lfc" not in settings and settings["normalize"] != "none" and settings["null"] == 0:
+    # Release 1 stored nothing on the normalisation.
+    if release_of(result) == 1 and settings["normalize"] != "none" and settings["null"] == 0:
         found += lopsided_notices(result)
     return (*found, *status_notices(result))
 
@@ -102,7 +103,7 @@ def _not_proteins(result: ResultRecord) -> Iterator[Notice]:
 
     Sites and enriched peptides are exempt, since they are meant to be tested one by one.
     """
-    rows, experiment = presentation_of(result.info).get("rows"), experiment_of(result)
+    rows, experiment = presentation_of(result).get("rows"), experiment_of(result)
     if level_of(result) or rows == "site" or not steps_of_kind(steps_of(experiment), TableRead):
         return
     if are_modified_peptides(experiment):

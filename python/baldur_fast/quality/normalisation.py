@@ -91,7 +91,7 @@ def normalisation_notices(result: ResultRecord, design: Design) -> list[Notice]:
 
 def _largest_centring(result: ResultRecord) -> tuple[str, float] | None:
     """The contrast whose fold changes the method moved most, with the shift, if it is over a typical sd."""
-    centres, table = presentation_of(result.info).get("centres", {}), result.table
+    centres, table = presentation_of(result).get("centres", {}), result.table
     if not (centres := {name: shift for name, shift in centres.items() if abs(shift) > _NEGLIGIBLE}):
         return None
     typical = table.groupby("comparison", sort=False)["lfc_sd"].median()

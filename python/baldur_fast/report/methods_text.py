@@ -8,10 +8,9 @@ import pandas as pd
 
 from ..core.errors import counted, percent
 from ..core.history import InputFile, from_records, steps_of_kind
-from ..core.released_history import released_steps
 from ..plots.tables import evidence_column
 from ..quality.samples import samples_of
-from ..results.record import ResultRecord, presentation_of, steps_before, unit_of
+from ..results.record import ResultRecord, info_of, presentation_of, steps_before, unit_of
 from ..statistics.camera import WU
 from ..statistics.fdr import BENJAMINI
 
@@ -34,7 +33,7 @@ def methods_paragraph(result: ResultRecord, fdr: float, gene_sets: pd.DataFrame 
         f"The design was {settings['design']}, with {_contrasts(settings['contrasts'])}.",
         info["description"],
         _test(settings["null"], settings.get("min_lfc", 0)),
-        called.capitalize() if presentation_of(info)["own_fdr"] else f"{adjusted}, and {called}",
+        called.capitalize() if presentation_of(result)["own_fdr"] else f"{adjusted}, and {called}",
         *([] if gene_sets is None else [_gene_set_test(gene_sets)]),
     ]
     return " ".join(sentence.strip() for sentence in sentences)
@@ -58,7 +57,7 @@ def _test(null: float, min_lfc: float) -> str:
 
 
 def fdr_worth(result: ResultRecord) -> str:
-    sentence = (presentation := presentation_of(result.info)).get("fdr_worth")
+    sentence = (presentation := presentation_of(result)).get("fdr_worth")
     if presentation["own_fdr"]:
         return sentence or "The FDR is this method's own estimate, and is only as good as its model."
     return sentence or "The FDR is Benjamini and Hochberg's, and holds as far as this method's p-values do."
@@ -67,15 +66,14 @@ def fdr_worth(result: ResultRecord) -> str:
 def citations(result: ResultRecord, gene_sets: pd.DataFrame | None = None) -> list[str]:
     own = [*result.info["citations"], *([_MCCARTHY] if result.info["settings"].get("min_lfc") else [])]
     own += [] if gene_sets is None else [WU, BENJAMINI]
-    return sorted({*own} if presentation_of(result.info)["own_fdr"] else {*own, BENJAMINI})
+    return sorted({*own} if presentation_of(result)["own_fdr"] else {*own, BENJAMINI})
 
 
 def settings_rows(result: ResultRecord) -> dict[str, str]:
     info, settings = result.info, result.info["settings"]
-    unused = presentation_of(info)["unused_settings"]
+    unused = presentation_of(result)["unused_settings"]
     options = {name: value for name, value in settings["method"].items() if name not in ("name", *unused)}
-    proteins: dict[str, Any] = info.get("adjusted_for", {"steps": []})
-    theirs = from_records(proteins["steps"]) if "steps" in proteins else released_steps(proteins["history"])
+    theirs = from_records(info_of(result).get("adjusted_for", {"steps": []})["steps"])
     files = steps_of_kind([*steps_before(result), *theirs], InputFile)
     versions = {"baldur-fast": info["package_version"], **info["versions"]}
     return {

@@ -163,7 +163,7 @@ def with_context(result: ResultRecord) -> pd.DataFrame:
         unit = units_of(experiment, level_of(result))[0]
         descriptions = features["description"].groupby(unit).first().array
         columns["description"] = descriptions.take(np.append(unit, -1)[rows], allow_fill=True)
-    sites = presentation_of(result.info).get("rows") == "site" and "peptide" not in features
+    sites = presentation_of(result).get("rows") == "site" and "peptide" not in features
     if "n_peptides" in features or (are_parts_of_proteins(features) and not sites):
         counts = peptides_of_protein(features, rows_with_values(experiment.values.to_numpy()))
         columns["n_peptides"] = whole_if_complete(np.append(counts, np.nan)[rows])

@@ -129,7 +129,7 @@ def _tested_columns(design: Design) -> Floats:
 def blocks_of(result: ResultRecord, design: Design) -> list[Block]:
     """A sample whose label is blank is a level by itself."""
     blocks = []
-    for columns in dict.fromkeys(map(tuple, presentation_of(result.info).get("blocks", ()))):
+    for columns in dict.fromkeys(map(tuple, presentation_of(result).get("blocks", ()))):
         sheet = labelled(design.samples)[list(columns)]
         levels = joint_levels(sheet, list(columns), (sheet == "").any(axis=1).to_numpy())
         blocks.append(Block(":".join(columns), levels, _estimable_within(design, levels)))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import pandas as pd
 
@@ -31,25 +31,26 @@ from .output_folder import (
 )
 from .ranks import rank_files
 from .record import (
+    FORMAT_VERSION,
+    AnyResult,
     ResultRecord,
-    is_from_version_1,
+    info_of,
     level_of,
+    new_result,
     protein_result_of,
+    release_of,
     restore_notices,
     set_estimates,
     set_protein_result,
-    set_steps,
     steps_before,
 )
 
-FORMAT_VERSION = 2
 FACTORS_FILE = "hidden_factors.csv"
 _WITHOUT_EFFECTS_FILE = "abundance_adjusted.csv"
 _DATA_FILE = "data.npz"
 _STORED_TYPES = {"f": "float64", "i": "int64", "u": "uint64", "b": "bool"}
 # A method's details may have one of these names, and then go under the last.
 _ADDED_KEYS = ("notices", "steps", "files", "data_file", "checksum", "details")
-AnyResult = TypeVar("AnyResult", bound=ResultRecord)
 
 
 def write_folder(
@@ -77,8 +78,13 @@ def write_folder(
     return list(dict.fromkeys("".join(name.partition("/")[:2]) for name in files))
 
 
+def _version_to_write(result: ResultRecord) -> int:
+    """What came in format 1 stays in it, unless it has intensities to save, as a pickle may."""
+    return 1 if release_of(result) and result.experiment is None else FORMAT_VERSION
+
+
 def _further_files(result: ResultRecord, extra: Mapping[str, bytes]) -> dict[str, bytes]:
-    return {} if is_from_version_1(result) else {**_values(result), **extra, **rank_files(result)}
+    return {} if _version_to_write(result) == 1 else {**_values(result), **extra, **rank_files(result)}
 
 
 def _all_files(result: ResultRecord) -> dict[str, bytes]:
@@ -92,8 +98,8 @@ def _run_bytes(
     result: ResultRecord, written: dict[str, str], kept: dict[str, str], data_file: str | None
 ) -> bytes:
     """``written`` and ``kept`` have the checksums of the folder's other files, by name."""
-    table, version = result.table, 1 if is_from_version_1(result) else FORMAT_VERSION
-    run: dict[str, Any] = {"format_version": version, **result.info}
+    table, version = result.table, _version_to_write(result)
+    run: dict[str, Any] = {"format_version": version, **(result.info if version == 1 else info_of(result))}
     if version == 1:
         run |= {"files_of_the_command": list(kept)} if kept else {}
     else:
@@ -183,9 +189,8 @@ def _read(folder: Path, kind: type[AnyResult]) -> AnyResult:
                 f"{path} is damaged, or from another run. Without it, the table alone will load."
             )
         experiment, original, design, estimates = read_data(path, steps, notices)
-    result = kind(table, info, experiment, original=original, design=design)
+    result = new_result(kind, table, info, experiment, original, design, steps)
     restore_notices(result, notices)
-    set_steps(result, steps)
     set_estimates(result, estimates)
     if inner := _intact_subfolder(folder, checksums):
         set_protein_result(result, read_folder(inner, kind))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Any, NotRequired, TypedDict
+from typing import Any, NotRequired, TypedDict, TypeVar, cast
 
 import pandas as pd
 
@@ -11,10 +11,13 @@ from ..core.errors import InputError
 from ..core.experiment import Experiment, check_experiment, steps_of
 from ..core.history import Step
 from ..core.notices import Notice
-from ..core.released_history import released_steps
+from ..core.storage import check_format_version
 from ..design import Design
-from ..methods.base import SampleEstimates, traits_of
-from ..methods.registry import METHODS, resolve_method
+from ..methods.base import SampleEstimates
+from .format_1 import migrated
+
+FORMAT_VERSION = 2
+"""Of a result's folder and of its pickle."""
 
 
 class Settings(TypedDict):
@@ -81,38 +84,17 @@ RESERVED_KEYS = frozenset({
 })  # fmt: skip
 """What a method's details may not be called. It cannot grow, since released methods may use any other name."""
 
-# Release 1 stored no presentation. This is what its methods would have said, so it never grows.
-_RELEASE_1 = {
-    "baldur": ("Baldur", None),
-    "linear": ("Linear model", None),
-    "mixed": ("Mixed model", "protein"),
-    "ropeca": ("ROPECA", "protein"),
-    "shrinkage": ("Shrinkage t-test", "precursor"),
-    "fragment_ttest": ("t-test on fragments", "precursor"),
-    "ttest": ("t-test", None),
-}
-
-
-def presentation_of(info: RunInfo) -> Presentation:
-    """For a result of release 1 or 2, its method is asked for what was not stored."""
-    if "wide_errors" in (stored := info.get("presentation", {})):
-        return info["presentation"]
-    name, engine = info["settings"]["method"]["name"], info["settings"]["method"].get("engine")
-    title, level = _RELEASE_1.get(name, (name, None))
-    unused = ["chains", "warmup", "draws"] if engine == "exact" else []
-    presentation = Presentation(title=title, level=level, own_fdr=False, unused_settings=unused)
-    if name in METHODS:
-        traits = traits_of(resolve_method(name))
-        presentation.update({"fdr_worth": traits.fdr_worth, "wide_errors": traits.wide_errors})
-    return presentation | stored  # type: ignore[return-value]
-
 
 class ResultRecord:
-    # The defaults serve the pickles and folders of releases 1 and 2.
-    _notices: tuple[Notice, ...] | None = None
-    _abundance: SampleEstimates | None = None
-    _steps: tuple[Step, ...] | None = None
-    _proteins: ResultRecord | None = None
+    _release: int | None
+    """1 or 2 if it came in format 1, as a folder, a pickle or a program's own call of the constructor."""
+    _added_info: dict[str, Any]
+    """The entries that stand in for those of ``info`` which format 1 lacked, or had only in part."""
+    _steps: tuple[Step, ...]
+    _notices: tuple[Notice, ...] | None
+    """None where the checks were not stored, and are made on demand."""
+    _abundance: SampleEstimates | None
+    _proteins: ResultRecord | None
 
     def __init__(
         self,
@@ -123,6 +105,7 @@ class ResultRecord:
         original: Experiment | None = None,
         design: Design | None = None,
     ) -> None:
+        # These arguments are all that format 1 has. Our own results come from ``new_result``.
         self.table = table
         """A row per feature and contrast, in input order."""
         self.info = info
@@ -131,19 +114,58 @@ class ResultRecord:
         """The log2 values that the method saw; None if loaded from a folder that lacks them."""
         self._original = original
         self._design = design
+        vars(self).update(migrated(vars(self)))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"format_version": FORMAT_VERSION, **vars(self)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # The pickles of format 1 do not state it.
+        check_format_version("The pickled result", version := state.pop("format_version", 1), FORMAT_VERSION)
+        vars(self).update(migrated(state) if version == 1 else state)
 
     @property
     def notices(self) -> tuple[Notice, ...]:
         return self._notices or ()
 
 
+AnyResult = TypeVar("AnyResult", bound=ResultRecord)
+
+
+def new_result(
+    kind: type[AnyResult],
+    table: pd.DataFrame,
+    info: RunInfo,
+    experiment: Experiment | None,
+    original: Experiment | None,
+    design: Design | None,
+    steps: Iterable[Step],
+) -> AnyResult:
+    """A result in the present format, which is yet to be given its notices."""
+    result = kind.__new__(kind)
+    result.table, result.info, result.experiment = table, info, experiment
+    result._original, result._design, result._steps, result._notices = original, design, tuple(steps), ()
+    result._release, result._added_info, result._abundance, result._proteins = None, {}, None, None
+    return result
+
+
+def info_of(result: ResultRecord) -> RunInfo:
+    """``info`` as the present format has it, whatever format the result came in."""
+    return cast(RunInfo, {**result.info, **result._added_info})
+
+
+def presentation_of(result: ResultRecord) -> Presentation:
+    return info_of(result)["presentation"]
+
+
+def release_of(result: ResultRecord) -> int | None:
+    """That of a result which came in format 1."""
+    return result._release
+
+
 def set_notices(result: ResultRecord, notices: Iterable[Notice]) -> None:
     result._notices = tuple(notices)
     result.info["warnings"] = [one.message for one in result._notices]
-
-
-def set_steps(result: ResultRecord, steps: Iterable[Step]) -> None:
-    result._steps = tuple(steps)
 
 
 def set_estimates(result: ResultRecord, abundance: SampleEstimates | None) -> None:
@@ -164,15 +186,8 @@ def restore_notices(result: ResultRecord, notices: Iterable[Notice]) -> None:
     result._notices = tuple(notices)
 
 
-def is_from_version_1(result: ResultRecord) -> bool:
-    """Whether it has no more than a folder of that format holds."""
-    return result._steps is None and result.experiment is None
-
-
 def steps_before(result: ResultRecord) -> tuple[Step, ...]:
-    if result.experiment is not None:
-        return steps_of(result.experiment)
-    return released_steps(result.info["history"]) if result._steps is None else result._steps
+    return result._steps if result.experiment is None else steps_of(result.experiment)
 
 
 def experiment_of(source: Experiment | ResultRecord) -> Experiment:
@@ -202,12 +217,12 @@ def original_of(source: object) -> Experiment | None:
 
 def level_of(result: ResultRecord) -> str | None:
     """The annotation by which the method pooled the experiment's rows, if it did."""
-    return presentation_of(result.info)["level"]
+    return presentation_of(result)["level"]
 
 
 def unit_of(result: ResultRecord) -> str:
     """What a row of the table is about, as far as that is known."""
-    presentation = presentation_of(result.info)
+    presentation = presentation_of(result)
     if unit := presentation["level"] or presentation.get("rows"):
         return unit
     table = result.table
@@ -216,7 +231,7 @@ def unit_of(result: ResultRecord) -> str:
 
 
 def method_name(result: ResultRecord) -> str:
-    return presentation_of(result.info)["title"]
+    return presentation_of(result)["title"]
 
 
 def hypothesis(result: ResultRecord) -> str:

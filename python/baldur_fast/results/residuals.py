@@ -25,7 +25,7 @@ def unit_residuals(result: ResultRecord, design: Design) -> Iterator[tuple[str, 
     random term for paired samples, and between its levels where each subject is in one group only.
     """
     values, blocks = feature_values(result), blocks_of(result, design)
-    common_variance = presentation_of(result.info).get("common_variance", True)
+    common_variance = presentation_of(result).get("common_variance", True)
 
     @cache
     def given(*numbers: int) -> Residuals:

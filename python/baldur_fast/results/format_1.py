@@ -11,7 +11,7 @@ from typing import Any
 
 from ..core.history import as_records
 from ..core.released_history import released_steps
-from ..methods.base import traits_of
+from ..methods.base import Method, traits_of
 from ..methods.registry import METHODS, resolve_method
 
 # Release 1 stored no presentation. These are the title and level that its methods would have given.
@@ -50,7 +50,15 @@ def _presentation(method: Mapping[str, Any]) -> dict[str, Any]:
     title, level = _METHODS_OF_RELEASE_1.get(name, (name, None))
     unused = ["chains", "warmup", "draws"] if method.get("engine") == "exact" else []
     presentation = {"title": title, "level": level, "own_fdr": False, "unused_settings": unused}
-    if name in METHODS:
-        traits = traits_of(resolve_method(name))
+    if built_in := _built_in(name):
+        traits = traits_of(built_in)
         presentation |= {"fdr_worth": traits.fdr_worth, "wide_errors": traits.wide_errors}
     return presentation
+
+
+def _built_in(name: str) -> Method | None:
+    if name == "fragment_ttest":  # The registry leaves this baseline out.
+        from ..methods.shrinkage import FragmentTTest
+
+        return FragmentTTest()
+    return resolve_method(name) if name in METHODS else None

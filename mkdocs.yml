@@ -53,7 +53,7 @@ nav:
       - recipes/pairs.md
       - recipes/phosphosites.md
       - recipes/drop-a-sample.md
-      - recipes/enrichment.md
+      - gene-sets.md
       - recipes/posteriors.md
       - own-method.md
       - evaluate.md

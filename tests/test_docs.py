@@ -53,6 +53,7 @@ def run_commands(lines):
 )
 def test_the_examples_run_and_print_what_is_quoted(page, examples, tmp_path, monkeypatch, request):
     if page.name == "tutorial.md":
+        shutil.copy(ROOT / "docs/complexes.gmt", tmp_path)
         exports = request.getfixturevalue("shared") / "data/exports"
         shutil.copy(exports / "maxquant_proteingroups/1356_proteinGroups.txt", tmp_path / "proteinGroups.txt")
     else:
@@ -76,13 +77,17 @@ def test_no_example_escapes_the_tests(page):
     assert {language for language, _ in BLOCK.findall(text_of(page))} <= LANGUAGES
 
 
-@pytest.mark.parametrize("command", [[], ["run"], ["inspect"]], ids=["main", "run", "inspect"])
+@pytest.mark.parametrize(
+    "command", [[], ["run"], ["report"], ["inspect"]], ids=["main", "run", "report", "inspect"]
+)
 def test_help_ends_with_examples_that_run(command, examples, tmp_path, monkeypatch):
     shutil.copytree(examples, tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
     ending = CliRunner().invoke(main, [*command, "--help"]).output.partition("\nExamples:\n")[2]
     lines = [line for line in map(str.strip, ending.splitlines()) if not line.startswith("#")]
     assert len(lines) > 1
+    if command == ["report"]:
+        run_commands("baldur-fast run proteinGroups.txt --method linear --no-report --out results")
     run_commands("\n".join(lines))
 
 

@@ -51,7 +51,7 @@ class Result(ResultRecord):
         """A row for each unit of the table: proteins, where the method pooled peptides. None without `experiment`.
 
         The values are log2, and missing where the unit was not seen. They are the joint method's estimates, or the
-        mean profile of the unit's rows. No batch effect or centring is taken off them. If you have given the table
+        mean profile of the unit's rows. No batch effect or centring is taken off them; see `remove_effects`. If you have given the table
         other ids, it has all units, under their own.
         """
         return None if self.experiment is None else abundance_of(self)[0]
@@ -62,11 +62,12 @@ class Result(ResultRecord):
         return None if self.experiment is None else abundance_of(self)[1]
 
     def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write the files that the command writes, but for the report. `load_result` gives everything back.
+        """Write the files that the command writes, but for the report and the workbook. `load_result` gives everything back.
 
         The files of an earlier result are replaced only once all the new ones are written, and its others, such as
         its page, are removed. No other file is touched: see the manual's page on results. After `adjust`, the
-        proteins' result goes into the subfolder `proteins`, which `load_result` opens too.
+        proteins' result goes into the subfolder `proteins`, which `load_result` opens too. If another run is writing to
+        the folder, this waits 15 seconds before it gives up.
 
         results.csv is UTF-8, with every digit kept and missing cells empty. Text that a spreadsheet would run as a
         formula (it starts with `=`, `+`, `-` or `@`) gets a leading apostrophe, as does text that starts with one;
@@ -88,23 +89,8 @@ class Result(ResultRecord):
           so. A result without `experiment` has no plots of the samples.
         - The table and the interactive plots need a browser from 2023 or later. A mail preview that runs no scripts
           shows the rest, with one fixed volcano.
+        - Whatever is at `path` is replaced.
         - The page's CSV download is rounded as shown, and no text in it can run as a formula.
-
-        The manual's page on notices lists the checks. Their finer rules are:
-
-        - Two samples need 30 shared features to have a distance. Rows without any value count in no percentage.
-        - A sample is named only if it also stands out once batches and the design's other terms are allowed for.
-        - An outlier must stand out both in its group and overall. Pools and bridges do not count as noisy groups, or
-          as the groups to compare one with.
-        - For a mix-up, the sample must also be 1.2 times as far from its own group's centre as from the other's,
-          because a pool is near every sample.
-        - With `normalize="none"`, `replicate-medians-differ` needs offsets between replicates of over half a
-          feature's noise.
-        - `normalisation-failed` advises PSRN if that would remove half of the shift. Neither it nor
-          `most-changed`, which needs 100 tests, is given with `normalize="none"`, a `reference` or a `null`.
-        - `changed-by-normalising` needs over an eighth of the rows, and four times as many as the other way, to
-          lie two standard errors out in the direction that normalisation pushed, and the push to be 40% of their
-          change. It is not checked after `aggregate` or an earlier `normalize`.
         """
         from .report.page import write_report
 
@@ -149,6 +135,7 @@ class Result(ResultRecord):
 def load_result(folder: str | os.PathLike[str]) -> Result:
     """Read back what `Result.save` or the command wrote.
 
-    `experiment` and `abundance` are None if the folder has no data.npz, as none of release 1 or 2 has.
+    `experiment` and `abundance` are None if the folder has no data.npz, as none of release 1 or 2 has. A cell of
+    the sample sheet or annotation that is no number, timestamp, text or list comes back as text.
     """
     return read_folder(Path(folder), Result)

@@ -76,7 +76,9 @@ _OPTIONS = (
     click.option(
         "--keep-flagged", is_flag=True, help="Keep decoys, contaminants and rows over the q-value limit."
     ),
-    click.option("--unimpute", is_flag=True, help="Turn a constant that was filled in back into gaps."),
+    click.option(
+        "--unimpute", is_flag=True, help="Turn a constant that was filled in back into missing values."
+    ),
     click.option("--max-q", default=0.01, show_default=True, metavar="Q", help="The q-value limit."),
     click.option(
         "--max-run-q",

@@ -147,7 +147,7 @@ class Unimputed(Step):
         return f"{self.values:,} cells ({self.share:.1%}) held {held}"
 
     def sentence(self) -> str:
-        return f"Turned filled-in values back into gaps: {self.finding()}."
+        return f"Turned filled-in values back into missing ones: {self.finding()}."
 
     def for_a_paper(self) -> str:
         return f"Values that had been imputed were set to missing: {self.finding()}."
@@ -203,7 +203,7 @@ class Filtered(Step):
     _REASONS: ClassVar = {
         "empty": "with no value",
         "min_observed": "seen in under {min_observed:.0%} of every group",
-        "max_missing": "with more than {max_missing} gaps in a group",
+        "max_missing": "with more than {max_missing} missing values in a group",
         "unique": "shared between protein groups",
         "no_protein": "with no protein",
         "min_peptides": "of proteins with fewer than {min_peptides} peptides",

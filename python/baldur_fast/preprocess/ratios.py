@@ -77,7 +77,7 @@ def _unfit_for_ratios(step: Step) -> str:
         case Normalised(method="vsn"):
             return f"vsn is a model of intensities. Give {argument('normalize', 'psrn')}"
         case Imputed() if step.method != "random_forest":
-            return "gaps were filled with low values, and a missing ratio is not a low one. Leave the gaps"
+            return "low values were imputed, and a missing ratio is not a low one. Do not impute"
     return ""
 
 

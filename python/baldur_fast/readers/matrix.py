@@ -40,7 +40,7 @@ class RunMatrix:
             return None
         cells = missing & np.column_stack([self.detected[:, list(group)].any(axis=1) for group in groups])
         if count := int(cells.sum()):
-            gaps = counted(int(missing.sum()), "gap")
+            gaps = counted(int(missing.sum()), "missing value")
             notes.say(
                 f"Other columns show a signal in {count:,} of the {gaps}, which count as missing at random."
             )

@@ -78,7 +78,7 @@ class Rule(Enum):
     FEATURE_DETAIL = Definition(
         Verdict.ANNOTATION, "It describes a protein, or counts or marks its peptides."
     )
-    SIGNAL = Definition(Verdict.ANNOTATION, "It shows which gaps had a signal.")
+    SIGNAL = Definition(Verdict.ANNOTATION, "It shows which missing values had a signal.")
     FACTOR = Definition(Verdict.ANNOTATION, "It has one value for each run.")
     FLAG = Definition(Verdict.FILTER, "It marks rows to remove, such as decoys.")
     Q_VALUE = Definition(Verdict.FILTER, "It is the q-value of an identification.")

@@ -63,7 +63,7 @@ def result_key(result: ResultRecord) -> dict[str, Meaning]:
         "lfc_975": _measure("The upper end of the 95% interval of lfc. Inf means that it has none."),
         "fdr": _probability(
             f"The false discovery rate: among this contrast's {unit}s with this fdr or a smaller one, the share "
-            f"expected to be false finds. Choose hits by it. {fdr_worth(result)}"
+            f"expected to be false hits. Choose hits by it. {fdr_worth(result)}"
         ),
         "p_value": _probability(
             f"How often chance alone would give so strong a sign that the {unit} {outcome}. It does not allow for the "
@@ -84,7 +84,7 @@ def result_key(result: ResultRecord) -> dict[str, Meaning]:
     for side, place in (("first", "added (b in b - a)"), ("second", "subtracted (a in b - a)")):
         key[f"mean_{side}"] = _measure(
             f"The mean log2 {value_name(result)} on the side of the contrast that is {place}. It does not allow for "
-            "batches or gaps, so the difference of the two means need not be lfc."
+            "batches or missing values, so the difference of the two means need not be lfc."
         )
         key[f"n_{side}"] = Meaning(
             f"How many samples have a value on the side of the contrast that is {place}."
@@ -191,7 +191,7 @@ GENE_SET_KEY = {
     ),
     "fdr": _probability(
         "The false discovery rate: among this contrast's sets with this fdr or a smaller one, the share expected to be "
-        "false finds."
+        "false hits."
     ),
     "correlation": _measure(
         "How much the members vary together between replicates. More weakens the evidence."
@@ -204,7 +204,7 @@ F_TEST_KEY = {
     "p_value": _probability("How often chance alone would give so large an F if the term had no effect."),
     "fdr": _probability(
         "The false discovery rate: among this term's rows with this fdr or a smaller one, the share expected to be "
-        "false finds."
+        "false hits."
     ),
     "statistic": _measure(
         "F: how much the values vary with the term, relative to the noise. It has no direction."

@@ -247,7 +247,7 @@ def _fit_features(
             found = observed_only_posterior(problem.select(rows), informed[rows], settings, run)
         else:
             if (rows & has_gaps).any():
-                logger.info("%d features have gaps to model.", (rows & has_gaps).sum())
+                logger.info("%d features have missing values, which are modelled.", (rows & has_gaps).sum())
             empirical_bayes = settings.prior == "empirical_bayes"
             # A missing ratio is not a low one, so ratios have no detection curve.
             with_gaps = bool((rows & has_gaps).any()) and not tests_ratios(design)

@@ -105,7 +105,7 @@ def _rows_for_trend(settings: BaldurSettings, y: Floats, usable: Mask) -> Mask:
     if settings.missing == "model" and rows.sum() < np.clip(
         usable.sum() / 2, FEWEST_FEATURES, ENOUGH_FEATURES
     ):
-        logger.info("Only %d features are complete, so the trend also uses those with gaps.", rows.sum())
+        logger.info("Only %d features are complete, so the trend also uses the others.", rows.sum())
         return usable
     return rows
 

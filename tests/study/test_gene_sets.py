@@ -281,12 +281,25 @@ def quoted(text):
         f"My pathways\n# made\tby\thand\n{GMT}".encode(),
         GMT.replace("\tna\t", "\t\t").encode(),
         GMT.replace("\tna\t", '\t"5 prime, open\t').encode(),
+        GMT.replace("\tna\t", '\t"two\r\n""lines"""\t').encode(),
         GMT.replace("\t", ";").encode(),
         quoted(GMT).encode(),
         GMT.replace("\tG", ",1.0\tG").replace("na,1.0", "").encode(),
         (GMT + GMT).encode(),
     ],
-    ids=["windows", "utf-16", "padded", "title", "blank", "quote", "semicolons", "csv", "weights", "twice"],
+    ids=[
+        "windows",
+        "utf-16",
+        "padded",
+        "title",
+        "blank",
+        "quote",
+        "break",
+        "semicolons",
+        "csv",
+        "weights",
+        "twice",
+    ],
 )
 def test_a_gmt_file_reads_as_people_save_it(result, content, tmp_path, notices):
     (path := tmp_path / "sets.gmt").write_bytes(content)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 import os
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -18,6 +19,9 @@ from .tables.opening import WORKBOOK_SIGNATURES, existing_file
 
 GmtPath = str | os.PathLike[str]
 SetSource = GmtPath | Sequence[GmtPath] | Mapping[Any, Iterable[Any]]
+_LINE_BREAK = re.compile(r"\r\n?|\n")
+# A spreadsheet quotes a description that has a line break.
+_QUOTED_CELL = re.compile(r'(?<=[\t,;])"(?:[^"\t]|"")*+"')
 _LAYOUT = "Each line of a GMT file has a set's name, a description, and then its genes, separated by tabs."
 
 
@@ -69,7 +73,8 @@ def _lines(source: object) -> Iterator[list[str]]:
         path = existing_file(source)
     except InputError as error:
         raise InputError(f"{error} Gene sets are read from a GMT file, and are never downloaded.") from error
-    lines = [line for line in _text(path).splitlines() if not line.startswith("#")]
+    text = _QUOTED_CELL.sub(lambda cell: _LINE_BREAK.sub(" ", cell[0]), _text(path))
+    lines = [line for line in _LINE_BREAK.split(text) if not line.startswith("#")]
     if any("\t" in line for line in lines):
         separator = "\t"
     else:

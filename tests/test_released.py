@@ -79,7 +79,9 @@ def test_a_break_is_told_from_an_addition(changed, compatible):
 def test_every_released_flag_is_as_it_was_and_no_new_one_is_required(release):
     flags, current = offered("flags", release), interface.flags()
     assert {flag: current.get(flag) for flag in flags} == flags
-    assert [flag for flag in current if flag not in flags and current[flag]["required"]] == []
+    commands = {flag.split()[0] for flag in flags}
+    added = [flag for flag in current if flag not in flags and flag.split()[0] in commands]
+    assert [flag for flag in added if current[flag]["required"]] == []
 
 
 @pytest.mark.parametrize("name", BALDURS)

@@ -51,8 +51,8 @@ class Result(ResultRecord):
         """A row for each unit of the table: proteins, where the method pooled peptides. None without `experiment`.
 
         The values are log2, and missing where the unit was not seen. They are the joint method's estimates, or the
-        mean profile of the unit's rows. No batch effect or centring is taken off them; see `remove_effects`. If you have given the table
-        other ids, it has all units, under their own.
+        mean profile of the unit's rows. No batch effect or centring is taken off them; see `remove_effects`. If you
+        have given the table other ids, it has all units, under their own.
         """
         return None if self.experiment is None else abundance_of(self)[0]
 
@@ -62,7 +62,7 @@ class Result(ResultRecord):
         return None if self.experiment is None else abundance_of(self)[1]
 
     def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write the files that the command writes, but for the report and the workbook. `load_result` gives everything back.
+        """Write the result's files, as the command does, without the report. `load_result` gives everything back.
 
         The files of an earlier result are replaced only once all the new ones are written, and its others, such as
         its page, are removed. No other file is touched: see the manual's page on results. After `adjust`, the

@@ -19,7 +19,7 @@ ARGUMENTS = {"plot_feature": ["$x_$"], "plot_peptides": ["P0"], "plot_roc": [TRU
 @pytest.fixture(scope="module")
 def result():
     """Neither group's name could be drawn as mathtext, and matplotlib would hide the first from a legend."""
-    found = analysed(experiment(groups=("_a$x_$", "<b>$^$"), missing=0.05))
+    found = analysed(experiment(groups=("_a$x_$", "c", "<b>$^$"), missing=0.05))
     return with_table(found, found.table.assign(lfc_eff=900.0, lfc_rhat=1.0))
 
 
@@ -60,7 +60,7 @@ def test_without_axes_a_plot_makes_a_pyplot_figure(result):
 
 
 def test_odd_names_are_shown_as_typed(result):
-    assert legend_of(plots.plot_pca(result, ax=new_axes())) == ["_a$x_$", "<b>$^$"]
+    assert legend_of(plots.plot_pca(result, ax=new_axes())) == ["_a$x_$", "c", "<b>$^$"]
     rows = plots.plot_heatmap(result, top=20, ax=new_axes()).get_yticklabels()
     assert {*ODD_IDS[1:], "TP53 f10"} <= {row.get_text() for row in rows}
 

@@ -159,5 +159,5 @@ def test_the_command_needs_no_sheet_and_its_folder_can_be_reported(command):
     assert "one side" not in command(flags)
     result = bf.load_result(command.out)
     assert is_right(result, 30) and result.notices == ()
-    drawn = [one for part in pictures(result).values() for one in part]
-    assert all(one.png and "ntensit" not in one.title for one in drawn)
+    drawn = [one for part in pictures(result, 0.05).values() for one in part]
+    assert all(one.svg and "ntensit" not in one.title for one in drawn)

@@ -56,3 +56,9 @@ def legend_of(ax):
 
 def points_of(ax):
     return np.concatenate([collection.get_offsets() for collection in ax.collections])
+
+
+def log2_study(values, **sheet):
+    """Features f0, f1, … in samples s0, s1, …, with the given columns as the sample sheet."""
+    frame = pd.DataFrame(np.asarray(values, dtype=float)).rename(index="f{}".format, columns="s{}".format)
+    return bf.Experiment(frame, pd.DataFrame(sheet, frame.columns), scale="log2")

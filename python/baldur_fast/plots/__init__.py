@@ -9,6 +9,8 @@ or the back end.
 - `contrast` chooses one by name; without it, all are drawn together.
 - `by` groups the samples by a column of the sample sheet. The default is a Result's design, or else `condition`,
   or else the first column.
+- `adjusted=True` shows a Result without the batches, subjects, covariates and hidden factors that `remove_effects`
+  takes off. It is for looking only, since removing fitted terms also shrinks the noise.
 
 Names are shown as typed, but long ones are shortened, and a letter that no installed font has is written as its code.
 
@@ -19,10 +21,13 @@ kind, and otherwise fit one, after PSRN normalisation for linear values.
 """
 
 from .changes import plot_ma, plot_p_values, plot_sa, plot_volcano
+from .contrasts import plot_fold_changes, plot_overlap
 from .diagnostics import plot_ess, plot_rhat
 from .evaluation import plot_fdp, plot_power, plot_roc
-from .features import plot_feature, plot_heatmap, plot_peptides
+from .features import plot_feature, plot_peptides
+from .heatmap import plot_heatmap
 from .missingness import plot_missing_by_intensity, plot_missing_by_sample
+from .profiles import plot_profiles
 from .samples import plot_correlation, plot_cv, plot_feature_counts, plot_intensities, plot_pca
 from .trends import plot_gamma, plot_gamma_regression, plot_lgmr_regression, plot_regression_field
 
@@ -33,6 +38,7 @@ __all__ = [
     "plot_fdp",
     "plot_feature",
     "plot_feature_counts",
+    "plot_fold_changes",
     "plot_gamma",
     "plot_gamma_regression",
     "plot_heatmap",
@@ -41,10 +47,12 @@ __all__ = [
     "plot_ma",
     "plot_missing_by_intensity",
     "plot_missing_by_sample",
+    "plot_overlap",
     "plot_p_values",
     "plot_pca",
     "plot_peptides",
     "plot_power",
+    "plot_profiles",
     "plot_regression_field",
     "plot_rhat",
     "plot_roc",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,26 +10,29 @@ import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
-from ..core.arrays import Floats, Mask
-from ..core.errors import InputError, check_between, check_integer, check_number
+from ..core.arrays import Floats, Ints, Mask
+from ..core.errors import InputError, check_integer, check_number, did_you_mean, listing
 from ..design.build import tests_ratios
-from ..results.abundance import feature_values, number_features
 from ..results.record import ResultRecord, design_of
 from ..statistics.groups import mean_and_sd
 from ..statistics.status import Status
 from .lettering import shortened
 from .point_labels import label_points
-from .style import DOWN, FAINT, GUIDE, MUTED, UP, colour_of, dots, heading, key, prepare, show_message
+from .style import DOWN, FAINT, GUIDE, INK, MUTED, UP, colour_of, dots, heading, key, prepare, show_message
 from .tables import (
     evidence_column,
     evidence_name,
+    feature_numbers,
     floats,
+    hits_of,
     names_of,
     null_of,
+    positions_of,
     rows_of,
-    strongest_first,
+    strongest_rows,
     title_of,
 )
+from .values import values_by_number
 
 FOLD_CHANGE = "Fold change (log₂)"
 _MOST_COLOURED = 4
@@ -42,7 +46,7 @@ def plot_volcano(
     lfc: float | None = None,
     *,
     contrast: str | None = None,
-    labels: int = 10,
+    labels: int | Sequence[str] = 10,
     ax: Axes | None = None,
 ) -> Axes:
     """Evidence against fold change, with the genes or ids of up to `labels` of the strongest hits.
@@ -50,13 +54,15 @@ def plot_volcano(
     - `alpha` applies to `fdr`. In the table of `infer_data_and_decision_model`, which has none, it applies to `err`,
       as in R. The joint method's plot has no threshold line, since its hits are chosen by `log_odds`.
     - `lfc` draws lines at plus and minus that log2 fold change.
+    - `labels` may also list the genes or ids to label, whether or not they are hits. Of a gene's rows, it marks the
+      strongest.
 
     Beyond 10⁻³⁰ the y axis is compressed. A triangle above the scale is a probability of 0, and a ring is a row
     whose status is not `ok`. A peptide is labelled with both its gene and its id.
     """
     rows = rows_of(results, contrast, "lfc")
-    hit, limits = _hits(rows, alpha), _limits(lfc)
-    labels = check_integer("labels", labels, 0)
+    hit, limits = hits_of(rows, alpha), _limits(lfc)
+    named = _labelled(rows, labels, hit)
     x, probability = floats(rows, "lfc"), floats(rows, evidence_column(rows))
     y = -np.log10(np.where(probability > 0, probability, np.nan))
     top = float(np.fmax.reduce(y, initial=2))
@@ -79,10 +85,12 @@ def plot_volcano(
         ax.axvline(limit, **GUIDE)
     ax.set_ylim(0, top * (1.45 if compressed else 1.12))
     heading(ax, entries, title_of(rows))
-    order = strongest_first(rows)
-    named = order[hit[order]][:labels]
+    named = named[np.isfinite(x[named] + y[named])]
     names = [shortened(name, 18) for name in names_of(rows.iloc[named])]
-    label_points(ax, x[named], y[named], names, avoid=(x[hit], y[hit]))
+    if asked_for := isinstance(labels, Iterable):
+        ax.plot(x[named], y[named], "o", color=INK, markerfacecolor="none", markersize=5, markeredgewidth=0.8)
+    avoided = np.isfinite(x + y) if asked_for else hit
+    label_points(ax, x[named], y[named], names, avoid=(x[avoided], y[avoided]), insist=asked_for)
     return ax
 
 
@@ -98,7 +106,7 @@ def plot_sa(
     rows = rows_of(results, contrast, "lfc")
     noise = "sigma" if "sigma" in rows else "lfc_sd"
     x, y = floats(rows_of(rows, None, noise), noise), floats(rows, "lfc")
-    hit, limits, null = _hits(rows, alpha), _limits(lfc), null_of(results)
+    hit, limits, null = hits_of(rows, alpha), _limits(lfc), null_of(results)
     ax = prepare(ax, "σ (log₂)" if noise == "sigma" else "Standard error (log₂)", FOLD_CHANGE)
     entries = _scatter(ax, rows, x, y, hit, null, alpha)
     for limit in limits:
@@ -121,11 +129,11 @@ def plot_ma(
         raise InputError(f"plot_ma needs a Result, not a {type(result).__name__}. Make one with analyze().")
     if tests_ratios(design_of(result)):
         raise InputError("An MA plot needs intensities, and these values are log ratios. Use plot_volcano.")
-    mean = mean_and_sd(feature_values(result))[0][number_features(result.table)[0]]
-    rows = rows_of(result.table.assign(mean=mean), contrast)
-    hit, null = _hits(rows, alpha), null_of(result)
+    numbers = feature_numbers(result.table)[positions_of(result.table, contrast)]
+    mean, rows = mean_and_sd(values_by_number(result))[0][numbers], rows_of(result, contrast)
+    hit, null = hits_of(rows, alpha), null_of(result)
     ax = prepare(ax, "Mean intensity (log₂)", FOLD_CHANGE)
-    entries = _scatter(ax, rows, floats(rows, "mean"), floats(rows, "lfc"), hit, null, alpha)
+    entries = _scatter(ax, rows, mean, floats(rows, "lfc"), hit, null, alpha)
     ax.axhline(null, **GUIDE)
     heading(ax, entries, title_of(rows))
     return ax
@@ -147,10 +155,23 @@ def plot_p_values(
     return ax
 
 
-def _hits(rows: pd.DataFrame, alpha: float) -> Mask:
-    return floats(rows, "fdr" if "fdr" in rows else evidence_column(rows)) <= check_between(
-        "alpha", alpha, 0, 1
-    )
+def _labelled(rows: pd.DataFrame, labels: int | Sequence[str], hit: Mask) -> Ints:
+    """Positions: of the strongest hits, or of each named feature in the order given."""
+    if not isinstance(labels, Iterable):
+        return strongest_rows(rows, np.flatnonzero(hit), check_integer("labels", labels, 0))
+    ids = rows["feature"] if "feature" in rows else rows.iloc[:, 0]
+    wanted = [labels] if isinstance(labels, str) else [str(name) for name in labels]
+    known: dict[str, list[int]] = {}
+    for column in (ids, *(rows[name] for name in ("gene", "protein") if name in rows)):
+        for position, text in zip(np.flatnonzero(column.notna()), map(str, column.dropna()), strict=True):
+            for name in {text, *map(str.strip, text.split(";"))}:
+                known.setdefault(name, []).append(int(position))
+    if unknown := [name for name in wanted if name not in known]:
+        raise InputError(
+            f"Nothing has the id or gene {listing(unknown)}.{did_you_mean(unknown[0], list(known))}"
+        )
+    strongest = [strongest_rows(rows, np.array(known[name]), 1)[0] for name in wanted]
+    return np.array(list(dict.fromkeys(strongest)), dtype=np.intp)
 
 
 def _limits(lfc: float | None) -> set[float]:

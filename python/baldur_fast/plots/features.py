@@ -4,15 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 import pandas as pd
-from matplotlib import colormaps
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 from ..core.arrays import Floats, Ints
-from ..core.errors import InputError, check_integer, did_you_mean, listing
+from ..core.errors import InputError, did_you_mean, listing
 from ..core.experiment import Experiment
-from ..design.build import ratio_contrasts, tests_ratios
-from ..quality.samples import samples_of
+from ..design.build import ratio_contrasts
 from ..results.abundance import (
     aligned_peptides,
     feature_errors,
@@ -24,69 +22,23 @@ from ..results.abundance import (
 from ..results.record import ResultRecord, design_of, estimates_of, experiment_of
 from ..statistics.groups import mean_and_sd
 from .lettering import as_typed, shortened, shortened_together
-from .sample_axis import frame_heatmap, group_borders, label_samples
+from .sample_axis import group_borders, label_samples
 from .style import (
     FAINT,
     GUIDE,
     INK,
     LABEL,
     SMALL,
-    colour_bar,
     colour_of,
     heading,
     name_ticks,
     prepare,
-    show_message,
 )
-from .tables import names_of, rows_of, strongest_first, value_label
+from .tables import rows_of, strongest_first, value_label
+from .values import grouped_samples
 
 # The next colour is too like that of the mean profile.
 _MOST_NAMED_LINES = 6
-
-
-def plot_heatmap(
-    source: Experiment | ResultRecord,
-    *,
-    top: int = 25,
-    contrast: str | None = None,
-    by: str | None = None,
-    ax: Axes | None = None,
-) -> Axes:
-    """Z-scores of a Result's ``top`` strongest changes, or of an Experiment's most variable features.
-
-    Log ratios are shown as they are, since a z-score would take out the change itself.
-    """
-    top, samples = check_integer("top", top, 1), samples_of(source, by)
-    if isinstance(source, ResultRecord):
-        rows = _numbered_rows(source, contrast).dropna(subset="fdr")
-        rows = rows.iloc[strongest_first(rows)].drop_duplicates("number").head(top)
-        values, names = feature_values(source)[rows["number"]], names_of(rows)
-    else:
-        # Times the count, so that a feature with two stray values does not come first.
-        scatter = mean_and_sd(samples.values)[1] ** 2 * (~np.isnan(samples.values)).sum(axis=1)
-        chosen = np.argsort(-scatter)[: min(top, np.isfinite(scatter).sum())]
-        features = source.features.iloc[chosen]
-        values, names = samples.values[chosen], names_of(features.assign(feature=features.index))
-    ax = prepare(ax, "Sample", "")
-    if not names:
-        return show_message(ax, "No feature to show")
-    mean, sd = mean_and_sd(values)
-    scores = (values - mean[:, None]) / np.where(sd > 0, sd, 1)[:, None]
-    label, limit = "Z-score of log₂ intensity", 2.5
-    if tests_ratios(design_of(source)):
-        scores, label, limit = values, value_label(source), float(np.nanquantile(np.abs(values), 0.95))
-    order = _similar_together(scores)
-    colours = colormaps["RdBu_r"].with_extremes(bad=FAINT)
-    shown = scores[np.ix_(order, samples.order)]
-    image = ax.imshow(shown, cmap=colours, vmin=-limit, vmax=limit, aspect="auto", interpolation="nearest")
-    colour_bar(ax, image, f"{label} (grey: missing)", extend="both")
-    if len(names) <= 60:
-        name_ticks(ax.yaxis, range(len(order)), [shortened(names[row], 24) for row in order])
-    else:
-        ax.set_yticks([])
-        ax.set_ylabel(f"{len(names):,} features", fontsize=LABEL)
-    frame_heatmap(ax, samples)
-    return ax
 
 
 def plot_feature(
@@ -104,7 +56,7 @@ def plot_feature(
     interval. A protein from the joint method has a standard error on each sample's abundance, and its peptides in
     grey, each moved to the protein's level.
     """
-    samples, row, errors, peptides = samples_of(source, by), None, None, None
+    samples, row, errors, peptides = grouped_samples(source, by), None, None, None
     if isinstance(source, ResultRecord):
         rows = _numbered_rows(source, contrast)
         rows = rows[rows["number"] == _find(rows.set_index("feature"), feature, rows["number"].to_numpy())]
@@ -154,7 +106,7 @@ def plot_peptides(
     `protein` is an id or a gene. For the joint method, each sample's abundance with its standard error takes the
     place of the mean profile.
     """
-    samples, features = samples_of(source, by), experiment_of(source).features
+    samples, features = grouped_samples(source, by), experiment_of(source).features
     if "protein" not in features:
         raise InputError("The features have no 'protein' column, so their proteins are not known.")
     owners = pd.factorize(features["protein"])[0]
@@ -200,14 +152,6 @@ def _find(rows: pd.DataFrame, name: object, numbers: Ints) -> int:
     if len(distinct := ids[matches].unique()) > 1:
         raise InputError(f"The gene {name!r} has several entries. Give one of {listing(distinct)}.")
     return int(numbers[matches][0])
-
-
-def _similar_together(scores: Floats) -> Ints:
-    from scipy.cluster import hierarchy
-
-    if len(scores) < 3:
-        return np.arange(len(scores))
-    return np.asarray(hierarchy.leaves_list(hierarchy.linkage(np.nan_to_num(scores), "average")))
 
 
 def _baseline(result: ResultRecord, row: pd.Series, values: Floats) -> float:

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
-from .lettering import shortened_together
+from .lettering import shortened
 from .style import DOWN, GUIDE, MUTED, UP, heading, key, name_ticks, prepare, show_message
 from .tables import floats
 
@@ -25,13 +25,15 @@ def plot_gene_sets(sets: pd.DataFrame, *, contrast: str, alpha: float, ax: Axes 
     places, colours = np.arange(len(rows)), np.where(rows["direction"] == "up", UP, DOWN)
     ax.hlines(places, 0, change, color=MUTED, linewidth=0.5, zorder=1)
     faces = np.where(fdr <= alpha, colours, "white")
-    ax.scatter(change, places, s=14 + 110 * size / size.max(), c=faces, edgecolors=colours, zorder=2)
+    ax.scatter(change, places, s=14 + 110 * size / size.max(), c=faces, edgecolors=colours.tolist(), zorder=2)
     ax.axvline(0, **GUIDE)
     ax.margins(x=0.1)
     ax.locator_params(axis="x", nbins=5)
     ax.set_ylim(len(rows) - 0.3, -0.7)
-    names = shortened_together([str(name) for name in rows["set"]], 48)
-    labels = [f"{name} ({n:,.0f}; FDR {value:.2g})" for name, n, value in zip(names, size, fdr, strict=True)]
+    names = [shortened(name, 48) for name in rows["set"]]
+    labels = [
+        f"{name} (n = {n:,.0f}, FDR {value:.2g})" for name, n, value in zip(names, size, fdr, strict=True)
+    ]
     name_ticks(ax.yaxis, places.tolist(), labels)
     ring = key(MUTED)
     ring.set_markerfacecolor("white")

@@ -11,19 +11,19 @@ from scipy.special import ndtr
 
 from ..core.arrays import Floats, Ints
 from ..core.experiment import Experiment
-from ..quality.samples import samples_of
 from ..results.record import ResultRecord
 from ..statistics.groups import mean_and_sd
 from .sample_axis import frame_heatmap
 from .style import CURVE, DOWN, FAINT, colour_bar, heading, prepare, show_message
 from .tables import value_label, value_name
+from .values import grouped_samples
 
 
 def plot_missing_by_sample(
     source: Experiment | ResultRecord, *, by: str | None = None, ax: Axes | None = None
 ) -> Axes:
     """The share of values that each sample lacks, from the faintest features to the most intense."""
-    samples = samples_of(source, by)
+    samples = grouped_samples(source, by)
     bands = _bands(mean_and_sd(samples.values)[0], 20)
     ax = prepare(ax, "Sample", f"Features by mean {value_name(source)} (percentile)")
     if not bands:
@@ -47,7 +47,7 @@ def plot_missing_by_sample(
 
 def plot_missing_by_intensity(source: Experiment | ResultRecord, *, ax: Axes | None = None) -> Axes:
     """The share of missing values against the features' mean, with Baldur's dropout curve if it fitted one."""
-    values = samples_of(source).values
+    values = grouped_samples(source).values
     mean = mean_and_sd(values)[0]
     bands = _bands(mean, 40)
     ax = prepare(ax, value_label(source), "Missing values (%)")

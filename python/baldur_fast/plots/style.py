@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from typing import Any
+from unicodedata import east_asian_width
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -13,7 +14,7 @@ from matplotlib.axis import Axis
 from matplotlib.cm import ScalarMappable
 from matplotlib.colorbar import Colorbar
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import FixedFormatter, FixedLocator, FuncFormatter, LogLocator, NullFormatter
 
 from ..core.arrays import Floats
 from ..core.errors import InputError
@@ -24,7 +25,7 @@ COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#3
 DARK = (COLOURS[6], COLOURS[8])
 DOWN, UP = COLOURS[0], COLOURS[5]
 INK, MUTED, FAINT = "#1d2733", "#66717e", "#aab2bb"
-FIGURE_SIZE = (5.4, 4.0)
+FIGURE_SIZE, TALL = (5.4, 4.0), (5.4, 4.9)
 LABEL, SMALL = 10, 8.5
 GUIDE: dict[str, Any] = {"color": MUTED, "linewidth": 0.8, "linestyle": (0, (4, 3))}
 CURVE: dict[str, Any] = {"color": INK, "linewidth": 1.8}
@@ -33,11 +34,12 @@ _MOST_LEGEND_ENTRIES = 16
 _LETTER_WIDTH = 0.62
 
 
-def prepare(ax: Axes | None, x_label: str, y_label: str) -> Axes:
+def prepare(ax: Axes | None, x_label: str, y_label: str, *, size: tuple[float, float] = FIGURE_SIZE) -> Axes:
+    """``size`` is that of the new figure, if one is needed."""
     if ax is None:
         from matplotlib import pyplot
 
-        ax = pyplot.subplots(figsize=FIGURE_SIZE, layout="constrained")[1]
+        ax = pyplot.subplots(figsize=size, layout="constrained")[1]
     elif not isinstance(ax, Axes):
         raise InputError(f"ax must be one matplotlib Axes, not a {type(ax).__name__}.")
     ax.spines[["top", "right"]].set_visible(False)
@@ -73,11 +75,14 @@ def size_in_points(ax: Axes) -> Floats:
 
 def text_width(text: str, size: float = SMALL) -> float:
     """A guess in points, as the true width is known only when the figure is drawn."""
-    return max(map(len, text.split("\n"))) * size * _LETTER_WIDTH
+    letters = (len(line) + sum(east_asian_width(one) in "WF" for one in line) for line in text.split("\n"))
+    return max(letters) * size * _LETTER_WIDTH
 
 
-def heading(ax: Axes, entries: Sequence[tuple[Artist, str]] = (), title: str = "") -> None:
-    """The legend goes above the plot, where it hides no data, and the title above that."""
+def heading(
+    ax: Axes, entries: Sequence[tuple[Artist, str]] = (), title: str = "", clearance: float = 0
+) -> None:
+    """The legend goes above the plot, where it hides no data, and the title above that, by ``clearance`` more."""
     rows = 0
     if 0 < len(entries) <= _MOST_LEGEND_ENTRIES:
         labels = [shortened(label, 48) for _, label in entries]
@@ -102,9 +107,8 @@ def heading(ax: Axes, entries: Sequence[tuple[Artist, str]] = (), title: str = "
             text.set_text(label)
             as_typed(text)
     if title:
-        pad = 9 + 1.5 * SMALL * rows
-        look: dict[str, Any] = {"fontsize": LABEL, "weight": "bold", "pad": pad, "y": 1}
-        as_typed(ax.set_title(shortened(title, 52), loc="left", **look))
+        pad = 9 + clearance + 1.5 * SMALL * rows
+        as_typed(ax.set_title(shortened(title, 52), loc="left", fontsize=LABEL, weight="bold", pad=pad))
 
 
 def _columns(widths: list[float], room: float) -> int:
@@ -122,17 +126,19 @@ def name_ticks(axis: Axis, positions: Sequence[float] | Floats, names: Sequence[
     width, height = size_in_points(axes)
     horizontal = axis is axes.xaxis
     # Long names on the y axis will take some of the width.
-    width -= max(max((text_width(text.get_text()) for text in axes.get_yticklabels()), default=0) - 30, 0)
+    if isinstance(beside := axes.yaxis.get_major_formatter(), FixedFormatter):
+        width -= max(max(map(text_width, beside.seq), default=0) - 30, 0)
     room = (width if horizontal else height) / max(len(names), 1)
-    axis.set_ticks(positions, list(names), fontsize=float(np.clip(0.8 * room, 5, SMALL)))
-    for tick in axis.get_major_ticks():
-        as_typed(tick.label1)
-        as_typed(tick.label2)
+    axis.set_major_locator(FixedLocator(list(positions)))
+    axis.set_major_formatter(FixedFormatter(list(names)))
+    axis.set_tick_params(labelsize=float(np.clip(0.8 * room, 5, SMALL)))
     if horizontal and max(map(text_width, names)) > 0.95 * room:
         axis.set_tick_params(labelrotation=90)
-        # Held by their ends, they stay against the axis if an SVG is shown in another font.
+    # Ticks are slow to make, and the report hides the axis to write its names without them.
+    if axis.get_visible():
         for tick in axis.get_major_ticks():
-            tick.label1.set(rotation_mode="anchor", ha="right", va="center")
+            as_typed(tick.label1)
+            as_typed(tick.label2)
 
 
 def plain_log_axis(ax: Axes) -> None:

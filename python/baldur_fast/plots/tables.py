@@ -5,11 +5,13 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from ..core.arrays import Floats, Ints
-from ..core.errors import InputError, check_choice, listing
+from ..core.arrays import Floats, Ints, Mask
+from ..core.errors import InputError, check_between, check_choice, listing
 from ..design.build import tests_ratios
+from ..results.abundance import number_features
 from ..results.record import ResultRecord, design_of
 from ..results.table import evidence_column
+from .reuse import reused
 
 
 def rows_of(results: ResultRecord | pd.DataFrame, contrast: str | None, *needed: str) -> pd.DataFrame:
@@ -23,10 +25,35 @@ def rows_of(results: ResultRecord | pd.DataFrame, contrast: str | None, *needed:
         raise InputError(f"This plot needs the columns {listing(absent)}, which the table does not have.")
     if "comparison" not in table:
         table = table.assign(comparison="")
+    return table if contrast is None else table.iloc[positions_of(table, contrast)]
+
+
+def positions_of(table: pd.DataFrame, contrast: str | None) -> Ints:
+    """Of the rows of one contrast, or of all."""
     if contrast is None:
-        return table
-    check_choice("contrast", contrast, [str(name) for name in table["comparison"].unique()])
-    return table[table["comparison"].astype(str) == contrast]
+        return np.arange(len(table))
+    numbers, names = contrast_numbers(table)
+    check_choice("contrast", contrast, names)
+    return np.flatnonzero(numbers == names.index(contrast))
+
+
+@reused
+def contrast_numbers(table: pd.DataFrame) -> tuple[Ints, list[str]]:
+    """Each row's contrast, and the contrasts' names."""
+    numbers, names = pd.factorize(table["comparison"], use_na_sentinel=False)
+    return numbers, [str(name) for name in names]
+
+
+@reused
+def feature_numbers(table: pd.DataFrame) -> Ints:
+    """Each row's feature. The R steps' table has its ids in the first column."""
+    return number_features(table if "feature" in table else table.assign(feature=table.iloc[:, 0]))[0]
+
+
+def hits_of(rows: pd.DataFrame, alpha: float) -> Mask:
+    """By ``fdr``, or by ``err`` in the R steps' table."""
+    column = "fdr" if "fdr" in rows else evidence_column(rows)
+    return floats(rows, column) <= check_between("alpha", alpha, 0, 1)
 
 
 def evidence_name(rows: pd.DataFrame) -> str:
@@ -41,6 +68,17 @@ def strongest_first(rows: pd.DataFrame) -> Ints:
     """Positions. Probabilities that have underflowed to 0 are ordered by the size of the change."""
     weakness = -floats(rows, "log_odds") if "log_odds" in rows else floats(rows, evidence_column(rows))
     return np.lexsort((-np.abs(floats(rows, "lfc")), weakness))
+
+
+def strongest_rows(table: pd.DataFrame, rows: Ints, most: int) -> Ints:
+    """The first ``most`` of these positions by ``strongest_first``, without copying or sorting a large table."""
+    evidence = "log_odds" if "log_odds" in table else evidence_column(table)
+    strength = floats(table, evidence)[rows]
+    if most < len(rows):
+        weakness = -strength if evidence == "log_odds" else strength
+        kept = ~(weakness > np.partition(weakness, most)[most])
+        rows, strength = rows[kept], strength[kept]
+    return rows[strongest_first(pd.DataFrame({evidence: strength, "lfc": floats(table, "lfc")[rows]}))[:most]]
 
 
 def names_of(rows: pd.DataFrame) -> list[str]:

@@ -13,6 +13,7 @@ from .. import plots
 from ..core.errors import check_between
 from ..design.build import tests_ratios
 from ..plots.gene_sets import plot_gene_sets
+from ..plots.reuse import reusing
 from ..results.ranks import file_stems
 from ..results.record import ResultRecord, design_of
 from .drawing import Medium
@@ -26,6 +27,7 @@ _FORMATS: tuple[Medium, ...] = ("pdf", "svg")
 _WIDE = (8.0, 4.9)
 
 
+@reusing()
 def figure_files(result: ResultRecord, fdr: float, gene_sets: pd.DataFrame | None = None) -> dict[str, bytes]:
     """By file name, each figure as PDF and as SVG. One that cannot be drawn is logged and left out."""
     fdr, files = check_between("fdr", fdr, 0, 1), {}

@@ -117,7 +117,7 @@ def _strongest(result: ResultRecord) -> Iterator[FigureSpec]:
         "groups separate here even by chance."
     )
     if np.isnan(samples_of(result).values).any() and not tests_ratios(design_of(result)):
-        caption += " Gaps count as low only in a group that has no value, or has few and low ones."
+        caption += " Missing values count as low only in a group that has no value, or has few and low ones."
     heatmap = partial(plots.plot_heatmap, adjusted=True)
     yield FigureSpec(
         f"The {unit}s with the strongest evidence",

@@ -20,7 +20,7 @@ from ..core.storage import check_folder, write_atomically
 from ..design.build import tests_ratios
 from ..plots import plot_volcano, style
 from ..plots.tables import evidence_name, names_of, strongest_first
-from ..quality.samples import samples_of
+from ..plots.values import grouped_samples
 from ..results.abundance import feature_values, number_features
 from ..results.enrichment import check_table_of_sets
 from ..results.output_folder import stamped
@@ -114,7 +114,7 @@ def _page(result: ResultRecord, fdr: float, gene_sets: pd.DataFrame | None) -> s
 def _facts(result: ResultRecord, features: int, contrasts: int) -> list[str]:
     facts = [method_name(result), counted(features, unit_of(result))]
     if result.experiment is not None:
-        samples = samples_of(result)
+        samples = grouped_samples(result)
         facts.append(f"{len(samples.names)} samples in {counted(len(samples.groups), 'group')}")
         facts.append(f"{missing_share(samples.values):.1%} of values missing")
     return [*facts, counted(contrasts, "contrast")]
@@ -124,7 +124,7 @@ def _groups(result: ResultRecord) -> list[dict[str, Any]]:
     """How much was measured in each, of the features that the table tests."""
     if result.experiment is None:
         return []
-    samples, seen = samples_of(result), ~np.isnan(feature_values(result))
+    samples, seen = grouped_samples(result), ~np.isnan(feature_values(result))
     by_group = (seen[:, samples.group_of == group] for group in range(len(samples.groups)))
     return [
         {

@@ -278,6 +278,7 @@ def far_corner():
         (lambda: CLEAN.encode("utf-16")[:-1], "damaged"),
         (lambda: b"PAR1\x15" + bytes(50), "Parquet"),
         (lambda: bytes(range(256)) * 9, "not a table"),
+        (lambda: b"%PDF-1.4\nid,a,b\nP1,1,2\n", "application/pdf"),
         (far_corner, "cells in a sheet"),
         (lambda: b"x," * (MAX_COLUMNS + 1), "columns"),
         (lambda: gzip.compress(b"x" * (MAX_LINE_BYTES + 1), 1), "bytes in one line"),

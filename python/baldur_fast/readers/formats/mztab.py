@@ -24,9 +24,8 @@ def _quantities(section: str, level: str) -> tuple[Quantity, ...]:
 
 
 def _is_mztab(table: Table) -> bool:
-    return isinstance(table, TextTable) and bool(
-        re.search(rb'(^|[\r\n])"?MTD\W+mzTab-', next(table.blocks()))
-    )
+    start = next(table.blocks()) if isinstance(table, TextTable) else b""
+    return b"mzTab-" in start and bool(re.search(rb'(^|[\r\n])"?MTD\W+mzTab-', start))
 
 
 def _candidates(table: Table, proteins: Format) -> list[Candidate]:

@@ -5,15 +5,18 @@ from __future__ import annotations
 import re
 from collections.abc import Collection, Iterator
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.parquet
 
 from ...core.errors import InputError
 from ..notes import Notes
 from .table import MAX_ROWS, RowBatch, Table, check_limit, holds_numbers
+
+if TYPE_CHECKING:
+    from pyarrow.parquet import FileMetaData, ParquetFile
 
 _BATCH_ROWS = 2**20
 
@@ -76,7 +79,7 @@ class ParquetTable(Table):
     def __init__(self, name: str, source: Path | pa.Buffer) -> None:
         self._source = source
         try:
-            with pyarrow.parquet.ParquetFile(source) as file:
+            with _open_parquet(source) as file:
                 schema, rows = file.schema_arrow, file.metadata.num_rows
                 self._repetitive = _repetitive_text(file.metadata)
         except (pa.ArrowException, OSError) as error:
@@ -101,7 +104,7 @@ class ParquetTable(Table):
     ) -> Iterator[RowBatch]:
         fields = {position: self._fields[position] for position in {*text, *numbers}}
         try:
-            with pyarrow.parquet.ParquetFile(self._source, read_dictionary=self._repetitive) as file:
+            with _open_parquet(self._source, self._repetitive) as file:
                 for batch in file.iter_batches(_BATCH_ROWS, columns=list(fields.values())):
                     yield {
                         at: _simple(pa.chunked_array([batch.column(label)])) for at, label in fields.items()
@@ -110,7 +113,14 @@ class ParquetTable(Table):
             raise _damaged(self.name, error) from error
 
 
-def _repetitive_text(metadata: pyarrow.parquet.FileMetaData) -> list[str]:
+def _open_parquet(source: Path | pa.Buffer, as_codes: list[str] | None = None) -> ParquetFile:
+    # Imported here, since it loads the clients of every cloud's storage.
+    from pyarrow.parquet import ParquetFile
+
+    return ParquetFile(source, read_dictionary=as_codes)
+
+
+def _repetitive_text(metadata: FileMetaData) -> list[str]:
     """Columns that are quicker to read as codes: those that their dictionary shrank to a few bytes a cell."""
     if not metadata.num_row_groups:
         return []

@@ -110,8 +110,8 @@ def csv_bytes(frame: pd.DataFrame) -> bytes:
             columns.append(pa.array(column, from_pandas=True))
         else:
             codes, texts = pd.factorize(column)
-            guarded = pa.array([guard(str(text)) for text in texts], pa.large_string())
-            columns.append(guarded.take(pa.array(codes, mask=codes < 0)))
+            guarded = pa.array([guard(str(text)) for text in texts.tolist()], pa.large_string())
+            columns.append(pa.DictionaryArray.from_arrays(codes, guarded, mask=codes < 0))
     output = io.BytesIO()
     csv.write_csv(pa.table(columns, names=[guard(str(name)) for name in frame.columns]), output)
     return output.getvalue()

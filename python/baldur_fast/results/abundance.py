@@ -194,22 +194,25 @@ def _by_side(result: ResultRecord, numbers: Ints) -> dict[str, Any]:
 
 def on_one_side_only(table: pd.DataFrame) -> Mask:
     """Rows with two values or more on one side of their contrast, and no sign of the feature on the other."""
-    return _values_on_one_side(table) & ~_has(table, Status.NOT_QUANTIFIED_IN) & ~_has(table, Status.UNLINKED)
+    rows = _values_on_one_side(table)
+    return rows & ~_having(table, rows, Status.NOT_QUANTIFIED_IN) & ~_having(table, rows, Status.UNLINKED)
 
 
 def unquantified_on_one_side(table: pd.DataFrame) -> Mask:
     """Rows that would be ``on_one_side_only``, had the feature not been detected on the other side."""
-    return _values_on_one_side(table) & _has(table, Status.NOT_QUANTIFIED_IN)
+    return _having(table, _values_on_one_side(table), Status.NOT_QUANTIFIED_IN)
 
 
-def _has(table: pd.DataFrame, status: Status) -> Mask:
-    return (
-        status.marks(table["status"].astype(str)) if "status" in table else np.zeros(len(table), dtype=bool)
-    )
+def _having(table: pd.DataFrame, rows: Mask, status: Status) -> Mask:
+    """Those of the ``rows`` that have the status."""
+    found = np.zeros(len(table), dtype=bool)
+    if "status" in table:
+        found[rows] = status.marks(table["status"][rows].astype(str))
+    return found
 
 
 def _values_on_one_side(table: pd.DataFrame) -> Mask:
     if not {"n_first", "n_second"} <= {*table}:
         return np.zeros(len(table), dtype=bool)
-    counts = table[["n_first", "n_second"]].to_numpy(dtype=float)
-    return np.asarray((counts.min(axis=1) == 0) & (counts.max(axis=1) >= 2))
+    first, second = (table[name].to_numpy(dtype=float) for name in ("n_first", "n_second"))
+    return np.asarray((np.minimum(first, second) == 0) & (np.maximum(first, second) >= 2))

@@ -40,12 +40,20 @@ def rank_files(result: ResultRecord) -> dict[str, bytes]:
         if of_peptides:
             scores = own.groupby("gene")["score"].median()
         else:
-            strongest = own.iloc[np.argsort(-own["score"].abs().to_numpy(), kind="stable")]
-            scores = strongest.drop_duplicates("gene").set_index("gene")["score"]
+            scores = _strongest(own["gene"].to_numpy(), own["score"].to_numpy(), len(genes))
         scores = scores.sort_values(ascending=False, kind="stable")
-        lines = map("{}\t{:.8g}\n".format, genes[scores.index.to_numpy(np.intp)], scores.tolist())
-        files[f"{name}.rnk"] = "".join(lines).encode(errors="replace")
+        cells = np.column_stack([genes[scores.index.to_numpy(np.intp)], scores.to_numpy(dtype=object)])
+        # One format for all lines takes a third less time than one for each.
+        files[f"{name}.rnk"] = ("%s\t%.8g\n" * len(cells) % tuple(cells.flat)).encode(errors="replace")
     return files
+
+
+def _strongest(gene: Ints, score: Floats, count: int) -> pd.Series:
+    """By gene, the first of its scores that are furthest from 0."""
+    size, largest = np.abs(score), np.zeros(count)
+    np.maximum.at(largest, gene, size)
+    scores = pd.Series(score, gene)[size == largest[gene]]
+    return scores[~scores.index.duplicated()]
 
 
 def naming_column(table: pd.DataFrame) -> str:
@@ -58,7 +66,7 @@ def _genes(table: pd.DataFrame) -> tuple[Ints, Texts]:
     """Each row's number among the names, or −1. A group goes by its first gene."""
     label, labels = pd.factorize(table[naming_column(table)])
     names = pd.Series(
-        [guard(" ".join(str(name).split(";")[0].split())) or None for name in labels], dtype=object
+        [guard(" ".join(str(name).split(";")[0].split())) or None for name in labels.tolist()], dtype=object
     )
     number, distinct = pd.factorize(names)
     return np.append(number, -1)[label], distinct.to_numpy(dtype=object)

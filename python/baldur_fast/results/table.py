@@ -48,7 +48,7 @@ def lay_out(
     rows = np.repeat(np.arange(len(features)), len(comparisons))
     table: dict[str, Any] = {
         "feature": features.index[rows],
-        "comparison": np.tile(np.array(comparisons, dtype=object), len(features)),
+        "comparison": pd.Index(comparisons)[np.tile(np.arange(len(comparisons)), len(features))],
     }
     for name in dict.fromkeys([*_COMMON, *columns]):
         values = columns.pop(name).ravel()
@@ -71,10 +71,10 @@ def check_some_row_is_fitted(lfc: Floats, status: Texts) -> None:
         raise InputError(f"No feature could be fitted: {causes or 'the method gave no rows'}.")
 
 
-def _shared_strings(texts: np.ndarray) -> np.ndarray:
+def _shared_strings(texts: np.ndarray) -> pd.Index:
     """Plain text, and one object for each distinct text rather than one for each row."""
     codes, distinct = pd.factorize(texts)
-    return np.array([*map(str, distinct), None], dtype=object)[codes]
+    return pd.Index([*map(str, distinct), None])[codes]
 
 
 def checked_columns(fit: Fit, method: str, contrasts: int) -> Arrays:

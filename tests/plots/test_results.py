@@ -9,6 +9,7 @@ from matplotlib.text import Text
 
 import baldur_fast as bf
 from baldur_fast import plots
+from baldur_fast.plots.tables import strongest_first
 from support.reporting import analysed, changed, experiment, legend_of, new_axes, points_of
 
 R_TABLE = pd.DataFrame(
@@ -134,3 +135,12 @@ def test_power_is_the_mean_over_the_subsets():
     np.testing.assert_allclose(
         plots.plot_power(power, ax=new_axes()).lines[0].get_xydata(), [[2, 0.3], [3, 0.9]]
     )
+
+
+@pytest.mark.parametrize("rows", [0, 1, 2, 500])
+def test_ties_in_the_evidence_go_by_the_size_of_the_change_and_then_by_row(rows):
+    random = np.random.default_rng(rows)
+    odds = random.choice([np.nan, -np.inf, np.inf, 0.0, -0.0, *random.normal(size=rows // 2)], rows)
+    table = pd.DataFrame({"log_odds": odds, "lfc": random.choice([np.nan, -2, -1, 1, 3], rows)})
+    expected = table.assign(size=table["lfc"].abs()).sort_values(["log_odds", "size"], ascending=False)
+    assert strongest_first(table).tolist() == expected.index.tolist()

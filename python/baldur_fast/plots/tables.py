@@ -67,7 +67,14 @@ def floats(rows: pd.DataFrame, name: str) -> Floats:
 def strongest_first(rows: pd.DataFrame) -> Ints:
     """Positions. Probabilities that have underflowed to 0 are ordered by the size of the change."""
     weakness = -floats(rows, "log_odds") if "log_odds" in rows else floats(rows, evidence_column(rows))
-    return np.lexsort((-np.abs(floats(rows, "lfc")), weakness))
+    # Sorting by one key is many times quicker than by two, so only the ties are sorted by both.
+    key = np.where(np.isnan(weakness), np.inf, weakness)
+    order = np.argsort(key)
+    same = key[order[1:]] == key[order[:-1]]
+    tied = np.flatnonzero(np.r_[same, False] | np.r_[False, same])
+    ties = np.sort(order[tied])
+    order[tied] = ties[np.lexsort((-np.abs(floats(rows, "lfc")[ties]), weakness[ties]))]
+    return order
 
 
 def strongest_rows(table: pd.DataFrame, rows: Ints, most: int) -> Ints:

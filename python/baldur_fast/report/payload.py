@@ -5,7 +5,7 @@ from __future__ import annotations
 import base64
 import json
 import zlib
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -122,8 +122,9 @@ def pack(result: ResultRecord, fdr: float, gene_sets: Sequence[TopSets] = ()) ->
         }
     text["columns"] = [[name, len(values), scale] for name, (values, scale) in columns.items()]
     return {
-        "text": _compressed(json.dumps(text).encode()),
-        "numbers": _compressed(b"".join(_byte_planes(*column) for column in columns.values())),
+        "text": _compressed([json.dumps(text).encode()], zlib.Z_DEFAULT_STRATEGY),
+        # Numbers repeat in runs or not at all, so a search for other repeats would find next to nothing.
+        "numbers": _compressed((_byte_planes(*column) for column in columns.values()), zlib.Z_RLE),
         "left_out": len(table) - len(kept),
     }
 
@@ -203,13 +204,15 @@ def _score(probability: Floats) -> Floats:
 def _byte_planes(values: Any, scale: int) -> bytes:
     """Small whole numbers (0 for missing, the sign in the lowest bit), byte by byte, which compresses well."""
     whole = np.clip(np.rint(np.asarray(values, dtype=float) * scale), -1e9, 1e9)
-    codes = np.nan_to_num(2 * np.abs(whole) + (whole >= 0)).astype("<u4")
+    codes = np.fmax(2 * np.abs(whole) + (whole >= 0), 0).astype("<u4")
     return codes.view(np.uint8).reshape(-1, 4).T.tobytes()
 
 
-def _texts(values: Any) -> list[str]:
-    return [str(value) if known else "" for value, known in zip(values, pd.notna(values), strict=True)]
+def _texts(values: pd.Series | pd.Index) -> list[str]:
+    cells = zip(values.tolist(), values.notna().tolist(), strict=True)
+    return [str(value) if known else "" for value, known in cells]
 
 
-def _compressed(content: bytes) -> str:
-    return base64.b64encode(zlib.compress(content, 4)).decode()
+def _compressed(parts: Iterable[bytes], strategy: int) -> str:
+    compressor = zlib.compressobj(4, strategy=strategy)
+    return base64.b64encode(b"".join([*map(compressor.compress, parts), compressor.flush()])).decode()

@@ -31,13 +31,20 @@ def by_nuts(p):
 
 
 def by_command(p):
-    """In a process of its own, so with its imports, reading, saving and the report."""
+    """Each in a process of its own, so with its imports, reading, saving and the report."""
     folder = spike_in("ionstar")
-    inputs = [folder / "intensities.csv.gz", "--samples", folder / "samples.csv"]
+    inputs = [folder / "intensities.csv.gz", "--samples", folder / "samples.csv", "--threads", "1"]
+    figures = {}
+    for name, flags in {"exact": ["--engine", "exact"], "joint": ["--method", "joint"]}.items():
+        with tempfile.TemporaryDirectory() as out:
+            seconds = _command_seconds("run", *inputs, *flags, "--out", out)
+        figures[f"ionstar_{name}_command_in_p"] = _in_p(p, seconds)
+    return figures | {"help_in_p": _in_p(p, _command_seconds("--help"))}
+
+
+def _command_seconds(*arguments):
+    """CPU time, the user's and the system's."""
     before = resource.getrusage(resource.RUSAGE_CHILDREN)
-    with tempfile.TemporaryDirectory() as out:
-        command = [sys.executable, "-m", "baldur_fast", "run", *inputs, "--engine", "exact", "--threads", "1"]
-        subprocess.run([*command, "--out", out], check=True, capture_output=True)
+    subprocess.run([sys.executable, "-m", "baldur_fast", *arguments], check=True, capture_output=True)
     after = resource.getrusage(resource.RUSAGE_CHILDREN)
-    seconds = after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
-    return {"ionstar_exact_command_in_p": _in_p(p, seconds)}
+    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime

@@ -250,7 +250,8 @@ def test_one_workbook_can_hold_the_table_and_the_sheet(tmp_path):
 
 
 def test_error_cells_in_a_workbook_are_reported(tmp_path, notices):
-    pd.DataFrame({"id": ["P1"], "a_1": [100], "b_1": ["#DIV/0!"]}).to_excel(tmp_path / "t.xlsx", index=False)
+    table = pd.DataFrame({"id": ["P1"], "a_1": [100], "b_1": ["#DIV/0!"]})
+    table.to_excel(tmp_path / "t.xlsx", index=False, engine="openpyxl")
     assert_values(read(tmp_path / "t.xlsx"), {"P1": [100, NAN]})
     assert notices.one("error-cells").facts["cells"] == 1
 

@@ -12,7 +12,7 @@ from support.small_runs import experiment
 
 # Each is for a format, a method or an output that a plain run does not have.
 NOT_NEEDED = {
-    *("bridgestan", "chardet", "elftools", "formulaic", "matplotlib.pyplot", "pooch", "pyarrow.parquet"),
+    *("bridgestan", "elftools", "formulaic", "matplotlib.pyplot", "pooch", "pyarrow.parquet"),
     *("python_calamine", "scipy.stats", "sklearn", "stanli", "statsmodels", "xlsxwriter"),
 }
 # The exit handler writes to a buffer that only the interpreter's own exit flushes.

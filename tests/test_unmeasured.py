@@ -1,5 +1,6 @@
 """Gaps that are no absence, and samples that share no peptide."""
 
+import json
 import pickle
 
 import numpy as np
@@ -174,6 +175,8 @@ def test_only_marks_that_remain_change_the_checksum(lfq):
 
 def test_a_checkpoint_from_before_the_marks_opens_and_gives_todays_numbers(lfq, tmp_path):
     bf.analyze(unmarked(lfq), method="joint", checkpoint=tmp_path)
+    manifest = tmp_path / "checkpoint.json"
+    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format_version": 1}))
     pd.testing.assert_frame_equal(
         rows_of(lfq, method="joint", checkpoint=tmp_path), rows_of(lfq, method="joint")
     )

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import baldur_fast as bf
+from baldur_fast.plots.trends import plot_noise
 from support.reporting import analysed, new_axes, points_of
 
 
@@ -80,3 +81,14 @@ def test_the_field_has_a_short_piece_of_each_features_own_curve(model):
     np.testing.assert_allclose(
         pieces[..., 1], expected_sd(model, pieces[..., 0], model.theta.to_numpy()[:, None])
     )
+
+
+def test_the_pages_running_median_follows_a_known_trend():
+    random = np.random.default_rng(0)
+    level = random.uniform(18, 28, (4000, 1))
+    values = pd.DataFrame(level + random.normal(0, 1, (4000, 40)) * (29 - level) / 20)
+    result = bf.analyze(
+        bf.Experiment(values, pd.DataFrame({"condition": [*"ab"] * 20}), scale="log2"), method="linear"
+    )
+    mean, sd = plot_noise(result, ax=new_axes()).lines[0].get_data()
+    np.testing.assert_allclose(sd, (29 - np.array(mean)) / 20, rtol=0.06)

@@ -24,7 +24,7 @@ def plot_missing_by_sample(
 ) -> Axes:
     """The share of values that each sample lacks, from the faintest features to the most intense."""
     samples = grouped_samples(source, by)
-    bands = _bands(mean_and_sd(samples.values)[0], 20)
+    bands = intensity_bands(mean_and_sd(samples.values)[0], 20)
     ax = prepare(ax, "Sample", f"Features by mean {value_name(source)} (percentile)")
     if not bands:
         return show_message(ax, "Every value is missing")
@@ -49,7 +49,7 @@ def plot_missing_by_intensity(source: Experiment | ResultRecord, *, ax: Axes | N
     """The share of missing values against the features' mean, with Baldur's dropout curve if it fitted one."""
     values = grouped_samples(source).values
     mean = mean_and_sd(values)[0]
-    bands = _bands(mean, 40)
+    bands = intensity_bands(mean, 40)
     ax = prepare(ax, value_label(source), "Missing values (%)")
     if not bands:
         return show_message(ax, "Every value is missing")
@@ -82,7 +82,7 @@ def _chance_missing(dropout: dict[str, Any], intensity: Floats) -> Floats:
     )
 
 
-def _bands(mean: Floats, most: int) -> list[Ints]:
+def intensity_bands(mean: Floats, most: int) -> list[Ints]:
     """The rows that have a mean, in equal parts from the lowest to the highest."""
     order = np.argsort(mean)[: np.isfinite(mean).sum()]
     return np.array_split(order, np.clip(len(order) // 10, 1, most)) if len(order) else []

@@ -21,7 +21,8 @@ from ..statistics.groups import mean_and_sd
 from ..steps.inputs import check_table, column, numbers, standard_deviations
 from ..steps.lgmr import LgmrRegression, fitted_trend
 from ..steps.preparation import calculate_mean_sd_trends
-from .style import CURVE, DOWN, colour_bar, dots, heading, plain_log_axis, prepare
+from .missingness import intensity_bands
+from .style import CURVE, DOWN, colour_bar, dots, heading, plain_log_axis, prepare, show_message
 from .tables import value_name
 
 _SD = "Standard deviation (log₂)"
@@ -44,6 +45,20 @@ def plot_gamma(data: pd.DataFrame | Experiment | ResultRecord, *, ax: Axes | Non
     line = ax.plot(grid, curve, **CURVE)[0]
     _scale_to(ax, sd)
     heading(ax, [(line, "Gamma regression")])
+    return ax
+
+
+def plot_noise(result: ResultRecord, *, ax: Axes | None = None) -> Axes:
+    """For a method that fits no gamma trend: each feature's sd against its mean, with the running median."""
+    mean, sd = _points(result)
+    ax = prepare(ax, _mean_label(result), _SD)
+    if not mean.size:
+        return show_message(ax, "No feature has two different values")
+    ax.scatter(mean, sd, color=DOWN, **dots(len(mean)))
+    bands = intensity_bands(mean, 20)
+    line = ax.plot(*([np.median(axis[rows]) for rows in bands] for axis in (mean, sd)), **CURVE)[0]
+    _scale_to(ax, sd)
+    heading(ax, [(line, "Running median")])
     return ax
 
 

@@ -21,7 +21,7 @@ from ..plots.profiles import profiled_conditions
 from ..plots.reuse import reusing
 from ..plots.style import FIGURE_SIZE, TALL
 from ..plots.tables import contrast_numbers, hits_of, strongest_rows, value_plural
-from ..plots.trends import trend_kind
+from ..plots.trends import plot_noise, trend_kind
 from ..plots.values import named_terms, untested_factors, untested_terms
 from ..quality.samples import samples_of
 from ..results.effects import Nuisance
@@ -289,7 +289,7 @@ def _fit(result: ResultRecord) -> Iterator[FigureSpec]:
         yield FigureSpec(
             "Mean-variance trend",
             f"Each point is a feature, over all samples. {faint}{use}",
-            plots.plot_lgmr_regression if kind == "lgmr" else plots.plot_gamma,
+            {"lgmr": plots.plot_lgmr_regression, "gamma": plots.plot_gamma, None: plot_noise}[kind],
             name="trend",
         )
     if "lfc_rhat" in result.table and result.table["lfc_rhat"].notna().any():

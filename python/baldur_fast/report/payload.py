@@ -16,7 +16,7 @@ from ..core.defaults import FDR
 from ..design.variables import column_of, numbers_of
 from ..plots import style
 from ..plots.tables import evidence_column, evidence_name, floats, strongest_first, value_label
-from ..quality.samples import samples_of
+from ..plots.values import grouped_samples
 from ..results.abundance import (
     aligned_peptides,
     feature_errors,
@@ -102,7 +102,7 @@ def pack(result: ResultRecord, fdr: float, gene_sets: Sequence[TopSets] = ()) ->
         },
     }
     if result.experiment is not None:
-        samples, values = samples_of(result), feature_values(result)[present]
+        samples, values = grouped_samples(result), feature_values(result)[present]
         text |= {"samples": samples.names, "groups": samples.groups, "groupOf": samples.group_of.tolist()}
         text["valueLabel"] = value_label(result)
         text |= _about_contrasts(result, _texts(contrasts))
@@ -137,7 +137,7 @@ def _digits(table: pd.DataFrame, contrast: Ints) -> Ints:
 
 def _about_contrasts(result: ResultRecord, contrasts: list[str]) -> dict[str, Any]:
     """Of each: the name and size of its two sides, or else the covariate whose slope it is."""
-    samples, sides, design = samples_of(result), sides_of(result), design_of(result)
+    samples, sides, design = grouped_samples(result), sides_of(result), design_of(result)
     slopes = (
         {
             name: {"name": covariate, "values": numbers_of(column_of(design.samples, covariate)).tolist()}

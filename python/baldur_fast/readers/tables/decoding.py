@@ -10,6 +10,8 @@ from collections.abc import Iterator
 from itertools import chain
 from pathlib import Path
 
+import chardet
+
 from ...core.errors import InputError
 from ...core.notices import notice
 from ..notes import Notes
@@ -20,8 +22,6 @@ _FIRST_BLOCK, _BLOCK = 2**20, 16 * 2**20
 _WIDE = ("utf-16", "utf-16-le", "utf-16-be", "utf-32")
 # Offered more code pages, the detector takes a lone µ or é for a letter of another script.
 _ENCODINGS = ("utf-8", "cp1252", *_WIDE)
-# Printable throughout, with a separator in the first line.
-_ASCII_TABLE = re.compile(rb"(?=[ -~]*[\t,;])[\t\r\n -~]*+")
 # Real exports shrink 3 to 30 times. Small files may do better, so the ratio counts only past a size.
 EXPANSION = 200
 EXPANSION_FREE_BYTES = 64 * 2**20
@@ -71,30 +71,21 @@ def _narrow_chunks(path: Path) -> Iterator[bytes]:
     """The chunks without a byte order mark, and with UTF-16 or UTF-32 turned into UTF-8."""
     source = chunks(path)
     first = next(source, b"")
-    encoding = _encoding(first[:4096], path.name)
-    source = chain([first.removeprefix(codecs.BOM_UTF8)], source)
-    try:
-        yield from map(str.encode, codecs.iterdecode(source, encoding)) if encoding in _WIDE else source
-    except UnicodeError as error:
-        raise InputError(f"{path.name} starts as {encoding} but is damaged. Save it as UTF-8.") from error
-
-
-def _encoding(start: bytes, file: str) -> str | None:
-    # The detector first loads its models of languages, which takes longer than reading most tables.
-    if _ASCII_TABLE.fullmatch(start.removeprefix(codecs.BOM_UTF8)):
-        return "utf-8"
-    import chardet
-
+    start = first[:4096]
     found = chardet.detect(start, max_bytes=len(start) + 1, include_encodings=_ENCODINGS, compat_names=False)
     encoding, kind = found["encoding"], found["mime_type"]
     # To the detector, one control character makes a small table binary.
     controls = len(re.findall(rb"[\x00-\x08\x0e-\x19]", start))
     if not encoding and (kind != "application/octet-stream" or controls > 8 + len(start) / 50):
         raise InputError(
-            f"{file} is not a table of text, a workbook or Parquet, but {kind}. "
+            f"{path.name} is not a table of text, a workbook or Parquet, but {kind}. "
             "If it is an archive, unpack it or pack it with gzip; otherwise give the search engine's export."
         )
-    return encoding
+    source = chain([first.removeprefix(codecs.BOM_UTF8)], source)
+    try:
+        yield from map(str.encode, codecs.iterdecode(source, encoding)) if encoding in _WIDE else source
+    except UnicodeError as error:
+        raise InputError(f"{path.name} starts as {encoding} but is damaged. Save it as UTF-8.") from error
 
 
 def _whole_lines(source: Iterator[bytes], file: str) -> Iterator[bytes]:

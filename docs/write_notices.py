@@ -25,10 +25,12 @@ for notice in result.notices:
 few-replicates {'groups': ['control', 'treated']}
 ```
 
-The checks are rules of thumb, and remove nothing. They count hits at 5% FDR, whatever `--fdr` is. The remedies below
+The checks are rules of thumb, and remove nothing. They count hits at 5% FDR, whatever `--fdr` is. The checks of outliers and mix-ups need
+three replicates. Those of the fold changes' baseline are skipped after `--reference`, `--normalize none` or `--null`, and
+`changed-by-normalising` also after `--aggregate`. The remedies below
 name flags; in Python, the message names the arguments instead.
 
-A program should act on `code` and `facts`, because the wording may change. Each notice is raised as an
+A program should act on `code` and `facts`, because the wording may change. Print `facts` to see a code's keys. Each notice is raised as an
 `AnalysisWarning`, so `warnings.simplefilter("error", bf.AnalysisWarning)` stops a script at the first, and `"ignore"`
 silences them. Each also goes to the `baldur_fast` logger, which is silent until you set up logging.
 """

@@ -68,7 +68,7 @@ def designs(name):
 def test_the_order_of_samples_and_levels(name, seed):
     experiment, order = study(seed, limit=19), np.random.default_rng(seed).permutation(len(SAMPLES))
     if name == "shrinkage":
-        # Without a further factor it pairs samples by their order, as its manual says.
+        # Without a further factor it pairs samples by their order, as its docstring says.
         order = np.tile(order[order < 4], 3) + np.repeat([0, 4, 8], 4)
     # The levels are then met in another order too.
     order = order[np.argsort(SAMPLES["condition"].iloc[order] == "a", kind="stable")]

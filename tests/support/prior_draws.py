@@ -1,4 +1,4 @@
-"""Truths from each built-in program's prior, and data given them, by the equations in docs/.
+"""Truths from each built-in program's prior, and data given them, by the equations in the methods' docstrings.
 
 Each function gives one dataset and its truths. A posterior is the same however its dataset was selected, so a
 function may draw again until the data are of the kind that it wants.
@@ -99,7 +99,7 @@ def lgmr_trend(means, parameters):
 def joint(random, peptides=2):
     """Levels 1 and 2 of docs/joint.md, for 3 + 3 samples.
 
-    An unseen value has Student's tails here, as in the docs. The program integrates it out as if it were normal,
+    An unseen value has Student's tails here, as in the method. The program integrates it out as if it were normal,
     which changes a gap's chance by about 0.01 at most with this slope and noise.
     """
     x, c = np.repeat(np.eye(2), 3, axis=0), np.array([[-1], [1]])

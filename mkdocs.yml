@@ -51,6 +51,7 @@ nav:
       - recipes/pull-down.md
       - recipes/tmt.md
       - recipes/pairs.md
+      - recipes/time-course.md
       - recipes/phosphosites.md
       - recipes/drop-a-sample.md
       - gene-sets.md

@@ -123,6 +123,35 @@ def of_patients(table, sheet, rows, header, changed):
     samples.to_csv(sheet)
 
 
+def time_course():
+    """Two genotypes at three times, with pooled QC runs. The first 40 of 500 proteins rise with time in KO alone."""
+    rows = [
+        (
+            f"{genotype}_{hours}h_{number}",
+            genotype,
+            f"{hours}h",
+            f"batch{number}",
+            "",
+            hours * (genotype == "KO") / 12,
+        )
+        for genotype in ("WT", "KO")
+        for hours in (0, 6, 24)
+        for number in (1, 2, 3)
+    ]
+    rows += [(f"QC_{number}", "", "", f"batch{number}", "yes", 0) for number in (1, 2, 3)]
+    samples = pd.DataFrame(
+        rows, columns=["sample", "genotype", "time", "batch", "exclude", "rise"]
+    ).set_index("sample")
+    means = (
+        random.normal(23, 1.5, (500, 1))
+        + random.normal(0, 0.4, (500, 3))[:, pd.factorize(samples["batch"])[0]]
+    )
+    means[:40] += samples.pop("rise").to_numpy()
+    ids = pd.Index([f"P{number}" for number in range(500)], name="protein")
+    pd.DataFrame(with_noise(means), ids, samples.index).to_csv("course.csv")
+    samples.to_csv("times.csv")
+
+
 if __name__ == "__main__":
     two_groups()
     pull_down()
@@ -137,3 +166,4 @@ if __name__ == "__main__":
         for time in ("before", "after")
     ]
     of_patients("trial.csv", "visits.csv", visits, ["arm", "time"], "arm == 'drug' and time == 'after'")
+    time_course()

@@ -10,8 +10,8 @@ OPENING = """\
 <!-- Written by docs/write_notices.py from core/notice_codes.py. -->
 # Notices
 
-A notice warns that a result may be wrong or weak. Look up its code here to find the cause and the remedy. The terminal,
-the report and `run.json` list every notice, and so does a result in Python:
+A notice warns that a result may be wrong or weak. The terminal calls it a warning, and the report a caution. Look up
+the code in its brackets here to find the cause and the remedy. In Python, a result lists its notices:
 
 ```python
 import baldur_fast as bf
@@ -25,12 +25,11 @@ for notice in result.notices:
 few-replicates {'groups': ['control', 'treated']}
 ```
 
-The checks are rules of thumb, and remove nothing. They count hits at 5% FDR, whatever `--fdr` is. The checks of outliers and mix-ups need
-three replicates. Those of the fold changes' baseline are skipped after `--reference`, `--normalize none` or `--null`, and
-`changed-by-normalising` also after `--aggregate`. The remedies below
-name flags; in Python, the message names the arguments instead.
+The checks are rules of thumb, and remove nothing. They count hits at 5% FDR, whatever `--fdr` is. The checks of
+outliers and mix-ups need three replicates. A shift in the fold changes is not checked after `--reference`,
+`--normalize none` or `--null`, nor is `changed-by-normalising` after `--aggregate`.
 
-A program should act on `code` and `facts`, because the wording may change. Print `facts` to see a code's keys. Each notice is raised as an
+A program should act on `code` and `facts`, because the wording may change. Each notice is raised as an
 `AnalysisWarning`, so `warnings.simplefilter("error", bf.AnalysisWarning)` stops a script at the first, and `"ignore"`
 silences them. Each also goes to the `baldur_fast` logger, which is silent until you set up logging.
 """

@@ -58,6 +58,7 @@ def test_the_examples_run_and_print_what_is_quoted(page, examples, tmp_path, mon
         shutil.copy(exports / "maxquant_proteingroups/1356_proteinGroups.txt", tmp_path / "proteinGroups.txt")
     else:
         shutil.copytree(examples, tmp_path, dirs_exist_ok=True)
+        shutil.copytree(ROOT / "tests/stored/release-2/command", tmp_path / "old_results")
     monkeypatch.chdir(tmp_path)
     namespace, printed = {}, ""
     for language, code in BLOCK.findall(text_of(page)):

@@ -164,7 +164,7 @@ def test_a_record_that_names_files_outside_the_folder_removes_none(run):
 def test_a_folder_of_an_earlier_release_gets_a_page_a_workbook_and_real_figures(name, tmp_path, run):
     folder = shutil.copytree(STORED / name, tmp_path / "old")
     before = {key: content for key, content in contents(folder).items() if key != "report.html"}
-    report(folder, "--excel", "--figures", folder / "figures")
+    assert "[earlier-release]" in report(folder, "--excel", "--figures", folder / "figures")
     assert contents(folder).items() > before.items() and list((folder / "figures").glob("volcano*.pdf"))
     assert "results.xlsx" in report(folder, "--fdr", 0.1) and not (folder / "results_2.xlsx").exists()
     assert "Repeat the analysis" in report(folder, "--gene-sets", run.folder / "sets.gmt", status=2)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -157,6 +157,10 @@ def plot_p_values(
 
 def _labelled(rows: pd.DataFrame, labels: int | Sequence[str], hit: Mask) -> Ints:
     """Positions: of the strongest hits, or of each named feature in the order given."""
+    if isinstance(labels, Mapping):
+        raise InputError(
+            "labels must be a number, or a list of genes or ids. Edit a label's text in the saved figure."
+        )
     if not isinstance(labels, Iterable):
         return strongest_rows(rows, np.flatnonzero(hit), check_integer("labels", labels, 0))
     ids = rows["feature"] if "feature" in rows else rows.iloc[:, 0]

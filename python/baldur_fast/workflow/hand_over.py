@@ -12,6 +12,7 @@ from pathlib import Path
 import pandas as pd
 
 from ..core.defaults import FDR
+from ..core.notices import announce, notice
 from ..core.storage import check_folder, csv_bytes, unguard
 from ..readers.gene_sets import GeneSets, read_gene_sets
 from ..readers.tables.opening import existing_file
@@ -20,6 +21,7 @@ from ..results.added_files import Kind
 from ..results.enrichment import gene_set_tests
 from ..results.folder import check_is_saved_result
 from ..results.output_folder import REPORT_FILE, OutputFolder, locked, page_id
+from ..results.record import release_of
 
 logger = logging.getLogger(__name__)
 
@@ -110,6 +112,12 @@ def hand_over_again(out: Path, plan: HandOver) -> Outcome:
     with locked(out, wait_seconds=0):
         folder, result = OutputFolder.inspect(out, plan.inputs), load_result(out)
         folder.check_free(REPORT_FILE)
+        if release := release_of(result):
+            cause = f"Release {release} made this result, and some results of that release have since been corrected."
+            remedy = (
+                "Repeat the analysis, unless the manual's page on upgrading shows that yours is not affected."
+            )
+            announce(notice("earlier-release", cause, remedy, release=release))
         own = page_id(result)
         earlier = {one.kind: out / one.name for one in folder.added_files if one.result == own}
         outcome = Outcome(result, folder.earlier_fdr(result) if plan.fdr is None else plan.fdr)

@@ -250,7 +250,7 @@ class _RunSummary:
     def log(self) -> None:
         if self.centres:
             shifts = "; ".join(f"{name}: {centre:+.3f}" for name, centre in self.centres.items())
-            logger.info("The null was centred by subtracting the mode of the log2 fold changes (%s).", shifts)
+            logger.info("The most common log2 fold change was subtracted from all (%s).", shifts)
         if self.centred and (others := [name for name in self.decisions if name not in self.centres]):
             logger.info(
                 "The null was not centred in %s: the changes are too few, have no clear peak, or peak at the null.",

@@ -36,3 +36,11 @@ function(baldur_module name)
   endif()
   install(TARGETS ${target} LIBRARY DESTINATION baldur_fast COMPONENT ${target})
 endfunction()
+
+# add_kernels(TARGET SOURCE): a table of kernels for each instruction set that cpp/simd/dispatch.hpp chooses from.
+# They go from the oldest set to the newest, for the reason that Sampler.cmake gives.
+function(add_kernels target source)
+  foreach(name scalar baseline avx2 avx512)
+    add_for_instruction_set(${target} ${name} SOURCES ${source})
+  endforeach()
+endfunction()

@@ -3,11 +3,15 @@
 
 #include <pybind11/numpy.h>
 #include <pybind11/pybind11.h>
+#include <pybind11/stl.h>
 
 #include <algorithm>
 #include <cmath>
+#include <optional>
+#include <span>
 
 #include "parallel/work_queue.hpp"
+#include "simd/dispatch.hpp"
 
 namespace py = pybind11;
 
@@ -19,6 +23,11 @@ using Array = ArrayOf<double>;
 
 inline std::size_t length(const py::array& array, py::ssize_t axis = 0) {
   return static_cast<std::size_t>(array.shape(axis));
+}
+
+template <class T>
+std::span<const T> all(const ArrayOf<T>& array) {
+  return {array.data(), static_cast<std::size_t>(array.size())};
 }
 
 inline void require_shapes(bool agree) {
@@ -33,6 +42,19 @@ inline Array nan_array(std::vector<std::size_t> shape) {
   Array array(shape);
   std::fill_n(array.mutable_data(), array.size(), NAN);
   return array;
+}
+
+// The name of an instruction set, or none for the fastest.
+using Isa = std::optional<std::string>;
+
+template <class Kernels>
+const Kernels& kernels_for(const Isa& isa) {
+  const auto available = simd::available_kernels<Kernels>();
+  for (const auto& [name, kernels] : available) {
+    if (isa == name) return *kernels;
+  }
+  if (isa) throw py::value_error("This CPU has no instruction set " + *isa);
+  return *available.back().second;
 }
 
 // For use while the GIL is released. `tick` is None or takes the number of finished items; it must outlive

@@ -1,11 +1,7 @@
 // The _exact module: quadrature for Baldur's posterior and for LGMR. Arrays in, arrays out, GIL released.
-#include <pybind11/stl.h>
-
 #include <cstdint>
-#include <optional>
 
 #include "common.hpp"
-#include "exact/dispatch.hpp"
 #include "exact/posterior.hpp"
 
 using namespace baldur::bindings;
@@ -13,19 +9,8 @@ using namespace baldur::exact;
 
 namespace {
 
-using Isa = std::optional<std::string>;
-
 // A multiple of kBlock. It must not depend on the threads, as it sets the order of LGMR's sums.
 constexpr std::size_t kFeaturesPerTask = 128;
-
-const Kernels& kernels_for(const Isa& isa) {
-  const auto available = available_kernels();
-  for (const auto& [name, kernels] : available) {
-    if (isa == name) return *kernels;
-  }
-  if (isa) throw py::value_error("This CPU has no instruction set " + *isa);
-  return *available.back().second;
-}
 
 Layout make_layout(const Array& x, const std::vector<bool>& centred, const Array& contrasts,
                    const std::vector<double>& xi, double fixed_variance) {
@@ -42,7 +27,7 @@ void for_each_posterior(const Layout& layout, const Array& y, const Array& u, co
   const std::size_t count = length(y), n = layout.n_samples();
   for (const Array* matrix : {&y, &u}) check_shape(*matrix, {count, n});
   for (const Array* column : {&alpha, &beta}) check_shape(*column, {count});
-  const Kernels& kernels = kernels_for(isa);
+  const Kernels& kernels = kernels_for<Kernels>(isa);
   const std::size_t tasks = (count + kFeaturesPerTask - 1) / kFeaturesPerTask;
   run_tasks(tasks, threads, {}, [&](std::size_t task, baldur::parallel::Worker& worker) {
     Posterior posterior(layout, kernels);
@@ -88,7 +73,7 @@ std::pair<Array, Array> lgmr(const Array& points, const Array& point_weights, co
   check_shape(point_weights, {n_points});
   for (const Array* column : {&x, &sd}) check_shape(*column, {count});
   for (const Array* column : {&nodes, &node_weights}) check_shape(*column, {n_nodes});
-  const Kernels& kernels = kernels_for(isa);
+  const Kernels& kernels = kernels_for<Kernels>(isa);
   Array sums = nan_array({tasks, n_points, kLgmrSums}), theta = nan_array({count});
   double *all_sums = sums.mutable_data(), *all_theta = theta.mutable_data();
   const auto task = [&](std::size_t index, baldur::parallel::Worker& worker) {
@@ -112,7 +97,7 @@ std::pair<Array, Array> lgmr(const Array& points, const Array& point_weights, co
 }
 
 Array normal_cdf(const Array& x) {
-  static const Kernels& kernels = kernels_for({});
+  static const Kernels& kernels = kernels_for<Kernels>({});
   Array cdf(std::vector(x.shape(), x.shape() + x.ndim()));
   kernels.normal_cdf(static_cast<std::size_t>(x.size()), x.data(), cdf.mutable_data());
   return cdf;
@@ -129,7 +114,7 @@ PYBIND11_MODULE(_exact, module) {
   module.def("normal_cdf", normal_cdf);
   module.def("instruction_sets", [] {
     std::vector<std::string> names;
-    for (const auto& entry : available_kernels()) names.push_back(entry.first);
+    for (const auto& entry : baldur::simd::available_kernels<Kernels>()) names.push_back(entry.first);
     return names;
   });
 }

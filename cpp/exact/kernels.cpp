@@ -7,7 +7,7 @@
 
 namespace baldur::exact {
 
-const Kernels BALDUR_FOR_ISA(kernels) = {sigma_curve, conditionals, exponentiate,
-                                         normal_cdf,  mixture_at,   lgmr};
+const Kernels Kernels::BALDUR_ISA = {exact::sigma_curve, exact::conditionals, exact::exponentiate,
+                                     exact::normal_cdf,  exact::mixture_at,   exact::lgmr};
 
 }  // namespace baldur::exact

@@ -6,9 +6,13 @@
 
 #include <cstddef>
 
+#include "simd/simd.hpp"
+
 namespace baldur::exact {
 
-inline constexpr std::size_t kBlock = 8;
+using simd::kBlock;
+
+inline std::size_t padded(std::size_t count) { return (count + kBlock - 1) / kBlock * kBlock; }
 
 // Where the Cholesky factor of XᵀWX may be non-zero. Row k holds the entries starts[k] .. starts[k + 1] − 1,
 // in order of their columns, and ends with its diagonal.
@@ -82,8 +86,8 @@ struct Kernels {
   Distribution (*mixture_at)(const Mixture&, double x);
   // Adds weight × each feature's mean θ to `theta`.
   void (*lgmr)(const LgmrData&, const LgmrPoint&, double weight, double* sums, double* theta);
-};
 
-extern const Kernels scalar_kernels, baseline_kernels, avx2_kernels, avx512_kernels;
+  static const Kernels scalar, baseline, avx2, avx512;
+};
 
 }  // namespace baldur::exact

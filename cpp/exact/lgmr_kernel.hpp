@@ -4,7 +4,8 @@
 // is laid over just the θ that matter, so a sharp peak (a large α) costs no more nodes than a broad one.
 #pragma once
 
-#include "exact/block_sum.hpp"
+#include "exact/kernels.hpp"
+#include "simd/block_sum.hpp"
 
 namespace baldur::exact {
 inline namespace BALDUR_ISA {
@@ -29,11 +30,13 @@ inline ThetaWindow theta_window(simd::Vec common, simd::Vec growth, simd::Vec sd
   // h = −depth has one root in log(sd/f) on each side of 0. From outside, Newton's method stays outside.
   const Vec reach = sqrt(2.0 * depth);
   Vec roots[] = {-(depth + reach), log(1.0 + depth + reach)};
-  for (Vec& root : roots) {
-    for (int step = 0; step < 3; ++step) {
+  for (int step = 0; step < 3; ++step) {
+    for (Vec& root : roots) {
       const Vec excess = exp(root) - 1.0;
       root -= (excess - root - depth) / excess;
     }
+  }
+  for (Vec& root : roots) {
     const Vec latent = sd * exp(-root) - common;
     const Vec inside = clamp(log(max(latent, least) / kKappa) / growth, 0, 1);
     const Vec at_least = growth > 0.0 ? Vec{} : broadcast(1.0);

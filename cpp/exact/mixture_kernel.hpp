@@ -1,7 +1,9 @@
 // The weights and the distribution function of a mixture of normals, one component in each lane.
 #pragma once
 
-#include "exact/block_sum.hpp"
+#include "exact/kernels.hpp"
+#include "simd/block_sum.hpp"
+#include "simd/masks.hpp"
 
 namespace baldur::exact {
 inline namespace BALDUR_ISA {
@@ -14,7 +16,7 @@ inline void exponentiate(std::size_t count, double* values) {
 inline void normal_cdf(std::size_t count, const double* x, double* cdf) {
   std::size_t i = 0;
   for (; i + simd::kLanes <= count; i += simd::kLanes)
-    simd::store(cdf + i, simd::normal_cdf(simd::load(x + i)));
+    simd::store(cdf + i, simd::normal_cdf_on_grid(simd::load(x + i)));
   for (; i < count; ++i) cdf[i] = simd::normal_cdf(x[i]);
 }
 

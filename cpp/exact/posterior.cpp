@@ -4,7 +4,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "exact/dispatch.hpp"
+#include "exact/kernels.hpp"
 
 namespace baldur::exact {
 namespace {

@@ -5,7 +5,7 @@
 #include <limits>
 #include <numbers>
 
-#include "exact/dispatch.hpp"
+#include "exact/kernels.hpp"
 #include "simd/simd.hpp"
 
 namespace baldur::exact {

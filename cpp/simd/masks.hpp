@@ -3,6 +3,10 @@
 // A comparison gives a mask: a bool, or a vector of all-one and all-zero words. Combine masks with & | ^ !.
 #pragma once
 
+#ifdef __AVX512F__
+#include <immintrin.h>
+#endif
+
 #include "simd.hpp"
 
 namespace baldur::simd {
@@ -28,6 +32,8 @@ BALDUR_INLINE bool any(MaskOf<Vec> mask) {
   return __builtin_ia32_movmskpd(__builtin_bit_cast(Vec, mask));
 #elif defined(__AVX__) && BALDUR_LANES == 4
   return __builtin_ia32_movmskpd256(__builtin_bit_cast(Vec, mask));
+#elif defined(__AVX512F__) && BALDUR_LANES == 8
+  return _mm512_test_epi64_mask(__builtin_bit_cast(__m512i, mask), __builtin_bit_cast(__m512i, mask));
 #else
   auto all = mask[0];
   for (std::size_t lane = 1; lane < kLanes; ++lane) all |= mask[lane];
@@ -92,6 +98,12 @@ BALDUR_INLINE void set_lane(Values& values, [[maybe_unused]] std::size_t lane, V
   } else {
     values[lane] = value;
   }
+}
+
+// Φ(x), with no work where it rounds to 1 in every lane, as along much of a grid.
+template <class Real>
+BALDUR_INLINE Real normal_cdf_on_grid(Real x) {
+  return any(!(x > 8.5)) ? normal_cdf(x) : broadcast<Real>(1);
 }
 
 // Each lane's `value(lane)`.

@@ -15,13 +15,17 @@
 #define BALDUR_ISA scalar
 #define BALDUR_LANES 1
 #endif
-// A name of which each instruction set has its own, such as avx2_kernels.
+// A name of which each instruction set has its own, such as avx2_interpreter.
 #define BALDUR_FOR_ISA(name) BALDUR_JOIN(BALDUR_ISA, name)
 #define BALDUR_JOIN(isa, name) BALDUR_JOIN_EXPANDED(isa, name)
 #define BALDUR_JOIN_EXPANDED(isa, name) isa##_##name
 #define BALDUR_INLINE [[gnu::always_inline]] inline
 
 namespace baldur::simd {
+
+// The most lanes that any instruction set has.
+inline constexpr std::size_t kBlock = 8;
+
 inline namespace BALDUR_ISA {
 
 inline constexpr std::size_t kLanes = BALDUR_LANES;
@@ -51,6 +55,20 @@ BALDUR_INLINE Vec load(const double* source) {
   return x;
 }
 BALDUR_INLINE void store(double* target, Vec x) { __builtin_memcpy(target, &x, sizeof x); }
+
+// For the end of an array that has only `count` more numbers, which is at least one. The last is repeated.
+BALDUR_INLINE Vec load_up_to(std::size_t count, const double* source) {
+  if (count >= kLanes) return load(source);
+  double padded[kLanes];
+  for (std::size_t lane = 0; lane < kLanes; ++lane) padded[lane] = source[lane < count ? lane : count - 1];
+  return load(padded);
+}
+BALDUR_INLINE void store_up_to(std::size_t count, double* target, Vec x) {
+  if (count >= kLanes) return store(target, x);
+  double padded[kLanes];
+  store(padded, x);
+  for (std::size_t lane = 0; lane < count; ++lane) target[lane] = padded[lane];
+}
 
 // A NaN in the first argument passes through min, max and clamp.
 template <class V>
@@ -124,6 +142,13 @@ BALDUR_INLINE V log(V x) {
   const V mantissa = from_bits((bits << 12 >> 12) + root_half);
   const V s = (mantissa - 1.0) / (mantissa + 1.0);
   return exponent * kLog2High + (s * polynomial<10>(s * s, atanh) + exponent * kLog2Low);
+}
+
+// log(1 + x) for finite x ≥ 0. The second term is what rounding took from the sum.
+template <class V>
+BALDUR_INLINE V log1p(V x) {
+  const V sum = 1.0 + x;
+  return log(sum) + (x - (sum - 1.0)) / sum;
 }
 
 inline constexpr double kNormalPeak = 0.3989422804014327;  // 1/√(2π)

@@ -1,18 +1,17 @@
 // A sum whose order of additions is the same for every vector width.
 #pragma once
 
-#include "exact/kernels.hpp"
-#include "simd/simd.hpp"
+#include "simd.hpp"
 
-namespace baldur::exact {
+namespace baldur::simd {
 inline namespace BALDUR_ISA {
 
 class BlockSum {
  public:
   // `position` is that of the vector's first lane in the array being summed.
-  void add(std::size_t position, simd::Vec terms) {
+  void add(std::size_t position, Vec terms) {
     double* target = partial_ + position % kBlock;
-    simd::store(target, simd::load(target) + terms);
+    store(target, load(target) + terms);
   }
   double total() const {
     double sum = 0;
@@ -25,4 +24,4 @@ class BlockSum {
 };
 
 }  // namespace BALDUR_ISA
-}  // namespace baldur::exact
+}  // namespace baldur::simd

@@ -1,1 +1,2 @@
-baldur_module(dropout posterior.cpp)
+baldur_module(dropout)
+add_kernels(_dropout kernels.cpp)

@@ -1,23 +1,26 @@
 // A contrast's posterior as a mixture of two-piece normal curves, each with given first three moments.
+// Each lane has a mixture of its own, and all have the same weights.
 #pragma once
 
-#include <algorithm>
-#include <cmath>
 #include <numbers>
 #include <vector>
 
 #include "gaps.hpp"
 
 namespace baldur::dropout {
+inline namespace BALDUR_ISA {
 
 class Mixture {
  public:
+  explicit Mixture(std::size_t pieces) { pieces_.reserve(pieces); }
+
   void clear() {
     pieces_.clear();
-    mass_ = first_ = second_ = 0;
+    mass_ = 0;
+    first_ = second_ = Vec{};
   }
 
-  void add(double weight, const Moments& moments) {
+  void add(double weight, const Moments<Vec>& moments) {
     mass_ += weight;
     first_ += weight * moments.mean;
     second_ += weight * (moments.variance + moments.mean * moments.mean);
@@ -26,40 +29,43 @@ class Mixture {
     // √(2/π)·gap·(1 + (6/π − 2)·gap²). The clamp keeps both pieces, just short of a half-normal curve.
     using std::numbers::inv_pi;
     constexpr double half_mean = 2 * simd::kNormalPeak;
-    const double sd = std::sqrt(moments.variance);
-    const double skew = std::clamp(moments.third / (moments.variance * sd), -0.98, 0.98);
-    double gap = skew;
+    const Vec sd = simd::sqrt(moments.variance);
+    const Vec skew = simd::clamp(moments.third / (moments.variance * sd), -0.98, 0.98);
+    Vec gap = skew;
     for (int i = 0; i < 6; ++i) gap = skew / (half_mean * (1 + (6 * inv_pi - 2) * gap * gap));
-    const double middle = std::sqrt(1 - (0.75 - 2 * inv_pi) * gap * gap);
+    const Vec middle = simd::sqrt(1 - (0.75 - 2 * inv_pi) * gap * gap);
+    const Vec left = (middle - gap / 2) * sd, right = (middle + gap / 2) * sd;
     pieces_.push_back(
-        {weight, moments.mean - half_mean * gap * sd, (middle - gap / 2) * sd, (middle + gap / 2) * sd});
+        {weight, 2 * weight / (left + right), moments.mean - half_mean * gap * sd, left, right});
   }
 
-  double mean() const { return first_ / mass_; }
-  double sd() const { return std::sqrt(second_ / mass_ - mean() * mean()); }
+  Vec mean() const { return first_ / mass_; }
+  Vec sd() const { return simd::sqrt(second_ / mass_ - mean() * mean()); }
 
   // Newton's method inside a bracket, which Cantelli's inequality gives.
-  double quantile(double probability) const {
+  Vec quantile(Vec probability) const {
     constexpr int most_steps = 60;
     constexpr double tolerance = 1e-4;
-    const double odds = std::sqrt(probability / (1 - probability));
-    double low = mean() - sd() / odds, high = mean() + sd() * odds,
-           x = mean() + 4 * (probability - 0.5) * sd();
+    const Vec odds = simd::sqrt(probability / (1 - probability));
+    Vec low = mean() - sd() / odds, high = mean() + sd() * odds, x = mean() + 4 * (probability - 0.5) * sd();
     for (int step = 0; step < most_steps; ++step) {
-      double below = 0, density = 0, mass = 0;
-      for (const auto& [weight, mode, left, right] : pieces_) {
-        const double side = x < mode ? left : right, z = std::abs(x - mode) / side;
-        const double height = 2 * weight / (left + right) * simd::exp(-0.5 * z * z);
-        const double tail = height * side * simd::scaled_normal_tail(z);
+      Vec below{}, density{};
+      double mass = 0;
+      for (const auto& [weight, peak, mode, left, right] : pieces_) {
+        const Vec side = x < mode ? left : right, z = simd::abs(x - mode) / side;
+        const Vec height = peak * simd::exp(-0.5 * z * z);
+        const Vec tail = height * side * simd::scaled_normal_tail(z);
         below += x < mode ? tail : weight - tail;
         density += height * simd::kNormalPeak;
         mass += weight;
       }
-      const double excess = below - probability * mass;
-      if (std::abs(excess) < tolerance) break;
-      (excess > 0 ? high : low) = x;
-      x -= excess / density;
-      if (!(x > low && x < high)) x = (low + high) / 2;
+      const Vec excess = below - probability * mass;
+      const Mask searching = !(simd::abs(excess) < tolerance);
+      if (!any(searching)) break;
+      high = excess > 0 ? x : high;
+      low = excess > 0 ? low : x;
+      const Vec newton = x - excess / density;
+      x = select(searching, select(Mask((newton > low) & (newton < high)), newton, (low + high) / 2), x);
     }
     return x;
   }
@@ -68,10 +74,13 @@ class Mixture {
   // Of weights that sum to 1. Such a piece may matter to the sd, but not to a quantile.
   static constexpr double negligible = 1e-4;
   struct Piece {
-    double weight, mode, left, right;
+    double weight;
+    Vec peak, mode, left, right;
   };
   std::vector<Piece> pieces_;
-  double mass_ = 0, first_ = 0, second_ = 0;
+  double mass_ = 0;
+  Vec first_{}, second_{};
 };
 
+}  // namespace BALDUR_ISA
 }  // namespace baldur::dropout

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.special import expit, logsumexp, softmax
+from scipy.special import expit
 
-from .. import _exact
+from .. import _dropout, _exact
 from ..core.arrays import Floats, Mask, evenly
 from .least_squares import Regression, RegressionFit
 
@@ -32,6 +32,7 @@ _BATCH_VALUES = 8000
 # The quadrature over ν: Gauss-Hermite nodes while fitting the curve, and a grid in sds for each feature's posterior.
 _FITTING_NODES = 7
 _FEATURE_GRID = np.linspace(-4, 4, 21)
+_GRID_LOG_WEIGHTS = -(_FEATURE_GRID**2) / 2 - np.log(np.exp(-(_FEATURE_GRID**2) / 2).sum())
 NORMAL_PEAK = 1 / np.sqrt(2 * np.pi)
 
 
@@ -55,23 +56,16 @@ class Curve:
 
     def shift_posterior(self, intensity: Floats, missing: Mask) -> Shift:
         """How much more readily than its intensity suggests a feature is seen. A NaN intensity is left out."""
-        probit = self.intercepts + self.slope * intensity
-        known = np.isfinite(probit)
-        rows, gap = np.nonzero(known)[0], missing[known]
-        sign, floor = np.where(gap, -1.0, 1.0), np.where(gap, self.at_random / (1 - self.at_random), 0.0)
-        centre, spread = sign * probit[known], sign * self.feature_sd
-        log_density = np.column_stack(
-            [
-                np.bincount(rows, np.log(floor + normal_cdf(centre + spread * z)), len(probit)) - z * z / 2
-                for z in _FEATURE_GRID
-            ]
+        probits, shifts = self.intercepts + self.slope * intensity, self.feature_sd * _FEATURE_GRID
+        log_density = (
+            _dropout.log_pattern_chance(probits, missing, shifts, self.at_random, None) + _GRID_LOG_WEIGHTS
         )
-        weights = softmax(log_density, axis=1)
-        mean = (weights * _FEATURE_GRID).sum(axis=1)
-        variance = (weights * (_FEATURE_GRID - mean[:, None]) ** 2).sum(axis=1)
-        log_chance = logsumexp(log_density, axis=1) - logsumexp(-(_FEATURE_GRID**2) / 2)
-        log_chance += known.sum(axis=1) * np.log1p(-self.at_random)
-        return Shift(self.feature_sd * mean, self.feature_sd * np.sqrt(variance), log_chance)
+        peak = log_density.max(axis=1)
+        weights = np.exp(log_density - peak[:, None])
+        total = weights.sum(axis=1)
+        mean = np.vecdot(weights, shifts) / total
+        variance = np.vecdot(weights, (shifts - mean[:, None]) ** 2) / total
+        return Shift(mean, np.sqrt(variance), peak + np.log(total))
 
 
 def learn_curve(

@@ -8,6 +8,7 @@ import pytest
 from scipy import stats
 
 import baldur_fast as bf
+from baldur_fast import _exact
 from baldur_fast.design import build_design
 from baldur_fast.execution import BatchRunner
 from baldur_fast.methods.baldur.dropout import dropout_posterior, learn_model
@@ -203,6 +204,18 @@ def test_a_features_bits_depend_on_neither_threads_nor_its_batch(design, setting
     for count in (1, 7):
         for name, values in posterior(model, y[:count], u, **settings).items():
             np.testing.assert_array_equal(values, together[name][:count])
+
+
+@pytest.mark.parametrize("design", ["~ condition", "~ condition + batch + dose"])
+@pytest.mark.parametrize("isa", _exact.instruction_sets()[1:])
+def test_every_instruction_set_gives_the_scalar_bits(design, isa):
+    model, y, u = gappy_study(design)
+    batch = problem(model.design, y, u)
+    inputs = Inputs.of(model, batch)
+    found, expected = (
+        integrate(batch, inputs, 1, lambda done: None, path).arrays() for path in (isa, "scalar")
+    )
+    np.testing.assert_equal(found, expected)
 
 
 def test_the_kernel_refuses_arrays_that_do_not_agree():

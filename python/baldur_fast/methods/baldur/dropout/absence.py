@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import betaln, expit, logit, softmax
 
+from .... import _dropout
 from ....core.arrays import Floats, Ints, Mask
 from ....design import Design
 from ....design.estimability import estimable, gap_patterns
@@ -36,6 +37,9 @@ _ABSENT_SPREAD = 3.0
 # This share of the prior is spread evenly, so that no component is ruled out for not having been seen.
 _UNIFORM_SHARE = 0.02
 _EM_STEPS = 200
+_PROBABILITIES = np.array([0.025, 0.5, 0.975])
+# A lower exponent changes nothing but that numbers turn subnormal, which is slow.
+_LEAST_EXPONENT = -200.0
 _EDGES = np.r_[CHANGES - STEP / 2, np.inf]
 _BY_SPREAD = np.diff(normal_cdf(_EDGES / SPREADS[:, None]), axis=1)
 
@@ -74,8 +78,9 @@ def bounds(
 ) -> Iterator[Bound]:
     """Empty conditions on both sides of a contrast bound nothing. Those on one side are given one mean."""
     cells, weights = len(design.cells), design.weights[:, contrast]
-    empty = (evidence.seen @ design.matrix[:, :cells] == 0) & (weights[:cells] != 0)
-    patterns, pattern_of_row = gap_patterns(empty)
+    empty = evidence.empty_cells & (weights[:cells] != 0)
+    lacking = np.flatnonzero(empty.any(axis=1))
+    patterns, pattern_of_row = gap_patterns(empty[lacking])
     for number, pattern in enumerate(patterns):
         lost = weights[:cells][pattern]
         samples = np.flatnonzero(pattern[design.cell_of_sample] & np.isfinite(curve.intercepts))
@@ -85,7 +90,7 @@ def bounds(
         unchanged = (
             np.r_[~pattern, np.ones(len(weights) - cells)] * (design.matrix[samples] - weights / lost.sum())
         ).T
-        rows = np.flatnonzero(pattern_of_row == number)
+        rows = lacking[pattern_of_row == number]
         informative = (
             estimable(design, evidence.seen[rows], unchanged) & evidence.undetected[rows][:, samples]
         )
@@ -98,7 +103,7 @@ def bounds(
         intensity = weighted_sums(evidence.fit.coefficients[rows], unchanged)
         probit = curve.intercepts[samples] + detections.shift.mean[:, None] + curve.slope * intensity
         error = mean_where(variances(evidence.fit.covariance[rows], unchanged), informative)
-        error *= evidence.mean_of_seen(evidence.variance)[rows]
+        error *= evidence.mean_variance[rows]
         slope, size = max(curve.slope, _FLATTEST_SLOPE), abs(lost.sum())
         # The errors of the other side's mean and of ν move all the gaps together.
         shared_sd = size * np.sqrt(error + (detections.shift.sd / slope) ** 2)
@@ -119,18 +124,15 @@ def _convolved(values: Floats, sd: Floats) -> Floats:
     from scipy.fft import dct, idct
 
     frequencies = np.pi * np.arange(len(CHANGES)) / (len(CHANGES) * STEP)
-    smooth = idct(dct(values) * np.exp(-0.5 * (sd[:, None] * frequencies) ** 2))
-    return np.asarray(np.maximum(smooth, 0))
+    spectrum, exponent = dct(values), np.outer(sd**2, -0.5 * frequencies**2)
+    spectrum *= np.exp(exponent.clip(_LEAST_EXPONENT, 0, out=exponent), out=exponent)
+    smooth = idct(spectrum, overwrite_x=True)
+    return np.asarray(smooth.clip(0, np.inf, out=smooth))
 
 
 def _chance_of_gaps(curve: Curve, probit: Floats, informative: Mask, falls: Floats) -> Floats:
-    chance = np.ones((len(probit), len(falls)))
-    for own, rows in zip(probit.T, informative.T, strict=True):
-        by_one = normal_cdf(curve.slope * falls - np.where(rows, own, 0)[:, None])
-        by_one *= 1 - curve.at_random
-        by_one += curve.at_random
-        np.multiply(chance, by_one, out=chance, where=rows.all() or rows[:, None])
-    return chance
+    counted = np.where(informative, probit, np.nan)
+    return _dropout.chance_of_gaps(counted, -curve.slope * falls, curve.at_random, None)
 
 
 @dataclass(frozen=True)
@@ -159,27 +161,27 @@ class Absence:
         and sd count such a change at the least that it can be.
         """
         shares = self.shares[contrast]
-        prior = shares[:-2] @ _BY_SPREAD + (shares[-2:] @ _side(bound)) * _absence_prior(bound)
-        posterior = prior * _gap_likelihood(bound, self.erratic)
+        posterior = shares[:-2] @ _BY_SPREAD + (shares[-2:] @ _side(bound)) * _absence_prior(bound)
+        posterior *= _gap_likelihood(bound, self.erratic)
         posterior /= posterior.sum(axis=1, keepdims=True)
         least = np.minimum(CHANGES, bound.undetectable[:, None])
-        mean = (posterior * least).sum(axis=1)
-        sd = np.sqrt((posterior * (least - mean[:, None]) ** 2).sum(axis=1) + noise**2)
-        quantiles = _quantiles(_convolved(posterior, noise), (0.025, 0.5, 0.975)[:: bound.sign])
-        return bound.sign * mean, sd, *(bound.sign * quantile for quantile in quantiles)
+        mean = np.vecdot(posterior, least)
+        sd = np.sqrt(np.vecdot(posterior, (least - mean[:, None]) ** 2) + noise**2)
+        quantiles = _EDGES[0] + STEP * _dropout.quantiles(_convolved(posterior, noise), _PROBABILITIES)
+        return bound.sign * mean, sd, *(bound.sign * quantiles.T[:: bound.sign])
 
 
 def learn_absence(design: Design, curve: Curve, faintest: float, evidence: Evidence) -> Absence:
     odds = _log_odds_of_erratic(Detections.of(curve, evidence.intensity, evidence.seen))
     erratic = float(_mixture_weights(np.column_stack([expit(odds), expit(-odds)]))[0])
     estimates = weighted_sums(evidence.fit.coefficients, design.weights)
-    errors = evidence.mean_of_seen(evidence.variance)[:, None] * evidence.unit_variance
+    errors = evidence.mean_variance[:, None] * evidence.unit_variance
     shares = []
     for contrast, rows in enumerate(evidence.tested.T):
         likelihoods = [_measured_likelihood(estimates[rows, contrast], errors[rows, contrast])]
         for bound in bounds(design, contrast, curve, faintest, evidence):
             chance = _gap_likelihood(bound, erratic)
-            absent = np.outer((chance * _absence_prior(bound)).sum(axis=1), _side(bound))
+            absent = np.outer(np.vecdot(chance, _absence_prior(bound)), _side(bound))
             likelihoods.append(np.column_stack([chance @ _BY_SPREAD.T, absent]))
         learnt = _mixture_weights(np.concatenate(likelihoods))
         shares.append((1 - _UNIFORM_SHARE) * learnt + _UNIFORM_SHARE / learnt.size)
@@ -214,21 +216,16 @@ def _gap_likelihood(bound: Bound, erratic: float) -> Floats:
     lost_erratically = is_erratic * np.exp(
         betaln(values + 1, gaps + bound.gaps + 1) - betaln(values + 1, gaps + 1)
     )
-    return np.asarray(bound.chance + lost_erratically[:, None] * (1 - bound.chance))
-
-
-def _quantiles(mass: Floats, probabilities: tuple[float, ...]) -> list[Floats]:
-    below, rows, found = np.cumsum(mass, axis=1), np.arange(len(mass)), []
-    for probability in probabilities:
-        at = (below < probability).sum(axis=1)
-        found.append(CHANGES[at] + STEP * (0.5 - (below[rows, at] - probability) / mass[rows, at]))
-    return found
+    likelihood = bound.chance * (1 - lost_erratically)[:, None]
+    likelihood += lost_erratically[:, None]
+    return np.asarray(likelihood)
 
 
 def _mixture_weights(likelihood: Floats) -> Floats:
     """A mixture's weights by EM, with a pseudo-count of one for each component."""
-    shares = np.full(likelihood.shape[1], 1 / likelihood.shape[1])
+    by_component = np.ascontiguousarray(likelihood.T)
+    shares = np.full(len(by_component), 1 / len(by_component))
     for _ in range(_EM_STEPS):
-        counts = shares * ((1 / (likelihood @ shares)) @ likelihood) + 1  # E step
+        counts = shares * (by_component @ (1 / (shares @ by_component))) + 1  # E step
         shares = counts / counts.sum()  # M step
     return shares

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -20,6 +21,7 @@ class Evidence:
     seen: Mask
     undetected: Mask
     """The gaps that are evidence of low abundance."""
+    empty_cells: Mask
     observed: Observed
     fit: Solution
     intensity: Floats
@@ -43,6 +45,7 @@ class Evidence:
         return cls(
             seen=seen,
             undetected=undetected,
+            empty_cells=seen @ design.matrix[:, : len(design.cells)] == 0,
             observed=observed,
             fit=fit,
             intensity=np.where(determined, weighted_sums(fit.coefficients, design.matrix.T), np.nan),
@@ -50,6 +53,10 @@ class Evidence:
             tested=observed.determines(design.weights),
             unit_variance=variances(fit.covariance, design.weights),
         )
+
+    @cached_property
+    def mean_variance(self) -> Floats:
+        return self.mean_of_seen(self.variance)
 
     def mean_of_seen(self, values: Floats) -> Floats:
         return mean_where(values, self.seen)

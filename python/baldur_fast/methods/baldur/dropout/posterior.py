@@ -84,7 +84,7 @@ def _with_absences(found: Summaries, model: DropoutModel, batch: Problem, inputs
 
 @dataclass(frozen=True)
 class KernelFeatures:
-    """A row for each ``Feature`` in cpp/dropout/posterior.hpp."""
+    """A row for each ``Feature`` in cpp/dropout/kernels.hpp."""
 
     centre: Floats
     covariance: Floats
@@ -97,7 +97,7 @@ class KernelFeatures:
     squares: Floats
 
 
-def integrate(batch: Problem, inputs: Inputs, threads: int, tick: Tick) -> Summaries:
+def integrate(batch: Problem, inputs: Inputs, threads: int, tick: Tick, isa: str | None = None) -> Summaries:
     seen = ~np.isnan(batch.y)
     means = inputs.prior_means / inputs.prior_spreads[..., None]
     fit = inputs.evidence.observed.solve(batch.y, np.where(seen, batch.u**-2, 0.0), means)
@@ -113,7 +113,7 @@ def integrate(batch: Problem, inputs: Inputs, threads: int, tick: Tick) -> Summa
         rate=batch.beta,
         squares=fit.squares + inputs.extra_squares,
     )
-    return Summaries.from_kernel(_dropout.integrate(inputs, features, threads, tick))
+    return Summaries.from_kernel(_dropout.integrate(inputs, features, threads, tick, isa))
 
 
 def _stan_data(batch: Problem, inputs: Inputs) -> list[str]:

@@ -1,1 +1,2 @@
 baldur_module(abundance posterior.cpp)
+add_kernels(_abundance kernels.cpp)

@@ -66,7 +66,7 @@ def lost_peptides(measurement: Measurement, siblings: Units) -> Floats:
     intensity = offsets[row] + abundance[siblings.owner[row], sample]
     log_chances = detection.empty(
         sample, intensity, measurement.noise.sd_at(intensity) ** 2, np.ones_like(row)
-    )[0]
+    )
     absences, position = np.unique(row * cells.shape[1] + cell_of_sample[sample], return_inverse=True)
     by_curve = (
         np.exp(np.column_stack([np.bincount(position, node) for node in log_chances.T])) @ SHIFT_WEIGHTS

@@ -1,4 +1,4 @@
-"""The likelihood of a gap, with its derivatives by the log2 intensity.
+"""The likelihood of a gap.
 
 A sample with none of a unit's peptides is integrated over its noise and over ν. The unit then counts as one
 feature, lost at random with the curve's chance π to the power of its number of peptides, or at the learnt rate at
@@ -14,7 +14,7 @@ import numpy as np
 from scipy.special import softmax
 
 from ...core.arrays import Floats, Ints, Mask
-from ...statistics.detection_curve import NORMAL_PEAK, Curve, normal_cdf
+from ...statistics.detection_curve import Curve, normal_cdf
 from .units import Units
 
 # Quadrature nodes and weights for ν, which says how readily a feature is seen. It has Student's tails here, so that
@@ -63,17 +63,21 @@ class Detection:
         rate = max(_LOGIT_PER_PROBIT * self.curve.slope / np.hypot(1, self.curve.feature_sd), np.log(2))
         return np.asarray(np.logaddexp.reduceat(rate * offsets, starts) / rate)
 
-    def empty(
-        self, samples: Ints, total: Floats, variance: Floats, peptides: Ints
-    ) -> tuple[Floats, Floats, Floats]:
-        """At each node of ν: the log chance that a sample lacks all of a unit's peptides, its score and curvature."""
+    @property
+    def shifts(self) -> Floats:
+        """The nodes of ν."""
+        return self.curve.feature_sd * _SHIFTS
+
+    def at_random(self, peptides: Ints) -> Floats:
+        """The chance that a sample lacks all of a unit's peptides, whatever their intensity."""
+        return np.maximum(np.power(self.curve.at_random, peptides, dtype=float), self.lost_whole)
+
+    def empty(self, samples: Ints, total: Floats, variance: Floats, peptides: Ints) -> Floats:
+        """At each node of ν: the log chance that a sample lacks all of a unit's peptides."""
         scale = np.sqrt(1 + self.curve.slope**2 * variance)[:, None]
-        at_random = np.maximum(
-            np.power(self.curve.at_random, peptides[:, None], dtype=float), self.lost_whole
-        )
-        chance, score, curvature = _gap(self._probits(samples, total) / scale, at_random)
-        rate = self.curve.slope / scale
-        return np.log(chance), score * rate, curvature * rate**2
+        at_random = self.at_random(peptides)[:, None]
+        too_faint = normal_cdf(-self._probits(samples, total) / scale)
+        return np.asarray(np.log(at_random + _LEAST_CHANCE + (1 - at_random) * too_faint))
 
     def with_whole_loss(self, totals: Floats, variance: Floats, units: Units, cells: Floats) -> Detection:
         """Learn ``lost_whole`` from units with several peptides. ``totals`` is NaN where a sample lacks the unit.
@@ -86,7 +90,7 @@ class Detection:
         counted &= (others > 0) & (peptides > 1)[:, None]
         unit, sample = np.nonzero(counted & ~seen)
         expected = (known @ cells)[unit, cell[sample]] / others[unit, sample]
-        by_curve = np.exp(self.empty(sample, expected, variance[unit], peptides[unit])[0]) @ SHIFT_WEIGHTS
+        by_curve = np.exp(self.empty(sample, expected, variance[unit], peptides[unit])) @ SHIFT_WEIGHTS
         fit = np.array([np.log(rate + (1 - rate) * by_curve).sum() for rate in _LOSS_RATES])
         fit += (counted & seen).sum() * np.log1p(-_LOSS_RATES)
         return replace(self, lost_whole=float(softmax(fit) @ _LOSS_RATES) if counted.any() else 0.0)
@@ -97,13 +101,4 @@ class Detection:
 
     def _probits(self, samples: Ints, total: Floats) -> Floats:
         curve = self.curve
-        return np.asarray(
-            (curve.intercepts[samples] + curve.slope * total)[:, None] + curve.feature_sd * _SHIFTS
-        )
-
-
-def _gap(probit: Floats, at_random: Floats | float) -> tuple[Floats, Floats, Floats]:
-    """Its chance, score and curvature. Where a gap can only be random the last turns negative, and counts as 0."""
-    chance = (at_random + _LEAST_CHANCE) + (1 - at_random) * normal_cdf(-probit)
-    hazard = (1 - at_random) * NORMAL_PEAK * np.exp(-0.5 * probit**2) / chance
-    return chance, -hazard, np.maximum(hazard * (hazard - probit), 0)
+        return np.asarray((curve.intercepts[samples] + curve.slope * total)[:, None] + self.shifts)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import binom, ndtri
 
+from ... import _abundance
 from ...core.arrays import Floats, Ints, Mask, Rows, Texts
 from ...design import Design
 from ...design.absorption import Information
@@ -69,7 +70,8 @@ class Likelihood(Rows):
     """The unit's level plus its ``detection_offset``."""
     variance: Floats
     """Units × samples. For an empty one, what it would be had the unit been seen."""
-    peptides: Ints
+    at_random: Floats
+    """The chance that a sample lacks the unit, whatever its intensity."""
     log_weights: Floats
     """Of the quadrature nodes for ν, given the samples that have the unit."""
 
@@ -108,7 +110,7 @@ class Likelihood(Rows):
             empty_precision=empty / (constants.EMPTY_SD**2 * (cells @ cells.sum(axis=0))),
             total=total,
             variance=variance,
-            peptides=units.peptides,
+            at_random=detection.at_random(units.peptides),
             log_weights=np.log(SHIFT_WEIGHTS) + Groups(counted.sum(axis=1)).sums(chances),
         )
 
@@ -125,89 +127,57 @@ class Likelihood(Rows):
         value = self.value - shifts * (self.weight > 0)
         return replace(self, value=value, detection=replace(self.detection, curve=curve))
 
-    def information(self, curvature: Floats) -> Information:
-        return Information.of(self.x, curvature, self.precision)
+    def information(self, curvature: Floats, rows: Ints | slice = slice(None)) -> Information:
+        return Information.of(self.x, curvature, self.precision[rows])
 
     def mode(self) -> Evaluation:
         """Empty samples start below the detection limit, as high above it their likelihood is flat."""
         limit = self.detection.limits() - self.total[:, None]
         targets = self.weight * self.value + self.empty_precision * np.clip(limit, -5 * constants.EMPTY_SD, 0)
         start = self.information(self.weight + self.empty_precision).solve(self.x.sums(targets))
-        return self._maximise(start, None)
+        return self._maximise(np.arange(len(start)), start, None)
 
-    def mode_given(self, start: Floats, contrasts: Floats) -> Evaluation:
+    def mode_given(self, rows: Ints, start: Floats, contrasts: Floats) -> Evaluation:
         """The best coefficients that leave each unit's row of ``contrasts`` at the value that ``start`` gives it."""
-        return self._maximise(start, contrasts)
+        return self._maximise(rows, start, contrasts)
 
-    def _maximise(self, start: Floats, contrasts: Floats | None) -> Evaluation:
-        """Newton's method, halving each unit's step until it helps."""
-        best = self.at(start.copy())
+    def _maximise(self, rows: Ints, start: Floats, contrasts: Floats | None) -> Evaluation:
+        """Newton's method for the units in ``rows``, halving each one's step until it helps."""
+        best = self.at(rows, start.copy())
         active, length = np.arange(len(start)), np.ones(len(start))
-        part = self
         for _ in range(constants.MOST_STEPS):
-            step = part.newton_step(best.select(active), None if contrasts is None else contrasts[active])
+            information = self.information(best.curvature[active], rows[active])
+            gradient = best.gradient[active]
+            step = _newton_step(information, gradient, None if contrasts is None else contrasts[active])
             step *= length[active, None]
-            moving = np.vecdot(step, best.gradient[active]) > constants.TOLERANCE
+            moving = np.vecdot(step, gradient) > constants.TOLERANCE
             best.converged[active[~moving]] = True
             if not moving.any():
                 break
-            active, part = active[moving], part.select(moving)
-            tried = part.at(best.coefficients[active] + step[moving])
+            active = active[moving]
+            tried = self.at(rows[active], best.coefficients[active] + step[moving])
             better = tried.objective <= best.objective[active]
-            best.put(active[better], tried.select(better))
+            best.put(active[better], tried if better.all() else tried.select(better))
             length[active] = np.where(better, 1.0, length[active] / 2)
         return best
 
-    def newton_step(self, point: Evaluation, contrasts: Floats | None) -> Floats:
-        information = self.information(point.curvature)
-        if contrasts is None:
-            return information.solve(point.gradient)
-        free, along = information.solve(np.stack([point.gradient, contrasts], axis=1)).swapaxes(0, 1)
-        return np.asarray(free - along * (np.vecdot(contrasts, free) / np.vecdot(contrasts, along))[:, None])
-
-    def at(self, coefficients: Floats) -> Evaluation:
-        fitted = self.x.times(coefficients)
-        residuals, (unit, sample) = self.value - fitted, np.nonzero(self.empty)
-        log_chance, gap_score, gap_curvature = self.detection.empty(
-            sample, self.total[unit] + fitted[self.empty], self.variance[self.empty], self.peptides[unit]
+    def at(self, rows: Ints, coefficients: Floats) -> Evaluation:
+        """For the units in ``rows``. The kernel is in cpp/abundance/likelihood_kernel.hpp."""
+        deviance, gap_deviance, penalty, score, curvature = _abundance.evaluate(
+            self, self.detection.shifts, rows, self.x.times(coefficients), None
         )
-        gap_weight = self.gap_weight[self.empty][:, None]
-        log_chance, by_intensity = self._with_loss(unit, sample, gap_weight * log_chance)
-        joint = self.log_weights + Groups(self.empty.sum(axis=1)).sums(log_chance)
-        peak = joint.max(axis=1)
-        posterior = np.exp(joint - peak[:, None])
-        total = posterior.sum(axis=1)
-        posterior = (posterior / total[:, None]).take(unit, axis=0) * (gap_weight * by_intensity)
-
-        score, curvature = (
-            self.weight * residuals - self.empty_precision * fitted,
-            self.weight + self.empty_precision,
-        )
-        score[self.empty] += np.einsum("gn,gn->g", posterior, gap_score)
-        curvature[self.empty] += np.einsum("gn,gn->g", posterior, gap_curvature)
-        deviance = np.vecdot(self.weight, residuals**2) + np.vecdot(self.precision, coefficients**2)
-        gap_deviance = -2 * (peak + np.log(total))
-        objective = deviance + gap_deviance + np.vecdot(self.empty_precision, fitted**2)
-        gradient = self.x.sums(score) - self.precision * coefficients
-        converged = np.zeros(len(fitted), bool)
+        to_zero = self.precision[rows] * coefficients
+        deviance += np.vecdot(to_zero, coefficients)
+        objective, gradient = deviance + gap_deviance + penalty, self.x.sums(score) - to_zero
+        converged = np.zeros(len(rows), bool)
         return Evaluation(coefficients, deviance, gap_deviance, objective, gradient, curvature, converged)
 
-    def _with_loss(self, unit: Ints, sample: Ints, log_chance: Floats) -> tuple[Floats, Floats | float]:
-        """An empty condition was either lost whole, or too faint in each sample.
 
-        Gives each empty sample's part of the log chance at each node of ν, and the chance that faintness was the cause.
-        """
-        cell = unit * self.lost.shape[1] + self.cell_of_sample[sample]
-        if not (losable := self.lost.ravel()[cell] > 0).any():
-            return log_chance, 1.0
-        cells, position, counts = np.unique(cell[losable], return_inverse=True, return_counts=True)
-        lost = self.lost.ravel()[cells, None]
-        faint = Groups(counts).sums(log_chance[losable][np.argsort(position, kind="stable")])
-        faint = (1 - lost) * np.exp(faint)
-        by_intensity = np.ones_like(log_chance)
-        by_intensity[losable] = (faint / (faint + lost))[position]
-        log_chance[losable] = (np.log(faint + lost) / counts[:, None])[position]
-        return log_chance, by_intensity
+def _newton_step(information: Information, gradient: Floats, contrasts: Floats | None) -> Floats:
+    if contrasts is None:
+        return information.solve(gradient)
+    free, along = information.solve(np.stack([gradient, contrasts], axis=1)).swapaxes(0, 1)
+    return np.asarray(free - along * (np.vecdot(contrasts, free) / np.vecdot(contrasts, along))[:, None])
 
 
 class OpenEnds(NamedTuple):
@@ -242,6 +212,8 @@ class Profile:
     """The profile likelihood of one contrast for each row."""
 
     likelihood: Likelihood
+    units: Ints
+    """Each row's, in ``likelihood``."""
     mode: Evaluation
     contrasts: Floats
     direction: Floats
@@ -280,7 +252,7 @@ class Profile:
 
     def _root(self, rows: Ints, distance: Floats) -> Floats:
         start = self.mode.coefficients[rows] - (self.end[rows] * distance)[:, None] * self.direction[rows]
-        found = self.likelihood.select(rows).mode_given(start, self.contrasts[rows])
+        found = self.likelihood.mode_given(self.units[rows], start, self.contrasts[rows])
         # The abundances' variance is estimated, so their part has Student's tails.
         excess, df = np.maximum(found.deviance - self.mode.deviance[rows], 0), self.df[rows]
         deviance = normal_deviance(excess, df) + found.gap_deviance

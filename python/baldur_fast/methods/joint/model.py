@@ -188,7 +188,8 @@ class JointModel:
             rows = unit[start : start + step], contrast[start : start + step]
             direction = fit.covariances[rows] / variance[rows][:, None]
             profile = Profile(
-                likelihood.select(rows[0]),
+                likelihood,
+                rows[0],
                 fit.mode.select(rows[0]),
                 targets[rows[1]],
                 direction,

@@ -26,9 +26,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ... import _abundance
 from ...core.arrays import Floats, Mask, Rows
 from ...statistics.detection_curve import normal_cdf
-from ...statistics.student import normal_deviance
 from . import constants
 
 # The components lie on a grid that doubles. A finer one costs time and changes little.
@@ -64,8 +64,21 @@ class Odds(NamedTuple):
     unchanged_share: float
 
 
+class Components(NamedTuple):
+    """The prior's, but for absence. The small changes and the peaks are normal curves."""
+
+    points: Floats
+    """The first is no change."""
+    small_sds: Floats
+    """Components × units."""
+    negligible: Floats
+    """For each unit, the size below which a small change counts as none."""
+    peaks: Floats
+    peak_sds: Floats
+
+
 class _Mixture(NamedTuple):
-    """Units × components, of which the first is no change."""
+    """Components × units, of which the first is no change."""
 
     likelihood: Floats
     changed: Floats
@@ -75,11 +88,15 @@ class _Mixture(NamedTuple):
 
 def learn_odds(changes: Changes, min_lfc: float = 0.0) -> Odds:
     likelihood, changed, pseudo_counts = _mixture(changes, min_lfc)
-    shares = likelihood * mixture_weights(likelihood, pseudo_counts)
-    shares /= shares.sum(axis=1, keepdims=True)
-    # Each unit is left out of its own prior, or a lone large estimate would count as evidence twice.
-    weights = shares.sum(axis=0) - shares + pseudo_counts
-    against = np.vecdot(weights, likelihood - changed) / np.maximum(np.vecdot(weights, changed), 1e-200)
+    weights = mixture_weights(likelihood.T, pseudo_counts)
+    inverse = 1 / (weights @ likelihood)
+    counts = weights * (likelihood @ inverse) + pseudo_counts
+
+    def chance(part: Floats) -> Floats:
+        # Each unit is left out of its own prior, or a lone large estimate would count as evidence twice.
+        return np.asarray(counts @ part - inverse * np.einsum("k,ku,ku->u", weights, likelihood, part))
+
+    against = chance(likelihood - changed) / np.maximum(chance(changed), 1e-200)
     return Odds(against, float(np.mean(against / (1 + against))))
 
 
@@ -98,10 +115,11 @@ def mixture_weights(likelihood: Floats, pseudo_counts: Floats) -> Floats:
         weights = (weights * (by_component @ (1 / (weights @ by_component))) + pseudo_counts) / total
     best = objective(weights)
     for _ in range(constants.MOST_STEPS):
-        ratios = by_component / (weights @ by_component)
-        slack = weights * (total - ratios.sum(axis=1))
+        inverse = 1 / (weights @ by_component)
+        slack = weights * (total - by_component @ inverse)
+        products = _abundance.scaled_products(by_component, inverse, None)
         # In relative changes. A weight that is far too large has more curvature in its logarithm, which is taken.
-        curvature = ratios @ ratios.T * np.outer(weights, weights) + np.diag(np.maximum(pseudo_counts, slack))
+        curvature = products * np.outer(weights, weights) + np.diag(np.maximum(pseudo_counts, slack))
         step = np.linalg.solve(curvature, pseudo_counts - slack)
         last = (pseudo_counts - slack) @ step < constants.TOLERANCE
         while (
@@ -117,65 +135,50 @@ def mixture_weights(likelihood: Floats, pseudo_counts: Floats) -> Floats:
 def _small_scales(changes: Changes) -> Floats:
     """A common one and the unit's own (Stephens's α of 0 and 1). Both shrink with the unit's gaps."""
     common = np.full(len(changes.size), np.median(changes.complete_se))
-    return np.asarray(np.column_stack([common, changes.complete_se]) * changes.completeness[:, None])
+    return np.asarray(np.stack([common, changes.complete_se]) * changes.completeness)
 
 
-def _components(changes: Changes) -> tuple[Floats, Floats, Floats]:
-    """The normal ones: their means, their sds for each unit, and their pseudo-counts.
-
-    Small changes are centred on zero. Large ones may gather in peaks, as they do after a knock-out or in a pull-down.
-    """
-    small = np.kron(_small_scales(changes), _SMALL_SDS)
+def _components(changes: Changes, min_lfc: float) -> Components:
+    """Small changes are centred on zero. Large ones may gather in peaks, as after a knock-out or in a pull-down."""
     smallest = constants.SMALLEST_PEAK * np.median(changes.complete_se)
     steps = np.log(max(np.abs(changes.size).max() / smallest, 1)) / np.log(_GROWTH)
     sizes = smallest * _GROWTH ** np.arange(max(int(np.ceil(steps)) + 1, _FEWEST_PEAKS))
-    peaks, count = np.r_[sizes, -sizes], small.shape[1]
-    return (
-        np.r_[np.zeros(count), peaks],
-        np.hstack([small, np.broadcast_to(_WIDTH * np.abs(peaks), (len(small), len(peaks)))]),
-        np.repeat([constants.PRIOR_SMALL / count, constants.PRIOR_LARGE / len(peaks)], [count, len(peaks)]),
+    peaks = np.r_[sizes, -sizes]
+    return Components(
+        # Under a threshold, changes of just that size are the hardest to tell from larger ones, so they get points too.
+        points=np.array([0.0, min_lfc, -min_lfc] if min_lfc else [0.0]),
+        small_sds=(_small_scales(changes)[:, None] * _SMALL_SDS[:, None]).reshape(-1, len(changes.size)),
+        # Correlated noise looks like a spread of small changes about zero, but not like a peak.
+        negligible=constants.NEGLIGIBLE * changes.complete_se,
+        peaks=peaks,
+        peak_sds=_WIDTH * np.abs(peaks),
     )
 
 
 def _mixture(changes: Changes, min_lfc: float) -> _Mixture:
-    """No change, the normal components, and absence from either side."""
-    means, sds, pseudo_counts = _components(changes)
-    size, noise, df = changes.size[:, None], changes.se[:, None] ** 2, np.minimum(changes.df, 1e6)[:, None]
-    # All are relative to the density at the estimate itself.
-    spread = noise + sds**2
-    misfit = (size - means) ** 2 / spread / df
-    # Under a threshold, changes of just that size are the hardest to tell from larger ones, so they get points too.
-    points = np.array([0, min_lfc, -min_lfc] if min_lfc else [0])
-    unchanged_counts = np.where(points, constants.PRIOR_SMALL, constants.PRIOR_UNCHANGED)
-    log_none = -(df + 1) / 2 * np.log1p((size - points) ** 2 / noise / df)
-    logs = -(df + 1) / 2 * np.log1p(misfit) - np.log(spread / noise) / 2
-    # An ordinary change would not single out some conditions of a side, so their gaps speak for absence alone.
-    logs[changes.partly_absent] = np.minimum(logs, log_none[:, :1])[changes.partly_absent]
-    highest = np.hstack([log_none, logs]).max(axis=1, keepdims=True) * ~changes.open_ended[:, None]
-    none, likelihood = np.exp(log_none - highest), np.exp(logs - highest)
-
-    # Within a component, the change has a Student posterior.
-    shrinkage = sds**2 / spread
-    centre = (means + shrinkage * (size - means)) * np.where(size < 0, -1, 1)
-    scale = np.sqrt(shrinkage * noise * (1 + misfit) * df / (df + 1)) + 1e-100
-
-    def chance_above(distance: Floats) -> Floats:
-        return normal_cdf(np.copysign(np.sqrt(normal_deviance((distance / scale) ** 2, df + 1)), distance))
-
-    # Correlated noise looks like a spread of small changes about zero, but not like a peak.
-    negligible = np.maximum(constants.NEGLIGIBLE * changes.complete_se[:, None] * (means == 0), min_lfc)
-    changed = likelihood * chance_above(centre - negligible)
+    """No change, the normal components, and absence from either side. The kernel is cpp/abundance/prior_kernel.hpp."""
+    components = _components(changes, min_lfc)
+    likelihood, changed, beyond = _abundance.mixture(changes, components, min_lfc, None)
+    points, small, peaks = components.points, len(components.small_sds), len(components.peaks)
+    counts = np.repeat([constants.PRIOR_SMALL / small, constants.PRIOR_LARGE / peaks], [small, peaks])
     if min_lfc:
         # Each component is split at the threshold, so that the prior can learn that many changes stop just short.
-        beyond = np.minimum(chance_above(centre - min_lfc) + chance_above(-centre - min_lfc), 1)
-        mass = sum(normal_cdf((side * means - min_lfc) / (sds + 1e-100)) for side in (-1, 1))
-        mass = np.clip(mass, _LEAST_MASS, 1 - _LEAST_MASS)
-        likelihood = np.hstack([likelihood * (1 - beyond) / (1 - mass), likelihood * beyond / mass])
-        changed = np.hstack([0 * changed, changed / mass])
-        pseudo_counts = np.r_[pseudo_counts * (1 - mass.mean(axis=0)), pseudo_counts * mass.mean(axis=0)]
-    absent = changes.open_ended[:, None] & (size * [1, -1] > 0)
+        mass, cuts = _mass_beyond(components, min_lfc), [len(points), -2]
+        none, normal, absent = np.split(likelihood, cuts)
+        likelihood = np.vstack([none, normal * (1 - beyond) / (1 - mass), normal * beyond / mass, absent])
+        changed = np.vstack([0 * none, 0 * normal, np.split(changed, cuts)[1] / mass, absent])
+        counts = np.r_[counts * (1 - mass.mean(axis=1)), counts * mass.mean(axis=1)]
+    unchanged_counts = np.where(points, constants.PRIOR_SMALL, constants.PRIOR_UNCHANGED)
     return _Mixture(
-        np.hstack([none, likelihood, absent]),
-        np.hstack([0 * none, changed, absent]),
-        np.r_[unchanged_counts, pseudo_counts, np.full(2, constants.PRIOR_LARGE / 2)],
+        likelihood, changed, np.r_[unchanged_counts, counts, np.full(2, constants.PRIOR_LARGE / 2)]
     )
+
+
+def _mass_beyond(components: Components, min_lfc: float) -> Floats:
+    """Normal components × units: the prior probability of a change that exceeds the threshold either way."""
+    small = 2 * normal_cdf(-min_lfc / (components.small_sds + 1e-100))
+    peaks = np.sum(
+        [normal_cdf((side * components.peaks - min_lfc) / components.peak_sds) for side in (-1, 1)], axis=0
+    )
+    mass = np.vstack([small, np.repeat(peaks[:, None], small.shape[1], axis=1)])
+    return np.asarray(np.clip(mass, _LEAST_MASS, 1 - _LEAST_MASS))

@@ -158,7 +158,7 @@ def _linear_tests(y: Floats, design: Design, by_term: bool, run: BatchRunner) ->
         np.maximum(fit.squares[:, smaller] - fit.squares[:, larger], 0),
     )
     variance = residual_variance(fit.squares[:, 0], fit.df[:, 0], y)[:, None]
-    status = np.full(sum_sq.shape, Status.OK, dtype=object)
+    status = Status.OK.everywhere(sum_sq.shape)
     status[variance[:, 0] == 0] = Status.NO_VARIANCE
     status[fit.df[:, 0] < _FEWEST_DF] = Status.ONE_DF
     status[(df == 0) | (fit.df[:, smaller] - fit.df[:, larger] < df)] = Status.NOT_ESTIMABLE

@@ -64,9 +64,7 @@ class Ropeca(Method):
         median_p = np.column_stack([_median_p(p, change, protein) for p, change in by_contrast])
         shape = (np.minimum(count, _MOST_PEPTIDES) + 1) / 2
         seen = task.experiment.values.notna().groupby(protein).any().to_numpy()
-        status = explain_missing(
-            np.full(count.shape, Status.OK, dtype=object), seen, task.design, medians.lfc
-        )
+        status = explain_missing(Status.OK.everywhere(count.shape), seen, task.design, medians.lfc)
         columns = {name: values for name, values in medians.arrays().items() if name != "p_value"} | {
             "n_peptides": count,
             "p_value": special.betainc(shape, shape, median_p),

@@ -192,6 +192,10 @@ class FactorModel:
         """Each feature's, moderated."""
         return np.sqrt(_moderated(np.vecdot(self.noise, self.noise), self.df - self._gaps)[0])
 
+    @cached_property
+    def standard_noise(self) -> Floats:
+        return self.noise / self.sd[:, None]
+
     def loadings(self) -> Floats:
         """Features × factors, in standard errors."""
         return self._beyond_design @ self.directions / self.sd[:, None]
@@ -199,8 +203,8 @@ class FactorModel:
     def fitted(self, steps: int) -> FactorModel:
         model = self
         for _ in range(steps):
-            model, before = model._step(), model.noise / model.sd[:, None]
-            if np.sqrt(np.mean((model.noise / model.sd[:, None] - before) ** 2)) < _TOLERANCE:
+            model, before = model._step(), model.standard_noise
+            if np.sqrt(np.mean((model.standard_noise - before) ** 2)) < _TOLERANCE:
                 break
         return replace(model, factors=model.directions / model.root[:, None])
 
@@ -293,7 +297,7 @@ def _partners(model: FactorModel, conditions: Conditions) -> Ints | None:
     )
     if len(np.unique(condition := conditions.of_sample[real])) < 2:
         return None
-    noise = (model.noise * model.seen / model.sd[:, None])[:, : model.samples]
+    noise = (model.standard_noise * model.seen)[:, : model.samples]
     noise /= np.linalg.norm(noise, axis=1, keepdims=True) + 1e-9
     noise /= np.linalg.norm(noise, axis=0) + 1e-9
     correlations = noise.T @ noise - 2 * np.eye(model.samples)

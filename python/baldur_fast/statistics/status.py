@@ -62,6 +62,12 @@ class Status(StrEnum):
     def naming(self, detail: str) -> str:
         return f"{self} {detail}"
 
+    def everywhere(self, shape: tuple[int, ...]) -> Texts:
+        """All entries are one string. ``np.full`` would make one for each, which is slow to build and to compare."""
+        status = np.empty(shape, dtype=object)
+        status.fill(self.value)
+        return status
+
     def marks(self, column: pd.Series) -> Mask:
         """The rows of a table's ``status`` column that have this reason, alone or joined to another by ``both``."""
         codes, texts = pd.factorize(column)
@@ -88,7 +94,7 @@ def in_empty_group(observed: Mask, design: Design, marked: Mask | None = None) -
 
 def statuses(observed: Mask, design: Design, lfc: Floats, variance: Floats) -> Texts:
     """``variance`` is the row's own, before any moderation: NaN without degrees of freedom."""
-    status = np.full(lfc.shape, Status.OK, dtype=object)
+    status = Status.OK.everywhere(lfc.shape)
     status[np.broadcast_to(variance == 0, lfc.shape)] = Status.NO_VARIANCE
     status[np.broadcast_to(np.isnan(variance), lfc.shape)] = Status.NO_DF
     return explain_missing(status, observed, design, lfc)
@@ -151,10 +157,7 @@ def naming_groups(status: Status, named: Mask, groups: Compared, otherwise: str)
 def gap_status(design: Design, observed: Mask) -> tuple[Texts, Mask]:
     """Each (feature, contrast)'s status, and whether the observed values say anything about it."""
     determined = estimable(design, observed)
-    status, informed = (
-        np.full(determined.shape, Status.NOT_ESTIMABLE, dtype=object),
-        np.zeros_like(determined),
-    )
+    status, informed = Status.NOT_ESTIMABLE.everywhere(determined.shape), np.zeros_like(determined)
     for groups in compared_groups(design):
         involved = groups.weights != 0
         patterns, pattern_of_feature = gap_patterns(observed @ groups.members > 0)

@@ -91,8 +91,9 @@ def _inverse_trigamma(value: float) -> float:
     """Newton's method on 1/ψ′, which is convex and nearly linear, so that the steps shrink monotonically."""
     x = 0.5 + 1 / value
     for _ in range(100):
-        trigamma = special.polygamma(1, x)
-        step = float(trigamma * (1 - trigamma / value) / special.polygamma(2, x))
+        # Hurwitz's ζ gives ψ′ and ψ″ without the overhead of ``polygamma``, which calls it.
+        trigamma = special.zeta(2, x)
+        step = float(trigamma * (1 - trigamma / value) / (-2 * special.zeta(3, x)))
         x += step
         if abs(step) < 1e-13 * x:
             break

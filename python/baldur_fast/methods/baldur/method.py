@@ -154,7 +154,7 @@ def _fit(
         u=priors.u,
         alpha=np.full(len(y), priors.trend.alpha),
         beta=priors.beta,
-        keys=stream_keys(experiment.values.index),
+        keys=stream_keys(experiment.values.index.tolist()),
         at_random=random_gaps(experiment),
     )
     numbers, status, dropout = _fit_features(problem, design, settings, run)
@@ -235,7 +235,7 @@ def _fit_features(
     if r_program and has_later_terms(design):
         problem = replace(problem, y=without_offsets(design, problem.y))
 
-    status = np.full((len(has_gaps), design.weights.shape[1]), Status.OK, dtype=object)
+    status = Status.OK.everywhere((len(has_gaps), design.weights.shape[1]))
     found, status[~general] = posterior(problem.select(~general), settings, run)
     numbers = found.among(~general)
 

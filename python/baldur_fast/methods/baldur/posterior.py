@@ -42,7 +42,7 @@ def posterior(
     problem: Problem, settings: BaldurSettings, run: BatchRunner, *, full: bool = False
 ) -> tuple[Summaries, Texts]:
     """The numbers and their status. A feature that cannot be fitted has NaN."""
-    status = np.full((len(problem.y), problem.contrasts.shape[1]), Status.OK, dtype=object)
+    status = Status.OK.everywhere((len(problem.y), problem.contrasts.shape[1]))
     status[~problem.has_usable_prior()] = Status.NO_PRIOR
     status[_fits_perfectly(problem, settings.prior)] = Status.NO_VARIATION
     status[np.isnan(problem.y).any(axis=1)] = Status.HAS_GAPS

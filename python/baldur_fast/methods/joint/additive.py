@@ -142,6 +142,8 @@ class Additive:
 
         ``influence`` is the derivative of each contrast by each abundance: units × samples × contrasts.
         """
+        if (self.units.sizes == 1).all():
+            return np.zeros(influence.shape[::2])
         leverage, owner = self.leverage(), self.units.owner
         precision = (self.weights * (1 - leverage)).sum(axis=1) + constants.OFFSET_SD**-2
         slopes = np.column_stack([np.vecdot(leverage, one[owner]) for one in np.moveaxis(influence, 2, 0)])

@@ -108,9 +108,11 @@ def false_discovery_rates(odds: Floats, p: Floats, unchanged_share: float) -> Fl
     One is a share of the unit's own chance, at prior odds of at most 1, so that a call needs evidence of its own. The
     other is Simes's p-value for no change anywhere, so that correlated proteins cannot fake a set of changes.
     """
-    strongest_first = np.sort(-odds)
+    order = np.argsort(-odds)
+    strongest_first = -odds[order]
     own = expit(strongest_first - min(logit(unchanged_share), 0))
     running_mean = np.cumsum(expit(strongest_first)) / np.arange(1, len(odds) + 1)
     rates = np.maximum(running_mean, 0.05 * (1 + constants.LEAST_ODDS) * own)
-    last_of_ties = np.searchsorted(strongest_first, -odds, side="right") - 1
+    last_of_ties = np.empty_like(order)
+    last_of_ties[order] = np.searchsorted(strongest_first, strongest_first, side="right") - 1
     return np.asarray(np.maximum(rates[last_of_ties], benjamini_hochberg(p).min()))

@@ -194,12 +194,13 @@ def _not_converged(count: int, unit: str) -> Notice:
 
 
 def _columns(calls: Calls, estimates: UnitEstimates, units: Units, model: JointModel) -> Arrays:
-    status, own = np.full(estimates.lfc.shape, Status.OK, dtype=object), estimates.own_variance[:, None]
+    status, own = Status.OK.everywhere(estimates.lfc.shape), estimates.own_variance[:, None]
     # Only an estimate that is missing or one-sided has a reason in the unit's gaps.
     if (rows := (np.isnan(estimates.lfc) | (estimates.open_end != 0)).any(axis=1)).any():
         status[rows] = model.open_ends(units.select(rows), estimates.abundance[rows]).status
-    status[(status == Status.OK) & (own == 0)] = Status.NO_VARIANCE
-    status[(status == Status.OK) & (np.isnan(own) | np.isnan(calls.p_value))] = Status.NO_DF
+    ok = status == Status.OK
+    status[ok & (np.isnan(own) | np.isnan(calls.p_value))] = Status.NO_DF
+    status[ok & (own == 0)] = Status.NO_VARIANCE
     doubtful = ~estimates.converged[:, None] & ~np.isnan(estimates.lfc)
     reasons = status[doubtful]
     status[doubtful] = np.where(

@@ -107,7 +107,7 @@ class TermTests:
         log_ratio = np.log1p(of_values / df) + of_gaps / bartlett_factor(df, terms)
         statistic = df * np.expm1(np.clip(log_ratio, 0, 300)) / np.maximum(terms, 1)
 
-        status = np.full(terms.shape, Status.OK, dtype=object)
+        status = Status.OK.everywhere(terms.shape)
         status[~np.all([fit.converged, *(mode.converged for mode in modes)], axis=0)] = Status.NOT_CONVERGED
         status[~(df > LEAST_DF)] = Status.NO_DF
         status[terms == 0] = Status.NOT_ESTIMABLE

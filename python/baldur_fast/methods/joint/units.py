@@ -136,8 +136,10 @@ class UnitTable:
     def in_input_order(self, column: NDArray[Any]) -> NDArray[Any]:
         """Adds blank rows for the units that have no value."""
         blank = {"f": np.nan, "i": 0, "O": Status.NO_VALUES}[column.dtype.kind]
-        placed = np.full((len(self.annotation), column.shape[1]), blank, column.dtype)
-        placed[self.places] = column
+        unit_of_row = np.full(len(self.annotation), -1)
+        unit_of_row[self.places] = np.arange(len(self.places))
+        placed = column.take(unit_of_row, axis=0)
+        placed[unit_of_row < 0] = blank
         return placed
 
 

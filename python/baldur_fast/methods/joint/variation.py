@@ -237,9 +237,8 @@ def _shared_variance(best: Abundance, strata: Strata) -> Floats:
     residuals = GroupSquares.of(strata.within, best.value, np.ones_like(best.value), strata.groups)
     counts = ~np.isnan(best.value) @ strata.groups
     measurement = np.nan_to_num(best.variance) @ strata.groups / np.maximum(counts, 1)
-    excess = (
-        residuals.squares / chdtri(np.where(residuals.df > 0.25, residuals.df, np.nan), 0.5) - measurement
-    )
+    df, position = np.unique(residuals.df, return_inverse=True)
+    excess = residuals.squares / chdtri(np.where(df > 0.25, df, np.nan), 0.5)[position] - measurement
     shared = pd.DataFrame(excess).median().clip(lower=0).to_numpy()
     known = ~np.isnan(shared)
     return np.nan_to_num(np.where(known, shared, shared[typical_group(shared, known, strata.pools)]))

@@ -1,6 +1,5 @@
 """Gaps that are no absence, and samples that share no peptide."""
 
-import json
 import pickle
 
 import numpy as np
@@ -13,6 +12,7 @@ from baldur_fast.core.experiment import marks_of
 from baldur_fast.preprocess.aggregate import METHODS
 from baldur_fast.results.abundance import on_one_side_only
 from baldur_fast.results.provenance import input_checksum
+from support.released import as_format_1
 
 NAN = np.nan
 UNLINKED, UNQUANTIFIED = "no peptide in common", "detected but not quantified in b"
@@ -175,8 +175,7 @@ def test_only_marks_that_remain_change_the_checksum(lfq):
 
 def test_a_checkpoint_from_before_the_marks_opens_and_gives_todays_numbers(lfq, tmp_path):
     bf.analyze(unmarked(lfq), method="joint", checkpoint=tmp_path)
-    manifest = tmp_path / "checkpoint.json"
-    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format_version": 1}))
+    as_format_1(tmp_path)
     pd.testing.assert_frame_equal(
         rows_of(lfq, method="joint", checkpoint=tmp_path), rows_of(lfq, method="joint")
     )

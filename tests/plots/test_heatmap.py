@@ -8,7 +8,7 @@ from baldur_fast import plots
 from baldur_fast.core.experiment import derive
 from baldur_fast.core.history import Remark
 from baldur_fast.core.marks import UNQUANTIFIED
-from support.reporting import analysed, legend_of, log2_study, new_axes
+from support.reporting import analysed, experiment, legend_of, log2_study, new_axes
 
 GAP = np.nan
 PULL_DOWN = ["IgG"] * 4 + ["bait"] * 4
@@ -43,7 +43,7 @@ def test_a_results_absent_cells_have_a_colour_and_a_key_of_their_own():
     colours = image.to_rgba(image.get_array())
     assert (colours[:, 4:, 0] > colours[:, 4:, 2]).all()
     assert (colours[:, :4, :3].sum(axis=2) < sum(image.to_rgba(image.norm.vmin)[:3])).all()
-    assert legend_of(ax) == ["Not detected"]
+    assert legend_of(ax) == ["Not detected", "IgG", "bait"]
 
 
 def test_two_baits_are_both_red_against_few_controls():
@@ -96,3 +96,17 @@ def test_a_missing_ratio_is_no_absence():
     values[0] = [3, 3.1, 2.9, GAP, GAP, GAP]
     result = analysed(log2_study(values, condition=list("aaabbb")), design="~ 1")
     np.testing.assert_allclose(cells(result)[0], values[0], atol=0.1)
+
+
+def test_for_a_slope_the_samples_stand_by_their_covariate_and_the_volcano_names_it():
+    source, ages = experiment(), [50, 20, 70, 40, 10, 80, 30, 60]
+    result = analysed(
+        source.with_samples(source.samples.assign(age=ages)), design="~ numeric(age) + condition"
+    )
+    ax = bf.plots.plot_heatmap(result, ax=new_axes())
+    assert [text.get_text() for text in ax.get_xticklabels()] == list(source.samples.index[np.argsort(ages)])
+    assert bf.plots.plot_volcano(result, ax=new_axes()).get_xlabel() == "Slope (log₂ per unit of age)"
+
+
+def test_the_legend_names_the_groups():
+    assert legend_of(bf.plots.plot_heatmap(analysed(experiment()), ax=new_axes())) == ["control", "treated"]

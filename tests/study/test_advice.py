@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import baldur_fast as bf
+from support.released import as_format_1
 from support.studies import calls, changes, groups, sheet, study, with_values
 
 TRUTH = changes(300, 30, 1.5)
@@ -136,8 +137,9 @@ def test_release_1s_checkpoint_of_an_export_with_mixtures_is_taken_up(tmp_path):
         )
     )
     then = bf.Experiment(now.values, now.samples.drop(columns="mixture"), now.features)
-    for experiment in (then, now):
-        bf.analyze(experiment, method="linear", checkpoint=tmp_path)
+    bf.analyze(then, method="linear", checkpoint=tmp_path)
+    as_format_1(tmp_path)
+    bf.analyze(now, method="linear", checkpoint=tmp_path)
     with pytest.raises(bf.InputError, match="differs in input_checksum"):
         bf.analyze(now.select(features=np.arange(300) > 0), method="linear", checkpoint=tmp_path)
 

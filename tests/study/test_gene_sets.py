@@ -100,8 +100,10 @@ def null_p_values(method, conditions, **settings):
         (bf.Baldur(engine="exact", trend="gamma"), "aaabbb", {"limit": 21.5}),
         # Each subject was run three times.
         (bf.Joint(block="unit"), "a" * 9 + "b" * 9, {"units": np.repeat(range(6), 3)}),
+        # One subject is in both groups.
+        (bf.Joint(block="unit"), "a" * 9 + "b" * 9, {"units": [*np.repeat(range(6), 3)[:-1], 0]}),
     ],
-    ids=["complete", "gaps", "joint", "baldur", "nested"],
+    ids=["complete", "gaps", "joint", "baldur", "nested", "nearly nested"],
 )
 def test_sets_of_co_regulated_genes_are_not_called_where_nothing_changed(method, conditions, settings):
     p_values = null_p_values(method, conditions, **settings)
@@ -131,6 +133,40 @@ def test_what_pairs_share_is_no_correlation_in_a_paired_contrast():
     for settings in ({"design": "~ condition + unit"}, {"method": bf.Joint(block="unit")}):
         table = bf.enrich(analysed(values, samples, **settings), sets)
         assert table["set"].iloc[0] == "set 0" and abs(table["correlation"].mean()) < 0.01
+
+
+def test_a_few_pairs_among_unpaired_samples_do_not_cost_the_test_its_power():
+    values, samples, sets = study(0, "a" * 8 + "b" * 8, sd=0, units=[*range(8), 0, 1, *range(8, 14)])
+    values.loc[sets["set 0"], samples["condition"] == "b"] += 1
+    top = bf.enrich(analysed(values, samples, method=bf.Joint(block="unit")), sets).iloc[0]
+    assert top["set"] == "set 0" and top["fdr"] < 1e-4
+
+
+def adjusted(seed, in_sites, in_proteins, runs_of_proteins="s"):
+    """Nothing changes, and the sets' factors are in the one table, the other, or both."""
+    sites, samples, sets = study(seed, "aaaabbbb", sd=in_sites)
+    proteins = study(seed, "aaaabbbb", sd=in_proteins)[0] - study(seed, "aaaabbbb", sd=0)[0]
+    proteins += study(seed + 100, "aaaabbbb", sd=0)[0]
+    features = pd.DataFrame({"protein": sites.index}, sites.index + "_S1")
+    names = samples.index.str.replace("s", runs_of_proteins)
+    of_proteins = analysed(proteins.set_axis(names, axis=1).iloc[:, ::-1], samples.set_axis(names))
+    return bf.adjust(analysed(sites.set_axis(features.index), samples, features), of_proteins), sets
+
+
+@pytest.mark.parametrize("runs", ["s", "other run "])
+def test_after_adjusting_the_proteins_correlation_counts_too(runs):
+    p_values = np.concatenate([bf.enrich(*adjusted(seed, 0, 1, runs))["p_value"] for seed in range(8)])
+    assert (p_values < 0.05).mean() < 0.087 and (p_values < 0.01).mean() < 0.027
+
+
+def test_what_sites_share_with_their_proteins_cancels(tmp_path):
+    result, sets = adjusted(0, 1, 1)
+    assert abs(bf.enrich(result, sets)["correlation"].mean()) < 0.02
+    result.save(tmp_path)
+    pd.testing.assert_frame_equal(bf.enrich(bf.load_result(tmp_path), sets), bf.enrich(result, sets))
+    (tmp_path / "proteins/data.npz").unlink()
+    with pytest.raises(bf.InputError, match="proteins' intensities"):
+        bf.enrich(bf.load_result(tmp_path), sets)
 
 
 def peptides(values, count=3):
@@ -286,6 +322,7 @@ def quoted(text):
         quoted(GMT).encode(),
         GMT.replace("\tG", ",1.0\tG").replace("na,1.0", "").encode(),
         (GMT + GMT).encode(),
+        GMT.replace("\tG", ", G").replace("na, ", "na\t").encode(),
     ],
     ids=[
         "windows",
@@ -299,12 +336,18 @@ def quoted(text):
         "csv",
         "weights",
         "twice",
+        "one cell",
     ],
 )
 def test_a_gmt_file_reads_as_people_save_it(result, content, tmp_path, notices):
     (path := tmp_path / "sets.gmt").write_bytes(content)
     pd.testing.assert_frame_equal(by_set(result, path), by_set(result))
     assert notices == []
+
+
+def test_a_sets_name_may_look_like_a_comment(result, tmp_path):
+    (path := tmp_path / "sets.gmt").write_text(GMT.replace("up_in_b", "#1 cluster"))
+    assert bf.enrich(result, path)["set"].iloc[0] == "#1 cluster"
 
 
 def test_two_sets_of_one_name_are_both_tested(result, tmp_path):

@@ -135,12 +135,40 @@ def test_our_figures_are_replaced_and_those_that_were_edited_are_kept(run, place
     assert figures == {"a.svg": b"edited", "a_2.svg": b"0.2", "0.2.pdf": b"%PDF"}
 
 
+def test_results_that_share_a_folder_of_figures_keep_each_others(run):
+    run("--fdr 0.1 --figures {}/shared")
+    other = shutil.copytree(run.out, run.folder / "other")
+    for fdr in (0.2, 0.3):
+        report(other, "--fdr", fdr, "--figures", run.folder / "shared")
+    run("--fdr 0.4 --figures {}/shared")
+    figures = {name: content for name, content in contents(run.folder / "shared").items() if name[0] != "."}
+    assert figures == {"a.svg": b"0.4", "0.4.pdf": b"%PDF", "a_2.svg": b"0.3", "0.3.pdf": b"%PDF"}
+
+
+def test_figures_inside_the_folder_follow_a_new_fdr(run):
+    run("--figures {}/out/figures")
+    report(run.out, "--fdr", 0.2)
+    assert contents(run.out / "figures") == {"a.svg": b"0.2", "0.2.pdf": b"%PDF"}
+
+
+def test_without_the_intensities_the_fuller_page_and_workbook_are_kept(run):
+    run("--report --excel")
+    (run.out / "data.npz").unlink()
+    before = contents(run.out)
+    assert "report_earlier.html" in report(run.out) and "report_earlier.html" not in report(run.out)
+    after = contents(run.out)
+    assert (after["report_earlier.html"], after["results.xlsx"]) == (
+        before["report.html"],
+        before["results.xlsx"],
+    )
+
+
 def test_an_edited_workbook_or_table_of_sets_is_never_replaced(run):
     run("--gene-sets {}/sets.gmt --excel")
     for name in ("results.xlsx", "gene_sets.csv"):
         (run.out / name).write_text("mine")
     assert (
-        "Give --gene-sets" in report(run.out)
+        report(run.out).count("was left as it is") == 2
         and "gene-sets" not in (run.out / "report.html").read_text().split("<body>")[1].split("<script")[0]
     )
     assert "results_2.xlsx" in report(run.out, "--excel")
@@ -175,19 +203,20 @@ def test_a_folder_of_an_earlier_release_gets_a_page_a_workbook_and_real_figures(
     [
         ("--gene-sets {}/none.gmt", "no file"),
         ("--gene-sets {}/other.gmt", "do not fit"),
+        ("--gene-sets {}/small.gmt", "No gene set has 5"),
         ("--figures {}/t.csv", "is a file"),
     ],
 )
 def test_bad_sets_or_a_bad_folder_are_refused_before_the_analysis(run, monkeypatch, flags, message):
     (run.folder / "other.gmt").write_text("a\t\t1\t2\t3\t4\t5\n")
+    (run.folder / "small.gmt").write_text("a\t\tP1\tP2\n")
     monkeypatch.setattr(study, "analyze", None)
     assert message in run(flags, status=2) and not run.out.exists()
 
 
-def test_sets_that_are_too_small_cost_only_their_own_table(run):
-    (run.folder / "small.gmt").write_text("a\t\tP1\tP2\n")
-    said = run("--gene-sets {}/small.gmt --excel --report", status=1)
-    assert "gene_sets.csv could not be written. No gene set has 5 to 500" in said
+def test_a_failure_of_the_gene_sets_costs_only_their_own_table(run, monkeypatch):
+    monkeypatch.setattr(study, "gene_set_tests", lambda *_: 1 / 0)
+    assert "gene_sets.csv could not be written" in run("--gene-sets {}/sets.gmt --excel --report", status=1)
     assert {*SAVED, "results.xlsx", "report.html"} <= contents(run.out).keys()
 
 

@@ -13,6 +13,7 @@ SAMPLES = pd.DataFrame(
         "batch": [*"xxxxyyyyzzzz"],
         "subject": [f"p{k // 2}" for k in range(12)],
         "animal": [f"m{k % 2}{k // 4}" for k in range(12)],
+        "litter": [*"uvuvwxwxyzyu"],
         "sex": [*"ffmm"] * 3,
         "age": [30.0, 41, 52, 33, 64, 35, 46, 57, 38, 69, 40, 51],
     },
@@ -61,6 +62,8 @@ def test_it_is_limmas_remove_batch_effect_on_complete_rows(reference):
         ({"design": "~ condition * sex + batch"}, ["condition", "sex"], ["batch"]),
         ({"method": bf.Mixed(random=("subject",))}, ["condition"], ["subject"]),
         ({"method": bf.Mixed(random=("animal",))}, ["condition", "animal"], []),
+        # One litter is in both conditions, but the contrast still rests on the differences between litters.
+        ({"method": bf.Mixed(random=("litter",))}, ["condition", "litter"], []),
     ],
     ids=str,
 )

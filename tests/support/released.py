@@ -1,5 +1,6 @@
 """The analyses whose checkpoints, folders and pickles release 1 left in tests/stored/methods-v1."""
 
+import json
 from pathlib import Path
 
 import pandas as pd
@@ -27,3 +28,9 @@ def fragments():
     values = table.drop(columns=annotation)
     samples = pd.DataFrame({"condition": [name[0] for name in values]}, index=values.columns)
     return bf.Experiment(values, samples, table[annotation])
+
+
+def as_format_1(checkpoint):
+    """Makes a new checkpoint pass for that of a release, for an input that no stored one has."""
+    manifest = checkpoint / "checkpoint.json"
+    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format_version": 1}))

@@ -20,6 +20,7 @@ from .lettering import shortened
 from .point_labels import label_points
 from .style import DOWN, FAINT, GUIDE, INK, MUTED, UP, colour_of, dots, heading, key, prepare, show_message
 from .tables import (
+    covariate_of,
     evidence_column,
     evidence_name,
     feature_numbers,
@@ -70,7 +71,9 @@ def plot_volcano(
     y[zero] = top * (1.2 if compressed else 1.06)
 
     name = evidence_name(rows)
-    ax = prepare(ax, FOLD_CHANGE, f"Evidence (−log₁₀ {name}{', compressed' if compressed else ''})")
+    ax = prepare(
+        ax, _change_label(results, rows), f"Evidence (−log₁₀ {name}{', compressed' if compressed else ''})"
+    )
     if compressed:
         ax.set_yscale("function", functions=(lambda y: np.arcsinh(y / 2), lambda y: 2 * np.sinh(y)))
         ax.set_yticks([tick for tick in _COMPRESSED_TICKS if tick <= top])
@@ -153,6 +156,11 @@ def plot_p_values(
     ax.set_xlim(0, 1)
     heading(ax, [(level, "If spread evenly")], title_of(rows))
     return ax
+
+
+def _change_label(results: ResultRecord | pd.DataFrame, rows: pd.DataFrame) -> str:
+    covariate = covariate_of(results, rows["comparison"].unique())
+    return f"Slope (log₂ per unit of {shortened(covariate, 16)})" if covariate else FOLD_CHANGE
 
 
 def _labelled(rows: pd.DataFrame, labels: int | Sequence[str], hit: Mask) -> Ints:

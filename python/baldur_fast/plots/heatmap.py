@@ -13,15 +13,28 @@ from ..core.arrays import Floats, Ints, Mask
 from ..core.errors import check_integer
 from ..core.experiment import Experiment
 from ..design.build import tests_ratios
+from ..design.variables import column_of, numbers_of
+from ..quality.samples import Samples
 from ..results.record import ResultRecord, design_of
 from ..statistics.groups import ROUNDING, mean_and_sd
 from .clusters import clusters_of
 from .courses import course_of
 from .gaps import absences, floors
-from .lettering import shortened
-from .sample_axis import frame_heatmap
-from .style import FAINT, LABEL, colour_bar, heading, key, name_ticks, prepare, show_message, size_in_points
-from .tables import feature_numbers, floats, names_of, positions_of, strongest_rows, value_label
+from .lettering import shortened, shortened_together
+from .sample_axis import MOST_NAMES, frame_heatmap
+from .style import (
+    FAINT,
+    LABEL,
+    colour_bar,
+    colour_of,
+    heading,
+    key,
+    name_ticks,
+    prepare,
+    show_message,
+    size_in_points,
+)
+from .tables import covariate_of, feature_numbers, floats, names_of, positions_of, strongest_rows, value_label
 from .values import adjustment_title, grouped_samples, to_remove, values_by_number
 
 _LIMIT = 2.5
@@ -73,6 +86,17 @@ def plot_heatmap(
             "Z-score of log₂ intensity",
             _LIMIT,
         )
+    design = design_of(source)
+    if (
+        by is None
+        and design
+        and (covariate := covariate_of(source, [contrast] if contrast else design.contrast_names))
+    ):
+        rising = np.argsort(numbers_of(column_of(design.samples, covariate)), kind="stable")
+        scores, absent = scores[:, rising], absent[:, rising]
+        in_order = tuple(samples.names[sample] for sample in rising)
+        samples = Samples(samples.values[:, rising], in_order, (f"by {covariate}",), np.zeros_like(rising))
+        ax.set_xlabel(f"Samples by rising {shortened(covariate, 24)}")
     in_turn = course_of(samples.groups).order
     groups = tuple(samples.groups[group] for group in in_turn)
     samples = replace(samples, groups=groups, group_of=np.argsort(in_turn)[samples.group_of])
@@ -96,6 +120,17 @@ def plot_heatmap(
         ax.set_yticks([])
         ax.set_ylabel(f"{len(names):,} features", fontsize=LABEL)
     frame_heatmap(ax, samples)
+    if len(groups) > 1 and len(samples.names) <= MOST_NAMES:
+        # The axis names the samples, which need not show their groups.
+        height, colours_in_turn = len(order) / 40, [colour_of(in_turn[group]) for group in range(len(groups))]
+        ends = np.cumsum(sizes := np.bincount(samples.group_of))
+        ax.bar(
+            ends - sizes - 0.45, -height, sizes - 0.1, -0.5 - height / 3, align="edge", color=colours_in_turn
+        )
+        ax.set(xlim=(-0.5, ends[-1] - 0.5), ylim=(len(order) - 0.5, -0.5 - 1.4 * height))
+        entries += zip(
+            (key(colour, "s") for colour in colours_in_turn), shortened_together(groups, 24), strict=True
+        )
     heading(ax, entries, adjustment_title(source, adjusted))
     return ax
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 
@@ -108,6 +110,13 @@ def _name(own: str, gene: object, protein: object) -> str:
 def title_of(rows: pd.DataFrame) -> str:
     contrasts = rows["comparison"].unique()
     return str(contrasts[0]) if len(contrasts) == 1 else f"All {len(contrasts)} contrasts"
+
+
+def covariate_of(source: object, contrasts: Iterable[object]) -> str | None:
+    """The covariate, if all these contrasts are slopes of the same one."""
+    slopes = dict(design.slopes) if (design := design_of(source)) else {}
+    covariates = {slopes.get(str(name)) for name in contrasts}
+    return covariates.pop() if len(covariates) == 1 else None
 
 
 def value_name(source: object) -> str:

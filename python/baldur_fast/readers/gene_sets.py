@@ -46,6 +46,9 @@ def read_gene_sets(source: SetSource) -> GeneSets:
     elif isinstance(source, str | os.PathLike | list | tuple):
         for path in source if isinstance(source, list | tuple) else [source]:
             for name, description, *members in _lines(path):
+                # Some spreadsheets have a set's members in one cell.
+                if len(filled := [*filter(None, members)]) == 1:
+                    members = filled[0].split(",")
                 _add(sets, tidy(name), members)
                 sets.descriptions.extend({tidy(description)} - {tidy(name), ""})
     else:
@@ -74,7 +77,7 @@ def _lines(source: object) -> Iterator[list[str]]:
     except InputError as error:
         raise InputError(f"{error} Gene sets are read from a GMT file, and are never downloaded.") from error
     text = _QUOTED_CELL.sub(lambda cell: _LINE_BREAK.sub(" ", cell[0]), _text(path))
-    lines = [line for line in _LINE_BREAK.split(text) if not line.startswith("#")]
+    lines = _LINE_BREAK.split(text)
     if any("\t" in line for line in lines):
         separator = "\t"
     else:

@@ -14,6 +14,7 @@ from pathlib import Path
 from ..core.storage import sha256_of
 
 RECORD_FILE = ".baldur-fast.json"
+HERE = "."
 
 
 class Kind(StrEnum):
@@ -30,6 +31,8 @@ class AddedFile:
     sha256: str
     result: str
     """The ``page_id`` of the result that it was made from."""
+    source: str = HERE
+    """That result's folder, relative to this one. Several results may share a folder of figures."""
 
 
 @dataclass(frozen=True)

@@ -29,8 +29,11 @@ class Block:
 
     name: str
     level_of_sample: Ints
-    within: Mask
-    """For each contrast, whether it can be estimated within the levels, as that of paired samples can."""
+    efficiency: Floats
+    """For each contrast, the share of its information that lies within the levels.
+
+    It is 1 for paired samples, and 0 where each subject is in one group only.
+    """
 
     @property
     def indicators(self) -> Floats:
@@ -59,8 +62,8 @@ def remove_effects(result: ResultRecord) -> Experiment:
 
     Each row is fitted by least squares on the samples in which it was seen, and gaps stay gaps. On complete rows
     this is limma's `removeBatchEffect` with the conditions as its design. The conditions stay, and so does any term
-    that a contrast tests. A `block` or a random term of the sample sheet is removed if some contrast lies within its
-    levels; otherwise it is the very variation that the groups are compared against, and stays.
+    that a contrast tests. A `block` or a random term of the sample sheet is removed if some contrast lies mostly within
+    its levels, as with pairs. Otherwise it is the very variation that the groups are compared against, and stays.
     """
     if not isinstance(result, ResultRecord):
         raise InputError(
@@ -89,7 +92,7 @@ def nuisance_of(source: object) -> Nuisance | None:
     """None for an Experiment, and for a result that has no such terms."""
     if not isinstance(source, ResultRecord) or (design := design_of(source)) is None:
         return None
-    blocks = [block for block in blocks_of(source, design) if block.within.any()]
+    blocks = [block for block in blocks_of(source, design) if block.efficiency.max() > 0.5]
     if not (blocks or has_later_terms(design)):
         return None
     with single_threaded_blas():
@@ -132,12 +135,12 @@ def blocks_of(result: ResultRecord, design: Design) -> list[Block]:
     for columns in dict.fromkeys(map(tuple, presentation_of(result).get("blocks", ()))):
         sheet = labelled(design.samples)[list(columns)]
         levels = joint_levels(sheet, list(columns), (sheet == "").any(axis=1).to_numpy())
-        blocks.append(Block(":".join(columns), levels, _estimable_within(design, levels)))
+        blocks.append(Block(":".join(columns), levels, _efficiency_within(design, levels)))
     return blocks
 
 
-def _estimable_within(design: Design, level_of_sample: Ints) -> Mask:
-    """Whether each contrast is a combination of the rows of the matrix, once those are centred within the levels."""
+def _efficiency_within(design: Design, level_of_sample: Ints) -> Floats:
+    """Each contrast's variance over that which it has with the levels as fixed effects, or 0 if they hide it."""
     lengths = np.linalg.norm(design.matrix, axis=0)
     matrix, weights = design.matrix / lengths, design.weights / lengths[:, None]
     sums = np.zeros((level_of_sample.max() + 1, matrix.shape[1]))
@@ -145,6 +148,9 @@ def _estimable_within(design: Design, level_of_sample: Ints) -> Mask:
     centred = matrix - (sums / np.bincount(level_of_sample)[:, None])[level_of_sample]
     with single_threaded_blas():
         _, sizes, directions = np.linalg.svd(centred, full_matrices=False)
-    rows = directions[sizes > _ROUNDING]
-    rest = np.linalg.norm(weights - rows.T @ (rows @ weights), axis=0)
-    return np.asarray(rest <= _ROUNDING * np.linalg.norm(weights, axis=0))
+    rows, sizes = directions[sizes > _ROUNDING], sizes[sizes > _ROUNDING]
+    estimable = np.linalg.norm(weights - rows.T @ (rows @ weights), axis=0) <= _ROUNDING * np.linalg.norm(
+        weights, axis=0
+    )
+    within = ((rows @ weights / sizes[:, None]) ** 2).sum(axis=0)
+    return np.asarray((sample_weights(design) ** 2).sum(axis=0) / np.where(estimable, within, np.inf))

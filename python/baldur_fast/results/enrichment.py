@@ -61,10 +61,9 @@ def enrich(
     of its peptides, sites or isoforms. A protein group belongs to its first gene, and also answers to any other name
     in it that leads no group of its own. The number of matches goes to the log.
 
-    With a `block` or random terms, the residuals are those within the subjects for a paired contrast, and those
-    between them otherwise. If the method gives each condition a variance, conditions with quite another variance than
-    the compared ones, such as pooled QC runs, count for little. After `adjust`, the residuals are of the sites as
-    measured.
+    With a `block` or random terms, the residuals within and between the subjects count as far as the contrast rests on
+    each. If the method gives each condition a variance, conditions with quite another variance than the compared ones,
+    such as pooled QC runs, count for little. After `adjust`, the residuals are the sites' less their proteins'.
     """
     if not isinstance(result, ResultRecord):
         raise InputError(f"enrich needs a Result, not a {type(result).__name__}. Make one with analyze().")
@@ -77,7 +76,8 @@ def enrich(
 def gene_set_tests(
     result: ResultRecord, sets: GeneSets, min_size: int = MIN_SIZE, max_size: int = MAX_SIZE
 ) -> pd.DataFrame:
-    design, table = require_values(result, "A test of gene sets"), result.table
+    require_values(result, "A test of gene sets")
+    table = result.table
     if absent := [name for name in ("feature", "comparison", "lfc", "lfc_sd") if name not in table]:
         raise InputError(f"A test of gene sets needs the columns {listing(absent)}, which the table lacks.")
     z, numbers, lfc = _z_scores(result), number_features(table)[0], table["lfc"].to_numpy(dtype=float)
@@ -87,16 +87,13 @@ def gene_set_tests(
     matches.warn_if_doubtful(sets)
 
     parts, usable = [], np.isfinite(z) & np.isfinite(lfc)
-    rows_of_contrast = table.groupby("comparison", sort=False).indices
     with single_threaded_blas():
-        for contrast, residuals in unit_residuals(result, design):
-            rows = np.asarray(rows_of_contrast.get(contrast, ()), dtype=np.intp)
-            features = numbers[rows := rows[usable[rows]]]
-            background, gene = np.unique(gene_of_feature[features], return_inverse=True)
+        for contrast, rows, residuals in unit_residuals(result):
+            own, rows = residuals.select(usable[rows]), rows[usable[rows]]
+            background, gene = np.unique(gene_of_feature[numbers[rows]], return_inverse=True)
             if len(background) < _FEWEST_GENES:
                 continue
             chosen = matches.among(background, min_size, min(max_size, len(background) - 1))
-            own = residuals.select(features)
             mean, informed_mean = (
                 _means(gene, np.ones(len(gene), bool)),
                 _means(gene, np.asarray(own.values.any(axis=1))),
@@ -104,17 +101,16 @@ def gene_set_tests(
             genes = Genes(mean @ z[rows], informed_mean @ own.values, informed_mean @ own.df)
             parts.append(_rows(contrast, chosen, genes, mean @ lfc[rows]))
     if not any(map(len, parts)):
-        raise InputError(
-            f"No gene set has {min_size} to {max_size} tested genes, and leaves others to compare them with. "
-            f"{matches.summary} {either('Change min_size or max_size.', 'Give other sets.')}"
-        )
+        raise matches.none_of_size(min_size, max_size)
     return pd.concat([part for part in parts if len(part)], ignore_index=True)
 
 
 def check_sets_match(experiment: Experiment, sets: GeneSets) -> None:
-    """Refuses, before the analysis, sets whose names are of another kind or species."""
+    """Refuses, before the analysis, sets of another species or kind of name, and sets that are all too small."""
     features = plain_annotation(experiment)
-    _Matches.of(sets, _index(features.assign(feature=features.index), kind_of_rows(features)))
+    matches = _Matches.of(sets, _index(features.assign(feature=features.index), kind_of_rows(features)))
+    if np.bincount(matches.set).max() < MIN_SIZE:
+        raise matches.none_of_size(MIN_SIZE, MAX_SIZE)
 
 
 def check_table_of_sets(gene_sets: object, result: ResultRecord) -> None:
@@ -251,6 +247,12 @@ class _Matches:
             f"Matched {self.names_found:,} of the {counted(self.names_given, 'name')} in "
             f"{counted(len(self.set_names), 'gene set')}, which is {self.genes_found:,} of the table's "
             f"{counted(self.index.count, 'gene')} or protein groups."
+        )
+
+    def none_of_size(self, min_size: int, max_size: int) -> InputError:
+        return InputError(
+            f"No gene set has {min_size} to {max_size} tested genes, and leaves others to compare them with. "
+            f"{self.summary} {either('Change min_size or max_size.', 'Give other sets.')}"
         )
 
     def warn_if_doubtful(self, sets: GeneSets) -> None:

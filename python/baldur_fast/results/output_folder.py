@@ -16,7 +16,7 @@ from typing import Any
 from ..core.defaults import FDR
 from ..core.errors import InputError, listing
 from ..core.storage import check_folder, draft_of, sha256_of, write_atomically
-from .added_files import RECORD_FILE, AddedFile, AddedFiles, Kind
+from .added_files import HERE, RECORD_FILE, AddedFile, AddedFiles, Kind
 from .record import ResultRecord
 
 TABLE_FILE, RUN_FILE, REPORT_FILE = "results.csv", "run.json", "report.html"
@@ -85,6 +85,7 @@ class OutputFolder:
     ours: dict[Path, str]
     """The files that are as we wrote them, and no input of this run; each with the id of the run that it is from."""
     added: AddedFiles | None = None
+    source: str = HERE
 
     @classmethod
     def inspect(cls, folder: Path, inputs: Collection[Path] = ()) -> OutputFolder:
@@ -114,11 +115,12 @@ class OutputFolder:
         return cls(folder, _without(_page(folder), inputs))
 
     @classmethod
-    def of_added_files(cls, folder: Path, inputs: Collection[Path]) -> OutputFolder:
+    def of_added_files(cls, folder: Path, inputs: Collection[Path], source: str = HERE) -> OutputFolder:
+        """What was made from the result in another folder than ``source`` is not ours to replace."""
         if (added := AddedFiles.read(folder)) is None:
-            return cls(folder, {})
-        ours = {folder / one.name: one.result for one in added.files} | {folder / RECORD_FILE: added.result}
-        return cls(folder, _without(ours, inputs), added)
+            return cls(folder, {}, None, source)
+        ours = {folder / one.name: one.result for one in added.files if one.source == source}
+        return cls(folder, _without(ours | {folder / RECORD_FILE: added.result}, inputs), added, source)
 
     @property
     def added_files(self) -> list[AddedFile]:
@@ -137,13 +139,17 @@ class OutputFolder:
         places, own = {Path(name).parent for name in files}, page_id(result)
         staying = [one for one in self.added_files if one.kind != kind or Path(one.name).parent not in places]
         named = self.with_free_names(files)
-        new = tuple(AddedFile(name, kind, checksum(content), own) for name, content in named.items())
+        new = tuple(
+            AddedFile(name, kind, checksum(content), own, self.source) for name, content in named.items()
+        )
         self._record(named, staying, AddedFiles(own, fdr, new))
         return list(named)
 
     def _record(self, files: Mapping[str, bytes], staying: list[AddedFile], new: AddedFiles) -> None:
         self.check_free(RECORD_FILE)
-        record = replace(new, files=(*staying, *new.files)).as_bytes()
+        others = [one for one in self.added.files if one.source != self.source] if self.added else []
+        head = self.added if self.added and self.source != HERE else new
+        record = replace(head, files=(*others, *staying, *new.files)).as_bytes()
         self.replace({**files, RECORD_FILE: record}, [self.path / one.name for one in staying])
 
     def is_free(self, name: str) -> bool:

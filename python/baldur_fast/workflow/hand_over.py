@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 import logging
+import os
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field, replace
@@ -13,7 +14,7 @@ import pandas as pd
 
 from ..core.defaults import FDR
 from ..core.notices import announce, notice
-from ..core.storage import check_folder, csv_bytes, unguard
+from ..core.storage import check_folder, csv_bytes, unguard, write_atomically
 from ..readers.gene_sets import GeneSets, read_gene_sets
 from ..readers.tables.opening import existing_file
 from ..result import Result, load_result
@@ -26,6 +27,7 @@ from ..results.record import release_of
 logger = logging.getLogger(__name__)
 
 ANOVA_FILE, GENE_SETS_FILE, WORKBOOK_FILE = "anova.csv", "gene_sets.csv", "results.xlsx"
+_EARLIER_PAGE = "report_earlier.html"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,7 +76,8 @@ def hand_over(outcome: Outcome, out: Path, plan: HandOver, inputs: Collection[Pa
     result, fdr, gene_sets = outcome.result, outcome.fdr, outcome.gene_sets
 
     def add(folder: Path, kind: Kind, files: dict[str, bytes]) -> list[str]:
-        return OutputFolder.of_added_files(folder, inputs).add(kind, files, result, fdr)
+        source = os.path.relpath(out.resolve(), folder.resolve())
+        return OutputFolder.of_added_files(folder, inputs, source).add(kind, files, result, fdr)
 
     if plan.gene_sets and gene_sets is not None:
         with outcome.trying(out / GENE_SETS_FILE):
@@ -106,7 +109,7 @@ def hand_over(outcome: Outcome, out: Path, plan: HandOver, inputs: Collection[Pa
 
 
 def hand_over_again(out: Path, plan: HandOver) -> Outcome:
-    """From the saved result. The folder's own gene sets and F tests are shown again, and its workbook is renewed."""
+    """From the saved result. The folder's own gene sets and F tests are shown again, and the rest is renewed."""
     check_is_saved_result(out)
     sets = plan.checked_sets()
     with locked(out, wait_seconds=0):
@@ -127,12 +130,32 @@ def hand_over_again(out: Path, plan: HandOver) -> Outcome:
             outcome.gene_sets = gene_set_tests(result, sets)
         elif Kind.GENE_SETS in earlier:
             outcome.gene_sets = _read_own_csv(earlier[Kind.GENE_SETS]).astype({"n": int})
-        elif (out / GENE_SETS_FILE).exists():
-            logger.info(
-                "%s is not as it was written for this result. Give --gene-sets to show sets.", GENE_SETS_FILE
-            )
-        hand_over(outcome, out, replace(plan, excel=plan.excel or Kind.WORKBOOK in earlier), plan.inputs)
+        if result.experiment is None:
+            _keep_fuller_page(result, folder)
+            # Without the intensities, new ones would have less.
+            earlier = earlier if release else {}
+        figures = plan.figures or (earlier[Kind.FIGURE].parent if Kind.FIGURE in earlier else None)
+        plan = replace(plan, excel=plan.excel or Kind.WORKBOOK in earlier, figures=figures)
+        for name, flag, is_used in (
+            (GENE_SETS_FILE, "--gene-sets", outcome.gene_sets is not None),
+            (WORKBOOK_FILE, "--excel", plan.excel),
+        ):
+            if not is_used and (out / name).exists():
+                logger.info("%s may have been edited, and was left as it is. %s makes a new one.", name, flag)
+        hand_over(outcome, out, plan, plan.inputs)
     return outcome
+
+
+def _keep_fuller_page(result: Result, folder: OutputFolder) -> None:
+    """The page of a run has plots of the samples, which cannot be drawn again from a folder without intensities."""
+    page, copy = folder.path / REPORT_FILE, folder.path / _EARLIER_PAGE
+    made_without_them = release_of(result) and folder.ours.get(page) == page_id(result)
+    if page.exists() and not made_without_them and not copy.exists():
+        write_atomically({copy: page.read_bytes()})
+        logger.info(
+            "The folder has no intensities, so the new page has fewer plots. The old one is now %s.",
+            copy.name,
+        )
 
 
 def _read_own_csv(path: Path) -> pd.DataFrame:

@@ -55,7 +55,7 @@ def plot_noise(result: ResultRecord, *, ax: Axes | None = None) -> Axes:
     if not mean.size:
         return show_message(ax, "No feature has two different values")
     ax.scatter(mean, sd, color=DOWN, **dots(len(mean)))
-    bands = intensity_bands(mean, 20)
+    bands = intensity_bands(mean, min(len(mean) // 80 + 2, 20))
     line = ax.plot(*([np.median(axis[rows]) for rows in bands] for axis in (mean, sd)), **CURVE)[0]
     _scale_to(ax, sd)
     heading(ax, [(line, "Running median")])

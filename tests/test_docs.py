@@ -112,6 +112,10 @@ def test_links_lead_to_files_and_headings(page):
             assert anchor in [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings]
 
 
+def test_the_manual_stays_short():
+    assert sum(len(text_of(page).split()) for page in PAGES) <= 21_000
+
+
 def test_the_manuals_first_page_leads_to_every_other():
     docs = ROOT / "docs"
     linked = {docs / name for name in re.findall(r"\]\(([\w/-]+\.md)", text_of(docs / "index.md"))}

@@ -159,6 +159,46 @@ def test_after_adjusting_the_proteins_correlation_counts_too(runs):
     assert (p_values < 0.05).mean() < 0.087 and (p_values < 0.01).mean() < 0.027
 
 
+@pytest.mark.parametrize(
+    ("runs", "lacking"), [("other run ", 0), ("s", 3)], ids=["other names", "some unadjusted"]
+)
+def test_noise_that_cancels_in_adjusting_does_not_hide_the_sites_own_correlation(runs, lacking):
+    p_values = []
+    for seed in range(8):
+        own, samples, sets = study(seed, "aaaabbbb", sd=0.3)
+        shared = np.random.default_rng(seed + 50).normal(0, 0.8, own.shape)
+        proteins, names = (
+            study(seed + 100, "aaaabbbb", sd=0)[0] + shared,
+            samples.index.str.replace("s", runs),
+        )
+        proteins = proteins[np.arange(len(proteins)) % 10 >= lacking].set_axis(names, axis=1)
+        features = pd.DataFrame({"protein": own.index}, own.index + "_S1")
+        sites = analysed((own + shared).set_axis(features.index), samples, features)
+        p_values += list(
+            bf.enrich(bf.adjust(sites, analysed(proteins, samples.set_axis(names))), sets)["p_value"]
+        )
+    assert np.mean(np.array(p_values) < 0.05) < 0.087
+
+
+def test_a_lost_run_does_not_leave_the_test_with_the_one_degree_of_freedom_of_two_batches():
+    values, samples, sets = study(0, "ab" * 12, sd=0, units=np.repeat([0, 1], 12))
+    values.loc[sets["set 0"], samples["condition"] == "b"] += 0.5
+    top = bf.enrich(analysed(values.iloc[:, 1:], samples[1:], method=bf.Joint(block="unit")), sets).iloc[0]
+    assert top["set"] == "set 0" and top["fdr"] < 1e-6
+
+
+@pytest.mark.parametrize(
+    ("second", "codes"), [([0, 1] * 3, ["gene-sets-crossed-terms"]), ([0, 0, 0, 0, 1, 1], [])]
+)
+def test_crossed_random_terms_draw_one_notice_and_nested_ones_none(second, codes, notices):
+    values, samples, sets = study(0, np.repeat([*"abc"], 6), units=np.repeat(range(9), 2), sets=5)
+    samples["day"] = samples["condition"] + np.tile(second, 3).astype(str)
+    result = analysed(values, samples, method=bf.Mixed(random=("unit", "day")))
+    notices.clear()
+    bf.enrich(result, sets)
+    assert notices.codes == codes
+
+
 def test_what_sites_share_with_their_proteins_cancels(tmp_path):
     result, sets = adjusted(0, 1, 1)
     assert abs(bf.enrich(result, sets)["correlation"].mean()) < 0.02

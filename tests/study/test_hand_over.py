@@ -152,15 +152,14 @@ def test_figures_inside_the_folder_follow_a_new_fdr(run):
 
 
 def test_without_the_intensities_the_fuller_page_and_workbook_are_kept(run):
-    run("--report --excel")
+    run("--report --excel --figures {}/out/figures")
     (run.out / "data.npz").unlink()
     before = contents(run.out)
     assert "report_earlier.html" in report(run.out) and "report_earlier.html" not in report(run.out)
+    report(run.out, "--fdr", 0.2, "--excel", "--figures", run.out / "figures")
     after = contents(run.out)
-    assert (after["report_earlier.html"], after["results.xlsx"]) == (
-        before["report.html"],
-        before["results.xlsx"],
-    )
+    assert after["report_earlier.html"] == before["report.html"] and "results_2.xlsx" in after
+    assert all(after[name] == before[name] for name in ("results.xlsx", "figures/a.svg", "figures/0.05.pdf"))
 
 
 def test_an_edited_workbook_or_table_of_sets_is_never_replaced(run):

@@ -27,8 +27,8 @@ _EXAMPLES = {
 def report(folder: Path, **flags: Any) -> None:
     """Make the page, workbook or figures again from the result in FOLDER.
 
-    Nothing is fitted again, and results.csv stays as it is. report.html is always renewed, and so are a workbook and
-    figures that are already in FOLDER.
+    Nothing is fitted again, and results.csv stays as it is. report.html is always renewed, and so are the workbook and
+    the figures that were last made in FOLDER.
     """
     from ..core.errors import check_between
     from ..workflow.hand_over import HandOver, hand_over_again

@@ -86,17 +86,14 @@ def plot_heatmap(
             "Z-score of log₂ intensity",
             _LIMIT,
         )
-    design = design_of(source)
-    if (
-        by is None
-        and design
-        and (covariate := covariate_of(source, [contrast] if contrast else design.contrast_names))
-    ):
+    design, covariate = design_of(source), None
+    if by is None and design:
+        covariate = covariate_of(source, [contrast] if contrast else design.contrast_names)
+    if design and covariate:
         rising = np.argsort(numbers_of(column_of(design.samples, covariate)), kind="stable")
         scores, absent = scores[:, rising], absent[:, rising]
         in_order = tuple(samples.names[sample] for sample in rising)
-        samples = Samples(samples.values[:, rising], in_order, (f"by {covariate}",), np.zeros_like(rising))
-        ax.set_xlabel(f"Samples by rising {shortened(covariate, 24)}")
+        samples = Samples(samples.values[:, rising], in_order, ("",), np.zeros_like(rising))
     in_turn = course_of(samples.groups).order
     groups = tuple(samples.groups[group] for group in in_turn)
     samples = replace(samples, groups=groups, group_of=np.argsort(in_turn)[samples.group_of])
@@ -120,6 +117,8 @@ def plot_heatmap(
         ax.set_yticks([])
         ax.set_ylabel(f"{len(names):,} features", fontsize=LABEL)
     frame_heatmap(ax, samples)
+    if covariate:
+        ax.set_xlabel(f"Samples by rising {shortened(covariate, 24)}")
     if len(groups) > 1 and len(samples.names) <= MOST_NAMES:
         # The axis names the samples, which need not show their groups.
         height, colours_in_turn = len(order) / 40, [colour_of(in_turn[group]) for group in range(len(groups))]

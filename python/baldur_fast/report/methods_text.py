@@ -9,7 +9,7 @@ import pandas as pd
 from ..core.errors import counted, percent
 from ..core.history import InputFile, from_records, steps_of_kind
 from ..plots.tables import evidence_column
-from ..quality.samples import samples_of
+from ..plots.values import grouped_samples
 from ..results.record import ResultRecord, info_of, presentation_of, steps_before, unit_of
 from ..statistics.camera import WU
 from ..statistics.fdr import BENJAMINI
@@ -104,7 +104,7 @@ def _contrasts(weights: dict[str, dict[str, float]]) -> str:
 def _data(result: ResultRecord) -> list[str]:
     if result.experiment is None:
         return []
-    samples = samples_of(result)
+    samples = grouped_samples(result)
     sizes = [f"{group}, n = {(samples.group_of == k).sum()}" for k, group in enumerate(samples.groups)]
     rows, columns = samples.values.shape
     return [f"The data comprised {counted(rows, 'feature')} in {columns} samples ({'; '.join(sizes)})."]

@@ -36,6 +36,16 @@ class Block:
     """
 
     @property
+    def is_mostly_within(self) -> Mask:
+        return self.efficiency > 0.5
+
+    def is_nested_in(self, other: Block) -> bool:
+        return (
+            len({*zip(self.level_of_sample, other.level_of_sample, strict=True)})
+            == self.level_of_sample.max() + 1
+        )
+
+    @property
     def indicators(self) -> Floats:
         """Samples × levels."""
         return np.equal.outer(self.level_of_sample, np.arange(self.level_of_sample.max() + 1)).astype(float)
@@ -92,7 +102,7 @@ def nuisance_of(source: object) -> Nuisance | None:
     """None for an Experiment, and for a result that has no such terms."""
     if not isinstance(source, ResultRecord) or (design := design_of(source)) is None:
         return None
-    blocks = [block for block in blocks_of(source, design) if block.efficiency.max() > 0.5]
+    blocks = [block for block in blocks_of(source, design) if block.is_mostly_within.any()]
     if not (blocks or has_later_terms(design)):
         return None
     with single_threaded_blas():

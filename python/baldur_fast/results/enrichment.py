@@ -13,7 +13,7 @@ from scipy import sparse, special
 from ..core.arrays import Floats, Ints, Mask, Texts
 from ..core.errors import InputError, check_integer, counted, listing
 from ..core.experiment import Experiment, plain_annotation
-from ..core.notices import announce, notice
+from ..core.notices import announce, collected, notice
 from ..core.remedies import either, naming_columns
 from ..execution.threads import single_threaded_blas
 from ..preprocess.rows import kind_of_rows
@@ -25,7 +25,7 @@ from .effects import require_values
 from .genes import GeneIndex
 from .ranks import signed_evidence
 from .record import ResultRecord, unit_of
-from .residuals import unit_residuals
+from .residuals import standardised_residuals
 from .table import evidence_column
 
 logger = logging.getLogger(__name__)
@@ -64,6 +64,7 @@ def enrich(
     With a `block` or random terms, the residuals within and between the subjects count as far as the contrast rests on
     each. If the method gives each condition a variance, conditions with quite another variance than the compared ones,
     such as pooled QC runs, count for little. After `adjust`, the residuals are the sites' less their proteins'.
+    That needs the same run names in both tables; with other names, the test is more cautious.
     """
     if not isinstance(result, ResultRecord):
         raise InputError(f"enrich needs a Result, not a {type(result).__name__}. Make one with analyze().")
@@ -87,8 +88,8 @@ def gene_set_tests(
     matches.warn_if_doubtful(sets)
 
     parts, usable = [], np.isfinite(z) & np.isfinite(lfc)
-    with single_threaded_blas():
-        for contrast, rows, residuals in unit_residuals(result):
+    with single_threaded_blas(), collected() as found:
+        for contrast, rows, residuals in standardised_residuals(result):
             own, rows = residuals.select(usable[rows]), rows[usable[rows]]
             background, gene = np.unique(gene_of_feature[numbers[rows]], return_inverse=True)
             if len(background) < _FEWEST_GENES:
@@ -98,8 +99,14 @@ def gene_set_tests(
                 _means(gene, np.ones(len(gene), bool)),
                 _means(gene, np.asarray(own.values.any(axis=1))),
             )
-            genes = Genes(mean @ z[rows], informed_mean @ own.values, informed_mean @ own.df)
+            genes = Genes(
+                mean @ z[rows],
+                informed_mean @ own.values,
+                informed_mean @ own.df,
+                "adjusted_for" in result.info,
+            )
             parts.append(_rows(contrast, chosen, genes, mean @ lfc[rows]))
+    announce(*found)
     if not any(map(len, parts)):
         raise matches.none_of_size(min_size, max_size)
     return pd.concat([part for part in parts if len(part)], ignore_index=True)

@@ -10,6 +10,7 @@ import pandas as pd
 
 from ..core.arrays import Floats, Ints, Mask
 from ..core.errors import InputError
+from ..core.notices import announce, notice
 from ..design import Design
 from ..statistics.effects import Residuals, residuals
 from ..statistics.least_squares import sample_weights
@@ -20,18 +21,26 @@ from .record import ResultRecord, presentation_of, protein_result_of
 
 # A shorter vector of residuals, in log2 units, is rounding.
 _LEAST_LENGTH = 1e-7
+# The mean of a set of m correlated members has up to m times as much variance between subjects as within them.
+_SHARED_OVER_NOISE = 20
 _PURPOSE = "A test of gene sets"
 
 
-def unit_residuals(result: ResultRecord) -> Iterator[tuple[str, Ints, Residuals]]:
-    """Each contrast, its rows of the table, and their residuals. Each row's have a length of 1, or else are 0."""
+def standardised_residuals(result: ResultRecord) -> Iterator[tuple[str, Ints, Residuals]]:
+    """Each contrast, its rows of the table, and their residuals over the error that the row's test assumed.
+
+    So each row's have a length of 1, or else are 0. Those of a site are shorter if its protein shares its noise.
+    """
     noise = _Noise(result)
     proteins = _ProteinNoise(result) if "adjusted_for" in result.info else None
     for contrast, positions in result.table.groupby("comparison", sort=False).indices.items():
         found = noise.of_rows(str(contrast), rows := np.asarray(positions))
-        found = proteins.taken_from(found, rows) if proteins else found
-        lengths = np.linalg.norm(found.values, axis=1, keepdims=True)
-        yield str(contrast), rows, Residuals(found.values / np.where(lengths > 0, lengths, np.inf), found.df)
+        variances = (found.values**2).sum(axis=1)
+        if proteins:
+            found, of_proteins = proteins.taken_from(found, rows)
+            variances += of_proteins
+        errors = np.sqrt(np.where(variances > 0, variances, np.inf))
+        yield str(contrast), rows, Residuals(found.values / errors[:, None], found.df)
 
 
 class _Noise:
@@ -61,18 +70,42 @@ class _Noise:
         if contrast not in design.contrast_names:
             raise InputError(f"The table has the contrast {contrast!r}, which the analysis did not test.")
         number = design.contrast_names.index(contrast)
-        fixed = [block for block in self._blocks if np.isclose(block.efficiency[number], 1)]
+        fixed, block = self._fixed_and_random(number)
         compared = design.weights[: len(design.cells), number] != 0
         strata, weights = [(self._given(*fixed), 1.0)], self._weights[:, number]
-        if others := [block for block in self._blocks if block not in fixed]:
-            weights, strata = self._strata(
-                weights, fixed, min(others, key=lambda one: one.level_of_sample.max())
-            )
+        if block is not None:
+            weights, strata = self._strata(weights, fixed, block)
         if compared.any() and not compared.all() and not self._common_variance:
             strata = [(_weighted_by_likeness(found, design, compared), share) for found, share in strata]
         return _combined(
             [(found.select(self._numbers[rows]), share * float(weights @ weights)) for found, share in strata]
         )
+
+    def _fixed_and_random(self, contrast: int) -> tuple[list[Block], Block | None]:
+        """Of the term between whose levels the contrast lies most, both strata count. Others that it lies mostly
+        within are taken as fixed."""
+        ordered = sorted(
+            self._blocks, key=lambda one: (round(one.efficiency[contrast], 6), one.level_of_sample.max())
+        )
+        if not ordered or np.isclose(ordered[0].efficiency[contrast], 1):
+            return ordered, None
+        block, *others = ordered
+        fixed = [other for other in others if other.is_mostly_within[contrast]]
+        for other in others:
+            if other not in fixed and not other.is_nested_in(block):
+                cause = (
+                    f"The test of gene sets allows for what the members share between the levels of {block.name!r}, "
+                    f"but not of {other.name!r}, which is crossed with it. That can give false hits."
+                )
+                announce(
+                    notice(
+                        "gene-sets-crossed-terms",
+                        cause,
+                        "Use its p-values only to rank the sets.",
+                        term=other.name,
+                    )
+                )
+        return fixed, block
 
     def _strata(
         self, weights: Floats, fixed: list[Block], block: Block
@@ -114,16 +147,19 @@ class _ProteinNoise:
         self._samples = ours.append(theirs.difference(ours, sort=False))
         self._places = self._samples.get_indexer(pd.Index(theirs))
 
-    def taken_from(self, sites: Residuals, rows: Ints) -> Residuals:
+    def taken_from(self, sites: Residuals, rows: Ints) -> tuple[Residuals, Floats]:
+        """Also gives the variance of each protein's fold change, which the adjusted test added to the site's."""
+        variances = np.zeros(len(rows))
         values, df = np.zeros((len(rows), len(self._samples))), sites.df.copy()
         values[:, : sites.values.shape[1]] = sites.values
         if (adjusted := np.flatnonzero(self._rows[rows] >= 0)).size:
             theirs = self._rows[rows[adjusted]]
             found = self._noise.of_rows(str(self._contrasts.iloc[theirs[0]]), theirs)
             values[np.ix_(adjusted, self._places)] -= found.values
+            variances[adjusted] = (found.values**2).sum(axis=1)
             both = np.column_stack([df[adjusted], found.df])
             df[adjusted] = np.where(both.all(axis=1), both.min(axis=1), both.max(axis=1))
-        return Residuals(values, df)
+        return Residuals(values, df), variances
 
 
 def _mean_squares(found: Residuals) -> Floats:
@@ -135,8 +171,8 @@ def _mean_squares(found: Residuals) -> Floats:
 def _combined(strata: list[tuple[Residuals, float]]) -> Residuals:
     """Each stratum comes with the factor on its mean square, and the coarsest is last.
 
-    The degrees of freedom are Satterthwaite's, but at most those of the coarsest stratum, since all of what a set's
-    members share may lie in that one.
+    The degrees of freedom are Satterthwaite's. What a set's members share may lie in the coarsest stratum, where it can
+    far exceed the noise, so they are at most those that this would give.
     """
     coarsest = strata[-1][0]
     values, (variance, doubt) = np.zeros_like(coarsest.values), np.zeros((2, len(coarsest.df)))
@@ -147,7 +183,9 @@ def _combined(strata: list[tuple[Residuals, float]]) -> Residuals:
         variance += own
         doubt += own**2 / df
     df = variance**2 / np.where(doubt > 0, doubt, np.inf)
-    return Residuals(values, np.minimum(df, np.maximum(coarsest.df, 1)))
+    *finer, last = (factor for _, factor in strata)
+    share = _SHARED_OVER_NOISE * last / (_SHARED_OVER_NOISE * last + sum(finer))
+    return Residuals(values, np.minimum(df, np.maximum(coarsest.df, 1) / max(share**2, _LEAST_LENGTH)))
 
 
 def _weighted_by_likeness(found: Residuals, design: Design, compared: Mask) -> Residuals:

@@ -25,10 +25,13 @@ class Genes:
 
     z: Floats
     residuals: Floats
-    """Genes × samples. The residuals of each of a gene's rows are scaled to a length of 1, and then averaged. So the
+    """Genes × samples. The residuals of a gene's rows are each scaled as the row's z-score is, and averaged. So the
     product of two genes' estimates the covariance of their ``z``. All are 0 for a gene that has none."""
     df: Floats
     """Of the residuals."""
+    errors_may_overlap: bool = False
+    """Whether noise that the residuals count may have cancelled in ``z``. The other genes would then vary too little
+    to be a measure of what the members share, so their variance is taken as at least what the residuals imply."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,10 +59,11 @@ def camera(genes: Genes, membership: sparse.csr_array) -> SetTests:
     # A mean over many peptides or sites is less noisy than one of them, so genes with few rows vary more than most.
     variance = np.where(known, sd**2, 1)
     inflation *= np.maximum(membership @ variance / size / variance.mean(), 1)
+    pooled_variance = np.maximum(pooled_variance, variance.mean() if genes.errors_may_overlap else 0)
 
     df = np.clip(membership @ (genes.df * known) / np.maximum(with_residuals, 1), 1, count - 2)
     with np.errstate(divide="ignore", invalid="ignore"):
-        statistic = difference / np.sqrt(np.maximum(pooled_variance, 0) * (inflation / size + 1 / others))
+        statistic = difference / np.sqrt(pooled_variance * (inflation / size + 1 / others))
     return SetTests(statistic, 2 * special.stdtr(df, -np.abs(statistic)), correlation)
 
 

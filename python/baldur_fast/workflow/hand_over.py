@@ -130,20 +130,31 @@ def hand_over_again(out: Path, plan: HandOver) -> Outcome:
             outcome.gene_sets = gene_set_tests(result, sets)
         elif Kind.GENE_SETS in earlier:
             outcome.gene_sets = _read_own_csv(earlier[Kind.GENE_SETS]).astype({"n": int})
+        kept = plan.inputs
         if result.experiment is None:
             _keep_fuller_page(result, folder)
-            # Without the intensities, new ones would have less.
-            earlier = earlier if release else {}
+        if result.experiment is None and not release:
+            # Its data.npz was removed, so a new workbook or figure has less than the old one, and must not replace it.
+            earlier = {}
+            kept += [*out.glob("*.xlsx"), *(plan.figures.glob("[!.]*") if plan.figures else ())]
         figures = plan.figures or (earlier[Kind.FIGURE].parent if Kind.FIGURE in earlier else None)
         plan = replace(plan, excel=plan.excel or Kind.WORKBOOK in earlier, figures=figures)
-        for name, flag, is_used in (
-            (GENE_SETS_FILE, "--gene-sets", outcome.gene_sets is not None),
-            (WORKBOOK_FILE, "--excel", plan.excel),
-        ):
-            if not is_used and (out / name).exists():
-                logger.info("%s may have been edited, and was left as it is. %s makes a new one.", name, flag)
-        hand_over(outcome, out, plan, plan.inputs)
+        _name_what_is_not_renewed(folder, plan, has_sets=outcome.gene_sets is not None)
+        hand_over(outcome, out, plan, [path for path in kept if path.exists()])
     return outcome
+
+
+def _name_what_is_not_renewed(folder: OutputFolder, plan: HandOver, has_sets: bool) -> None:
+    left = {folder.path / GENE_SETS_FILE: "--gene-sets"} if not has_sets else {}
+    left |= {folder.path / WORKBOOK_FILE: "--excel"} if not plan.excel else {}
+    for figure in folder.path.glob("*/volcano_*.pdf"):
+        if not (plan.figures and figure.parent.resolve() == plan.figures.resolve()):
+            left[figure.parent] = "--figures"
+    for path, flag in left.items():
+        if path.exists():
+            logger.info(
+                "%s was left as it is, and may be out of date. To make it again, give %s.", path, flag
+            )
 
 
 def _keep_fuller_page(result: Result, folder: OutputFolder) -> None:

@@ -42,7 +42,7 @@ def figure_files(result: ResultRecord, fdr: float, gene_sets: pd.DataFrame | Non
 
 
 def _of_contrasts(result: ResultRecord, fdr: float, gene_sets: pd.DataFrame | None) -> Iterator[FigureSpec]:
-    hits = (result.table["fdr"] <= fdr).groupby(result.table["comparison"], sort=False).sum()
+    hits = (result.table["fdr"] <= fdr).groupby(result.table["comparison"], sort=False, observed=True).sum()
     contrasts = [str(name) for name in hits.index]
     chosen = {str(name) for name in hits.nlargest(_MOST_CONTRASTS).index}
     if len(chosen) < len(contrasts):

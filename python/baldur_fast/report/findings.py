@@ -33,7 +33,9 @@ class Finding:
 def findings(result: ResultRecord, fdr: float = FDR) -> list[Finding]:
     """A hit is up or down according to its side of the null hypothesis."""
     found = []
-    for contrast, rows in result.table[["comparison", "lfc", "fdr"]].groupby("comparison", sort=False):
+    for contrast, rows in result.table[["comparison", "lfc", "fdr"]].groupby(
+        "comparison", sort=False, observed=True
+    ):
         hit = rows["fdr"].to_numpy() <= fdr
         up = int(np.sum(hit & (rows["lfc"].to_numpy() > result.info["settings"]["null"])))
         tested = int(rows["fdr"].count())

@@ -92,7 +92,7 @@ def _page(result: ResultRecord, fdr: float, gene_sets: pd.DataFrame | None) -> s
         tested=len(np.unique(numbers[table["fdr"].notna()])),
         strongest={
             str(contrast): list(dict.fromkeys(names_of(rows.head(30))))[:3]
-            for contrast, rows in hits.groupby("comparison")
+            for contrast, rows in hits.groupby("comparison", observed=True)
         },
         cautions=[(_FLAG.split(one.message), one.code) for one in result.notices],
         has_values=result.experiment is not None,

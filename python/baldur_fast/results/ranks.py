@@ -32,7 +32,7 @@ def rank_files(result: ResultRecord) -> dict[str, bytes]:
     gene, genes = _genes(table)
     rows = pd.DataFrame({"gene": gene, "score": signed_evidence(result), "comparison": table["comparison"]})
     rows = rows[(gene >= 0) & np.isfinite(rows["score"])]
-    by_contrast = dict(iter(rows.groupby("comparison", sort=False)))
+    by_contrast = dict(iter(rows.groupby("comparison", sort=False, observed=True)))
     contrasts, files = result.info["settings"]["comparisons"], {}
     of_peptides = unit_of(result) in NESTING[1:]
     for contrast, name in zip(contrasts, file_stems(contrasts), strict=True):

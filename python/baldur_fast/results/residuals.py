@@ -33,7 +33,7 @@ def standardised_residuals(result: ResultRecord) -> Iterator[tuple[str, Ints, Re
     """
     noise = _Noise(result)
     proteins = _ProteinNoise(result) if "adjusted_for" in result.info else None
-    for contrast, positions in result.table.groupby("comparison", sort=False).indices.items():
+    for contrast, positions in result.table.groupby("comparison", sort=False, observed=True).indices.items():
         found = noise.of_rows(str(contrast), rows := np.asarray(positions))
         variances = (found.values**2).sum(axis=1)
         if proteins:

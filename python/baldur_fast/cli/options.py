@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -132,13 +132,15 @@ HAND_OVER_FLAGS = "--gene-sets --excel --figures"
 
 
 def hand_over_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    for option in reversed(_HAND_OVER_OPTIONS):
-        command = option(command)
-    return command
+    return _with_options(command, _HAND_OVER_OPTIONS)
 
 
 def reading_options(command: Callable[..., Any]) -> Callable[..., Any]:
     """Each flag but --exclude reaches the command as the keyword that ``read`` takes."""
-    for option in reversed(_OPTIONS):
+    return _with_options(command, _OPTIONS)
+
+
+def _with_options(command: Callable[..., Any], options: Sequence[Callable[..., Any]]) -> Callable[..., Any]:
+    for option in reversed(options):
         command = option(command)
     return command

@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from ..core.arrays import Floats, Ints, Mask
 from ..core.errors import InputError, check_integer, check_number, did_you_mean, listing
 from ..design.build import tests_ratios
-from ..results.record import ResultRecord, design_of
+from ..results.record import ResultRecord, check_result, design_of
 from ..statistics.groups import mean_and_sd
 from ..statistics.status import Status
 from .lettering import shortened
@@ -128,8 +128,7 @@ def plot_ma(
     result: ResultRecord, *, alpha: float = 0.05, contrast: str | None = None, ax: Axes | None = None
 ) -> Axes:
     """Fold change against the mean log2 intensity over all samples."""
-    if not isinstance(result, ResultRecord):
-        raise InputError(f"plot_ma needs a Result, not a {type(result).__name__}. Make one with analyze().")
+    check_result(result, "plot_ma")
     if tests_ratios(design_of(result)):
         raise InputError("An MA plot needs intensities, and these values are log ratios. Use plot_volcano.")
     numbers = feature_numbers(result.table)[positions_of(result.table, contrast)]

@@ -121,15 +121,7 @@ def plot_heatmap(
         ax.set_xlabel(f"Samples by rising {shortened(covariate, 24)}")
     if len(groups) > 1 and len(samples.names) <= MOST_NAMES:
         # The axis names the samples, which need not show their groups.
-        height, colours_in_turn = len(order) / 40, [colour_of(in_turn[group]) for group in range(len(groups))]
-        ends = np.cumsum(sizes := np.bincount(samples.group_of))
-        ax.bar(
-            ends - sizes - 0.45, -height, sizes - 0.1, -0.5 - height / 3, align="edge", color=colours_in_turn
-        )
-        ax.set(xlim=(-0.5, ends[-1] - 0.5), ylim=(len(order) - 0.5, -0.5 - 1.4 * height))
-        entries += zip(
-            (key(colour, "s") for colour in colours_in_turn), shortened_together(groups, 24), strict=True
-        )
+        entries += _group_strip(ax, samples, [colour_of(group) for group in in_turn], len(order))
     heading(ax, entries, adjustment_title(source, adjusted))
     return ax
 
@@ -154,6 +146,15 @@ def _z_scores(values: Floats, absent: Mask, group_of: Ints) -> Floats:
     centred = filled - np.nansum(weights * filled, axis=1, keepdims=True) / total
     sd = np.sqrt(np.nansum(weights * centred**2, axis=1, keepdims=True) / np.maximum(total - 1, 1))
     return np.asarray(centred / np.where(sd > ROUNDING * np.nanmax(np.abs(filled), initial=1), sd, 1))
+
+
+def _group_strip(ax: Axes, samples: Samples, colours: list[str], rows: int) -> list[tuple[Artist, str]]:
+    """A bar above each group's columns. It returns their entries for the legend."""
+    height, ends = rows / 40, np.cumsum(sizes := np.bincount(samples.group_of))
+    ax.bar(ends - sizes - 0.45, -height, sizes - 0.1, -0.5 - height / 3, align="edge", color=colours)
+    ax.set(xlim=(-0.5, ends[-1] - 0.5), ylim=(rows - 0.5, -0.5 - 1.4 * height))
+    names = shortened_together(samples.groups, 24)
+    return [(key(colour, "s"), name) for colour, name in zip(colours, names, strict=True)]
 
 
 def _cross_out(ax: Axes, absent: Mask) -> None:

@@ -8,12 +8,12 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from ..core.arrays import Floats, Ints, evenly
-from ..core.errors import InputError, check_integer
+from ..core.errors import check_integer
 from ..design import Design
 from ..design.build import tests_ratios
 from ..results.abundance import sides_of
 from ..results.effects import require_values
-from ..results.record import ResultRecord
+from ..results.record import ResultRecord, check_result
 from ..statistics.groups import Conditions, group_moments, mean_and_sd
 from .clusters import clusters_of
 from .courses import Course, course_of
@@ -48,10 +48,7 @@ def plot_profiles(
     Conditions that are named as times or doses, such as `30min`, `day10`, `t1`, `10nM` or `0.5`, stand in that order,
     with a control first. With names such as `KO:2h`, each group has its own line. Others keep the design's order.
     """
-    if not isinstance(result, ResultRecord):
-        raise InputError(
-            f"plot_profiles needs a Result, not a {type(result).__name__}. Make one with analyze()."
-        )
+    check_result(result, "plot_profiles")
     design, clusters = require_values(result, "plot_profiles"), check_integer("clusters", clusters, 1)
     conditions, shown = profiled_conditions(result, design)
     course = course_of([conditions.names[condition] for condition in shown])

@@ -10,23 +10,19 @@ import pandas as pd
 from ..core.arrays import Floats, Ints, distinct_rows
 from ..core.errors import InputError
 from ..core.experiment import Experiment, log2_values
-from ..design.absorption import Undetermined
-from ..design.bordered import BorderedMatrix
 from ..design.build import only_later_terms_tested
 from ..design.pairing import design_factors
 from ..design.variables import labelled
-from ..execution.threads import single_threaded_blas
 from ..quality.samples import Samples, samples_of
 from ..results.abundance import feature_values
 from ..results.effects import Nuisance, blocks_of, nuisance_of
 from ..results.record import ResultRecord, design_of, experiment_of
-from ..statistics.effects import residuals
+from ..statistics.effects import residual_freedom, residuals
 from ..statistics.groups import Conditions
 from .reuse import reused
 
 # Fewer degrees of freedom than this are rounding.
 _NO_FREEDOM = 1e-6
-_BATCH_NUMBERS = 500_000
 
 untested_terms = reused(nuisance_of)
 values_by_number = reused(feature_values)
@@ -90,21 +86,9 @@ def with_noise_restored(source: Experiment | ResultRecord, nuisance: Nuisance, g
     would have without the terms. Where they have none, the values are missing.
     """
     values = log2_values(experiment_of(source))
-    matrix, seen = np.column_stack([nuisance.kept, nuisance.columns]), ~np.isnan(values)
-    first, pattern = distinct_rows(seen)
+    matrix = np.column_stack([nuisance.kept, nuisance.columns])
+    first, pattern = distinct_rows(~np.isnan(values))
     members = np.equal.outer(group_of, np.arange(group_of.max() + 1))
-    full, left = (
-        _freedom(seen[first].astype(float), columns) @ members for columns in (nuisance.kept, matrix)
-    )
+    full, left = (residual_freedom(values[first], columns) @ members for columns in (nuisance.kept, matrix))
     scale = np.sqrt(np.maximum(full, 0) / np.where(left > _NO_FREEDOM, left, np.nan))[pattern][:, group_of]
     return _adjusted_values(source) + (scale - 1) * residuals(values, matrix).values
-
-
-def _freedom(seen: Floats, matrix: Floats) -> Floats:
-    """1 − h for each value, and 0 at a gap."""
-    x, freedom = BorderedMatrix.of(matrix / np.linalg.norm(matrix, axis=0)), []
-    with single_threaded_blas():
-        for weights in np.array_split(seen, min(len(seen) * x.size // _BATCH_NUMBERS + 1, len(seen))):
-            leverages = Undetermined.of(x, weights > 0).information(weights).fitted_variances()
-            freedom.append(weights * (1 - leverages))
-    return np.concatenate(freedom)

@@ -7,15 +7,11 @@ import os
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 from ..core.errors import InputError
-from ..core.notices import announce
 from .names import tidy
-from .notes import Notes
-from .tables.decoding import chunks, text_blocks
-from .tables.opening import WORKBOOK_SIGNATURES, existing_file
+from .tables.opening import existing_file, plain_text
 
 GmtPath = str | os.PathLike[str]
 SetSource = GmtPath | Sequence[GmtPath] | Mapping[Any, Iterable[Any]]
@@ -76,8 +72,8 @@ def _lines(source: object) -> Iterator[list[str]]:
         path = existing_file(source)
     except InputError as error:
         raise InputError(f"{error} Gene sets are read from a GMT file, and are never downloaded.") from error
-    text = _QUOTED_CELL.sub(lambda cell: _LINE_BREAK.sub(" ", cell[0]), _text(path))
-    lines = _LINE_BREAK.split(text)
+    text = plain_text(path, f"is a workbook or an archive. Save the sets as text. {_LAYOUT}")
+    lines = _LINE_BREAK.split(_QUOTED_CELL.sub(lambda cell: _LINE_BREAK.sub(" ", cell[0]), text))
     if any("\t" in line for line in lines):
         separator = "\t"
     else:
@@ -89,14 +85,6 @@ def _lines(source: object) -> Iterator[list[str]]:
         first = next(filter(None, map(tidy, unnamed[0])))
         raise InputError(f"In {path.name}, the line that starts with {first!r} has no name. {_LAYOUT}")
     yield from rows
-
-
-def _text(path: Path) -> str:
-    if next(chunks(path), b"").startswith(WORKBOOK_SIGNATURES):
-        raise InputError(f"{path.name} is a workbook or an archive. Save the sets as text. {_LAYOUT}")
-    text = b"".join(text_blocks(path, notes := Notes())).decode()
-    announce(*notes.notices)
-    return text
 
 
 def _cells(line: str, separator: str) -> list[str]:

@@ -38,8 +38,7 @@ from .samples.fractions import separate_mixtures, separate_repeats, warn_of_ungr
 from .samples.joining import join_sheet, select_samples
 from .samples.runs import Sample, names_of, samples_of
 from .samples.sheets import Sheet
-from .tables.decoding import chunks, text_blocks
-from .tables.opening import WORKBOOK_SIGNATURES, Source, existing_file, open_table
+from .tables.opening import Source, existing_file, open_table, plain_text
 from .tables.table import Table
 from .verdicts import JudgedColumn, judged_columns
 from .wide import read_wide
@@ -318,10 +317,7 @@ def _experiment(matrix: RunMatrix, samples: list[Sample], factors: pd.DataFrame,
 def read_names(source: str | os.PathLike[str]) -> list[str]:
     """The first cell of each line. A comma separates cells only in a .csv file, since an id may hold one."""
     path = existing_file(source)
-    if next(chunks(path), b"").startswith(WORKBOOK_SIGNATURES):
-        raise InputError(f"{path.name} is a workbook. Save the list as text, with one name a line.")
-    text = b"".join(text_blocks(path, notes := Notes())).decode()
-    announce(*notes.notices)
+    text = plain_text(path, "is a workbook. Save the list as text, with one name a line.")
     ends = "\t,;" if path.suffix.casefold() == ".csv" else "\t"
     first_cell = re.compile(f'"((?:[^"]|"")*)"|([^{ends}]*)')
     cells = (first_cell.match(tidy(line)) for line in text.splitlines())

@@ -12,12 +12,13 @@ from ..core.experiment import Experiment, derive
 from ..core.history import EffectsRemoved
 from ..design import Design
 from ..design.build import has_later_terms, only_later_terms_tested, ratio_contrasts
+from ..design.estimability import indicators
 from ..design.variables import joint_levels, labelled
 from ..execution.threads import single_threaded_blas
 from ..statistics.effects import unwanted_effects
 from ..statistics.least_squares import sample_weights
 from .abundance import abundance_of
-from .record import ResultRecord, design_of, presentation_of
+from .record import ResultRecord, check_result, design_of, presentation_of
 
 # A smaller share of a vector's length is rounding.
 _ROUNDING = 1e-7
@@ -48,7 +49,7 @@ class Block:
     @property
     def indicators(self) -> Floats:
         """Samples × levels."""
-        return np.equal.outer(self.level_of_sample, np.arange(self.level_of_sample.max() + 1)).astype(float)
+        return indicators(self.level_of_sample)
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,10 +76,7 @@ def remove_effects(result: ResultRecord) -> Experiment:
     that a contrast tests. A `block` or a random term of the sample sheet is removed if some contrast lies mostly within
     its levels, as with pairs. Otherwise it is the very variation that the groups are compared against, and stays.
     """
-    if not isinstance(result, ResultRecord):
-        raise InputError(
-            f"remove_effects needs a Result, not a {type(result).__name__}. Make one with analyze()."
-        )
+    check_result(result, "remove_effects")
     require_values(result, "remove_effects")
     abundance, nuisance = abundance_of(result)[0], nuisance_of(result)
     if nuisance is None:

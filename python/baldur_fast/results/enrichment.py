@@ -24,7 +24,7 @@ from .abundance import number_features
 from .effects import require_values
 from .genes import GeneIndex
 from .ranks import signed_evidence
-from .record import ResultRecord, unit_of
+from .record import ResultRecord, check_result, unit_of
 from .residuals import standardised_residuals
 from .table import evidence_column
 
@@ -66,8 +66,7 @@ def enrich(
     such as pooled QC runs, count for little. After `adjust`, the residuals are the sites' less their proteins'.
     That needs the same run names in both tables; with other names, the test is more cautious.
     """
-    if not isinstance(result, ResultRecord):
-        raise InputError(f"enrich needs a Result, not a {type(result).__name__}. Make one with analyze().")
+    check_result(result, "enrich")
     min_size = check_integer("min_size", min_size, 1)
     return gene_set_tests(
         result, read_gene_sets(sets), min_size, check_integer("max_size", max_size, min_size)

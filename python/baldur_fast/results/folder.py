@@ -125,12 +125,13 @@ def _values(result: ResultRecord) -> dict[str, bytes]:
     if result.experiment is None:
         return {}
     files = {"intensities.csv": _values_csv(result.experiment, level_of(result))}
-    if level_of(result):
-        files["abundance.csv"] = _values_csv(abundance_of(result)[0], "gene")
-    if (nuisance := nuisance_of(result)) is not None:
+    if (nuisance := nuisance_of(result)) is not None or level_of(result):
         abundance = abundance_of(result)[0]
-        adjusted = nuisance.removed_from(abundance.values.to_numpy())
-        files[_WITHOUT_EFFECTS_FILE] = _values_csv(abundance, "gene", adjusted)
+        if level_of(result):
+            files["abundance.csv"] = _values_csv(abundance, "gene")
+        if nuisance is not None:
+            adjusted = nuisance.removed_from(abundance.values.to_numpy())
+            files[_WITHOUT_EFFECTS_FILE] = _values_csv(abundance, "gene", adjusted)
     if added := steps_of_kind(steps_before(result), HiddenFactorsAdded):
         scores = result.experiment.samples.filter(added[-1].columns)
         files[FACTORS_FILE] = csv_bytes(scores.rename_axis("sample").reset_index())

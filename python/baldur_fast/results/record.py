@@ -190,6 +190,11 @@ def steps_before(result: ResultRecord) -> tuple[Step, ...]:
     return result._steps if result.experiment is None else steps_of(result.experiment)
 
 
+def check_result(source: object, purpose: str) -> None:
+    if not isinstance(source, ResultRecord):
+        raise InputError(f"{purpose} needs a Result, not a {type(source).__name__}. Make one with analyze().")
+
+
 def experiment_of(source: Experiment | ResultRecord) -> Experiment:
     if not isinstance(source, ResultRecord):
         check_experiment(source)

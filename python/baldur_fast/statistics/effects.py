@@ -58,6 +58,15 @@ def residuals(y: Floats, matrix: Floats) -> Residuals:
     return found
 
 
+def residual_freedom(y: Floats, matrix: Floats) -> Floats:
+    """1 − h for each value, where h is its leverage, and 0 at a gap."""
+    x, freedom = BorderedMatrix.of(matrix / np.linalg.norm(matrix, axis=0)), np.empty(y.shape)
+    with single_threaded_blas():
+        for rows, _, seen in _batches(y, x):
+            freedom[rows] = seen * (1 - Undetermined.of(x, seen > 0).information(seen).fitted_variances())
+    return freedom
+
+
 def _batches(y: Floats, x: BorderedMatrix) -> Iterator[tuple[slice, Floats, Floats]]:
     """Rows, their centred values with 0 at a gap, and their weights of 1 or 0."""
     step = max(_BATCH_NUMBERS // x.size, 1)

@@ -16,7 +16,7 @@ import pandas as pd
 import pyarrow as pa
 
 from ...core.errors import InputError, counted, did_you_mean, listing
-from ...core.notices import notice
+from ...core.notices import announce, notice
 from ...core.remedies import argument
 from ..names import header_key, is_number
 from ..notes import Notes
@@ -55,6 +55,15 @@ def _open_file(path: Path, start: bytes, header_keys: Collection[str]) -> Table:
             packed = file.read(2) == GZIP
         return ParquetTable(name, pa.py_buffer(_content(path)) if packed else path)
     return TextTable(name, lambda: text_blocks(path, notes), notes, header_keys=header_keys)
+
+
+def plain_text(path: Path, if_workbook: str) -> str:
+    """The whole of a file that is not a table. ``if_workbook`` follows its name in the error."""
+    if next(chunks(path), b"").startswith(WORKBOOK_SIGNATURES):
+        raise InputError(f"{path.name} {if_workbook}")
+    text = b"".join(text_blocks(path, notes := Notes())).decode()
+    announce(*notes.notices)
+    return text
 
 
 def existing_file(source: object) -> Path:
